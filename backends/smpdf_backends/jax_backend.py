@@ -1,0 +1,92 @@
+"""The default backend: kernels are compiled by XLA for the CPU or for every local GPU."""
+
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from .protocol import Array, BackendError, Limits, T
+
+_GPU_MEMBERS = 256
+_GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
+
+
+def _local_devices(device: str | None) -> list[Any]:
+    if device not in (None, "cpu", "gpu"):
+        raise BackendError(f"there is no device {device!r}. Choose cpu or gpu.")
+    try:
+        return jax.local_devices(backend=device)
+    except RuntimeError as error:
+        if device != "gpu":
+            raise BackendError(f"JAX cannot start ({error}). Check JAX_PLATFORMS.") from error
+        raise BackendError(
+            "JAX finds no GPU on this machine. Install smpdf-jax with its `cuda` extra and check "
+            "`nvidia-smi`, or use --device cpu."
+        ) from error
+
+
+def _gpu_limits(devices: list[Any], memory: int | None) -> Limits:
+    stats = devices[0].memory_stats() or {}
+    memory = memory or stats.get("bytes_limit", _GPU_MEMORY_IF_UNKNOWN) // 2
+    return Limits(_GPU_MEMBERS * len(devices), memory // 4, memory, threads=1)
+
+
+class JaxBackend:
+    """Implements `Backend`. Float64 is on only around its own calls."""
+
+    name = "jax"
+    xp: Any = jnp
+
+    def __init__(self, device: str | None = None, memory: int | None = None) -> None:
+        devices = _local_devices(device)
+        self.device: str = devices[0].platform
+        if self.device == "cpu":
+            self.limits = Limits.for_cpu(memory, len(devices))
+        else:
+            self.limits = _gpu_limits(devices, memory)
+        mesh = Mesh(np.array(devices), ("members",))
+        self._everywhere = NamedSharding(mesh, PartitionSpec())
+        self._by_member = NamedSharding(mesh, PartitionSpec(None, "members"))
+        self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+    def jit(self, kernel: Callable[..., T]) -> Callable[..., T]:
+        if kernel not in self._compiled:
+            bound = update_wrapper(partial(kernel, self), kernel, ("__name__",), ())
+            del bound.__wrapped__  # its signature has the backend in it
+            self._compiled[kernel] = jax.jit(bound)
+        compiled = self._compiled[kernel]
+
+        def run(*arguments: Any) -> T:
+            with jax.enable_x64(True), jax.default_matmul_precision("highest"):
+                return compiled(*arguments)
+
+        return run
+
+    def put(self, arrays: T, *, split_members: bool = False) -> T:
+        with jax.enable_x64(True):
+            return jax.device_put(arrays, self._by_member if split_members else self._everywhere)
+
+    def get(self, arrays: T) -> T:
+        return jax.device_get(arrays)
+
+    def while_loop(self, go_on: Callable[[T], Array], step: Callable[[T], T], state: T) -> T:
+        return jax.lax.while_loop(go_on, step, state)
+
+    def cond(self, condition: Array, then: Callable[[], T], otherwise: Callable[[], T]) -> T:
+        return jax.lax.cond(condition, then, otherwise)
+
+    def map_rows(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        # A CPU is fastest with one row in its cache at a time, a GPU with all rows in one launch.
+        if self.device == "cpu":
+            return jax.lax.map(lambda row: function(*row), arrays)
+        return function(*arrays)
+
+    def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
+        return array.at[index].add(rows, indices_are_sorted=True)
+
+    def set_rows(self, array: Array, index: Array, rows: Array) -> Array:
+        return array.at[index].set(rows)

@@ -1,0 +1,55 @@
+#!/usr/bin/env python3
+"""Set up a virtual environment beside this file, once, and run something in it.
+
+    python3 run.py test [pytest arguments]     the tests
+    python3 run.py bench [pytest arguments]    the benchmarks
+    python3 run.py ARGUMENTS                   smpdf ARGUMENTS
+
+SMPDF_VENV names another folder for the environment than .venv.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+
+
+def set_up(extras: str) -> Path:
+    """The environment's Python, with this project and its `extras` installed."""
+    folder = Path(os.environ.get("SMPDF_VENV") or ROOT / ".venv").resolve()
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp = folder / f"installed{extras}"
+    wanted = f"{ROOT}\n".encode() + (ROOT / "pyproject.toml").read_bytes()
+    if python.exists() and stamp.exists() and stamp.read_bytes() == wanted:
+        return python
+    print(f"Installing into {folder} ...", file=sys.stderr)
+    if subprocess.run([sys.executable, "-m", "venv", str(folder)], stdout=sys.stderr).returncode:
+        sys.exit(
+            f"{folder}: cannot make an environment. On Debian or Ubuntu, install python3-venv."
+        )
+    install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.run([*install, "--editable", f"{ROOT}{extras}"], stdout=sys.stderr).returncode:
+        sys.exit(
+            "The installation failed. Check the network and the message above, then run again."
+        )
+    stamp.write_bytes(wanted)
+    return python
+
+
+def main(arguments: "list[str]") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python meets first)
+        sys.exit("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
+    suites = {"test": ["-n", "2", "--dist", "loadfile"], "bench": ["benchmarks"]}
+    if arguments and arguments[0] in suites:
+        command = [str(set_up("[test]")), "-m", "pytest", *suites[arguments[0]], *arguments[1:]]
+        return subprocess.run(command, cwd=ROOT).returncode
+    return subprocess.run([str(set_up("").with_name("smpdf")), *arguments]).returncode
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
