@@ -1,0 +1,44 @@
+"""The exception family. A message gives the file, the cause and the remedy."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class SmpdfError(Exception):
+    """Base of every error that the library raises on purpose."""
+
+
+class InputError(SmpdfError, ValueError):
+    """A file, name or setting cannot be used, or the output cannot be written."""
+
+
+class ToleranceError(SmpdfError):
+    """The tolerance cannot be met. `observable` and `bin` name the worst bin, `error` its error."""
+
+    def __init__(self, message: str, observable: str, bin: int, error: float) -> None:
+        super().__init__(message, observable, bin, error)
+        self.observable, self.bin, self.error = observable, bin, error
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+class SmpdfWarning(UserWarning):
+    """The result stands, but something about it deserves a look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SmpdfWarning, stacklevel=2)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """' Did you mean ...?' with the nearest choice, or nothing if none is near."""
+    by_case = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower(), by_case, n=1)
+    return f" Did you mean {by_case[near[0]]!r}?" if near else ""
+
+
+def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    if value not in list(choices):
+        raise InputError(f"{what} {value!r} is unknown. Choose one of: {', '.join(choices)}.")

@@ -1,0 +1,1 @@
+"""Observables: one reader per format, one form of weights, and the convolution."""

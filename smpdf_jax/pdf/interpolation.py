@@ -1,0 +1,192 @@
+"""x·f at many points for many members at once, as LHAPDF 6.5 computes it.
+
+The host turns the points into a `Stencil` of indices and weights, and a kernel applies it to a
+table with a row per knot and a column per member.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpdf_backends import Array, Backend
+
+from ..arrays import Bools, Floats, Ints, pad
+from ..errors import InputError
+from .knots import Knots, spline_weights
+
+INTERPOLATORS = ("logcubic", "log", "linear")
+EXTRAPOLATORS = ("continuation", "nearest", "error")
+FLOORS = (-np.inf, 0.0, 1e-10)
+"""The least x·f, by the value of ForcePositive."""
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How values between and beyond the knots are found."""
+
+    interpolator: str = "logcubic"
+    extrapolator: str = "continuation"
+    force_positive: int = 0
+
+
+class Points(NamedTuple):
+    x: Floats
+    q2: Floats
+    column: Ints
+
+
+class Mix(NamedTuple):
+    """Rows that are each a weighted sum of four rows of a table."""
+
+    index: Array  # [rows, 4]
+    weight: Array  # [rows, 4]
+
+
+class Step(NamedTuple):
+    """Rows to be replaced by an extrapolation from themselves and a partner."""
+
+    row: Array
+    partner: Array
+    t: Array
+
+
+class Stencil(NamedTuple):
+    along_q: Mix
+    along_x: Mix
+    high_q: Step
+    low_x: Step
+    low_q: Step
+    floor: Array
+
+
+def outside(knots: Knots, x: Floats, q2: Floats) -> Bools:
+    """Which points lie beyond the knots by more than the rounding of a file."""
+    slack = 1 + 1e-6
+    return (x * slack < knots.x[0]) | (q2 * slack < knots.q2[0]) | (q2 > knots.q2[-1] * slack)
+
+
+def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tuple[Points, Step]:
+    """Move the points `rows` to `ends[0]` on one axis, and append partners at `ends[1]`."""
+    x, q2, column = (np.concatenate([values, values[rows]]) for values in points)
+    partner = np.arange(len(points.x), len(x))
+    moved = (x, q2)[axis]
+    moved[rows], moved[partner] = ends
+    return Points(x, q2, column), Step(rows.astype(np.int32), partner.astype(np.int32), t)
+
+
+def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]:
+    """Points inside the knots, and the steps that lead from them to the given ones."""
+    rows = np.flatnonzero(points.q2 < knots.q2[0])
+    ends = knots.q2[0] * np.array([1.0, 1.01])
+    points, low_q = _split(points, rows, 1, ends, points.q2[rows] / ends[0])
+
+    rows, ends = np.flatnonzero(points.x < knots.x[0]), np.array(knots.x[:2])
+    t = np.log(points.x[rows] / ends[0]) / np.log(ends[1] / ends[0])
+    points, low_x = _split(points, rows, 0, ends, t)
+
+    rows, ends = np.flatnonzero(points.q2 > knots.q2[-1]), knots.q2[:-3:-1]
+    t = np.log(points.q2[rows] / ends[0]) / np.log(ends[1] / ends[0])
+    points, high_q = _split(points, rows, 1, ends, t)
+    return points, high_q, low_x, low_q
+
+
+def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Stencil:
+    """The stencil of `points`, over the rows of a flattened [x, Q, flavour] table of set `name`."""
+    x, q2, column = points
+    refused = x > knots.x[-1] * (1 + 1e-9) if scheme.extrapolator != "nearest" else x > 1
+    if scheme.extrapolator == "error":
+        refused |= outside(knots, x, q2)
+    if refused.any():
+        first = refused.argmax()
+        raise InputError(
+            f"{name}: x = {x[first]:.6g}, Q = {q2[first] ** 0.5:.6g} GeV is beyond the set's knots, "
+            "where it has no values. Leave out the bins that reach there, or use another set."
+        )
+    if scheme.extrapolator != "continuation":
+        x, q2 = x.clip(min=knots.x[0]), q2.clip(knots.q2[0], knots.q2[-1])
+    points = Points(x.clip(max=knots.x[-1]), q2, column)
+    (x, q2, column), high_q, low_x, low_q = _into_range(knots, points)
+
+    log, linear = scheme.interpolator != "linear", scheme.interpolator != "logcubic"
+    nx, nq, nf = knots.shape
+    scales, scale = np.unique(q2, return_inverse=True)
+    q_index, q_weight, two_knots = spline_weights(knots.q2, scales, log=log, linear=linear)
+    x_index, x_weight, _ = spline_weights(
+        np.array(knots.x), x, log=log, linear=linear | two_knots[scale]
+    )
+    # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
+    used, position = np.unique((scale * nf + column)[:, None] * nx + x_index, return_inverse=True)
+    scale, column, x_knot = used // (nf * nx), used // nx % nf, used % nx
+    rows = (x_knot[:, None] * nq + q_index[scale]) * nf + column[:, None]
+    return Stencil(
+        Mix(rows.astype(np.int32), q_weight[scale]),
+        Mix(position.reshape(-1, 4).astype(np.int32), x_weight),
+        high_q,
+        low_x,
+        low_q,
+        floor=np.float64(FLOORS[scheme.force_positive]),
+    )
+
+
+def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
+    """The table rows that any stencil reads, and the stencils over just those, in one shape."""
+    rows = np.unique(np.concatenate([stencil.along_q.index.ravel() for stencil in stencils]))
+    sizes = np.max([[len(part[0]) for part in stencil[:5]] for stencil in stencils], axis=0)
+    spare = int(sizes[1])  # a row of zeros, on which padded steps act
+
+    def mix(index: Array, weight: Floats, size: int) -> Mix:
+        return Mix(pad(index.astype(np.int32), size), pad(weight, size))
+
+    def step(old: Step, size: int) -> Step:
+        return Step(pad(old.row, size, spare), pad(old.partner, size, spare), pad(old.t, size, 1))
+
+    return rows, [
+        Stencil(
+            mix(np.searchsorted(rows, stencil.along_q.index), stencil.along_q.weight, sizes[0]),
+            mix(*stencil.along_x, spare + 1),
+            step(stencil.high_q, sizes[2]),
+            step(stencil.low_x, sizes[3]),
+            step(stencil.low_q, sizes[4]),
+            floor=stencil.floor,
+        )
+        for stencil in stencils
+    ]
+
+
+def _mix(table: Array, mix: Mix) -> Array:
+    total = mix.weight[:, 0, None] * table[mix.index[:, 0]]
+    for k in range(1, 4):
+        total += mix.weight[:, k, None] * table[mix.index[:, k]]
+    return total
+
+
+def _continue_line(backend: Backend, edge: Array, inner: Array, t: Array) -> Array:
+    """A straight line in log f where both values exceed 1e-3, else in f."""
+    xp = backend.xp
+    positive = (edge > 1e-3) & (inner > 1e-3)
+    ratio = xp.where(positive, inner, 1.0) / xp.where(positive, edge, 1.0)
+    return xp.where(positive, edge * xp.exp(t * xp.log(ratio)), edge + t * (inner - edge))
+
+
+def _continue_below_q(backend: Backend, edge: Array, inner: Array, t: Array) -> Array:
+    """A power of t = Q²/Q²min that goes from the anomalous dimension at t = 1 to 1 at t = 0."""
+    xp = backend.xp
+    sizeable = xp.abs(edge) >= 1e-5
+    slope = (inner - edge) / xp.where(sizeable, edge, 1.0) / 0.01
+    anomalous = xp.where(sizeable, xp.maximum(slope, -2.5), 1.0)
+    return edge * t ** (anomalous * t + 1 - t)
+
+
+def interpolate(backend: Backend, table: Array, stencil: Stencil) -> Array:
+    """Kernel: x·f [points and helper rows, members] from `table` [knot rows, members]."""
+    xf = _mix(_mix(table, stencil.along_q), stencil.along_x)
+    for step, extend in (
+        (stencil.high_q, _continue_line),
+        (stencil.low_x, _continue_line),
+        (stencil.low_q, _continue_below_q),
+    ):
+        if len(step.row):
+            beyond = extend(backend, xf[step.row], xf[step.partner], step.t[:, None])
+            xf = backend.set_rows(xf, step.row, beyond)
+    return backend.xp.maximum(xf, stencil.floor)

@@ -1,0 +1,147 @@
+"""New sets whose members are linear combinations of a prior's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..runtime import in_threads
+from .alphas import Coupling, Tabulated
+from .digits import WRITABLE, as_written
+from .model import MemberGroup, PDFSet
+from .regrid import common_knots, on_common_knots
+from .uncertainty import ONE_SIGMA, ErrorModel
+
+_GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "ForcePositive")
+_OWN_KEYS = {*_GRID_KEYS, "Flavors", "PdfType", "PdfDesc", "FromMCReplica"}
+
+
+def grid_keys(group: MemberGroup) -> dict[str, Any]:
+    """The metadata that follows from a group's knots and scheme."""
+    knots, scheme = group.knots, group.scheme
+    ranges = knots.x[0], knots.x[-1], knots.q[0][0], knots.q[-1][-1]
+    values = (*ranges, scheme.interpolator, scheme.extrapolator, scheme.force_positive)
+    return dict(zip(_GRID_KEYS, values, strict=True))
+
+
+def table_keys(coupling: Tabulated, mz: float = 91.1876) -> dict[str, Any]:
+    """The metadata that gives a member this alpha_s."""
+    return {
+        "AlphaS_Type": "ipol",
+        "AlphaS_MZ": round(float(coupling(np.array([mz**2]))[0]), 7),
+        "AlphaS_Qs": list(coupling.q),
+        "AlphaS_Vals": list(coupling.values),
+    }
+
+
+def _coupling_scales(pdf: PDFSet) -> Floats:
+    """Scales, with thresholds twice, on which a table can stand for each member's alpha_s."""
+    tables = {each.q if isinstance(each, Tabulated) else None for each in set(pdf.couplings)}
+    if len(tables) == 1 and (only := tables.pop()):
+        return np.array(only)
+    subgrids = common_knots([group.knots for group in pdf.groups]).q
+    return np.concatenate(
+        [np.geomspace(q[0], q[-1], 4 + int(12 * np.log(q[-1] / q[0]))) for q in subgrids]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Mixer:
+    """Makes sets from a prior, with exactly the numbers that their files will hold."""
+
+    prior: PDFSet
+
+    @cached_property
+    def common(self) -> MemberGroup:
+        return on_common_knots(self.prior)
+
+    def centre(self, central: str) -> Floats:
+        """The members' weights in the new central member: `member0`, or the replicas' `mean`."""
+        errors, weights = self.prior.errors, np.zeros(self.prior.n_members)
+        if central == "mean" and errors.kind == "replicas":
+            weights[errors.core] = 1 / errors.n_core
+        else:
+            weights[0] = 1.0
+        return weights
+
+    @cached_property
+    def _coupling_table(self) -> tuple[Floats, Floats] | None:
+        """Scales and alpha_s [scales, members], unless all but the variations share member 0's."""
+        prior = self.prior
+        if len(set(prior.couplings[: prior.errors.core.stop])) == 1:
+            return None
+        q = _coupling_scales(prior)
+        below = np.append(q[:-1] == q[1:], False)
+        return q, prior.alphas_q2(q**2 * np.where(below, 1 - 1e-12, 1.0))
+
+    def _couplings(self, weights: Floats) -> list[tuple[Coupling, dict[str, Any]]]:
+        """Where alpha_s varies with the members it is part of the uncertainty, and mixes too."""
+        if self._coupling_table is None:
+            return [(self.prior.couplings[0], {})] * weights.shape[1]
+        q, values = self._coupling_table
+        mixed = as_written(weights.T @ values.T)
+        tables = [Tabulated(tuple(q.tolist()), tuple(row)) for row in mixed.tolist()]
+        return [(table, table_keys(table)) for table in tables]
+
+    def _header(self, member: int) -> dict[str, Any]:
+        header = self.prior.headers[member]
+        return {key: value for key, value in header.items() if key not in _OWN_KEYS}
+
+    def make(self, name: str, kind: str, weights: Floats, description: str) -> PDFSet:
+        """The set whose member j is Σ_k weights[k, j] f_k, then the prior's parameter variations.
+
+        `kind` is its error type, at one sigma.
+        """
+        prior, common, count = self.prior, self.common, weights.shape[1]
+        extras = range(prior.errors.core.stop, prior.n_members)
+        xf = np.empty((count + len(extras), *common.knots.shape))
+        flat = common.xf.reshape(prior.n_members, -1)
+        np.matmul(weights.T, flat, out=xf[:count].reshape(count, -1))
+        xf[count:] = common.xf[extras.start :]
+
+        def round_member(member: Floats) -> None:
+            if not np.abs(member).max() < WRITABLE:
+                raise InputError(
+                    f"{prior.name}: its values are too large to combine. Check the set."
+                )
+            member[:] = as_written(member)
+
+        in_threads(None, round_member, list(xf))
+
+        couplings, own_keys = zip(*self._couplings(weights), strict=True)
+        role = "replica" if kind == "replicas" else "error"
+        headers: list[Mapping[str, Any]] = [{"PdfType": "central"}]
+        headers += [{"PdfType": role, **keys} for keys in own_keys[1:]]
+        # A variation keeps what it had, even where the new set's keys are member 0's own.
+        shadowed = {
+            key: prior.info[key] for key in self._header(0) | own_keys[0] if key in prior.info
+        }
+        headers += [{"PdfType": "central", **shadowed, **self._header(i)} for i in extras]
+        errors = ErrorModel(kind, count - 1, len(extras), prior.errors.suffix)
+        info = {**prior.info, **self._header(0), **own_keys[0], **grid_keys(common)}
+        info |= {
+            "SetDesc": f"{description} The prior: {prior.info.get('SetDesc', prior.name)}",
+            "Format": "lhagrid1",
+            "Particle": prior.info.get("Particle") or 2212,
+            "NumMembers": len(xf),
+            "ErrorType": kind + errors.suffix,
+            "ErrorConfLevel": ONE_SIGMA,
+        }
+        group = MemberGroup(np.arange(len(xf)), common.knots, common.scheme, xf)
+        couplings += prior.couplings[extras.start :]
+        return PDFSet(
+            name, info, errors, (group,), tuple(headers), couplings, sources=prior.folders
+        )
+
+    def hessian_weights(self, vectors: Floats, central: str) -> Floats:
+        """Eq. `newhessian` as weights [prior's members, 1 + k], for P = `vectors` [directions, k]."""
+        shifts = np.pad(self.prior.errors.member_weights(vectors), ((0, 0), (1, 0)))
+        return self.centre(central)[:, None] + shifts
+
+    def hessian(self, name: str, vectors: Floats, central: str, description: str = "") -> PDFSet:
+        """The symmetric Hessian set of P = `vectors`."""
+        return self.make(name, "symmhessian", self.hessian_weights(vectors, central), description)

@@ -1,0 +1,152 @@
+"""A PDF set in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..cache import digest
+from ..errors import InputError
+from ..output import PathLike
+from ..runtime import get_backend
+from .alphas import Coupling
+from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
+from .knots import Knots
+from .uncertainty import ErrorModel
+
+_VALUES_AT_ONCE = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class MemberGroup:
+    """Members that share their knots and their way of interpolating."""
+
+    members: Ints
+    knots: Knots
+    scheme: Scheme
+    xf: Floats
+    """[member, x, Q, flavour]"""
+
+    @property
+    def layout(self) -> object:
+        """Equal for groups that can use the same stencils."""
+        return self.knots, self.scheme
+
+    def stencils(self, points: list[Points], name: str) -> tuple[Any, list[Stencil]]:
+        """Stencils of one shape for several lists of points, and the table rows they read."""
+        return share_table([make_stencil(self.knots, self.scheme, each, name) for each in points])
+
+    def table(self, rows: Any, members: slice) -> Floats:
+        """The table [rows, members] for stencils from `stencils`."""
+        return self.xf[members].reshape(-1, self.xf[0].size).take(rows, axis=1).T
+
+    def evaluate(self, pids: Ints, x: Floats, q2: Floats, name: str, count: int | None) -> Floats:
+        """x·f [points, members] on the host, for all members or the first `count`."""
+        column = self.knots.columns(pids)
+        known = column >= 0
+        count = count or len(self.members)
+        xf = np.zeros((len(x), count))
+        if known.any():
+            rows, (stencil,) = self.stencils([Points(x[known], q2[known], column[known])], name)
+            step = max(1, _VALUES_AT_ONCE // len(x))
+            for start in range(0, count, step):
+                some = slice(start, min(start + step, count))
+                table = np.ascontiguousarray(self.table(rows, some))
+                xf[known, some] = interpolate(get_backend("numpy"), table, stencil)[: known.sum()]
+        return xf
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PDFSet:
+    """All members of an LHAPDF6 set. Get one from `load_pdf`."""
+
+    name: str
+    info: Mapping[str, Any]
+    """The keys of the `.info` file, with values as they were spelt."""
+    errors: ErrorModel
+    groups: tuple[MemberGroup, ...]
+    """Member 0 is the first member of the first group."""
+    headers: tuple[Mapping[str, Any], ...]
+    """Each member's own keys, which override `info`."""
+    couplings: tuple[Coupling, ...]
+    path: Path | None = None
+    """The folder that it was read from."""
+    sources: tuple[Path, ...] = ()
+    """The folders of the sets that it was made from, which writing it never replaces."""
+
+    def __repr__(self) -> str:
+        return f"<PDFSet {self.name}: {self.n_members} members, {self.error_type}>"
+
+    @property
+    def n_members(self) -> int:
+        return len(self.headers)
+
+    @property
+    def error_type(self) -> str:
+        return self.errors.kind + self.errors.suffix
+
+    @property
+    def folders(self) -> tuple[Path, ...]:
+        return (self.path,) if self.path else self.sources
+
+    @property
+    def flavours(self) -> tuple[int, ...]:
+        """The PDG codes that any member has."""
+        return tuple(sorted({pid for group in self.groups for pid in group.knots.pids}))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the numbers, whatever the set is called and however its files are spelt.
+
+        Reduced sets store it to recognise their prior, so its recipe is part of their format.
+        """
+        errors = self.errors
+        parts: list[object] = [errors.kind, errors.n_core, f"{errors.sigmas:.9f}"]
+        for group in self.groups:
+            knots, scheme = group.knots, group.scheme
+            parts += [group.members.tolist(), knots.x, knots.q, knots.pids, group.xf]
+            parts += [scheme.interpolator, scheme.extrapolator, scheme.force_positive]
+        return digest(*parts)
+
+    def xfx(self, pid: ArrayLike, x: ArrayLike, q: ArrayLike) -> Floats:
+        """x·f at Q in GeV. The arguments broadcast, and the members are a new last axis."""
+        pids, xs, qs = np.broadcast_arrays(np.asarray(pid, int), np.asarray(x, float), _scales(q))
+        if not ((xs > 0) & (xs <= 1)).all():
+            raise InputError(f"{self.name}: x must lie above 0 and not above 1.")
+        points = np.where(pids == 0, 21, pids).ravel(), xs.ravel(), qs.ravel() ** 2
+        xf = np.empty((xs.size, self.n_members))
+        for group in self.groups:
+            xf[:, group.members] = group.evaluate(*points, self.name, None)
+        return xf.reshape(*xs.shape, self.n_members)
+
+    def alphas(self, q: ArrayLike) -> Floats:
+        """alpha_s at Q in GeV, with the members as a new last axis."""
+        scales = _scales(q)
+        return self.alphas_q2(scales.ravel() ** 2).reshape(*scales.shape, self.n_members)
+
+    def alphas_q2(self, q2: Floats) -> Floats:
+        """alpha_s [scales, members] at each Q²."""
+        distinct = {id(coupling): coupling for coupling in self.couplings}
+        values = np.stack([coupling(q2) for coupling in distinct.values()], axis=1)
+        position = {key: i for i, key in enumerate(distinct)}
+        return values[:, [position[id(coupling)] for coupling in self.couplings]]
+
+    def write(
+        self, output: PathLike = "output", name: str | None = None, *, force: bool = False
+    ) -> Path:
+        """Write the LHAPDF6 set `output/name`, whole or not at all, and return its folder."""
+        from .write import write_set
+
+        return write_set(self, Path(output), self.name if name is None else name, force)
+
+
+def _scales(q: ArrayLike) -> Floats:
+    scales = np.asarray(q, float)
+    if not (np.isfinite(scales) & (scales > 0)).all():
+        raise InputError("Q must be a positive number of GeV.")
+    return scales

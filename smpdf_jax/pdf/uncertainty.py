@@ -1,0 +1,98 @@
+"""Error conventions: how a set's members turn into one-sigma deviations."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from ..arrays import Floats
+from .info import Metadata
+
+ONE_SIGMA = 68.268949
+KINDS = ("replicas", "symmhessian", "hessian")
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """Member 0 is central, the next `n_core` carry the PDF uncertainty, the rest vary parameters."""
+
+    kind: str
+    n_core: int
+    n_extra: int = 0
+    suffix: str = ""
+    """The parameter variations as `ErrorType` names them, such as '+as'."""
+    sigmas: float = 1.0
+    """How many standard deviations a Hessian member lies from the centre."""
+
+    @property
+    def n_directions(self) -> int:
+        return self.n_core // 2 if self.kind == "hessian" else self.n_core
+
+    @property
+    def core(self) -> slice:
+        return slice(1, 1 + self.n_core)
+
+    @property
+    def norm(self) -> float:
+        """What divides the differences of members, so that their squares add up to a variance."""
+        return max(self.n_core - 1, 1) ** 0.5 if self.kind == "replicas" else self.sigmas
+
+    def deviations(self, values: Floats) -> Floats:
+        """From [..., members] to vectors d [..., directions] with ‖d‖ the one-sigma uncertainty."""
+        core = values[..., self.core]
+        if self.kind == "hessian":
+            return (core[..., ::2] - core[..., 1::2]) / (2 * self.norm)
+        shifts = core - values[..., :1]
+        if self.kind == "replicas" and self.n_core:
+            shifts -= shifts.mean(axis=-1, keepdims=True)
+        shifts /= self.norm
+        return shifts
+
+    def sigma(self, values: Floats) -> Floats:
+        return np.linalg.norm(self.deviations(values), axis=-1)
+
+    def member_weights(self, vectors: Floats) -> Floats:
+        """C [members, k] such that `values @ C` equals `deviations(values) @ vectors`."""
+        weights = np.zeros((1 + self.n_core + self.n_extra, vectors.shape[1]))
+        if self.kind == "hessian":
+            weights[self.core][::2], weights[self.core][1::2] = vectors / 2, -vectors / 2
+        elif self.kind == "replicas":
+            weights[self.core] = vectors - vectors.mean(axis=0)
+        else:
+            weights[0], weights[self.core] = -vectors.sum(axis=0), vectors
+        return weights / self.norm
+
+    def member_shifts(self, vectors: Floats) -> Floats:
+        """S [k, core members]: shifts s of the eigenvectors stand for shifts `s @ S` of members."""
+        if self.kind == "hessian":
+            vectors = np.stack([vectors, -vectors], axis=1).reshape(self.n_core, -1)
+        return vectors.T * self.norm
+
+
+def read_error_model(meta: Metadata, n_members: int) -> ErrorModel:
+    if n_members == 1:
+        return ErrorModel("symmhessian", 0)
+    kind, *parts = meta.word("ErrorType").replace(" ", "").split("+")
+    if kind not in KINDS or "" in parts:
+        raise meta.wrong("ErrorType", "replicas, symmhessian or hessian, with any suffix like +as")
+    # A variation is a pair of members, or a single one if its name starts with # or $.
+    n_extra = sum(2 - name.startswith(("#", "$")) for part in parts for name in part.split("*"))
+    n_core = n_members - 1 - n_extra
+    if n_core < 0 or (kind == "hessian" and n_core % 2):
+        raise meta.wrong(
+            "ErrorType",
+            f"a type that fits {n_members} members: the central one, an even number for hessian, "
+            "and two for each suffix",
+        )
+    level = ONE_SIGMA if kind == "replicas" else meta.number("ErrorConfLevel", ONE_SIGMA)
+    if not 1 <= level < 100:
+        raise meta.wrong("ErrorConfLevel", "a percentage, such as 68 or 90")
+    sigmas = 1.0 if 68 <= level < 69 else NormalDist().inv_cdf(0.5 + level / 200)
+    return ErrorModel(kind, n_core, n_extra, "".join(f"+{part}" for part in parts), sigmas)
+
+
+def correlation_matrix(deviations: Floats, rows: slice = slice(None)) -> Floats:
+    """Correlations of some `rows` of d with all; 0 for a row without uncertainty."""
+    size = np.linalg.norm(deviations, axis=1, keepdims=True)
+    unit = deviations / np.where(size > 0, size, 1.0)
+    return (unit[rows] @ unit.T).clip(-1, 1)

@@ -1,0 +1,82 @@
+"""Where work runs, and who hears of its progress."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import smpdf_backends
+from smpdf_backends import Backend
+from smpdf_backends.protocol import usable_cores
+
+from .errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+Listener = Callable[[str, int, int], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_HOST_THREADS = 8  # beyond this, threads of short NumPy calls only queue for the interpreter
+
+
+def get_backend(
+    backend: str | Backend = "jax", *, device: str | None = None, memory: int | None = None
+) -> Backend:
+    """The backend of that name on `device` (cpu or gpu; by default the best present).
+
+    `memory` is the number of bytes of grids and PDF values to keep on the device at once.
+    """
+    if not isinstance(backend, str):
+        return backend
+    if memory is not None and memory < 2**20:
+        raise InputError(f"a memory budget of {memory} bytes is too small. Give at least 1 MB.")
+    try:
+        return smpdf_backends.load(backend, device, memory)
+    except smpdf_backends.BackendError as error:
+        raise InputError(str(error)) from error
+
+
+@contextmanager
+def report_progress(listener: Listener) -> Iterator[None]:
+    """Within the block, call `listener(stage, done, total)` as the library works."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Tell the listener of a stage that has no steps to count."""
+    listener = _listener.get() or (lambda *_: None)
+    listener(name, 0, 1)
+    yield
+    listener(name, 1, 1)
+
+
+def track(stage: str | None, items: Iterable[T], total: int) -> Iterator[T]:
+    """Yield `items`, and tell the listener of each."""
+    listener = _listener.get()
+    if listener is None or stage is None:
+        yield from items
+        return
+    listener(stage, 0, total)
+    for done, item in enumerate(items, 1):
+        yield item
+        listener(stage, done, total)
+
+
+def in_threads(
+    stage: str | None, function: Callable[[T], R], items: Sequence[T], threads: int | None = None
+) -> list[R]:
+    """`function` of each item, in order. The first failure cancels what has not started."""
+    threads = threads or min(usable_cores(), _HOST_THREADS)
+    if threads == 1 or len(items) <= 1:
+        return list(track(stage, map(function, items), len(items)))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(track(stage, pool.map(function, items), len(items)))
+    finally:
+        pool.shutdown(cancel_futures=True)

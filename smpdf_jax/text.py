@@ -1,0 +1,119 @@
+"""Reading users' files: size limits, encodings, numbers and YAML, each in one place."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .errors import InputError
+
+MAX_YAML_BYTES = 4 * 2**20
+_MAX_YAML_NODES = 500_000
+_MAX_YAML_DEPTH = 32
+_LFS_POINTER = b"version https://git-lfs"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+def read_bytes(path: Path, limit: int, first: int = -1) -> bytes:
+    """The content of a file of at most `limit` bytes, or its `first` bytes."""
+    try:
+        if not path.is_file():
+            problem = "is not a file" if path.exists() else "no such file"
+            raise InputError(f"{path}: {problem}. Check the path.")
+        size = path.stat().st_size
+        if size > limit:
+            raise InputError(
+                f"{path}: {size:,} bytes is beyond the limit of {limit:,} for this kind of file. "
+                "Check that it is the right file, or split it."
+            )
+        with path.open("rb") as file:
+            data = file.read(first)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from error
+    if not data:
+        raise InputError(f"{path}: the file is empty. Copy or download it again.")
+    if data.startswith(_LFS_POINTER):
+        raise InputError(f"{path}: this is a Git LFS pointer, not the data. Run `git lfs pull`.")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text with LF line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:64]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding:
+        text = data.decode(encoding, errors="replace")
+    else:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    return text.rstrip("\x1a")
+
+
+def to_number(word: object) -> float | None:
+    """A finite number as C, Fortran or a typographer writes it; otherwise None."""
+    found = _NUMBER.fullmatch(str(word).strip().replace("\u2212", "-"))
+    if not found:
+        return None
+    value = float(f"{found[1]}e{found[2] or found[3] or 0}")
+    return value if math.isfinite(value) else None
+
+
+def _check_extent(text: str, path: Path | str) -> None:
+    """Refuse nesting that would overflow the parser's stack, and aliases that multiply."""
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = 0
+    for event in yaml.parse(text, Loader=_Loader):
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            sizes[event.anchor] = _MAX_YAML_NODES  # until it closes, an alias to it is a cycle
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = opened.pop()
+            sizes[anchor] = count - start
+        if count > _MAX_YAML_NODES or len(opened) > _MAX_YAML_DEPTH:
+            raise InputError(
+                f"{path}: the YAML is beyond the limit of {_MAX_YAML_NODES:,} values, nested "
+                f"{_MAX_YAML_DEPTH} deep. Check that it is the right file."
+            )
+
+
+def parse_yaml(text: str, path: Path | str, loader: Any = _Loader) -> dict[str, Any]:
+    """The mapping in `text`. Scalars stay strings, since YAML 1.1 would misread `1e-06`."""
+    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " "), text)
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text)
+    try:
+        _check_extent(text, path)
+        documents = [document for document in yaml.load_all(text, Loader=loader) if document]
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
+        raise InputError(
+            f"{path}{place}: not valid YAML ({problem}). Check the indentation, and put text "
+            "that holds a colon or starts with a symbol in quotes."
+        ) from error
+    if len(documents) > 1 or not all(isinstance(document, dict) for document in documents):
+        raise InputError(f"{path}: expected one block of `key: value` lines. Check the file.")
+    return documents[0] if documents else {}
+
+
+def read_yaml(path: Path, loader: Any = _Loader) -> dict[str, Any]:
+    return parse_yaml(decode(read_bytes(path, MAX_YAML_BYTES)), path, loader)
