@@ -1,0 +1,1 @@
+"""The `smpdf` command: a thin layer over `smpdf_jax`."""

@@ -1,0 +1,81 @@
+"""Commands that compute predictions and write no set."""
+
+from collections.abc import Callable
+
+import click
+
+import smpdf_jax as sm
+
+from .. import options
+from ..results import show_comparison
+from ..session import Session
+
+
+def relative(sigma: float, central: float) -> str:
+    return f"{sigma / abs(central):.2%}" if central else "-"
+
+
+@click.command()
+@click.argument("pdf")
+@options.observables
+@click.option("--members", is_flag=True, help="Also give every member's prediction.")
+@options.with_session
+def convolve(
+    session: Session, pdf: str, observables: tuple[str, ...], members: bool
+) -> Callable[[], None]:
+    """Give predictions and their PDF uncertainties."""
+    listed = session.observables(observables)
+    predictions = sm.convolve(session.pdf(pdf), listed, **session.engine)
+
+    def show() -> None:
+        documents = [
+            {"name": p.name, "bins": p.observable.bins, "central": p.central, "sigma": p.sigma}
+            | ({"members": p.members} if members else {})
+            for p in predictions
+        ]
+        session.console.document({"observables": documents})
+        shown = range(predictions[0].members.shape[1] if members else 0)
+        rows = [
+            [p.name, bin, f"{row[0]:.7e}", f"{sigma:.4e}", relative(sigma, row[0])]
+            + [f"{row[member]:.7e}" for member in shown]
+            for p in predictions
+            for bin, row, sigma in zip(p.observable.bins, p.members, p.sigma, strict=True)
+        ]
+        header = "observable", "bin", "central", "sigma", "relative"
+        session.console.table([*header, *(f"member_{member}" for member in shown)], rows)
+
+    return show
+
+
+@click.command()
+@click.argument("prior")
+@click.argument("reduced")
+@options.observables
+@options.tolerance
+@options.with_session
+def validate(
+    session: Session, prior: str, reduced: str, observables: tuple[str, ...], tolerance: float
+) -> Callable[[], None]:
+    """Compare two sets' uncertainties; exit 1 if a bin is out of tolerance."""
+    listed = session.observables(observables)
+    sets = session.pdf(prior), session.pdf(reduced)
+    result = sm.validate(*sets, listed, tolerance=tolerance, **session.engine)
+
+    def show() -> None:
+        change = result.max_correlation_change
+        show_comparison(session.console, result, {"max_correlation_change": change})
+        session.console.say(
+            f"Largest error {result.max_error:.2%}, largest change in correlation {change:.3f}."
+        )
+        if not result.passed:
+            worst = max(result.observables, key=lambda each: each.error.max())
+            bin = worst.prior.observable.bins[worst.error.argmax()]
+            raise sm.ToleranceError(
+                f"{worst.name} bin {bin} is off by {result.max_error:.2%}, beyond the tolerance of "
+                f"{100 * tolerance:g}%. Add it to the set with `smpdf extend`.",
+                worst.name,
+                bin,
+                result.max_error,
+            )
+
+    return show

@@ -1,0 +1,96 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import json
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+
+
+def printable(text: object) -> str:
+    """Text that a terminal shows and does not obey."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+
+
+@contextmanager
+def _progress_bars() -> Iterator[None]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    tasks: dict[str, TaskID] = {}
+
+    def listen(stage: str, done: int, total: int) -> None:
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage)
+        if done == 0:
+            bars.reset(tasks[stage], total=total)
+        bars.update(tasks[stage], completed=done)
+
+    with bars, sm.report_progress(listen):
+        yield
+
+
+def _log_stages() -> Any:
+    """For a log file: a line when a stage starts."""
+    seen: set[str] = set()
+
+    def listen(stage: str, done: int, total: int) -> None:
+        if stage not in seen:
+            seen.add(stage)
+            click.echo(f"{stage} ...", err=True)
+
+    return sm.report_progress(listen)
+
+
+@dataclass(frozen=True)
+class Console:
+    as_json: bool = False
+    quiet: bool = False
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Show progress and warnings while the block runs. Warnings are never silenced."""
+        shown: set[str] = set()
+
+        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+            if str(message) not in shown:
+                shown.add(str(message))
+                print(f"Warning: {printable(message)}", file=sys.stderr)
+
+        if self.quiet:
+            progress = sm.report_progress(lambda *_: None)
+        else:
+            progress = _progress_bars() if sys.stderr.isatty() else _log_stages()
+        with warnings.catch_warnings(), progress:
+            warnings.simplefilter("always", sm.SmpdfWarning)
+            warnings.showwarning = show
+            yield
+
+    def document(self, content: dict[str, Any]) -> None:
+        if self.as_json:
+            click.echo(json.dumps(content, default=_plain))
+
+    def say(self, text: str) -> None:
+        if not self.as_json and not self.quiet:
+            click.echo(printable(text))
+
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """Aligned columns that are never wrapped or cut: the first to the left, the rest right."""
+        cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        for first, *rest in cells:
+            right = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+            self.say("  ".join([first.ljust(widths[0]), *right]).rstrip())
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

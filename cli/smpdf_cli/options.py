@@ -1,0 +1,180 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+from smpdf_jax.observables.load import ORDERS
+from smpdf_jax.pdf.write import check_target
+from smpdf_jax.reduction.record import BESIDE
+from smpdf_jax.reduction.settings import CENTRALS, METHODS
+
+from .console import Console
+from .session import Session
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+def _all(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda c, d: d(c), reversed(decorators), command)
+
+
+class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A comma-separated list."""
+
+    name = "A,B,..."
+
+    def __init__(self, kind: type) -> None:
+        self.kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return tuple(map(self.kind, value.split(","))) if isinstance(value, str) else value
+        except ValueError:
+            self.fail(f"{value!r} is not a list of numbers with commas between them.", param, ctx)
+
+
+_QUIET = _all(
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON document."),
+    click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
+)
+_SHARED = _all(
+    click.option(
+        "--backend", "backend_name", default="jax", metavar="jax|numpy", help="[default: jax]"
+    ),
+    click.option("--device", type=click.Choice(["cpu", "gpu"]), help="[default: best present]"),
+    click.option(
+        "--memory",
+        type=click.FloatRange(0.002, 1e6),
+        metavar="GB",
+        help="Grids and PDF values kept on the device at once; the rest streams.",
+    ),
+    click.option(
+        "--order",
+        type=click.Choice(ORDERS, case_sensitive=False),
+        help="Highest perturbative order. [default: all that the grid has]",
+    ),
+    click.option("--bins", metavar="0-3,7", help="Use these bins of every observable."),
+    click.option("--antiproton", is_flag=True, help="Take the second beam as an antiproton."),
+    click.option(
+        "--pdf-source",
+        type=click.Choice(["native", "lhapdf"]),
+        default="native",
+        help="Evaluate sets here, or through the lhapdf module. [default: native]",
+    ),
+    click.option("--no-cache", is_flag=True, help="Neither read nor write the cache."),
+    _QUIET,
+)
+
+
+def with_session(command: Command) -> Command:
+    """Add the shared options, and pass them as the first argument. Errors set the exit status."""
+
+    @functools.wraps(command)
+    def run(as_json: bool, quiet: bool, **options: Any) -> None:
+        shared = {field.name: options.pop(field.name) for field in fields(Session)[1:]}
+        session = Session(Console(as_json, quiet), **shared)
+        try:
+            with session.console.working():
+                show = command(session, **options)
+        except sm.SmpdfError as error:
+            session.console.document({"error": str(error), **vars(error)})
+            raise
+        show()
+
+    return _SHARED(run)
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a command writes its set."""
+
+    output: Path
+    name: str | None
+    force: bool
+
+    def reserve(self, default: str, reduced: bool = True) -> str:
+        """The set's name, once it is known that nothing is in its way."""
+        name = default if self.name is None else self.name
+        check_target(self.output, name, self.force, BESIDE if reduced else ())
+        return name
+
+
+output = click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="output",
+    show_default=True,
+    help="Folder for what is written.",
+)
+force = click.option("--force", is_flag=True, help="Overwrite an earlier result.")
+
+
+def with_target(command: Command) -> Command:
+    """Add --output, --name and --force, and pass them as `target`."""
+
+    @functools.wraps(command)
+    def run(*arguments: Any, output: Path, name: str | None, force: bool, **options: Any) -> Any:
+        return command(*arguments, target=Target(output, name, force), **options)
+
+    return _all(output, click.option("--name", help="Name of the new set."), force)(run)
+
+
+def with_sampling(command: Command) -> Command:
+    """Add the flags for the sampled flavours and x, and pass those given as the dict `sampling`."""
+
+    @functools.wraps(command)
+    def run(*arguments: Any, x_points: tuple[int, ...] | None, **options: Any) -> Any:
+        given: dict[str, Any] = {
+            key: options.pop(key) for key in ("flavours", "x_min", "q") if key in options
+        }
+        if x_points and len(x_points) != 2:
+            raise click.BadParameter("give two counts, such as 50,50.", param_hint="--x-points")
+        given |= dict(zip(("n_log", "n_linear"), x_points or (), strict=False))
+        sampling = {key: value for key, value in given.items() if value is not None}
+        return command(*arguments, sampling=sampling, **options)
+
+    return _all(
+        click.option(
+            "--flavours",
+            "--flavors",
+            type=Numbers(int),
+            help="PDG codes to sample. [default: -3,-2,-1,21,1,2,3]",
+        ),
+        click.option("--x-min", type=float, help="Least sampled x. [default: 1e-5]"),
+        click.option(
+            "--x-points",
+            type=Numbers(int),
+            metavar="LOG,LIN",
+            help="Sampled points below and above x = 0.1. [default: 50,50]",
+        ),
+    )(run)
+
+
+observables = click.argument("observables", metavar="OBS...", nargs=-1, required=True)
+tolerance = click.option(
+    "-t",
+    "--tolerance",
+    default=0.05,
+    show_default=True,
+    help="Largest relative change of any bin's uncertainty.",
+)
+scale = click.option("--q", type=float, metavar="GEV", help="Sampling scale. [default: each bin's]")
+central = click.option(
+    "--central",
+    type=click.Choice(CENTRALS),
+    default="member0",
+    show_default=True,
+    help="The new set's central member.",
+)
+method = click.option("--method", type=click.Choice(METHODS), default="smpdf", show_default=True)
+no_recheck = click.option(
+    "--no-recheck", is_flag=True, help="Meet the tolerance only under linear error propagation."
+)

@@ -1,0 +1,62 @@
+"""What the shared options of one command amount to, and the loading of its arguments."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import smpdf_jax as sm
+from smpdf_backends import Backend
+from smpdf_jax.observables.load import ORDERS
+from smpdf_jax.runtime import track
+
+from .console import Console
+
+
+@dataclass(frozen=True)
+class Session:
+    console: Console
+    backend_name: str = "jax"
+    device: str | None = None
+    memory: float | None = None
+    no_cache: bool = False
+    pdf_source: str = "native"
+    order: str | None = None
+    bins: str | None = None
+    antiproton: bool = False
+
+    @property
+    def cache(self) -> bool:
+        return not self.no_cache
+
+    @cached_property
+    def backend(self) -> Backend:
+        memory = None if self.memory is None else int(self.memory * 1e9)
+        return sm.get_backend(self.backend_name, device=self.device, memory=memory)
+
+    @property
+    def engine(self) -> dict[str, Any]:
+        """The keyword arguments that every computing function of the library takes."""
+        return {"backend": self.backend, "cache": self.cache}
+
+    def pdf(self, argument: str) -> sm.PDFSet:
+        return sm.load_pdf(argument, source=self.pdf_source, cache=self.cache)
+
+    def observable(self, argument: str) -> sm.Observable:
+        """Load FILE, or FILE@CHOICE@..., where a choice is an order, `antiproton` or bins."""
+        options: dict[str, Any] = {"order": self.order, "bins": self.bins}
+        options["antiproton"] = self.antiproton
+        while "@" in Path(argument).name and not os.path.lexists(argument):
+            argument, _, choice = argument.rpartition("@")
+            if choice.upper() in ORDERS:
+                options["order"] = choice
+            elif choice == "antiproton":
+                options["antiproton"] = True
+            else:
+                options["bins"] = choice
+        return sm.load_observable(argument, cache=self.cache, **options)
+
+    def observables(self, arguments: Sequence[str]) -> list[sm.Observable]:
+        return list(track("Reading observables", map(self.observable, arguments), len(arguments)))

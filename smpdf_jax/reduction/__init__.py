@@ -1,0 +1,1 @@
+"""The SM-PDF method and its relatives."""

@@ -1,0 +1,115 @@
+"""Compare a reduced set's uncertainties with its prior's."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smpdf_backends import Backend
+
+from ..arrays import Floats
+from ..observables.load import ObservableLike, as_observables
+from ..observables.predict import Prediction, Predictor
+from ..output import PathLike
+from ..pdf.load import load_pdf
+from ..pdf.model import PDFSet
+from ..pdf.uncertainty import correlation_matrix
+from ..runtime import get_backend
+from .problem import has_uncertainty, uncertain_bins
+from .settings import check_tolerance
+
+_ROWS_AT_ONCE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One observable, with the prior and with the reduced set."""
+
+    prior: Prediction
+    reduced: Prediction
+    tolerance: float
+    exact: bool
+    """False if the reduced set's values come from linear error propagation."""
+
+    @property
+    def name(self) -> str:
+        return self.prior.name
+
+    @property
+    def error(self) -> Floats:
+        """|1 − s̃/s| of each bin; 0 for a bin without uncertainty."""
+        counted = has_uncertainty(self.prior)
+        ratio = self.reduced.sigma / np.where(counted, self.prior.sigma, 1.0)
+        return np.where(counted, np.abs(1 - ratio), 0.0)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.error.max() < self.tolerance)
+
+
+def correlations_of(predictions: Iterable[Prediction]) -> Floats:
+    """The correlation matrix of all bins."""
+    return correlation_matrix(_deviations(predictions))
+
+
+def _deviations(predictions: Iterable[Prediction]) -> Floats:
+    return np.concatenate(
+        [p.errors.deviations(p.members) * has_uncertainty(p)[:, None] for p in predictions]
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """How well `pdf` reproduces `prior` on some observables."""
+
+    prior: PDFSet
+    pdf: PDFSet
+    observables: tuple[Comparison, ...]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"
+
+    @property
+    def max_error(self) -> float:
+        """The largest two-sided error of any bin, T of eq. `tolerance`."""
+        return max((float(each.error.max()) for each in self.observables), default=0.0)
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.observables)
+
+    @property
+    def exact(self) -> bool:
+        """Whether every error comes from a convolution, and none from linear error propagation."""
+        return all(each.exact for each in self.observables)
+
+    @property
+    def max_correlation_change(self) -> float:
+        """The largest change in the correlation between any two bins."""
+        if not self.observables:
+            return 0.0
+        before = _deviations(each.prior for each in self.observables)
+        after = _deviations(each.reduced for each in self.observables)
+        blocks = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(before), _ROWS_AT_ONCE)]
+        changes = (correlation_matrix(after, b) - correlation_matrix(before, b) for b in blocks)
+        return max(float(np.abs(change).max()) for change in changes)
+
+
+def validate(
+    prior: PDFSet | PathLike,
+    reduced: PDFSet | PathLike,
+    observables: ObservableLike | Iterable[ObservableLike],
+    *,
+    tolerance: float = 0.05,
+    backend: str | Backend = "jax",
+    cache: bool = True,
+) -> Validation:
+    """Compare the uncertainties of two sets on any observables. See `passed` in the result."""
+    check_tolerance(tolerance)
+    prior, reduced = load_pdf(prior, cache=cache), load_pdf(reduced, cache=cache)
+    predictor = Predictor(as_observables(observables, cache), get_backend(backend))
+    before = predictor.predict(prior, cache)
+    uncertain_bins(before, prior)
+    after = predictor.predict(reduced, cache)
+    pairs = zip(before, after, strict=True)
+    return Validation(prior, reduced, tuple(Comparison(*pair, tolerance, True) for pair in pairs))

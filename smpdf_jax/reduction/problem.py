@@ -1,0 +1,165 @@
+"""What a reduced set has to reproduce, and how a candidate responds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smpdf_backends import Backend
+
+from ..arrays import Bools, Floats
+from ..errors import InputError, warn
+from ..observables.model import Observable, name_bins
+from ..observables.predict import Prediction, Predictor
+from ..pdf.mixing import Mixer
+from ..pdf.model import PDFSet
+
+_NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
+_OFF_CENTRE = 0.25  # standard deviations
+
+
+def has_uncertainty(prediction: Prediction) -> Bools:
+    return prediction.sigma > _NO_UNCERTAINTY * np.abs(prediction.central)
+
+
+def uncertain_bins(predictions: Sequence[Prediction], pdf: PDFSet) -> Bools:
+    """Which bins count. The others are named in a warning."""
+    masks = [has_uncertainty(prediction) for prediction in predictions]
+    if not np.concatenate(masks).any():
+        files = ", ".join(str(prediction.observable.path) for prediction in predictions)
+        raise InputError(
+            f"{files}: no bin has a PDF uncertainty with {pdf.name}. Check that the set has error "
+            "members, and the flavours that the process needs."
+        )
+    for prediction, mask in zip(predictions, masks, strict=True):
+        if not mask.all():
+            bins = np.array(prediction.observable.bins)[~mask].tolist()
+            warn(f"{name_bins(prediction.name, bins)}: no PDF uncertainty, so left out.")
+    return np.concatenate(masks)
+
+
+def check_prior(prior: PDFSet) -> None:
+    if prior.errors.n_core < (2 if prior.errors.kind == "replicas" else 1):
+        raise InputError(f"{prior.name}: it has no error members. Give a set with uncertainties.")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The prior's predictions. Every array has a row for each bin that has an uncertainty."""
+
+    mixer: Mixer
+    predictor: Predictor
+    predictions: list[Prediction]
+    counted: Bools
+    """Over all bins of all observables: which have a row."""
+    central: str
+    carried: Mapping[Prediction, Floats]
+    """Observables of an earlier reduction whose files are gone, with that set's values."""
+
+    @classmethod
+    def build(
+        cls,
+        prior: PDFSet,
+        observables: Sequence[Observable],
+        central: str,
+        backend: Backend,
+        cache: bool,
+        carried: Mapping[Prediction, Floats] | None = None,
+    ) -> "Problem":
+        check_prior(prior)
+        predictor = Predictor(observables, backend)
+        predictions = [*(carried or {}), *predictor.predict(prior, cache)]
+        problem = cls(
+            Mixer(prior),
+            predictor,
+            predictions,
+            uncertain_bins(predictions, prior),
+            central,
+            carried or {},
+        )
+        if prior.errors.kind == "replicas" and central == "member0":
+            members = problem._rows([each.members for each in predictions])
+            offset = abs(members[:, 0] - members[:, prior.errors.core].mean(axis=1)) / problem.sigma
+            if offset.max() > _OFF_CENTRE:
+                warn(
+                    f"member 0 of {prior.name} is not the mean of its replicas: predictions differ "
+                    f"by up to {offset.max():.2f} sigma. It stays the central member; --central "
+                    "mean takes the mean instead."
+                )
+        return problem
+
+    @property
+    def prior(self) -> PDFSet:
+        return self.mixer.prior
+
+    @property
+    def backend(self) -> Backend:
+        return self.predictor.backend
+
+    def _rows(self, per_observable: list[Floats]) -> Floats:
+        return np.concatenate(per_observable)[self.counted]
+
+    @cached_property
+    def sigma(self) -> Floats:
+        return self._rows([each.sigma for each in self.predictions])
+
+    @cached_property
+    def unit(self) -> Floats:
+        """d / ‖d‖ [bins, directions], for d of eq. `obsdiffs`."""
+        members = self._rows([each.members for each in self.predictions])
+        return self.prior.errors.deviations(members) / self.sigma[:, None]
+
+    @cached_property
+    def scales(self) -> Floats:
+        return self._rows([each.scale for each in self.predictions])
+
+    @cached_property
+    def labels(self) -> list[tuple[Prediction, int]]:
+        """Each row's observable, and the bin's position in it."""
+        every = [(each, i) for each in self.predictions for i in range(len(each.members))]
+        return [label for label, counted in zip(every, self.counted, strict=True) if counted]
+
+    @cached_property
+    def _on_grids(self) -> Bools:
+        is_grid = [each.observable.weights is not None for each in self.predictions]
+        return np.repeat(is_grid, [len(each.members) for each in self.predictions])
+
+    def split(self, every: NDArray[Any]) -> list[NDArray[Any]]:
+        """One array per observable, from one over all their bins."""
+        return np.split(every, np.cumsum([len(each.members) for each in self.predictions])[:-1])
+
+    def per_bin(self, values: Sequence[float]) -> Floats:
+        """A value for each row, from one for each observable."""
+        return np.repeat(values, [len(each.members) for each in self.predictions])[self.counted]
+
+    def predict(self, vectors: Floats, n_fixed: int = 0, pdf: PDFSet | None = None) -> list[Floats]:
+        """Each observable's values [bin, member] for the Hessian set of P = `vectors`.
+
+        For grids they are exact: the members (`pdf`, if made already) are convolved as they will
+        be written. Otherwise they are linear, eq. `diffpredictediter`, except that the first
+        `n_fixed` eigenvectors keep the values that are `carried` for them.
+        """
+        errors, members = self.prior.errors, np.concatenate([p.members for p in self.predictions])
+        weights = self.mixer.hessian_weights(vectors, self.central)
+        values = np.hstack([members @ weights, members[:, errors.core.stop :]])
+        if self._on_grids.any():
+            pdf = pdf or self.mixer.hessian(self.prior.name, vectors, self.central)
+            values[self._on_grids] = self.predictor.convolver(pdf)
+        parts = self.split(values)
+        for prediction, part in zip(self.predictions, parts, strict=True):
+            if (old := self.carried.get(prediction)) is not None:
+                part[:, 1 : 1 + n_fixed] = part[:, :1] + (old[:, 1 : 1 + n_fixed] - old[:, :1])
+        return parts
+
+    def responses(self, vectors: Floats, n_fixed: int = 0) -> Floats:
+        """The shift [bins, k] that each eigenvector causes, in units of the prior's uncertainty."""
+        values = self._rows(self.predict(vectors, n_fixed))
+        return (values[:, 1 : 1 + vectors.shape[1]] - values[:, :1]) / self.sigma[:, None]
+
+
+def shortfall(responses: Floats) -> Floats:
+    """1 − s̃/s of each bin, as in eq. `tolerance` but signed: negative for an overshoot."""
+    return 1 - np.linalg.norm(responses, axis=-1)

@@ -1,0 +1,105 @@
+"""The paper's method in full: the linear loop, then the exact recheck of eq. `newtol`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import ToleranceError
+from ..observables.predict import LEANS
+from .loop import Loop
+from .problem import Problem, shortfall
+from .signs import choose_flips
+
+MARGIN = 1 - 1e-5
+"""Errors are kept this far inside the tolerance, so that other programs' rounding agrees."""
+_MOST_ROUNDS = 30
+_MOST_PER_ROUND = 16
+_MOST_IDLE_ROUNDS = 2  # in a row, that each fail to cut the excess over the tolerance by _PROGRESS
+_PROGRESS = 0.05
+_LEAST_TARGET = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    vectors: Floats
+    """P [directions, k]"""
+    origin: Ints
+    """The row of the problem for which each vector was added, or -1."""
+
+
+def no_vectors(problem: Problem) -> Floats:
+    return np.zeros((problem.unit.shape[1], 0))
+
+
+def stalled(problem: Problem, errors: Floats, tolerance: Floats, size: int) -> ToleranceError:
+    """The error that names the worst bin, by its signed `errors`, and the likely cause."""
+    row = int((np.abs(errors) / tolerance).argmax())
+    (prediction, position), prior = problem.labels[row], problem.prior
+    if prediction.extrapolated[position] > LEANS:
+        knots = prior.groups[0].knots
+        cause = (
+            f"The bin (Q = {prediction.scale[position]:.4g} GeV) is extrapolated beyond the range of "
+            f"{prior.name} (x from {knots.x[0]:.3g}, Q up to {knots.q[-1][-1]:.4g} GeV), which is "
+            "not linear in the members. Use a prior that covers it, leave it out"
+        )
+    else:
+        clipped = any(group.scheme.force_positive for group in prior.groups)
+        size_of_error = prediction.sigma[position] / max(abs(prediction.central[position]), 1e-300)
+        cause = (
+            f"Its uncertainty ({size_of_error:.2g} of the prediction) is too far from linear in the "
+            f"PDFs{', which ForcePositive clips,' * clipped} for a Hessian set to reproduce. "
+            "Leave the bin out"
+        )
+    bin = prediction.observable.bins[position]
+    return ToleranceError(
+        f"the tolerance of {100 * tolerance[row]:.3g}% cannot be met: with {size} eigenvectors the "
+        f"uncertainty of {prediction.name} bin {bin} stays {abs(errors[row]):.1%} too "
+        f"{'small' if errors[row] > 0 else 'large'}. {cause} (FILE@BINS), or raise the tolerance.",
+        prediction.name,
+        bin,
+        float(abs(errors[row])),
+    )
+
+
+def solve_linear(
+    problem: Problem, loop: Loop, tolerance: Floats, threshold: float, fixed: Floats
+) -> Solution:
+    """The loop alone, which meets the tolerance under linear error propagation."""
+    new, origin = loop.grow(fixed, tolerance, threshold)
+    return Solution(np.hstack([fixed, new]), np.append(np.full(fixed.shape[1], -1), origin))
+
+
+def solve_exactly(
+    problem: Problem, loop: Loop, tolerance: Floats, threshold: float, fixed: Floats
+) -> Solution:
+    """Add to the `fixed` vectors until every bin's exact, two-sided error is within tolerance."""
+    vectors, origin = fixed, np.full(fixed.shape[1], -1)
+    plus = minus = (
+        problem.responses(fixed, fixed.shape[1]) if fixed.size else np.zeros((len(tolerance), 0))
+    )
+    targets, limit = tolerance, tolerance * MARGIN
+    least_excess, idle_rounds = np.inf, 0
+    for round in range(_MOST_ROUNDS):
+        new, asked = loop.grow(vectors, targets, threshold, _MOST_PER_ROUND if round else None)
+        if new.size:
+            # A vector's response does not depend on the others, so each is convolved once.
+            both = np.hsplit(problem.responses(np.hstack([new, -new])), 2)
+            plus, minus = np.hstack([plus, both[0]]), np.hstack([minus, both[1]])
+            vectors, origin = np.hstack([vectors, new]), np.append(origin, asked)
+        flips = choose_flips(plus, minus, fixed.shape[1], limit)
+        errors = shortfall(np.where(flips, minus, plus))
+        if (np.abs(errors) < limit).all():
+            return Solution(vectors * np.where(flips, -1, 1), origin)
+
+        short = errors >= limit
+        excess = (errors - limit)[short].sum()
+        idle_rounds = idle_rounds + 1 if excess > (1 - _PROGRESS) * least_excess else 0
+        least_excess = min(least_excess, excess)
+        if not short.any() or idle_rounds == _MOST_IDLE_ROUNDS:
+            break
+        # Eq. `newtol`, but never in one leap to a target that takes most of the prior to reach.
+        linear = shortfall(problem.unit @ vectors)
+        wanted = np.minimum(np.maximum(limit - (errors - linear), linear / 3), linear * MARGIN)
+        targets = np.where(short, np.maximum(wanted, _LEAST_TARGET), targets)
+    raise stalled(problem, errors, tolerance, vectors.shape[1])

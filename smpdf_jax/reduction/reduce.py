@@ -1,0 +1,52 @@
+"""The main job: from a prior and observables to a reduced set."""
+
+from collections.abc import Iterable
+
+from smpdf_backends import Backend
+
+from ..errors import warn
+from ..observables.load import ObservableLike, as_observables
+from ..output import PathLike
+from ..pdf.load import load_pdf
+from ..pdf.model import PDFSet
+from ..runtime import get_backend, stage
+from .loop import Loop
+from .problem import Problem
+from .recheck import no_vectors, solve_exactly, solve_linear
+from .result import Reduction, conclude
+from .sampling import Sampling, sample
+from .settings import Settings
+
+
+def reduce(
+    prior: PDFSet | PathLike,
+    observables: ObservableLike | Iterable[ObservableLike],
+    *,
+    tolerance: float = 0.05,
+    threshold: float = 0.9,
+    method: str = "smpdf",
+    recheck: bool = True,
+    central: str = "member0",
+    sampling: Sampling | None = None,
+    backend: str | Backend = "jax",
+    cache: bool = True,
+) -> Reduction:
+    """The Hessian set that reproduces the prior's uncertainty of every bin within `tolerance`.
+
+    `threshold` is t of eq. `corrinterval`. Without `recheck` the tolerance holds only under linear
+    error propagation. `central` is "member0" or "mean". Raises `ToleranceError` on a stall.
+    """
+    settings = Settings(tolerance, threshold, method, recheck, central, sampling or Sampling())
+    prior, listed = load_pdf(prior, cache=cache), as_observables(observables, cache)
+    problem = Problem.build(prior, listed, central, get_backend(backend), cache)
+    tolerances = [tolerance] * len(listed)
+    with stage("Reducing"):
+        loop = Loop(
+            sample(problem.mixer, settings.sampling, problem.scales), problem.unit, problem.backend
+        )
+        solve = solve_exactly if recheck else solve_linear
+        solution = solve(problem, loop, problem.per_bin(tolerances), threshold, no_vectors(problem))
+        result = conclude(problem, solution, settings, tolerances, 0)
+    if not result.passed:
+        warn(f"without the recheck, the exact error reaches {result.max_error:.2%}.")
+    return result

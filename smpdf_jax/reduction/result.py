@@ -1,0 +1,76 @@
+"""A reduced set, with its errors and its provenance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Floats
+from ..output import PathLike
+from ..pdf.write import write_set
+from .comparison import Comparison, Validation
+from .problem import Problem
+from .recheck import Solution
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reduction(Validation):
+    """What `reduce` returns. `pdf` is the new set, with exactly the numbers that `write` stores."""
+
+    vectors: Floats
+    """The orthonormal matrix P [the prior's directions, eigenvectors]."""
+    settings: Settings
+    sizes: tuple[tuple[int, ...], ...]
+    """For each observable and bin, the number of eigenvectors that it and all before it need."""
+
+    @property
+    def n_eig(self) -> int:
+        return self.vectors.shape[1]
+
+    def write(
+        self, output: PathLike = "output", name: str | None = None, *, force: bool = False
+    ) -> Path:
+        """Write the LHAPDF6 set `output/name` and its matrices, whole or not at all."""
+        from .record import write_record
+
+        name = self.pdf.name if name is None else name
+        return write_set(self.pdf, Path(output), name, force, partial(write_record, self))
+
+
+def _description(problem: Problem, size: int, settings: Settings) -> str:
+    names = ", ".join(each.name for each in problem.predictions)
+    return (
+        f"SM-PDF set (arXiv:1602.00005) from {problem.prior.name}, for {names} at a tolerance of "
+        f"{settings.tolerance:g}. mem=0 => central; mem=1-{size} => symmetric eigenvectors."
+    )
+
+
+def conclude(
+    problem: Problem,
+    solution: Solution,
+    settings: Settings,
+    tolerances: Sequence[float],
+    n_fixed: int,
+) -> Reduction:
+    """Make the set, and measure its errors afresh."""
+    vectors, prior = solution.vectors, problem.prior
+    description = _description(problem, vectors.shape[1], settings)
+    pdf = problem.mixer.hessian(f"smpdf_{prior.name}", vectors, settings.central, description)
+    values = problem.predict(vectors, n_fixed, pdf)
+    comparisons = tuple(
+        Comparison(
+            before,
+            replace(before, errors=pdf.errors, members=members),
+            tolerance,
+            exact=before.observable.weights is not None,
+        )
+        for before, members, tolerance in zip(problem.predictions, values, tolerances, strict=True)
+    )
+    rows = np.cumsum(problem.counted) - 1
+    sizes = problem.split(np.searchsorted(np.sort(solution.origin), rows, side="right"))
+    return Reduction(
+        prior, pdf, comparisons, vectors, settings, tuple(tuple(s.tolist()) for s in sizes)
+    )

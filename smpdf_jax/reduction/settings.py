@@ -1,0 +1,39 @@
+"""The choices that determine a reduced set."""
+
+from dataclasses import dataclass, field
+
+from ..errors import InputError, check_choice
+from .sampling import Sampling
+
+METHODS = ("smpdf",)
+CENTRALS = ("member0", "mean")
+LEAST_TOLERANCE = 1e-6  # written sets have nine digits
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not LEAST_TOLERANCE <= tolerance < 1:
+        hint = f"{tolerance / 100:g} for {tolerance:g}%" if 1 <= tolerance < 100 else "0.05 for 5%"
+        raise InputError(
+            f"the tolerance is {tolerance:g}, but must be a fraction from {LEAST_TOLERANCE:g} to "
+            f"below 1. Give {hint}."
+        )
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float = 0.05
+    threshold: float = 0.9
+    method: str = "smpdf"
+    recheck: bool = True
+    central: str = "member0"
+    sampling: Sampling = field(default_factory=Sampling)
+
+    def __post_init__(self) -> None:
+        check_tolerance(self.tolerance)
+        if not 0 <= self.threshold <= 1:
+            raise InputError(
+                f"the correlation threshold is {self.threshold:g}, but must be a fraction from 0 "
+                "to 1. The paper uses 0.9."
+            )
+        check_choice("the method", self.method, METHODS)
+        check_choice("the central member", self.central, CENTRALS)

@@ -1,0 +1,94 @@
+import json
+import os
+import shutil
+from functools import cache
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import smpdf_jax as sm
+import toys
+from oracles import SHARED
+from smpdf_cli.main import cli
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folders(tmp_path_factory):
+    """No test reads or writes the user's cache or installed sets."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SMPDF_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        patch.delenv("LHAPDF_DATA_PATH", raising=False)
+        patch.delenv("LHAPATH", raising=False)
+        yield
+        shutil.rmtree(os.environ["SMPDF_CACHE_DIR"], ignore_errors=True)
+
+
+class SharedData:
+    def __init__(self, root):
+        self.root, self.expected, self.cards = root, SHARED / "expected", SHARED / "cards"
+
+    def folder(self, name):
+        return self.root / "pdfs" / name
+
+    def files(self, *folders):
+        return [path for name in folders for path in sorted((self.root / "grids" / name).iterdir())]
+
+    def file(self, folder, stem):
+        return next((self.root / "grids" / folder).glob(f"{stem}.*"))
+
+    def pdf(self, name):
+        return _load_pdf(self.folder(name))
+
+    def grids(self, *folders):
+        return [_load_observable(path) for path in self.files(*folders)]
+
+
+_load_pdf, _load_observable = cache(sm.load_pdf), cache(sm.load_observable)
+
+
+@pytest.fixture(scope="session")
+def data():
+    root = os.environ.get("SMPDF_TEST_DATA")
+    if not root or not Path(root, "grids").is_dir() or not (SHARED / "expected").is_dir():
+        stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
+        stop("needs the real sets and grids in $SMPDF_TEST_DATA, and ../shared")
+    return SharedData(Path(root))
+
+
+@pytest.fixture(params=["jax", "numpy"])
+def backend(request):
+    return sm.get_backend(request.param, device="cpu")
+
+
+@pytest.fixture(scope="session")
+def toy_set(tmp_path_factory):
+    return toys.write_set(tmp_path_factory.mktemp("sets"))
+
+
+@pytest.fixture(scope="session")
+def toy_grid(tmp_path_factory):
+    return toys.write_grid(tmp_path_factory.mktemp("grids") / "first.pineappl.lz4")
+
+
+@pytest.fixture(scope="session")
+def other_grid(tmp_path_factory):
+    channels = ([([3, -1], 1.0)], [([-3, 2], 1.0), ([4, 21], 2.0)])
+    path = tmp_path_factory.mktemp("grids") / "second.pineappl.lz4"
+    return toys.write_grid(path, seed=5, channels=channels, scales=(20.0, 40.0))
+
+
+@pytest.fixture
+def smpdf(tmp_path, monkeypatch):
+    """Run the command in an empty folder, and check its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if "--json" in arguments:
+            result.json = json.loads(result.stdout)
+        return result
+
+    return run

@@ -1,0 +1,68 @@
+"""Toy sets and grids, against LHAPDF and PineAPPL."""
+
+import numpy as np
+import pineappl
+import pytest
+
+import smpdf_jax as sm
+import toys
+from oracles import lhapdf_predictions
+
+EVOLUTION = ([([100, 21], 1.0)], [([203, 108], 0.3), ([200, 115], 0.2)], [([124, 208], 0.1)])
+GRIDS = {
+    "hadronic": {},
+    "antiproton": {"hadrons": (2212, -2212)},
+    "dis": {"hadrons": (2212,)},
+    "evolution": {"basis": "Evol", "channels": EVOLUTION, "hadrons": (-2212, 2212)},
+    "beyond the knots": {"scales": (0.9, 4.5, 2000.0), "nodes": np.geomspace(1e-7, 0.9, 9)},
+    "lacking flavours": {"channels": ([([22, 22], 1.0)], [([6, 21], 1.0), ([0, 0], 1.0)])},
+    "empty bins": {"empty": (0, 5)},
+    "two scales": {"formula": pineappl.boc.ScaleFuncForm.LinearMean(0, 1)},
+}
+
+
+@pytest.mark.parametrize("options", GRIDS.values(), ids=GRIDS)
+def test_every_kind_of_grid(tmp_path, toy_set, backend, options):
+    grid = toys.write_grid(tmp_path / "grid", **options)
+    (found,) = sm.convolve(toy_set, grid, backend=backend)
+    np.testing.assert_allclose(found.members, lhapdf_predictions(toy_set, grid), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("order", "orders"), [("LO", "as1a0"), ("nlo", "as1a0,as2a0")])
+def test_orders(toy_set, toy_grid, order, orders):
+    (found,) = sm.convolve(toy_set, sm.load_observable(toy_grid, order=order), backend="numpy")
+    expected = lhapdf_predictions(toy_set, toy_grid, options=["--orders", orders])
+    np.testing.assert_allclose(found.members, expected, rtol=1e-10)
+
+
+def test_an_order_that_the_grid_lacks_is_noticed(toy_grid):
+    with pytest.warns(sm.SmpdfWarning, match="NNLO was asked for, but it ends at NLO"):
+        sm.load_observable(toy_grid, order="NNLO")
+
+
+def test_grids_together_equal_grids_alone(tmp_path, toy_set, backend):
+    grids = [toys.write_grid(tmp_path / name, **GRIDS[name]) for name in list(GRIDS)[:5]]
+    for found in sm.convolve(toy_set, grids, backend=backend, cache=False):
+        (alone,) = sm.convolve(toy_set, found.observable, backend="numpy", cache=False)
+        np.testing.assert_allclose(found.members, alone.members, rtol=1e-12)
+
+
+def test_the_scale_of_a_bin_is_its_weighted_mean(tmp_path, toy_set, toy_grid):
+    (one,) = sm.convolve(toy_set, toys.write_grid(tmp_path / "g", scales=(50.0,)), backend="numpy")
+    np.testing.assert_allclose(one.scale, 50 * (1 + 0.1 * np.arange(6)))
+
+    pdf, grid = sm.load_pdf(toy_set), pineappl.grid.Grid.read(str(toy_grid))
+
+    def moment(power):
+        def xf(pid, x, q2):
+            return pdf.xfx(pid, x, q2**0.5)[0] * q2 ** (power / 4)
+
+        return grid.convolve(
+            grid.convolutions,
+            [xf, xf],
+            lambda q2: pdf.alphas(q2**0.5)[0],
+            bin_indices=np.array([2], np.uint64),
+        )
+
+    (two,) = sm.convolve(pdf, toy_grid, backend="numpy")
+    np.testing.assert_allclose(two.scale[2], moment(1) / moment(0))
