@@ -1,5 +1,6 @@
 """Specialized minimal PDF sets (arXiv:1602.00005) on JAX. docs/library.md is the guide."""
 
+from .cache import cache_info, clear_cache
 from .errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
 from .observables.load import load_observable
 from .observables.model import Observable
@@ -10,6 +11,7 @@ from .reduction.comparison import Comparison, Validation, validate
 from .reduction.reduce import reduce
 from .reduction.result import Reduction
 from .reduction.sampling import Sampling
+from .reduction.scan import Scan, ScanPoint, scan
 from .runtime import get_backend, report_progress
 
 __all__ = [
@@ -20,15 +22,20 @@ __all__ = [
     "Prediction",
     "Reduction",
     "Sampling",
+    "Scan",
+    "ScanPoint",
     "SmpdfError",
     "SmpdfWarning",
     "ToleranceError",
     "Validation",
+    "cache_info",
+    "clear_cache",
     "convolve",
     "get_backend",
     "load_observable",
     "load_pdf",
     "reduce",
     "report_progress",
+    "scan",
     "validate",
 ]

@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
+
+import numpy as np
 
 import smpdf_backends
 from smpdf_backends import Backend
@@ -31,8 +34,15 @@ def get_backend(
         return backend
     if memory is not None and memory < 2**20:
         raise InputError(f"a memory budget of {memory} bytes is too small. Give at least 1 MB.")
-    try:
+    with backend_errors():
         return smpdf_backends.load(backend, device, memory)
+
+
+@contextmanager
+def backend_errors() -> Iterator[None]:
+    """Bring the backends' error into the library's family."""
+    try:
+        yield
     except smpdf_backends.BackendError as error:
         raise InputError(str(error)) from error
 
@@ -68,10 +78,21 @@ def track(stage: str | None, items: Iterable[T], total: int) -> Iterator[T]:
         listener(stage, done, total)
 
 
+@cache
+def _keep_scratch_memory() -> None:
+    """Have temporary arrays reuse their pages, instead of faulting in new ones each time.
+
+    glibc returns freed blocks to the system until it has seen a larger one freed (32 MB at most).
+    Without this, page faults take as long as the parser's arithmetic. Elsewhere it does nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def in_threads(
     stage: str | None, function: Callable[[T], R], items: Sequence[T], threads: int | None = None
 ) -> list[R]:
     """`function` of each item, in order. The first failure cancels what has not started."""
+    _keep_scratch_memory()
     threads = threads or min(usable_cores(), _HOST_THREADS)
     if threads == 1 or len(items) <= 1:
         return list(track(stage, map(function, items), len(items)))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+SMPDF = [sys.executable, "-m", "smpdf_cli"]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
 
 
@@ -42,6 +43,16 @@ def lhapdf_predictions(folder, grid, members=None, options=()):
     text = pineappl_command(folder, "convolve", "--digits-abs", "13", *options, grid, *names)
     rows = [line.split()[1 - 2 * len(names) :] for line in text.splitlines()[3:]]
     return np.array([[row[0], *row[1::2]] for row in rows], float)
+
+
+def run_process(*arguments, status=0, **environment):
+    """Run `smpdf` as a process of its own."""
+    run = subprocess.run(
+        [*SMPDF, *map(str, arguments)], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == status, run.stderr
+    assert "Traceback" not in run.stderr
+    return run
 
 
 def check_reduction(prior, reduced, grids, tolerance=0.05):

@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 
-from smpdf_jax.pdf.digits import as_written, decode_table, encode_table
-
-MARGIN = b"#" * 30 + b"\n"
+from smpdf_jax.pdf.digits import as_written, decode_tables, encode_table
 
 
 def decode(text, rows, columns):
-    data = MARGIN + text
-    return decode_table(data + b"---\n", len(MARGIN), len(data), rows, columns)
+    return decode_tables([text], [rows], columns)
 
 
 def wide_range(seed, shape):
@@ -40,6 +37,12 @@ def test_a_changed_byte_is_read_as_strtod_would_or_declined():
                     assert table.ravel().tolist() == [float(word) for word in text.decode().split()]
                     accepted += 1
     assert accepted > 200
+
+
+def test_a_row_cannot_pass_from_one_table_to_the_next():
+    row = b"1.00E+00 2.00E-01\n"
+    assert decode_tables([row * 3, row * 3], [3, 3], 2).tolist() == [[1.0, 0.2]] * 6
+    assert decode_tables([row * 2, row * 4], [3, 3], 2) is None
 
 
 def test_encoding_is_printf_and_reads_back_as_promised():

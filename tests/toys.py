@@ -5,7 +5,7 @@ import pineappl
 
 PIDS = (-5, -4, -3, -2, -1, 1, 2, 3, 4, 5, 21)
 X = np.append(np.geomspace(1e-5, 0.1, 14, endpoint=False), np.linspace(0.1, 1, 10))
-SUBGRIDS = ((1.5, 2.5, 4.5), (4.5, 10.0, 30.0, 100.0, 300.0, 1000.0))
+SUBGRIDS = ((1.5, 2.0, 3.0, 4.5), (4.5, 10.0, 30.0, 100.0, 300.0, 1000.0))
 ALPHAS_Q = [1.5, 2.5, 4.5, 4.5, 10.0, 30.0, 91.1876, 300.0, 1000.0]
 NODES = np.geomspace(1e-4, 0.7, 12)
 CHANNELS = (

@@ -35,6 +35,17 @@ def _gpu_limits(devices: list[Any], memory: int | None) -> Limits:
     return Limits(_GPU_MEMBERS * len(devices), memory // 4, memory, threads=1)
 
 
+def _cpu_options(device: Any) -> dict[str, Any] | None:
+    """XLA's older loop emitters, while it has them: they compile and gather rows much faster."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        with jax.default_device(device):
+            jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return None
+    return options
+
+
 class JaxBackend:
     """Implements `Backend`. Float64 is on only around its own calls."""
 
@@ -48,6 +59,7 @@ class JaxBackend:
             self.limits = Limits.for_cpu(memory, len(devices))
         else:
             self.limits = _gpu_limits(devices, memory)
+        self._options = _cpu_options(devices[0]) if self.device == "cpu" else None
         mesh = Mesh(np.array(devices), ("members",))
         self._everywhere = NamedSharding(mesh, PartitionSpec())
         self._by_member = NamedSharding(mesh, PartitionSpec(None, "members"))
@@ -57,7 +69,7 @@ class JaxBackend:
         if kernel not in self._compiled:
             bound = update_wrapper(partial(kernel, self), kernel, ("__name__",), ())
             del bound.__wrapped__  # its signature has the backend in it
-            self._compiled[kernel] = jax.jit(bound)
+            self._compiled[kernel] = jax.jit(bound, compiler_options=self._options)
         compiled = self._compiled[kernel]
 
         def run(*arguments: Any) -> T:

@@ -40,10 +40,10 @@ class Limits:
 
     @classmethod
     def for_cpu(cls, memory: int | None, devices: int = 1) -> "Limits":
-        """Calls small enough to stay in a core's cache, one per core."""
+        """Calls small enough to stay in the cache, one per core."""
         memory = memory or CPU_MEMORY
         threads = min(usable_cores(), 16) if devices == 1 else 1
-        return cls(64 * devices, min(12 * 2**20, memory // 4), memory, threads)
+        return cls(64 * devices, min(24 * 2**20, memory // 4), memory, threads)
 
 
 class Backend(Protocol):

@@ -1,3 +1,19 @@
-from .main import main
+"""The entry point of `smpdf` and `python -m smpdf_cli`."""
 
-main()
+from . import process
+
+
+def main() -> None:
+    process.tune()
+    from .main import cli
+
+    try:
+        cli(prog_name="smpdf")
+    except SystemExit as stop:
+        if not isinstance(stop.code, int):
+            raise
+        process.leave(stop.code)
+
+
+if __name__ == "__main__":
+    main()

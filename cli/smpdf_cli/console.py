@@ -12,10 +12,31 @@ import click
 
 import smpdf_jax as sm
 
+from .process import drop_damaged_kernel
+
 
 def printable(text: object) -> str:
     """Text that a terminal shows and does not obey."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+
+
+class Failure(click.ClickException):
+    """Bad input or usage."""
+
+    exit_code = 2
+
+    def __init__(self, message: object) -> None:
+        super().__init__(printable(message))
+
+
+class Missed(Failure):
+    """The tolerance is not met."""
+
+    exit_code = 1
+
+
+class Interrupted(Failure):
+    exit_code = 130
 
 
 @contextmanager
@@ -61,7 +82,7 @@ class Console:
         shown: set[str] = set()
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            if str(message) not in shown:
+            if str(message) not in shown and not drop_damaged_kernel(str(message)):
                 shown.add(str(message))
                 print(f"Warning: {printable(message)}", file=sys.stderr)
 

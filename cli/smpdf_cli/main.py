@@ -1,4 +1,4 @@
-"""The entry point, and the one place where errors become an exit status."""
+"""The group of commands, and the one place where errors become an exit status."""
 
 from typing import Any
 
@@ -6,16 +6,8 @@ import click
 
 import smpdf_jax as sm
 
-from .commands import predicting, reducing
-from .console import printable
-
-TOLERANCE_MISSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-
-class _Failure(click.ClickException):
-    def __init__(self, message: object, status: int) -> None:
-        super().__init__(printable(message))
-        self.exit_code = status  # type: ignore[misc,unused-ignore]
+from .commands import housekeeping, predicting, reducing, scanning
+from .console import Failure, Interrupted, Missed
 
 
 class _Group(click.Group):
@@ -23,18 +15,18 @@ class _Group(click.Group):
         try:
             return super().invoke(ctx)
         except sm.ToleranceError as error:
-            raise _Failure(error, TOLERANCE_MISSED) from error
+            raise Missed(error) from error
         except sm.SmpdfError as error:
-            raise _Failure(error, BAD_INPUT) from error
+            raise Failure(error) from error
         except KeyboardInterrupt as error:
-            raise _Failure("interrupted.", INTERRUPTED) from error
+            raise Interrupted("interrupted.") from error
         except MemoryError as error:
-            raise _Failure("out of memory. Use fewer bins or members.", BAD_INPUT) from error
+            raise Failure("out of memory. Use fewer bins or members.") from error
         except BrokenPipeError:
             raise
         except OSError as error:
             message = f"{error.filename or 'a file'}: {error.strerror}. Check it, and run again."
-            raise _Failure(message, BAD_INPUT) from error
+            raise Failure(message) from error
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
@@ -46,9 +38,11 @@ def cli() -> None:
     """
 
 
-for _command in (reducing.reduce, predicting.convolve, predicting.validate):
+for _command in (
+    reducing.reduce,
+    predicting.convolve,
+    predicting.validate,
+    scanning.scan,
+    housekeeping.cache,
+):
     cli.add_command(_command)
-
-
-def main() -> None:
-    cli(prog_name="smpdf")

@@ -40,7 +40,7 @@ class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]
             self.fail(f"{value!r} is not a list of numbers with commas between them.", param, ctx)
 
 
-_QUIET = _all(
+printing = _all(
     click.option("--json", "as_json", is_flag=True, help="Print one JSON document."),
     click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
 )
@@ -69,7 +69,7 @@ _SHARED = _all(
         help="Evaluate sets here, or through the lhapdf module. [default: native]",
     ),
     click.option("--no-cache", is_flag=True, help="Neither read nor write the cache."),
-    _QUIET,
+    printing,
 )
 
 

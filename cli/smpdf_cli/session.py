@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +15,7 @@ from smpdf_jax.observables.load import ORDERS
 from smpdf_jax.runtime import track
 
 from .console import Console
+from .process import keep_compiled_kernels
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Session:
 
     @cached_property
     def backend(self) -> Backend:
+        if self.cache:
+            keep_compiled_kernels()
         memory = None if self.memory is None else int(self.memory * 1e9)
         return sm.get_backend(self.backend_name, device=self.device, memory=memory)
 
@@ -57,6 +62,14 @@ class Session:
             else:
                 options["bins"] = choice
         return sm.load_observable(argument, cache=self.cache, **options)
+
+    def inputs(self, pdf: str, observables: Sequence[str]) -> tuple[sm.PDFSet, list[sm.Observable]]:
+        """Read the set in the background, while the observables are read and the backend starts."""
+        with ThreadPoolExecutor(1) as pool:
+            reading = pool.submit(copy_context().run, self.pdf, pdf)
+            listed = self.observables(observables)
+            _ = self.backend
+            return reading.result(), listed
 
     def observables(self, arguments: Sequence[str]) -> list[sm.Observable]:
         return list(track("Reading observables", map(self.observable, arguments), len(arguments)))

@@ -85,7 +85,7 @@ def _deal(
     units = [
         piece
         for unit in np.split(order, changes)
-        for piece in np.array_split(unit, min(len(unit), 1 + 3 * len(unit) * tile_bytes // room))
+        for piece in np.array_split(unit, min(len(unit), 1 + 8 * len(unit) * tile_bytes // room))
     ]
     terms = np.count_nonzero(vectors.flavours, axis=1)
     needs = [terms[np.union1d(tiles.left[unit], tiles.right[unit])].sum() for unit in units]

@@ -1,120 +1,137 @@
 """Tables of numbers to and from text, by array arithmetic on eight characters at a time."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 
 Words = NDArray[np.uint64]
 
 _FIRST = re.compile(rb"\s*-?\d\.(\d{1,14})([EeDd])[+-]\d\d\s")
-_ZEROS = 0x3030303030303030
 _EXACT = 22  # 10**22 is the largest power of ten that a float64 holds exactly
-_WINDOW = 24
+_MARGIN = 24
 
 
 def _eight_digits(word: Words, count: int) -> Words | None:
-    """The value of the last `count` characters of each word, in place; None unless all are digits."""
-    word ^= np.uint64(_ZEROS)
+    """The value of each word's last `count` characters, in place; None unless all are digits."""
+    word ^= np.uint64(0x3030303030303030)
     if count < 8:
-        word &= 2**64 - 2 ** (64 - 8 * count)
-    if np.bitwise_or.reduce((word + 0x7676767676767676) | word) & 0x8080808080808080:
+        word &= np.uint64(2**64 - 2 ** (64 - 8 * count))
+    if word.view(np.uint8).max() > 9:
         return None
-    for factor, width, keep in ((10, 8, 0x00FF00FF00FF00FF), (100, 16, 0x0000FFFF0000FFFF)):
-        word *= 1 + (factor << width)
-        word >>= width
-        word &= keep
-    word *= 1 + (10000 << 32)
-    word >>= 32
+    for lane, factor, half in (("<u2", 10, 8), ("<u4", 100, 16), ("<u8", 10000, 32)):
+        pairs = word.view(lane)
+        pairs *= 1 + (factor << half)
+        pairs >>= half
     return word
 
 
 @cache
-def _exponent_codes() -> NDArray[np.int16]:
-    """From two characters to their value; -1000 unless both are digits."""
-    codes = np.full(2**16, -1000, np.int16)
-    values = np.arange(100)
-    codes[(48 + values // 10) | ((48 + values % 10) << 8)] = values
-    return codes
-
-
-@cache
 def _scales(decimals: int) -> tuple[Floats, Floats]:
-    """Exact factor and divisor by exponent code (the exponent, plus 100 if negative), or NaN."""
-    power = np.concatenate([np.arange(100), -np.arange(100)]) - decimals
-    factor = np.array([float(10 ** max(int(p), 0)) for p in power])
-    divisor = np.array([float(10 ** max(-int(p), 0)) for p in power])
-    return np.where(abs(power) <= _EXACT, factor, np.nan), divisor
+    """Exact factor and signed divisor for each code of `_exponent_code`; NaN if there is none."""
+    factor, divisor = np.ones(2**12), np.full(2**12, np.nan)
+    for exponent in range(-99, 100):
+        power = exponent - decimals
+        tens, units = divmod(abs(exponent), 10)
+        code = tens << 8 | units << 4 | (6 if exponent < 0 else 0)
+        if abs(power) <= _EXACT:
+            factor[[code, code | 8]] = float(10 ** max(power, 0))
+            divisor[[code, code | 8]] = np.array([1, -1]) * float(10 ** max(-power, 0))
+    return factor, divisor
 
 
-def decode_table(data: bytes, start: int, stop: int, rows: int, columns: int) -> Floats | None:
-    """The [rows, columns] numbers in `data[start:stop]`, bit for bit as `strtod` reads them.
+def _exponent_code(tail: NDArray[np.uint32], negative: Bools) -> NDArray[np.intp] | None:
+    """Twelve bits from the four characters '±dd ' and the number's sign."""
+    tail ^= int.from_bytes(b"+00", "little")
+    if np.bitwise_or.reduce(tail) & 0xF0F0F8 or tail.max() >> 24 > ord(" "):
+        return None
+    tail |= (tail >> 12) & 0xF0
+    code = tail.astype(np.uint16)
+    code |= negative.view(np.uint8) * np.uint8(8)
+    return code.astype(np.intp)
+
+
+def _find(text: NDArray[np.uint8], letter: int) -> NDArray[np.intp] | None:
+    """The positions of `letter`; None if two share a word. Three times as fast as `nonzero`."""
+    hits = text == letter
+    words = hits.view("<i8")
+    positions = np.flatnonzero(words != 0)
+    if len(positions) != np.count_nonzero(hits):
+        return None
+    within = words.take(positions)
+    within *= 0x0001020304050607
+    within >>= 56
+    positions <<= 3
+    positions += within
+    return positions
+
+
+def _rows_are_lines(text: NDArray[np.uint8], row_ends: NDArray[np.intp]) -> bool:
+    """Whether a line ends after each row, behind as many blanks as after the first."""
+    blanks = text[row_ends[0] : row_ends[0] + 5].tobytes().find(b"\n")
+    return blanks >= 0 and bool((text.take(row_ends + blanks) == ord("\n")).all())
+
+
+def decode_tables(
+    tables: Sequence[bytes | memoryview], rows: Sequence[int], columns: int
+) -> Floats | None:
+    """The numbers [all rows, columns] of several tables, bit for bit as `strtod` reads them.
 
     It takes only numbers spelt `[-]d.dddE±dd` with equally many decimals, one row to a line, and
     accounts for every byte. Anything else gives None and is left to a general parser.
     """
-    first = _FIRST.match(data, start, stop)
-    if not first or start < _WINDOW:
+    first = _FIRST.match(tables[0])
+    if not first:
         return None
-    decimals = len(first[1])
-    text = np.frombuffer(data, np.uint8, stop - start, start)
-    letters = np.flatnonzero(text == first[2][0])
-    if len(letters) != rows * columns or letters[-1] + 4 >= len(text):
+    decimals, ends = len(first[1]), _MARGIN + np.cumsum([len(table) for table in tables])
+    data = b"".join([b" " * _MARGIN, *tables, b" " * (_MARGIN + -int(ends[-1]) % 8)])
+    text = np.frombuffer(data, np.uint8)
+    letters = _find(text, first[2][0])
+    if letters is None or (np.searchsorted(letters, ends) != np.cumsum(rows) * columns).any():
+        return None
+    if text.min() < ord("\t") or not _rows_are_lines(text, letters[columns - 1 :: columns] + 4):
         return None
 
-    # One window per number, which ends with the blank after it; the letter is at byte 19.
-    windows = np.ndarray((len(text) - 4,), f"V{_WINDOW}", data, start - 19, (1,))[letters]
+    # One window per number, which ends with the blank after it.
+    width = 16 if decimals <= 8 else 24
+    letter, point = width - 5, width - 6 - decimals
+    letters -= letter
+    windows = np.ndarray((len(data) - width,), f"V{width}", data, 0, (1,))[letters]
 
     def field(offset: int, dtype: str) -> NDArray[Any]:
-        return np.ndarray(letters.shape, dtype, windows, offset, (_WINDOW,)).copy()
+        return np.ndarray(letters.shape, dtype, windows, offset, (width,)).copy()
 
-    point = 18 - decimals
-    head, tail = field(point - 2, "<u4"), field(20, "<u4")
-    negative = (head & 0xFF) == ord("-")
-    unit = ((head >> 8) & 0xFFFF) - (ord(".") << 8 | ord("0"))
-    exponent_sign = (tail & 0xFF) - ord("+")  # 0 for +, 2 for -
-    code = _exponent_codes().take((tail >> 8) & 0xFFFF) + 50 * exponent_sign
-    low = _eight_digits(field(11, "<u8"), min(decimals, 8))
-    high = _eight_digits(field(3, "<u8"), decimals - 8) if decimals > 8 else np.uint64(0)
-    if (
-        low is None
-        or high is None
-        or unit.max() > 9
-        or np.bitwise_or.reduce(exponent_sign) | 2 != 2
-        or code.min() < 0
-        or text.min() < ord("\t")
-        or tail.max() >> 24 > ord(" ")
-        or np.count_nonzero(text > ord(" "))
-        != len(letters) * (decimals + 6) + np.count_nonzero(negative)
-        or not _rows_are_lines(text, letters[columns - 1 :: columns] + 4)
-    ):
+    negative = field(point - 2, "u1") == ord("-")
+    unit = field(point - 1, "<u2") - int.from_bytes(b"0.", "little")
+    code = _exponent_code(field(letter + 1, "<u4"), negative)
+    low = _eight_digits(field(letter - 8, "<u8"), decimals)
+    high = _eight_digits(field(3, "<u8"), decimals - 8) if decimals > 8 else low
+    visible = len(letters) * (decimals + 6) + np.count_nonzero(negative)
+    if low is None or high is None or code is None or unit.max() > 9:
+        return None
+    if np.count_nonzero(text > ord(" ")) != visible:
         return None
 
     # A whole number below 2**53 times or over an exact power of ten is rounded once, correctly.
-    low += high * 10**8
-    values = low.view(np.int64) + unit * 10.0**decimals
+    values = unit * 10.0**decimals
+    values += (low + high * 10**8 if decimals > 8 else low).view(np.int64)
     factor, divisor = _scales(decimals)
-    values *= factor.take(code)
     values /= divisor.take(code)
-    if np.isnan(values.sum()):
-        rest = np.flatnonzero(np.isnan(values))
-        words = windows[rest].view(np.uint8).reshape(-1, _WINDOW)[:, point - 1 : 23].copy()
+    values *= factor.take(code)
+    if len(rest := np.flatnonzero(np.isnan(values))):
+        words = windows[rest].view(np.uint8).reshape(-1, width)[:, point - 1 : -1].copy()
         words[:, -4] = ord("E")
-        values[rest] = words.view(f"S{decimals + 6}").ravel().astype(np.float64)
-    values.view(np.uint64)[:] |= negative.astype(np.uint64) << 63
-    return values.reshape(rows, columns)
-
-
-def _rows_are_lines(text: NDArray[np.uint8], row_ends: NDArray[Any]) -> bool:
-    """Whether a line ends after each row, behind as many blanks as after the first."""
-    blanks = text[row_ends[0] : row_ends[0] + 5].tobytes().find(b"\n")
-    if blanks < 0 or row_ends[-1] + blanks >= len(text):
-        return False
-    return bool((text[row_ends + blanks] == ord("\n")).all())
+        try:
+            sizes = words.view(f"S{decimals + 6}").ravel().astype(np.float64)
+        except ValueError:
+            return None
+        values[rest] = np.where(negative[rest], -sizes, sizes)
+    return values.reshape(-1, columns)
 
 
 _DECIMALS = 8

@@ -20,12 +20,13 @@ from .info import Metadata
 from .interpolation import EXTRAPOLATORS, INTERPOLATORS, Scheme
 from .knots import Knots
 from .locate import find_set
-from .member_file import MAX_BYTES, parse_member
+from .member_file import MAX_BYTES, parse_members
 from .model import MemberGroup, PDFSet
 from .uncertainty import read_error_model
 
 MAX_MEMBERS = 100_000
 MAX_VALUES = 2**32
+_BYTES_AT_ONCE = 2 * 2**20
 _PLAIN_KEYS = {"PdfType", "Format", "PdfDesc", "FromMCReplica"}  # these change no number
 
 
@@ -56,19 +57,20 @@ def _parse_members(files: list[Path]) -> tuple[list[str], store.Entry]:
     slabs: dict[Knots, Floats] = {}
     lock = threading.Lock()
 
-    def parse(index: int) -> tuple[str, Mapping[str, Any], Knots]:
-        data = read_bytes(files[index], MAX_BYTES)
-        member = parse_member(data, files[index])
-        with lock:
-            if member.knots not in slabs:
-                slabs[member.knots] = _allocate(len(files), member.knots, files[index])
-            slab = slabs[member.knots]
-        np.concatenate(member.blocks, axis=1, out=slab[index])
-        return store.digest(data), member.header, member.knots
+    def parse(start: int) -> list[tuple[str, Mapping[str, Any], Knots]]:
+        contents = [(read_bytes(file, MAX_BYTES), file) for file in files[start : start + step]]
+        members = parse_members(contents)
+        for index, member in enumerate(members, start):
+            with lock:
+                if member.knots not in slabs:
+                    slabs[member.knots] = _allocate(len(files), member.knots, files[index])
+            np.concatenate(member.blocks, axis=1, out=slabs[member.knots][index])
+        pairs = zip(contents, members, strict=True)
+        return [(store.digest(data), member.header, member.knots) for (data, _), member in pairs]
 
-    hashes, headers, knots = zip(
-        *in_threads("Reading members", parse, range(len(files))), strict=True
-    )
+    step = max(1, _BYTES_AT_ONCE // max(files[0].stat().st_size, 2**16))
+    parts = in_threads("Reading members", parse, range(0, len(files), step))
+    hashes, headers, knots = zip(*(each for part in parts for each in part), strict=True)
     kinds = {each: number for number, each in enumerate(dict.fromkeys(knots))}
     kind = np.array([kinds[each] for each in knots])
     arrays: dict[str, Any] = {"kind": kind}

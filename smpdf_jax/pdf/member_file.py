@@ -2,11 +2,11 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..text import MAX_YAML_BYTES, decode, parse_yaml, to_number
 from . import info
-from .digits import decode_table, encode_table
+from .digits import decode_tables, encode_table
 from .knots import Knots
 
 MAX_BYTES = 256 * 2**20
@@ -92,18 +92,19 @@ def _assemble(header: str, subgrids: list[tuple[Knots, Floats]], path: Path) -> 
     return Member(keys, Knots(first.x, q, first.pids), [block for _, block in subgrids])
 
 
-def _parse_plain(data: bytes, path: Path) -> Member | None:
-    """The member, if it is spelt as programs write it; otherwise None."""
+class _Outline(NamedTuple):
+    header: bytes
+    subgrids: list[tuple[Knots, tuple[int, ...] | None]]
+    tables: list[memoryview]
+
+
+def _outline(data: bytes) -> _Outline | None:
+    """The parts of a file, if it is laid out as programs write it."""
     separator = _SEPARATOR.search(data)
     if not separator:
         return None
-    header, subgrids = decode(data[: separator.start()]), []
-    while (start := separator.end()) < len(data):
-        lines = _KNOT_LINES.match(data, start)
-        if not lines:
-            if data[start:].strip():
-                return None
-            break
+    outline = _Outline(data[: separator.start()], [], [])
+    while lines := _KNOT_LINES.match(data, separator.end()):
         try:
             knots, order = _subgrid(*lines.groups())
         except _Malformed:
@@ -111,14 +112,31 @@ def _parse_plain(data: bytes, path: Path) -> Member | None:
         nx, nq, nf = knots.shape
         # Start at the least that the table can take, as a search through it all is slow.
         row = data.find(b"\n", lines.end()) - lines.end()
-        separator = _SEPARATOR.search(data, lines.end() + (row - nf) * (nx * nq - 1))
+        separator = _SEPARATOR.search(data, lines.end() + max(row - nf, 1) * (nx * nq - 1))
         if not separator:
             return None
-        table = decode_table(data, lines.end(), separator.start() + 1, nx * nq, nf)
-        if table is None:
-            return None
-        subgrids.append((knots, _shaped(table, knots, order)))
-    return _assemble(header, subgrids, path)
+        outline.subgrids.append((knots, order))
+        outline.tables.append(memoryview(data)[lines.end() : separator.start() + 1])
+    return outline if outline.tables and not data[separator.end() :].strip() else None
+
+
+def _parse_plain(files: Sequence[tuple[bytes, Path]]) -> list[Member] | None:
+    """The members, decoded in one go, if all are spelt alike and as programs write them."""
+    outlines = [outline for data, _ in files if (outline := _outline(data))]
+    shapes = [knots.shape for outline in outlines for knots, _ in outline.subgrids]
+    if len(outlines) < len(files) or len({shape[2] for shape in shapes}) > 1:
+        return None
+    rows = [nx * nq for nx, nq, _ in shapes]
+    values = decode_tables([t for outline in outlines for t in outline.tables], rows, shapes[0][2])
+    if values is None:
+        return None
+    tables, members = iter(np.split(values, np.cumsum(rows)[:-1])), []
+    for outline, (_, path) in zip(outlines, files, strict=True):
+        subgrids = [
+            (knots, _shaped(next(tables), knots, order)) for knots, order in outline.subgrids
+        ]
+        members.append(_assemble(decode(outline.header), subgrids, path))
+    return members
 
 
 def _parse_rows(rows: list[tuple[int, str]], columns: int, path: Path) -> Floats:
@@ -179,8 +197,13 @@ def _parse_any(data: bytes, path: Path) -> Member:
     return _assemble("\n".join(lines[: header_end - 1]), subgrids, path)
 
 
-def parse_member(data: bytes, path: Path) -> Member:
-    return _parse_plain(data, path) or _parse_any(data, path)
+def parse_members(files: Sequence[tuple[bytes, Path]]) -> list[Member]:
+    """Members from their files' content. Several at once keep NumPy's calls long."""
+    if members := _parse_plain(files):
+        return members
+    if len(files) == 1:
+        return [_parse_any(*files[0])]
+    return [parse_members([file])[0] for file in files]
 
 
 @lru_cache(maxsize=8)

@@ -17,7 +17,8 @@ _ROOM = 48  # vectors, at first
 _SMALL_REGION = 96
 _SPANNED = 1e-10  # the part of a row's variance below which the rest is rounding noise
 _UNCORRELATED = 1e-6
-_MOST_SQUARINGS = 60
+_CONVERGED = 1e-11
+_MOST_STEPS = 2000  # only if two singular values all but tie, and then either vector serves
 
 
 class Basis(NamedTuple):
@@ -36,44 +37,48 @@ def correlations(backend: Backend, x: Array, variance: Array, full: Array, d: Ar
     return xp.where(alive, (x @ d) / xp.sqrt(xp.where(alive, variance, 1.0) * (d @ d)), 0.0)
 
 
-def leading_vector(backend: Backend, x: Array) -> Array:
-    """The first right singular vector of x, not normalised.
+def _project(row: Array, vectors: Array) -> Array:
+    return row - (vectors @ row) @ vectors
 
-    Squaring the Gram matrix squares the ratio of its eigenvalues, so a few products single out
-    the largest. That is several times faster than `eigh`, and the same on every device.
+
+def leading_vector(backend: Backend, x: Array, vectors: Array, start: Array) -> Array:
+    """Eq. `svdxi`: the first right singular vector of x, in the space orthogonal to P.
+
+    The rows of a region are strongly correlated, so one singular value stands out, and power
+    iteration finds it far sooner than a decomposition would.
     """
     xp = backend.xp
-    gram = x @ x.T
 
-    def square(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        squared = state[0] @ state[0]
-        purity = xp.trace(squared)
-        return squared / purity, purity, state[2] + 1
+    def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        old, _, steps = state
+        new = _project((x @ old) @ x, vectors)
+        new = new / xp.sqrt(new @ new)
+        return new, (new - old) @ (new - old), steps + 1
 
-    power, *_ = backend.while_loop(
-        lambda state: (state[1] < 1 - 1e-9) & (state[2] < _MOST_SQUARINGS),
-        square,
-        (gram / xp.trace(gram), xp.zeros(()), xp.zeros((), int)),
-    )
-    return power[xp.argmax(xp.diagonal(power))] @ x
-
-
-def _project(rows: Array, vectors: Array) -> Array:
-    return rows - (rows @ vectors.T) @ vectors
+    return backend.while_loop(
+        lambda state: (state[1] > _CONVERGED**2) & (state[2] < _MOST_STEPS),
+        improve,
+        (start, xp.ones(()), xp.zeros((), int)),
+    )[0]
 
 
-def _next_vector(backend: Backend, x: Array, rho: Array, threshold: Array, vectors: Array) -> Array:
-    """Eqs. `corrinterval` and `svdxi`: the leading vector of X in the region Ξ."""
+def _next_vector(
+    backend: Backend, x: Array, d: Array, rho: Array, threshold: Array, vectors: Array
+) -> Array:
+    """The leading vector of X in the region Ξ of eq. `corrinterval`, starting from d."""
     xp = backend.xp
-    region = xp.abs(rho) >= threshold * xp.abs(rho).max()
+    strongest = xp.abs(rho).max()
+    # If no sampled PDF is left that correlates with the bin, its own residual is the only row.
+    region = (xp.abs(rho) >= threshold * strongest) & (rho != 0) & (strongest > _UNCORRELATED)
     place, size = xp.arange(_SMALL_REGION), region.sum()
 
     def gathered() -> Array:
-        rows = (xp.cumsum(region)[:-1] <= place[:, None]).sum(axis=1)
-        return leading_vector(backend, _project(x[rows] * (place < size)[:, None], vectors))
+        rows = x[(xp.cumsum(region)[:-1] <= place[:, None]).sum(axis=1)]
+        filler = (size == 0) * d
+        return leading_vector(backend, xp.where((place < size)[:, None], rows, filler), vectors, d)
 
     def masked() -> Array:
-        return leading_vector(backend, _project(x * region[:, None], vectors))
+        return leading_vector(backend, x * region[:, None], vectors, d)
 
     return backend.cond(size <= _SMALL_REGION, gathered, masked)
 
@@ -105,13 +110,7 @@ def grow_basis(
             (vectors, origin, count), captured, variance = inner
             d = _project(unit[bin], vectors)
             rho = correlations(backend, x, variance, full, d)
-            # If no sampled PDF is left that correlates with the bin, its own residual will do.
-            p = backend.cond(
-                xp.abs(rho).max() > _UNCORRELATED,
-                lambda: _next_vector(backend, x, rho, threshold, vectors),
-                lambda: d,
-            )
-            p = _project(p, vectors)
+            p = _project(_next_vector(backend, x, d, rho, threshold, vectors), vectors)
             p = p * xp.where(p @ d < 0, -1.0, 1.0) / xp.sqrt(p @ p)
             grown = Basis(
                 backend.set_rows(vectors, count, p), backend.set_rows(origin, count, bin), count + 1

@@ -26,6 +26,8 @@ class Solution:
     """P [directions, k]"""
     origin: Ints
     """The row of the problem for which each vector was added, or -1."""
+    errors: Floats
+    """Each row's exact, signed error."""
 
 
 def no_vectors(problem: Problem) -> Floats:
@@ -67,7 +69,8 @@ def solve_linear(
 ) -> Solution:
     """The loop alone, which meets the tolerance under linear error propagation."""
     new, origin = loop.grow(fixed, tolerance, threshold)
-    return Solution(np.hstack([fixed, new]), np.append(np.full(fixed.shape[1], -1), origin))
+    vectors, origin = np.hstack([fixed, new]), np.append(np.full(fixed.shape[1], -1), origin)
+    return Solution(vectors, origin, shortfall(problem.responses(vectors, fixed.shape[1])))
 
 
 def solve_exactly(
@@ -90,7 +93,7 @@ def solve_exactly(
         flips = choose_flips(plus, minus, fixed.shape[1], limit)
         errors = shortfall(np.where(flips, minus, plus))
         if (np.abs(errors) < limit).all():
-            return Solution(vectors * np.where(flips, -1, 1), origin)
+            return Solution(vectors * np.where(flips, -1, 1), origin, errors)
 
         short = errors >= limit
         excess = (errors - limit)[short].sum()

@@ -1,9 +1,10 @@
 """The main job: from a prior and observables to a reduced set."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from smpdf_backends import Backend
 
+from ..arrays import Floats
 from ..errors import warn
 from ..observables.load import ObservableLike, as_observables
 from ..output import PathLike
@@ -12,7 +13,7 @@ from ..pdf.model import PDFSet
 from ..runtime import get_backend, stage
 from .loop import Loop
 from .problem import Problem
-from .recheck import no_vectors, solve_exactly, solve_linear
+from .recheck import Solution, no_vectors, solve_exactly, solve_linear
 from .result import Reduction, conclude
 from .sampling import Sampling, sample
 from .settings import Settings
@@ -39,14 +40,29 @@ def reduce(
     settings = Settings(tolerance, threshold, method, recheck, central, sampling or Sampling())
     prior, listed = load_pdf(prior, cache=cache), as_observables(observables, cache)
     problem = Problem.build(prior, listed, central, get_backend(backend), cache)
-    tolerances = [tolerance] * len(listed)
+    return solve_and_conclude(problem, settings, [tolerance] * len(listed), no_vectors(problem))
+
+
+def make_loop(problem: Problem, sampling: Sampling) -> Loop:
+    return Loop(sample(problem.mixer, sampling, problem.scales), problem.unit, problem.backend)
+
+
+def solve(
+    problem: Problem, loop: Loop, settings: Settings, tolerance: Floats, fixed: Floats
+) -> Solution:
+    """Vectors that, after the `fixed` ones, meet each row's `tolerance`."""
+    method = solve_exactly if settings.recheck else solve_linear
+    return method(problem, loop, tolerance, settings.threshold, fixed)
+
+
+def solve_and_conclude(
+    problem: Problem, settings: Settings, tolerances: Sequence[float], fixed: Floats
+) -> Reduction:
+    """The finished set, given a tolerance for each observable."""
     with stage("Reducing"):
-        loop = Loop(
-            sample(problem.mixer, settings.sampling, problem.scales), problem.unit, problem.backend
-        )
-        solve = solve_exactly if recheck else solve_linear
-        solution = solve(problem, loop, problem.per_bin(tolerances), threshold, no_vectors(problem))
-        result = conclude(problem, solution, settings, tolerances, 0)
+        loop = make_loop(problem, settings.sampling)
+        solution = solve(problem, loop, settings, problem.per_bin(tolerances), fixed)
+        result = conclude(problem, solution, settings, tolerances, fixed.shape[1])
     if not result.passed:
         warn(f"without the recheck, the exact error reaches {result.max_error:.2%}.")
     return result

@@ -7,6 +7,7 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..console import Missed
 from ..results import show_comparison
 from ..session import Session
 
@@ -24,8 +25,7 @@ def convolve(
     session: Session, pdf: str, observables: tuple[str, ...], members: bool
 ) -> Callable[[], None]:
     """Give predictions and their PDF uncertainties."""
-    listed = session.observables(observables)
-    predictions = sm.convolve(session.pdf(pdf), listed, **session.engine)
+    predictions = sm.convolve(*session.inputs(pdf, observables), **session.engine)
 
     def show() -> None:
         documents = [
@@ -57,9 +57,8 @@ def validate(
     session: Session, prior: str, reduced: str, observables: tuple[str, ...], tolerance: float
 ) -> Callable[[], None]:
     """Compare two sets' uncertainties; exit 1 if a bin is out of tolerance."""
-    listed = session.observables(observables)
-    sets = session.pdf(prior), session.pdf(reduced)
-    result = sm.validate(*sets, listed, tolerance=tolerance, **session.engine)
+    pdf, listed = session.inputs(prior, observables)
+    result = sm.validate(pdf, session.pdf(reduced), listed, tolerance=tolerance, **session.engine)
 
     def show() -> None:
         change = result.max_correlation_change
@@ -70,12 +69,9 @@ def validate(
         if not result.passed:
             worst = max(result.observables, key=lambda each: each.error.max())
             bin = worst.prior.observable.bins[worst.error.argmax()]
-            raise sm.ToleranceError(
+            raise Missed(
                 f"{worst.name} bin {bin} is off by {result.max_error:.2%}, beyond the tolerance of "
-                f"{100 * tolerance:g}%. Add it to the set with `smpdf extend`.",
-                worst.name,
-                bin,
-                result.max_error,
+                f"{100 * tolerance:g}%. Add it to the set with `smpdf extend`."
             )
 
     return show

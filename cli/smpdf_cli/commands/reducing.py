@@ -56,6 +56,6 @@ def reduce(
     """
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
     name = target.reserve(f"smpdf_{find_set(prior).stem}")
-    listed = session.observables(observables)
-    result = sm.reduce(session.pdf(prior), listed, **settings, **session.engine)
+    pdf, listed = session.inputs(prior, observables)
+    result = sm.reduce(pdf, listed, **settings, **session.engine)
     return write_reduction(session, result, target, name)

@@ -1,0 +1,106 @@
+"""The inputs of the benchmarks, and their table of ratios. A missed target fails nothing."""
+
+import os
+import statistics
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import smpdf_jax as sm
+import toys
+
+RESULTS = Path(__file__).parent / "results"
+_rows = []
+
+
+def pytest_addoption(parser):
+    parser.addoption("--size", choices=("quick", "full"), default="quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    if not config.option.benchmark_json:
+        RESULTS.mkdir(exist_ok=True)
+        config.option.benchmark_json = RESULTS / f"{config.option.size}.json"
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    terminalreporter.section(f"ratios ({config.option.size}; the targets are for --size full)")
+    for row in _rows:
+        terminalreporter.line(row)
+
+
+@dataclass
+class Job:
+    prior: Path
+    grids: list[Path]
+
+
+@pytest.fixture(scope="session")
+def job(request, tmp_path_factory):
+    """The headline run, or toys of a real set's and grid's shape."""
+    if request.config.option.size == "full":
+        if "SMPDF_TEST_DATA" not in os.environ:
+            pytest.exit("--size full needs the real data in $SMPDF_TEST_DATA", 2)
+        root = Path(os.environ["SMPDF_TEST_DATA"])
+        return Job(root / "pdfs/JAM21PDF_proton_nlo", sorted((root / "grids/wz").iterdir()))
+    folder = tmp_path_factory.mktemp("quick")
+    x, nodes = np.geomspace(1e-5, 1, 90), np.geomspace(1e-4, 0.7, 40)
+    grids = [toys.write_grid(folder / f"g{i}", seed=i, nodes=nodes) for i in range(2)]
+    return Job(toys.write_set(folder, members=201, x=x), grids)
+
+
+@pytest.fixture(scope="session")
+def loaded(job):
+    return sm.load_pdf(job.prior, cache=False), [
+        sm.load_observable(g, cache=False) for g in job.grids
+    ]
+
+
+@pytest.fixture(scope="session")
+def clock():
+    def seconds(function, rounds=5):
+        """The median time of a peer."""
+        times = []
+        for _ in range(rounds):
+            start = time.perf_counter()
+            function()
+            times.append(time.perf_counter() - start)
+        return statistics.median(times)
+
+    return seconds
+
+
+@pytest.fixture
+def timed(benchmark):
+    def seconds(function, rounds=5, **options):
+        """Our median time, which pytest-benchmark records."""
+        benchmark.pedantic(function, rounds=rounds, **options)
+        return benchmark.stats.stats.median
+
+    return seconds
+
+
+@pytest.fixture
+def ratio(benchmark):
+    def record(measure, top, bottom, unit="s", *, least=None, most=None):
+        value = top / bottom
+        met = value >= least if least else value <= most
+        target = f">= {least}" if least else f"<= {most}"
+        benchmark.extra_info[measure] = {
+            "top": top,
+            "bottom": bottom,
+            "unit": unit,
+            "ratio": value,
+            "target": target,
+            "met": met,
+        }
+        verdict = "met" if met else "MISSED"
+        _rows.append(
+            f"{measure:48} {top:8.3f} / {bottom:8.3f} {unit:7} = {value:7.2f}  {target:7} {verdict}"
+        )
+
+    return record

@@ -1,0 +1,68 @@
+"""Each stage, compiled, beside its peer."""
+
+import time
+
+import numpy as np
+import pytest
+
+import smpdf_jax as sm
+from literal import literal_loop
+from smpdf_jax.observables.convolver import Convolver
+from smpdf_jax.observables.kernel import TileBatch, contract_tiles
+from smpdf_jax.reduction.loop import Loop
+from smpdf_jax.reduction.problem import Problem
+from smpdf_jax.reduction.recheck import no_vectors
+from smpdf_jax.reduction.sampling import sample
+from smpdf_jax.runtime import in_threads
+
+
+def test_reading(job, timed, clock, ratio, monkeypatch):
+    from neopdf.pdf import PDF
+
+    monkeypatch.setenv("NEOPDF_DATA_PATH", str(job.prior.parent))
+    ours = timed(lambda: sm.load_pdf(job.prior, cache=False), warmup_rounds=1)
+    ratio(
+        "reading: NeoPDF mkPDFs / ours", clock(lambda: PDF.mkPDFs(job.prior.name), 3), ours, least=4
+    )
+
+
+def test_tile_kernel(loaded, timed, clock, ratio):
+    """The job's own batches, one call per core as in a convolution, against one large product."""
+    backend, random = sm.get_backend(), np.random.default_rng(0)
+    family = Convolver([grid.weights for grid in loaded[1]], backend).families[0]
+    tiles, rows, nodes = family.batches[0].values.shape
+    members = backend.limits.members
+    g = backend.put(random.random((max(len(v.nodes) for v in family.vectors), nodes, members)))
+    batches: list[TileBatch] = backend.put(family.batches) * (128 // len(family.batches) + 1)
+    kernel = backend.jit(contract_tiles)
+
+    def run():
+        in_threads(
+            None, lambda batch: backend.get(kernel(g, batch)), batches, backend.limits.threads
+        )
+
+    rate = 2 * len(batches) * tiles * rows * nodes * members / timed(run, 9, warmup_rounds=1)
+    a, product = backend.put(random.random((2000, 2000))), backend.jit(lambda _, a: a @ a)
+    product(a).block_until_ready()
+    peak = 2 * 2000**3 / clock(lambda: product(a).block_until_ready(), 9)
+    ratio("tile kernel / 2000^3 matrix product", rate / 1e9, peak / 1e9, "GFLOP/s", least=0.5)
+
+
+def test_convolution(loaded, timed, clock, ratio):
+    prior, weights = loaded[0], [grid.weights for grid in loaded[1]]
+    jax, numpy = (Convolver(weights, sm.get_backend(name)) for name in ("jax", "numpy"))
+    ours = timed(lambda: jax(prior), warmup_rounds=1)
+    ratio("convolution: numpy / jax", clock(lambda: numpy(prior), 3), ours, least=1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_loop(loaded, timed, clock, ratio):
+    problem = Problem.build(*loaded, "member0", sm.get_backend(), cache=False)
+    samples = sample(problem.mixer, sm.Sampling(), problem.scales)
+    arguments = no_vectors(problem), np.full(len(problem.unit), 0.05), 0.9
+    jax, numpy = (Loop(samples, problem.unit, sm.get_backend(name)) for name in ("jax", "numpy"))
+    time.sleep(0.5)  # until BLAS's threads stop spinning
+    ours = timed(lambda: jax.grow(*arguments), 15, warmup_rounds=1)
+    ratio("loop: numpy / jax", clock(lambda: numpy.grow(*arguments)), ours, least=1)
+    literal = clock(lambda: literal_loop(samples.at, problem.unit, 0.05, 0.9), 3)
+    ratio("loop: literal NumPy with full SVDs / jax", literal, ours, least=30)

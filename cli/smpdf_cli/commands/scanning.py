@@ -1,0 +1,98 @@
+"""The scan, in one process or several."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+from smpdf_jax.runtime import backend_errors
+
+from .. import options
+from ..console import Missed
+from ..session import Session
+
+
+@click.command()
+@click.argument("prior")
+@options.observables
+@click.option(
+    "-t",
+    "--tolerance",
+    "tolerances",
+    type=options.Numbers(float),
+    default="0.05",
+    show_default=True,
+)
+@click.option(
+    "--threshold", "thresholds", type=options.Numbers(float), default="0.9", show_default=True
+)
+@options.method
+@options.no_recheck
+@options.central
+@options.scale
+@options.output
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="File for the plot. [default: OUTPUT/scan_PRIOR.pdf]",
+)
+@click.option("--distributed", is_flag=True, help="Share the points among a job's processes.")
+@click.option("--coordinator", metavar="HOST:PORT", help="Without SLURM: where rank 0 listens.")
+@click.option("--processes", type=click.IntRange(1), help="Without SLURM: how many there are.")
+@click.option("--rank", type=click.IntRange(0), help="Without SLURM: which one this is.")
+@options.with_session
+@options.with_sampling
+def scan(
+    session: Session,
+    prior: str,
+    observables: tuple[str, ...],
+    no_recheck: bool,
+    output: Path,
+    plot: Path | None,
+    coordinator: str | None,
+    processes: int | None,
+    rank: int | None,
+    sampling: dict[str, Any],
+    **settings: Any,
+) -> Callable[[], None]:
+    """Give the size of the set at every tolerance and threshold."""
+    settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
+    settings["distributed"] |= (coordinator, processes, rank) != (None, None, None)
+    if plot:
+        from smpdf_jax.report.style import FORMATS
+
+        if plot.suffix[1:].lower() not in FORMATS:
+            raise sm.InputError(
+                f"{plot}: not a plot's name. End it in one of {', '.join(FORMATS)}."
+            )
+    with ExitStack() as stack:
+        if settings["distributed"]:
+            from smpdf_backends import cluster
+
+            with backend_errors():
+                stack.enter_context(cluster.joined(coordinator, processes, rank))
+            rank, _ = cluster.place()
+        pdf, listed = session.inputs(prior, observables)
+        result = sm.scan(pdf, listed, **settings, **session.engine)
+    if rank:
+        return lambda: None  # rank 0 speaks for all
+    path = result.plot(plot or output / f"scan_{result.prior}.pdf")
+
+    def show() -> None:
+        session.console.document({"points": [asdict(p) for p in result.points], "plot": path})
+        rows = [
+            (f"{p.tolerance:g}", f"{p.threshold:g}", p.n_eig or "stalled", f"{p.max_error:.2%}")
+            for p in result.points
+        ]
+        session.console.table(("tolerance", "threshold", "eigenvectors", "largest error"), rows)
+        session.console.say(f"Plot written to {path}")
+        if stalled := [point for point in result.points if point.failure]:
+            raise Missed(
+                f"{len(stalled)} of the points stalled. At the first, {stalled[0].failure}"
+            )
+
+    return show

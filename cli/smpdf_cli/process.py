@@ -1,0 +1,56 @@
+"""Settings for the whole process, which the command may make and a library may not."""
+
+import contextlib
+import gc
+import os
+import re
+import stat
+import sys
+import warnings
+from typing import NoReturn
+
+
+def tune() -> None:
+    """Call before NumPy is imported."""
+    # Idle BLAS threads otherwise spin on the cores that the next kernel needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    # Threads that parse a set need the interpreter briefly and often, while JAX is imported.
+    sys.setswitchinterval(1e-4)
+    # Imports make a million objects and no garbage.
+    gc.set_threshold(200_000)
+
+
+def keep_compiled_kernels() -> None:
+    """Turn on JAX's compilation cache, if its folder is ours alone: it holds code that is run."""
+    from smpdf_jax.cache import cache_dir
+
+    if "jax" in sys.modules or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    folder = cache_dir() / "kernels"
+    with contextlib.suppress(OSError, AttributeError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+        if status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+            warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+
+
+def drop_damaged_kernel(warning: str) -> bool:
+    """If JAX warns of a damaged cache entry, remove it: JAX then stores a new one."""
+    from smpdf_jax.cache import cache_dir
+
+    found = re.match(r"Error reading persistent compilation cache entry for '(\w+)'", warning)
+    if found:
+        with contextlib.suppress(OSError):
+            for path in (cache_dir() / "kernels").glob(f"{found[1]}-*"):
+                path.unlink()
+    return bool(found)
+
+
+def leave(status: int) -> NoReturn:
+    """Exit without tearing down JAX's objects one by one."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)

@@ -1,0 +1,125 @@
+"""What a GPU node needs, as far as a CPU can show it."""
+
+import json
+import subprocess
+import sys
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+
+import smpdf_jax as sm
+import toys
+from oracles import run_process
+from smpdf_backends.jax_backend import JaxBackend
+
+KERNELS = {"convolve_batch", "grow_basis"}
+
+
+class GpuShaped(JaxBackend):
+    """Takes the code paths of a GPU on the CPU, and keeps each kernel's arguments."""
+
+    def __init__(self):
+        super().__init__("cpu")
+        self.device, self.calls = "gpu", {}
+
+    def jit(self, kernel):
+        compiled = super().jit(kernel)
+
+        def record(*arguments):
+            self.calls[kernel, str(jax.tree.map(np.shape, arguments))] = arguments
+            return compiled(*arguments)
+
+        return record
+
+
+@pytest.fixture(scope="module")
+def grids(tmp_path_factory, toy_grid):
+    """Hadronic and DIS, with every kind of extrapolation."""
+    path = tmp_path_factory.mktemp("far") / "dis"
+    nodes = np.geomspace(5e-6, 0.9, 9)
+    return [toy_grid, toys.write_grid(path, hadrons=(2212,), scales=(0.9, 1100.0), nodes=nodes)]
+
+
+def test_every_kernel_lowers_for_cuda(toy_set, grids):
+    backend = GpuShaped()
+    result = sm.reduce(toy_set, grids, backend=backend, cache=False)
+    assert result.n_eig == sm.reduce(toy_set, grids, backend="numpy").n_eig
+    assert {kernel.__name__ for kernel, _ in backend.calls} == KERNELS
+    for (kernel, _), arguments in backend.calls.items():
+        with jax.enable_x64(True):
+            export = jax.export.export(jax.jit(partial(kernel, backend)), platforms=["cuda"])
+            exported = export(*jax.tree.map(np.asarray, arguments))
+        assert exported.platforms == ("cuda",)
+        assert "xf32" not in exported.mlir_module()
+
+
+def test_no_implicit_transfer(toy_set, grids):
+    backend = JaxBackend("cpu")
+    jax.config.update("jax_transfer_guard", "disallow")  # for every thread
+    try:
+        with pytest.raises(Exception, match="Disallowed host-to-device"):
+            backend.jit(lambda _, a: a + 1)(np.ones(3))
+        assert sm.reduce(toy_set, grids, backend=backend, cache=False).passed
+    finally:
+        jax.config.update("jax_transfer_guard", None)
+
+
+def test_grids_larger_than_the_memory_stream_through(tmp_path):
+    prior = sm.load_pdf(toys.write_set(tmp_path, members=140, modes=3))
+    grid = sm.load_observable(
+        toys.write_grid(tmp_path / "g", bins=20, nodes=np.geomspace(1e-4, 0.7, 40))
+    )
+    budget, uploads = 2**21, []
+
+    class Watched(JaxBackend):
+        def put(self, arrays, **options):
+            uploads.append(sum(array.nbytes for array in jax.tree.leaves(arrays)))
+            return super().put(arrays, **options)
+
+    (streamed,) = sm.convolve(prior, grid, backend=Watched("cpu", budget), cache=False)
+    (whole,) = sm.convolve(prior, grid, backend="numpy", cache=False)
+    np.testing.assert_allclose(streamed.members, whole.members, rtol=1e-12)
+    assert grid.weights.tiles.values.nbytes > 2 * budget
+    assert max(uploads) < budget / 2
+
+
+def test_several_devices_equal_one(tmp_path, toy_set, grids):
+    def run(devices):
+        arguments = "reduce", toy_set, *grids, "-o", tmp_path / devices, "--no-cache", "--json"
+        return json.loads(
+            run_process(*arguments, JAX_NUM_CPU_DEVICES=devices, JAX_PLATFORMS="cpu").stdout
+        )
+
+    one, three = run("1"), run("3")
+    assert one["n_eig"] == three["n_eig"]
+    for a, b in zip(one["observables"], three["observables"], strict=True):
+        np.testing.assert_allclose(a["prior_sigma"], b["prior_sigma"], rtol=1e-12)
+        np.testing.assert_allclose(a["error"], b["error"], atol=1e-7)
+
+
+def test_members_are_split_over_devices_and_no_setting_leaks():
+    script = """
+import jax, numpy, smpdf_jax as sm
+jax.config.update("jax_num_cpu_devices", 3)
+backend = sm.get_backend(device="cpu")
+table = backend.put(numpy.ones((5, backend.limits.members)), split_members=True)
+result = backend.jit(lambda _, a: 2 * a)(table)
+print([shard.data.shape for shard in result.addressable_shards], result.dtype, jax.numpy.ones(1).dtype)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout == "[(5, 64), (5, 64), (5, 64)] float64 float32\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["--device", "gpu"], "`cuda` extra"),
+        (["--device", "gpu", "--backend", "numpy"], "Use the jax backend"),
+        (["--backend", "torch"], "jax, numpy"),
+    ],
+)
+def test_what_is_absent_is_a_clear_error(toy_set, toy_grid, flags, remedy):
+    run = run_process("convolve", toy_set, toy_grid, *flags, status=2, JAX_PLATFORMS="cpu")
+    assert remedy in run.stderr
