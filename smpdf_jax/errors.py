@@ -14,11 +14,11 @@ class InputError(SmpdfError, ValueError):
 
 
 class ToleranceError(SmpdfError):
-    """The tolerance cannot be met. `observable` and `bin` name the worst bin, `error` its error."""
+    """The tolerance cannot be met. `observable` and `bin` name the worst bin, `max_error` its error."""
 
-    def __init__(self, message: str, observable: str, bin: int, error: float) -> None:
-        super().__init__(message, observable, bin, error)
-        self.observable, self.bin, self.error = observable, bin, error
+    def __init__(self, message: str, observable: str, bin: int, max_error: float) -> None:
+        super().__init__(message, observable, bin, max_error)
+        self.observable, self.bin, self.max_error = observable, bin, max_error
 
     def __str__(self) -> str:
         return self.args[0]

@@ -24,7 +24,7 @@ _HOST_THREADS = 8  # beyond this, threads of short NumPy calls only queue for th
 
 
 def get_backend(
-    backend: str | Backend = "jax", *, device: str | None = None, memory: int | None = None
+    backend: str | Backend = "jax", *, device: str | None = None, memory: float | None = None
 ) -> Backend:
     """The backend of that name on `device` (cpu or gpu; by default the best present).
 
@@ -32,10 +32,10 @@ def get_backend(
     """
     if not isinstance(backend, str):
         return backend
-    if memory is not None and memory < 2**20:
-        raise InputError(f"a memory budget of {memory} bytes is too small. Give at least 1 MB.")
+    if memory is not None and not 2**20 <= memory < 2**63:
+        raise InputError(f"a memory budget of {memory} bytes cannot be used. Give at least 1 MB.")
     with backend_errors():
-        return smpdf_backends.load(backend, device, memory)
+        return smpdf_backends.load(backend, device, None if memory is None else int(memory))
 
 
 @contextmanager

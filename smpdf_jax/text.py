@@ -1,16 +1,20 @@
 """Reading users' files: size limits, encodings, numbers and YAML, each in one place."""
 
 import codecs
+import io
 import math
 import re
+import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import yaml
 
 from .errors import InputError
 
 MAX_YAML_BYTES = 4 * 2**20
+MAX_LINE = 2**24
 _MAX_YAML_NODES = 500_000
 _MAX_YAML_DEPTH = 32
 _LFS_POINTER = b"version https://git-lfs"
@@ -20,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -49,21 +53,49 @@ def read_bytes(path: Path, limit: int, first: int = -1) -> bytes:
     return data
 
 
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes say so."""
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+        return marked
+    if head.count(0) > len(head) // 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("smpdf-western", _as_western)
+
+
+def _as_text(stream: BinaryIO) -> io.TextIOWrapper:
+    wide = _wide_encoding(stream.read(64))
+    stream.seek(0)
+    return io.TextIOWrapper(stream, wide or "utf-8", "replace" if wide else "smpdf-western")
+
+
+def _clean(text: str) -> str:
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
 def decode(data: bytes) -> str:
     """Text with LF line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:64]
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
-        text = data.decode(encoding, errors="replace")
-    else:
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-    return text.rstrip("\x1a")
+    return _clean(_as_text(io.BytesIO(data)).read())
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines of a file of any size, decoded as by `decode`."""
+    if read_bytes(path, sys.maxsize, first=64).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive. Save the table as CSV text.")
+    with _as_text(path.open("rb")) as text:
+        while line := text.readline(MAX_LINE):
+            if len(line) == MAX_LINE:
+                raise InputError(
+                    f"{path}: a line is beyond the limit of {MAX_LINE:,} characters. Check the file."
+                )
+            yield _clean(line)
 
 
 def to_number(word: object) -> float | None:

@@ -81,7 +81,7 @@ def test_a_stall_names_its_bin(tmp_path, toy_grid):
     ) as stall:
         sm.reduce(prior, toy_grid, tolerance=0.001, backend="numpy")
     assert stall.value.observable == "first"
-    assert stall.value.error > 0.001
+    assert stall.value.max_error > 0.001
 
 
 def test_the_files_beside_the_set(tmp_path, toy_set, toy_grid):

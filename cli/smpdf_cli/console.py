@@ -93,7 +93,11 @@ class Console:
         with warnings.catch_warnings(), progress:
             warnings.simplefilter("always", sm.SmpdfWarning)
             warnings.showwarning = show
-            yield
+            try:
+                yield
+            except sm.SmpdfError as error:
+                self.document({"error": str(error), **vars(error)})
+                raise
 
     def document(self, content: dict[str, Any]) -> None:
         if self.as_json:

@@ -43,6 +43,8 @@ for _command in (
     predicting.convolve,
     predicting.validate,
     scanning.scan,
+    housekeeping.info,
+    housekeeping.get,
     housekeeping.cache,
 ):
     cli.add_command(_command)

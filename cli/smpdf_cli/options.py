@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-import smpdf_jax as sm
 from smpdf_jax.observables.load import ORDERS
 from smpdf_jax.pdf.write import check_target
 from smpdf_jax.reduction.record import BESIDE
@@ -74,18 +73,17 @@ _SHARED = _all(
 
 
 def with_session(command: Command) -> Command:
-    """Add the shared options, and pass them as the first argument. Errors set the exit status."""
+    """Add the shared options, and pass them as the first argument.
+
+    The command does its work, and returns a function that shows the result.
+    """
 
     @functools.wraps(command)
     def run(as_json: bool, quiet: bool, **options: Any) -> None:
         shared = {field.name: options.pop(field.name) for field in fields(Session)[1:]}
         session = Session(Console(as_json, quiet), **shared)
-        try:
-            with session.console.working():
-                show = command(session, **options)
-        except sm.SmpdfError as error:
-            session.console.document({"error": str(error), **vars(error)})
-            raise
+        with session.console.working():
+            show = command(session, **options)
         show()
 
     return _SHARED(run)

@@ -38,7 +38,7 @@ class Session:
     def backend(self) -> Backend:
         if self.cache:
             keep_compiled_kernels()
-        memory = None if self.memory is None else int(self.memory * 1e9)
+        memory = None if self.memory is None else self.memory * 1e9
         return sm.get_backend(self.backend_name, device=self.device, memory=memory)
 
     @property
@@ -64,12 +64,12 @@ class Session:
         return sm.load_observable(argument, cache=self.cache, **options)
 
     def inputs(self, pdf: str, observables: Sequence[str]) -> tuple[sm.PDFSet, list[sm.Observable]]:
-        """Read the set in the background, while the observables are read and the backend starts."""
-        with ThreadPoolExecutor(1) as pool:
+        """Read the set and the observables in the background, while the backend starts."""
+        with ThreadPoolExecutor(2) as pool:
+            listed = pool.submit(copy_context().run, self.observables, observables)
             reading = pool.submit(copy_context().run, self.pdf, pdf)
-            listed = self.observables(observables)
             _ = self.backend
-            return reading.result(), listed
+            return reading.result(), listed.result()
 
     def observables(self, arguments: Sequence[str]) -> list[sm.Observable]:
         return list(track("Reading observables", map(self.observable, arguments), len(arguments)))

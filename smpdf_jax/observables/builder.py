@@ -77,7 +77,7 @@ class WeightsBuilder:
         power: int,
         products: list[tuple[int, int, float]],
         scales: Floats,
-        x: Sequence[Sequence[float]],
+        x: Sequence[Sequence[float] | Floats],
         weights: Floats,
         factor: float,
     ) -> None:
@@ -130,6 +130,8 @@ class WeightsBuilder:
         return x.clip(max=1), values
 
     def finish(self, loops: int | None) -> Weights:
+        if not len(self._edges):
+            raise self._damaged("it has no bins")
         x, values = self._trimmed()
         pids = sorted({pid for mixture in self._mixtures for pid, _ in mixture})
         flavours = np.zeros((len(self._mixtures), len(pids)))

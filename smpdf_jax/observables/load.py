@@ -12,22 +12,15 @@ import xxhash
 from .. import cache as store
 from ..errors import InputError, check_choice, warn
 from ..output import PathLike
-from ..text import read_bytes
+from .external import read_card
+from .formats import kind_of
 from .model import Observable
 from .weights import Tiles, Vectors, Weights
+from .worker import read_grid
 
 ObservableLike: TypeAlias = Observable | PathLike
 ORDERS = ("LO", "NLO", "NNLO", "N3LO")
-MAX_GRID_BYTES = 16 * 2**30
 _ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml))+$", re.IGNORECASE)
-_LZ4 = b"\x04\x22\x4d\x18"
-
-
-def _kind(path: Path) -> str:
-    head = read_bytes(path, MAX_GRID_BYTES, first=4096)
-    if head.startswith((_LZ4, b"PineAPPL")):
-        return "pineappl"
-    raise InputError(f"{path}: not a PineAPPL grid or FK table. Check the file.")
 
 
 def _hash_file(path: Path) -> str:
@@ -54,10 +47,8 @@ def _read_grid(grid: Observable, cache: bool) -> Weights:
     key = store.digest(grid.content_hash, grid.order, grid.antiproton)
     if cache and (entry := store.fetch("grids", key)):
         return _from_entry(entry)
-    from .pineappl_grid import read_pineappl
-
     loops = ORDERS.index(grid.order) if grid.order else None
-    weights = read_pineappl(grid.path, loops, grid.antiproton)
+    weights = read_grid(grid.kind, grid.path, loops, grid.antiproton)
     if _hash_file(grid.path) != grid.content_hash:
         raise InputError(f"{grid.path}: the file changed while it was read. Run again.")
     if cache:
@@ -101,13 +92,21 @@ def load_observable(
         order = str(order).upper()
         check_choice("the order", order, ORDERS)
     name = name or _ENDINGS.sub("", path.name) or path.name
-    observable = Observable(name, path, _kind(path), _hash_file(path), (), order, antiproton)
-    weights = _read_grid(observable, cache)
-    if order and weights.loops is not None and weights.loops < ORDERS.index(order):
-        warn(f"{path}: {order} was asked for, but it ends at {ORDERS[weights.loops]}.")
-    observable = replace(observable, weights=weights, bins_in_file=len(weights.edges))
+    if (kind := kind_of(path)) == "prediction":
+        observable = read_card(path, name)
+    else:
+        observable = Observable(name, path, kind, _hash_file(path), (), order, antiproton)
+        weights = _read_grid(observable, cache)
+        if order and weights.loops is not None and weights.loops < ORDERS.index(order):
+            warn(f"{path}: {order} was asked for, but it ends at {ORDERS[weights.loops]}.")
+        if antiproton and min(weights.hadrons) > 0:
+            warn(f"{path}: MCgrid has built the beams into its luminosity, so it is used as it is.")
+        count = len(weights.edges)
+        observable = replace(
+            observable, weights=weights, bins=tuple(range(count)), bins_in_file=count
+        )
     if bins is None:
-        return replace(observable, bins=tuple(range(observable.bins_in_file)))
+        return observable
     chosen = _chosen_bins(bins, observable.bins_in_file, path)
     selected = observable.weights.select(np.array(chosen)) if observable.weights else None
     return replace(observable, bins=chosen, weights=selected)

@@ -11,7 +11,7 @@ import pineappl
 
 from ..arrays import Floats
 from ..errors import InputError
-from .builder import Channel, WeightsBuilder
+from .builder import MAX_WEIGHTS, Channel, WeightsBuilder
 from .weights import Weights
 
 _QUARKS = (2, 1, 3, 4, 5, 6)  # in the order that the evolution basis takes them: u, d, s, c, b, t
@@ -149,6 +149,8 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)
     for order, bin, channel, subgrid in _subgrids(grid, orders):
         nodes = subgrid.node_values
+        if list(subgrid.shape) != list(map(len, nodes)) or math.prod(subgrid.shape) > MAX_WEIGHTS:
+            raise ValueError("a subgrid's shape does not fit its nodes")
         values = subgrid.to_array(subgrid.shape)
         at = scales.at(nodes[:n_axes])
         builder.add(

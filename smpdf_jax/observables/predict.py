@@ -17,6 +17,7 @@ from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel
 from ..runtime import get_backend
 from .convolver import Convolver
+from .external import read_members
 from .load import ObservableLike, as_observables
 from .model import Observable, name_bins
 from .survey import survey
@@ -127,12 +128,18 @@ class Predictor:
     def predict(self, pdf: PDFSet, cache: bool) -> list[Prediction]:
         for observable in self._grids:
             _check_hadron(observable, pdf)
+        tables = {each: read_members(each, pdf) for each in self.observables if each.tables}
         with np.errstate(all="ignore"):  # what is not finite is refused below
             convolved = self._convolve(pdf, cache)
         predictions = []
         for observable in self.observables:
-            arrays = convolved[observable][1]
-            members, (scale, extrapolated, lacking) = np.array(arrays["members"]), arrays["survey"]
+            if observable.scales is None:
+                arrays = convolved[observable][1]
+                members = np.array(arrays["members"])
+                scale, extrapolated, lacking = arrays["survey"]
+            else:
+                members, scale = tables[observable], observable.scales[list(observable.bins)]
+                extrapolated = lacking = np.zeros(observable.n_bins)
             if not (np.abs(members) < 1e150).all():
                 bins = np.array(observable.bins)[~(np.abs(members) < 1e150).all(axis=1)].tolist()
                 raise InputError(

@@ -30,7 +30,7 @@ DEFAULTS = {
 _FREE_TEXT = ("SetDesc", "PdfDesc", "Authors", "Reference", "Note")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Metadata:
     """Keys of an `.info` file or member header. Each getter raises an error that names `source`."""
 

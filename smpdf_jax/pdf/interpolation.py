@@ -129,6 +129,14 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     )
 
 
+def copying_stencil(rows: Ints) -> Stencil:
+    """The stencil that takes these rows of a table as they are."""
+    first = np.broadcast_to([1.0, 0.0, 0.0, 0.0], (len(rows), 4))
+    copy, keep = (Mix(np.tile(index[:, None], 4), first) for index in (rows, np.arange(len(rows))))
+    none = Step(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+    return Stencil(copy, keep, none, none, none, np.float64(FLOORS[0]))
+
+
 def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
     """The table rows that any stencil reads, and the stencils over just those, in one shape."""
     rows = np.unique(np.concatenate([stencil.along_q.index.ravel() for stencil in stencils]))

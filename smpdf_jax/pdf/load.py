@@ -1,5 +1,6 @@
 """Read a whole set into arrays."""
 
+import itertools
 import os
 import re
 import threading
@@ -19,6 +20,7 @@ from .alphas import Coupling, read_coupling
 from .info import Metadata
 from .interpolation import EXTRAPOLATORS, INTERPOLATORS, Scheme
 from .knots import Knots
+from .lhapdf_source import LhapdfCoupling, LhapdfGroup, open_members
 from .locate import find_set
 from .member_file import MAX_BYTES, parse_members
 from .model import MemberGroup, PDFSet
@@ -72,6 +74,12 @@ def _parse_members(files: list[Path]) -> tuple[list[str], store.Entry]:
     parts = in_threads("Reading members", parse, range(0, len(files), step))
     hashes, headers, knots = zip(*(each for part in parts for each in part), strict=True)
     kinds = {each: number for number, each in enumerate(dict.fromkeys(knots))}
+    for short, long in itertools.permutations(kinds, 2):
+        if short.x == long.x and short.q == long.q[: len(short.q)] != long.q:
+            raise InputError(
+                f"{files[knots.index(short)]}: it has only {len(short.q)} of the {len(long.q)} "
+                "subgrids of other members, so it is truncated. Download or write the set again."
+            )
     kind = np.array([kinds[each] for each in knots])
     arrays: dict[str, Any] = {"kind": kind}
     for each, number in kinds.items():
@@ -120,25 +128,23 @@ def read_scheme(meta: Metadata) -> Scheme:
     return Scheme(meta.word("Interpolator"), meta.word("Extrapolator"), int(word))
 
 
-def _settings(
+def _member_keys(
     meta: Metadata, headers: list[dict[str, Any]], files: list[Path]
-) -> list[tuple[Scheme, Coupling]]:
-    """Each member's scheme and coupling, worked out once for each distinct header."""
-    known: dict[str, tuple[Scheme, Coupling]] = {}
-    couplings: dict[Coupling, Coupling] = {}
-    settings = []
+) -> list[Metadata]:
+    """Each member's keys over the set's: one object for all members with the same."""
+    known: dict[str, Metadata] = {}
+    merged = []
     for header, file in zip(headers, files, strict=True):
         own = {key: value for key, value in header.items() if key not in _PLAIN_KEYS}
         if (key := repr(own)) not in known:
-            source = f"{file} (with {meta.source})" if own else meta.source
-            merged = Metadata({**meta.values, **own}, source)
-            coupling = read_coupling(merged)
-            known[key] = read_scheme(merged), couplings.setdefault(coupling, coupling)
-        settings.append(known[key])
-    return settings
+            known[key] = (
+                Metadata({**meta.values, **own}, f"{file} (with {meta.source})") if own else meta
+            )
+        merged.append(known[key])
+    return merged
 
 
-def _groups(entry: store.Entry, schemes: list[Scheme]) -> tuple[MemberGroup, ...]:
+def _groups(entry: store.Entry, schemes: list[Scheme]) -> list[MemberGroup]:
     facts, arrays = entry
     groups = []
     for number, (x, q, pids) in enumerate(facts["knots"]):
@@ -147,7 +153,40 @@ def _groups(entry: store.Entry, schemes: list[Scheme]) -> tuple[MemberGroup, ...
         for scheme in dict.fromkeys(schemes[member] for member in members):
             own = np.array([schemes[member] == scheme for member in members])
             groups.append(MemberGroup(members[own], knots, scheme, xf if own.all() else xf[own]))
-    return tuple(groups)
+    return groups
+
+
+def _natively(entry: store.Entry, keys: list[Metadata]) -> tuple[list[MemberGroup], list[Coupling]]:
+    schemes = {each: read_scheme(each) for each in dict.fromkeys(keys)}
+    couplings = {each: read_coupling(each) for each in schemes}
+    return _groups(entry, [schemes[each] for each in keys]), [couplings[each] for each in keys]
+
+
+def _through_lhapdf(
+    entry: store.Entry, keys: list[Metadata], path: Path
+) -> tuple[list[MemberGroup], list[Coupling]]:
+    objects = open_members(path, len(keys))
+    settings = {each: store.digest("lhapdf", each.values) for each in dict.fromkeys(keys)}
+    couplings = {
+        each: LhapdfCoupling(each.source, settings[each], objects[keys.index(each)])
+        for each in settings
+    }
+    # The scheme is that of the sets made from this one, which we must be able to recheck.
+    ours = {"Interpolator": "logcubic", "Extrapolator": "continuation"}
+    schemes = {
+        each: read_scheme(Metadata({**each.values, **ours}, each.source)) for each in settings
+    }
+    token = store.digest([settings[each] for each in keys])
+    groups: list[MemberGroup] = [
+        LhapdfGroup(**vars(group), objects=[objects[m] for m in group.members], settings=token)
+        for group in _groups(entry, [schemes[each] for each in keys])
+    ]
+    return groups, [couplings[each] for each in keys]
+
+
+def check_files(info_path: Path) -> None:
+    """Raise unless every member of the set is there and can be parsed."""
+    _parse_members(member_files(info_path, Metadata(read_yaml(info_path), str(info_path))))
 
 
 def load_pdf(pdf: PathLike | PDFSet, *, source: str = "native", cache: bool = True) -> PDFSet:
@@ -165,8 +204,10 @@ def load_pdf(pdf: PathLike | PDFSet, *, source: str = "native", cache: bool = Tr
     errors = read_error_model(meta, len(files))
     meta.integer("Particle", 2212)
     entry = _read_members(files, cache)
-    headers = entry[0]["headers"]
-    schemes, couplings = zip(*_settings(meta, headers, files), strict=True)
-    groups = _groups(entry, list(schemes))
+    headers = tuple(entry[0]["headers"])
+    keys = _member_keys(meta, entry[0]["headers"], files)
+    groups, couplings = (
+        _natively(entry, keys) if source == "native" else _through_lhapdf(entry, keys, path)
+    )
     folder = path.parent.resolve()
-    return PDFSet(path.stem, meta.values, errors, groups, tuple(headers), couplings, folder)
+    return PDFSet(path.stem, meta.values, errors, tuple(groups), headers, tuple(couplings), folder)

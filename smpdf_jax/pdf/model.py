@@ -105,13 +105,23 @@ class PDFSet:
 
         Reduced sets store it to recognise their prior, so its recipe is part of their format.
         """
-        errors = self.errors
-        parts: list[object] = [errors.kind, errors.n_core, f"{errors.sigmas:.9f}"]
+        members = {}
         for group in self.groups:
             knots, scheme = group.knots, group.scheme
-            parts += [group.members.tolist(), knots.x, knots.q, knots.pids, group.xf]
-            parts += [scheme.interpolator, scheme.extrapolator, scheme.force_positive]
-        return digest(*parts)
+            layout = digest(
+                knots.x,
+                knots.q,
+                knots.pids,
+                scheme.interpolator,
+                scheme.extrapolator,
+                scheme.force_positive,
+            )
+            members |= {
+                m: digest(layout, xf)
+                for m, xf in zip(group.members.tolist(), group.xf, strict=True)
+            }
+        errors = self.errors
+        return digest(errors.kind, errors.n_core, f"{errors.sigmas:.9f}", sorted(members.items()))
 
     def xfx(self, pid: ArrayLike, x: ArrayLike, q: ArrayLike) -> Floats:
         """x·f at Q in GeV. The arguments broadcast, and the members are a new last axis."""

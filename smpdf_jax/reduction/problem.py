@@ -18,7 +18,7 @@ from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
 
 _NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
-_OFF_CENTRE = 0.25  # standard deviations
+OFF_CENTRE = 0.25  # standard deviations
 
 
 def has_uncertainty(prediction: Prediction) -> Bools:
@@ -80,15 +80,11 @@ class Problem:
             central,
             carried or {},
         )
-        if prior.errors.kind == "replicas" and central == "member0":
-            members = problem._rows([each.members for each in predictions])
-            offset = abs(members[:, 0] - members[:, prior.errors.core].mean(axis=1)) / problem.sigma
-            if offset.max() > _OFF_CENTRE:
-                warn(
-                    f"member 0 of {prior.name} is not the mean of its replicas: predictions differ "
-                    f"by up to {offset.max():.2f} sigma. It stays the central member; --central "
-                    "mean takes the mean instead."
-                )
+        if (offset := problem.off_centre.max()) > OFF_CENTRE:
+            warn(
+                f"member 0 of {prior.name} is not the mean of its replicas: predictions differ by up "
+                f"to {offset:.2f} sigma. It stays the central member; --central mean takes the mean."
+            )
         return problem
 
     @property
@@ -111,6 +107,13 @@ class Problem:
         """d / ‖d‖ [bins, directions], for d of eq. `obsdiffs`."""
         members = self._rows([each.members for each in self.predictions])
         return self.prior.errors.deviations(members) / self.sigma[:, None]
+
+    @cached_property
+    def off_centre(self) -> Floats:
+        """How many standard deviations the central member lies from the replicas' mean."""
+        errors, members = self.prior.errors, self._rows([p.members for p in self.predictions])
+        applies = errors.kind == "replicas" and self.central == "member0"
+        return applies * abs(members[:, 0] - members[:, errors.core].mean(axis=1)) / self.sigma
 
     @cached_property
     def scales(self) -> Floats:

@@ -8,7 +8,7 @@ from ..arrays import Floats, Ints
 from ..errors import ToleranceError
 from ..observables.predict import LEANS
 from .loop import Loop
-from .problem import Problem, shortfall
+from .problem import OFF_CENTRE, Problem, shortfall
 from .signs import choose_flips
 
 MARGIN = 1 - 1e-5
@@ -44,6 +44,11 @@ def stalled(problem: Problem, errors: Floats, tolerance: Floats, size: int) -> T
             f"The bin (Q = {prediction.scale[position]:.4g} GeV) is extrapolated beyond the range of "
             f"{prior.name} (x from {knots.x[0]:.3g}, Q up to {knots.q[-1][-1]:.4g} GeV), which is "
             "not linear in the members. Use a prior that covers it, leave it out"
+        )
+    elif problem.off_centre[row] > OFF_CENTRE:
+        cause = (
+            f"Eigenvectors respond about member 0, which lies {problem.off_centre[row]:.2g} sigma "
+            "from the replicas' mean. Try --central mean or another threshold, leave the bin out"
         )
     else:
         clipped = any(group.scheme.force_positive for group in prior.groups)

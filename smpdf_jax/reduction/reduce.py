@@ -63,6 +63,8 @@ def solve_and_conclude(
         loop = make_loop(problem, settings.sampling)
         solution = solve(problem, loop, settings, problem.per_bin(tolerances), fixed)
         result = conclude(problem, solution, settings, tolerances, fixed.shape[1])
+    if linear := [each.name for each in result.observables if not each.exact]:
+        warn(f"{', '.join(linear)}: no grid, so no exact recheck; the error is a linear estimate.")
     if not result.passed:
         warn(f"without the recheck, the exact error reaches {result.max_error:.2%}.")
     return result

@@ -52,7 +52,7 @@ def _point(problem: Problem, loop: Loop, settings: Settings) -> ScanPoint:
     try:
         solution = solve(problem, loop, settings, tolerance, no_vectors(problem))
     except ToleranceError as stall:
-        return ScanPoint(*place, None, stall.error, str(stall))
+        return ScanPoint(*place, None, stall.max_error, str(stall))
     return ScanPoint(*place, solution.vectors.shape[1], float(np.abs(solution.errors).max()))
 
 

@@ -1,13 +1,19 @@
 """Commands about files and caches, which compute nothing."""
 
+import os
+from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
 import click
 
 import smpdf_jax as sm
+from smpdf_jax.pdf.install import SERVER
 
 from .. import options
 from ..console import Console
+from ..session import Session
 
 
 @click.command()
@@ -21,3 +27,55 @@ def cache(action: str, as_json: bool, quiet: bool) -> None:
     console.say(f"{'In' if action == 'info' else 'Removed from'} {held.path}:")
     rows = [(kind, count, f"{held.bytes[kind] / 1e6:.1f}") for kind, count in held.entries.items()]
     console.table(("kind", "entries", "MB"), rows)
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {_spelt(each)}" for key, each in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spelt, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+
+
+@click.command()
+@click.argument("item", metavar="PDF|OBS")
+@options.with_session
+def info(session: Session, item: str) -> Callable[[], None]:
+    """Describe a PDF set or an observable."""
+    files = (item, item.partition("@")[0])
+    is_file = any(map(os.path.isfile, files)) and not item.endswith(".info")
+    facts = sm.describe(session.observable(item) if is_file else session.pdf(item))
+
+    def show() -> None:
+        session.console.document(facts)
+        for key, value in facts.items():
+            lines = value if key in ("knots", "edges") else [value]
+            for i, line in enumerate(lines):
+                label = f"bin {i}" if key == "edges" else key.replace("_", " ")
+                session.console.say(f"{label:14} {_spelt(line)}")
+
+    return show
+
+
+@click.command()
+@click.argument("name")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder to install into. [default: the first writable one on the search path]",
+)
+@click.option(
+    "--server", default=SERVER, envvar="SMPDF_SERVER", show_default=True, show_envvar=True
+)
+@options.force
+@options.printing
+def get(
+    name: str, output: Path | None, server: str, force: bool, as_json: bool, quiet: bool
+) -> None:
+    """Install a set from the LHAPDF server."""
+    console = Console(as_json, quiet)
+    with console.working():
+        path = sm.download_pdf(name, folder=output, server=server, force=force)
+    console.document({"path": path})
+    console.say(f"Installed {path}")

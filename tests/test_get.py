@@ -1,0 +1,72 @@
+"""`smpdf get`, against a server on loopback."""
+
+import io
+import tarfile
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import pytest
+
+import smpdf_jax as sm
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """The folder that the server offers. Sets are installed into tmp_path/sets."""
+    for name in ("served", "sets"):
+        (tmp_path / name).mkdir()
+    server = HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "served")
+    )
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("SMPDF_SERVER", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("LHAPDF_DATA_PATH", str(tmp_path / "sets"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield tmp_path / "served"
+    server.shutdown()
+    server.server_close()
+
+
+def pack(served, toy_set, extra=None, leave_out=""):
+    with tarfile.open(served / "toy.tar.gz", "w:gz", compresslevel=1) as archive:
+        archive.add(toy_set, "toy", filter=lambda e: None if e.name == leave_out else e)
+        if extra:
+            archive.addfile(extra, io.BytesIO())
+    return served / "toy.tar.gz"
+
+
+def link():
+    entry = tarfile.TarInfo("toy/link")
+    entry.type, entry.linkname = tarfile.SYMTYPE, "../../served"
+    return entry
+
+
+def test_install(smpdf, served, toy_set):
+    pack(served, toy_set)
+    smpdf("get", "toy")
+    assert sm.load_pdf("toy").fingerprint == sm.load_pdf(toy_set).fingerprint
+    assert "--force" in smpdf("get", "toy", status=2).stderr
+    smpdf("get", "toy", "--force")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"extra": tarfile.TarInfo("toy/../../escaped")}, "outside the set's folder"),
+        ({"extra": link()}, "is a link"),
+        ({"leave_out": "toy/toy_0007.dat"}, "toy_0007.dat: the member is missing"),
+        (None, "the download is damaged"),
+    ],
+)
+def test_bad_archives_install_nothing(smpdf, tmp_path, served, toy_set, options, cause):
+    path = pack(served, toy_set, **(options or {}))
+    if options is None:
+        path.write_bytes(path.read_bytes()[:-9000])
+    assert cause in smpdf("get", "toy", status=2).stderr
+    assert sorted(each.name for each in tmp_path.rglob("*")) == ["served", "sets", "toy.tar.gz"]
+
+
+def test_bad_names(smpdf, served):
+    assert "Check the set's name" in smpdf("get", "absent", status=2).stderr
+    assert "cannot name a set" in smpdf("get", "../toy", status=2).stderr
