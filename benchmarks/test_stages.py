@@ -66,3 +66,9 @@ def test_loop(loaded, timed, clock, ratio):
     ratio("loop: numpy / jax", clock(lambda: numpy.grow(*arguments)), ours, least=1)
     literal = clock(lambda: literal_loop(samples.at, problem.unit, 0.05, 0.9), 3)
     ratio("loop: literal NumPy with full SVDs / jax", literal, ours, least=30)
+
+
+def test_writing(job, loaded, tmp_path, timed, clock, ratio):
+    ours = timed(lambda: loaded[0].write(tmp_path, force=True), 3)
+    reading = clock(lambda: sm.load_pdf(tmp_path / job.prior.name, cache=False), 3)
+    ratio("writing the prior / reading it back", ours, reading, most=3)

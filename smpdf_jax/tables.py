@@ -77,6 +77,11 @@ class Table:
     def _lines(self) -> Iterator[list[Line]]:
         return _runs(line for line in _content(self.path) if line[0] >= self.first_line)
 
+    def first_cells(self, rows: int) -> list[str]:
+        """The first column of up to so many rows."""
+        lines = itertools.islice(itertools.chain.from_iterable(self._lines()), rows)
+        return [cell for _, text in lines for cell in _cells(text, self.delimiter)[:1]]
+
     def _decimal_mark(self, lines: list[Line], skip: int) -> str:
         if not any("," in text for _, text in lines) or (
             self.delimiter == "," and not any('"' in text for _, text in lines)
@@ -164,6 +169,13 @@ def open_table(path: Path) -> Table:
         f"{path}: no rows of numbers were found. Save the table as text, with tabs, commas, "
         "semicolons or blanks between its columns."
     )
+
+
+def text_cell(text: str) -> str:
+    """A user's text for a tab-separated table, such that no spreadsheet takes it for a formula."""
+    if text.lstrip().startswith(("=", "+", "-", "@")) and to_number(text) is None:
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\r\n]', text) else text
 
 
 def read_table(path: Path, columns: int) -> Block:

@@ -129,7 +129,7 @@ def _check_extent(text: str, path: Path | str) -> None:
 
 def parse_yaml(text: str, path: Path | str, loader: Any = _Loader) -> dict[str, Any]:
     """The mapping in `text`. Scalars stay strings, since YAML 1.1 would misread `1e-06`."""
-    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " "), text)
+    text = text.replace("\xa0", " ")
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text)
     try:
         _check_extent(text, path)

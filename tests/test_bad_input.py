@@ -240,7 +240,7 @@ def test_a_full_disk_keeps_the_old_set(smpdf, toy_set, toy_grid, monkeypatch):
 
 def test_a_killed_run_leaves_no_partial_set(smpdf, toy_set, toy_grid):
     stop_writing = (
-        "import time, smpdf_jax.reduction.record as r; r.write_record = lambda *_: time.sleep(60)"
+        "import time, smpdf_jax.reduction.stored as r; r.write_record = lambda *_: time.sleep(60)"
     )
     script = f"{stop_writing}; from smpdf_cli.__main__ import main; main()"
     command = [SMPDF[0], "-c", script, "reduce", toy_set, toy_grid, "--backend", "numpy", "-q"]

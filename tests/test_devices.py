@@ -14,7 +14,7 @@ import toys
 from oracles import run_process
 from smpdf_backends.jax_backend import JaxBackend
 
-KERNELS = {"convolve_batch", "grow_basis"}
+KERNELS = {"convolve_batch", "grow_basis", "principal_vectors"}
 
 
 class GpuShaped(JaxBackend):
@@ -46,6 +46,7 @@ def test_every_kernel_lowers_for_cuda(toy_set, grids):
     backend = GpuShaped()
     result = sm.reduce(toy_set, grids, backend=backend, cache=False)
     assert result.n_eig == sm.reduce(toy_set, grids, backend="numpy").n_eig
+    sm.mc2hessian(toy_set, n_eig=3, q=10, backend=backend)
     assert {kernel.__name__ for kernel, _ in backend.calls} == KERNELS
     for (kernel, _), arguments in backend.calls.items():
         with jax.enable_x64(True):

@@ -6,7 +6,7 @@ import click
 
 import smpdf_jax as sm
 
-from .commands import housekeeping, predicting, reducing, scanning
+from .commands import combining, converting, housekeeping, predicting, reducing, scanning
 from .console import Failure, Interrupted, Missed
 
 
@@ -43,6 +43,13 @@ for _command in (
     predicting.convolve,
     predicting.validate,
     scanning.scan,
+    reducing.extend,
+    combining.combine,
+    combining.join,
+    combining.project,
+    converting.mc2hessian,
+    converting.hessian2mc,
+    converting.merge,
     housekeeping.info,
     housekeeping.get,
     housekeeping.cache,

@@ -10,7 +10,7 @@ import click
 
 from smpdf_jax.observables.load import ORDERS
 from smpdf_jax.pdf.write import check_target
-from smpdf_jax.reduction.record import BESIDE
+from smpdf_jax.reduction.lincomb_files import BESIDE
 from smpdf_jax.reduction.settings import CENTRALS, METHODS
 
 from .console import Console

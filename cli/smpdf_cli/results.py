@@ -1,15 +1,18 @@
 """Tables and JSON for results that compare a set with its prior."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import smpdf_jax as sm
+from smpdf_jax.reduction.comparison import Errors
 
-from .console import Console
+from .console import Console, Missed
+from .options import Target
 
 
-def show_comparison(console: Console, result: sm.Validation, facts: dict[str, Any]) -> None:
+def show_comparison(console: Console, result: Errors, facts: dict[str, Any]) -> None:
     """The errors by observable, as a table or as JSON that also holds `facts`."""
     if result.observables:
         facts = facts | {
@@ -44,3 +47,25 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
     if not result.exact:
         console.say("(linear): no grid to convolve, so no exact recheck; the error is an estimate.")
     console.document(facts)
+
+
+def relative(sigma: float, central: float) -> str:
+    return f"{sigma / abs(central):.2%}" if central else "-"
+
+
+def write_reduction(
+    console: Console, result: sm.Reduction | sm.JoinedSet, target: Target, name: str
+) -> Callable[[], None]:
+    """Write the set, and return what shows the result."""
+    path = result.write(target.output, name, force=target.force)
+
+    def show() -> None:
+        show_comparison(console, result, {"path": path, "n_eig": result.n_eig})
+        error = f", largest error {result.max_error:.2%}" if result.observables else ""
+        console.say(
+            f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}{error}. Written to {path}"
+        )
+        if isinstance(result, sm.JoinedSet) and not result.passed:
+            raise Missed("the joined set was written, but misses a tolerance.")
+
+    return show

@@ -32,7 +32,7 @@ def read_card(path: Path, name: str) -> Observable:
     if (
         not isinstance(files, dict)
         or not files
-        or not all(isinstance(f, str) and f.isprintable() for f in files.values())
+        or not all(isinstance(f, str) and f.strip() and f.isprintable() for f in files.values())
     ):
         raise card.wrong("pdf_predictions", "indented lines of `SET: table file`")
     tables = {pdf: path.parent / Path(file).expanduser() for pdf, file in files.items()}

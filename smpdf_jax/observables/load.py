@@ -1,5 +1,6 @@
 """Tell an observable's format from its content, and read it through the cache."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -119,11 +120,23 @@ def as_observables(
     listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
     if not listed:
         raise InputError("no observable was given. Name at least one grid or prediction file.")
-    found: dict[str, Observable] = {}
-    for item in listed:
-        observable = item if isinstance(item, Observable) else load_observable(item, cache=cache)
-        names = (f"{observable.name}_{n}" for n in range(2, len(listed) + 2))
-        if observable.name in found:
-            observable = replace(observable, name=next(n for n in names if n not in found))
-        found[observable.name] = observable
-    return list(found.values())
+    loaded = (
+        item if isinstance(item, Observable) else load_observable(item, cache=cache)
+        for item in listed
+    )
+    return with_distinct_names(loaded)
+
+
+def with_distinct_names(
+    observables: Iterable[Observable], taken: Iterable[str] = ()
+) -> list[Observable]:
+    """The observables, with _2, _3, ... after a name that is taken."""
+    used, renamed = set(taken), []
+    for observable in observables:
+        names = itertools.chain(
+            [observable.name], (f"{observable.name}_{n}" for n in itertools.count(2))
+        )
+        name = next(name for name in names if name not in used)
+        used.add(name)
+        renamed.append(observable if name == observable.name else replace(observable, name=name))
+    return renamed

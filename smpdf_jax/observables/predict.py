@@ -58,7 +58,7 @@ class Prediction:
 
 
 def _check_hadron(observable: Observable, pdf: PDFSet) -> None:
-    particle = int(float(pdf.info.get("Particle") or 2212))
+    particle = pdf.particle
     if particle < 0:
         raise InputError(
             f"{pdf.name}: Particle is {particle}, an antiparticle. Give the set of the particle; "

@@ -9,13 +9,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from .info import Metadata
+from .info import QUARKS, Metadata
 from .knots import spline_weights
 
 Coupling = Callable[[Floats], Floats]
 """alpha_s at each Q². Equal couplings compare equal, and have the same `repr`."""
 
-_QUARKS = ("Down", "Up", "Strange", "Charm", "Bottom", "Top")
 # Coefficients of d alpha_s / d ln Q² = -Σ beta_i alpha_s^(i+2), as polynomials in the number of
 # flavours, to the digits that LHAPDF uses.
 _BETA = (
@@ -193,9 +192,9 @@ def _table(meta: Metadata, q: list[float], values: list[float]) -> Tabulated:
 
 def _per_quark(meta: Metadata, *prefixes: str) -> tuple[float, ...]:
     """The six values under the first prefix that has them all, else under the last."""
-    complete = (p for p in prefixes if all(p + quark in meta for quark in _QUARKS))
+    complete = (p for p in prefixes if all(p + quark in meta for quark in QUARKS))
     prefix = next(complete, prefixes[-1])
-    return tuple(meta.number(prefix + quark) for quark in _QUARKS)
+    return tuple(meta.number(prefix + quark) for quark in QUARKS)
 
 
 def read_coupling(meta: Metadata) -> Coupling:

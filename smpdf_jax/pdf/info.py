@@ -27,6 +27,7 @@ DEFAULTS = {
 }
 """What LHAPDF's own `lhapdf.conf` supplies for keys that a set leaves out."""
 
+QUARKS = ("Down", "Up", "Strange", "Charm", "Bottom", "Top")
 _FREE_TEXT = ("SetDesc", "PdfDesc", "Authors", "Reference", "Note")
 
 

@@ -202,7 +202,6 @@ def load_pdf(pdf: PathLike | PDFSet, *, source: str = "native", cache: bool = Tr
     meta = Metadata(read_yaml(path), str(path))
     files = member_files(path, meta)
     errors = read_error_model(meta, len(files))
-    meta.integer("Particle", 2212)
     entry = _read_members(files, cache)
     headers = tuple(entry[0]["headers"])
     keys = _member_keys(meta, entry[0]["headers"], files)

@@ -1,6 +1,6 @@
 """New sets whose members are linear combinations of a prior's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,9 @@ from ..errors import InputError
 from ..runtime import in_threads
 from .alphas import Coupling, Tabulated
 from .digits import WRITABLE, as_written
+from .knots import Knots
 from .model import MemberGroup, PDFSet
-from .regrid import common_knots, on_common_knots
+from .regrid import on_common_knots
 from .uncertainty import ONE_SIGMA, ErrorModel
 
 _GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "ForcePositive")
@@ -38,15 +39,18 @@ def table_keys(coupling: Tabulated, mz: float = 91.1876) -> dict[str, Any]:
     }
 
 
-def _coupling_scales(pdf: PDFSet) -> Floats:
-    """Scales, with thresholds twice, on which a table can stand for each member's alpha_s."""
-    tables = {each.q if isinstance(each, Tabulated) else None for each in set(pdf.couplings)}
+def tabulate_couplings(couplings: Sequence[Coupling], knots: Knots) -> tuple[Floats, Floats]:
+    """Scales, with thresholds twice, and alpha_s [scales, couplings] to stand for the couplings."""
+    tables = {each.q if isinstance(each, Tabulated) else None for each in set(couplings)}
     if len(tables) == 1 and (only := tables.pop()):
-        return np.array(only)
-    subgrids = common_knots([group.knots for group in pdf.groups]).q
-    return np.concatenate(
-        [np.geomspace(q[0], q[-1], 4 + int(12 * np.log(q[-1] / q[0]))) for q in subgrids]
-    )
+        q = np.array(only)
+    else:
+        q = np.concatenate(
+            [np.geomspace(s[0], s[-1], 4 + int(12 * np.log(s[-1] / s[0]))) for s in knots.q]
+        )
+    q2 = q**2 * np.where(np.append(q[:-1] == q[1:], False), 1 - 1e-12, 1.0)
+    values = {coupling: coupling(q2) for coupling in set(couplings)}
+    return q, np.stack([values[coupling] for coupling in couplings], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,24 +63,13 @@ class Mixer:
     def common(self) -> MemberGroup:
         return on_common_knots(self.prior)
 
-    def centre(self, central: str) -> Floats:
-        """The members' weights in the new central member: `member0`, or the replicas' `mean`."""
-        errors, weights = self.prior.errors, np.zeros(self.prior.n_members)
-        if central == "mean" and errors.kind == "replicas":
-            weights[errors.core] = 1 / errors.n_core
-        else:
-            weights[0] = 1.0
-        return weights
-
     @cached_property
     def _coupling_table(self) -> tuple[Floats, Floats] | None:
         """Scales and alpha_s [scales, members], unless all but the variations share member 0's."""
         prior = self.prior
         if len(set(prior.couplings[: prior.errors.core.stop])) == 1:
             return None
-        q = _coupling_scales(prior)
-        below = np.append(q[:-1] == q[1:], False)
-        return q, prior.alphas_q2(q**2 * np.where(below, 1 - 1e-12, 1.0))
+        return tabulate_couplings(prior.couplings, self.common.knots)
 
     def _couplings(self, weights: Floats) -> list[tuple[Coupling, dict[str, Any]]]:
         """Where alpha_s varies with the members it is part of the uncertainty, and mixes too."""
@@ -126,7 +119,7 @@ class Mixer:
         info |= {
             "SetDesc": f"{description} The prior: {prior.info.get('SetDesc', prior.name)}",
             "Format": "lhagrid1",
-            "Particle": prior.info.get("Particle") or 2212,
+            "Particle": prior.particle,
             "NumMembers": len(xf),
             "ErrorType": kind + errors.suffix,
             "ErrorConfLevel": ONE_SIGMA,
@@ -137,11 +130,8 @@ class Mixer:
             name, info, errors, (group,), tuple(headers), couplings, sources=prior.folders
         )
 
-    def hessian_weights(self, vectors: Floats, central: str) -> Floats:
-        """Eq. `newhessian` as weights [prior's members, 1 + k], for P = `vectors` [directions, k]."""
-        shifts = np.pad(self.prior.errors.member_weights(vectors), ((0, 0), (1, 0)))
-        return self.centre(central)[:, None] + shifts
-
     def hessian(self, name: str, vectors: Floats, central: str, description: str = "") -> PDFSet:
         """The symmetric Hessian set of P = `vectors`."""
-        return self.make(name, "symmhessian", self.hessian_weights(vectors, central), description)
+        return self.make(
+            name, "symmhessian", self.prior.errors.hessian_weights(vectors, central), description
+        )

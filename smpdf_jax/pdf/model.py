@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..output import PathLike
 from ..runtime import get_backend
 from .alphas import Coupling
+from .info import Metadata
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots
 from .uncertainty import ErrorModel
@@ -91,6 +92,10 @@ class PDFSet:
         return self.errors.kind + self.errors.suffix
 
     @property
+    def particle(self) -> int:
+        return Metadata(self.info, self.name).integer("Particle", 2212)
+
+    @property
     def folders(self) -> tuple[Path, ...]:
         return (self.path,) if self.path else self.sources
 
@@ -105,7 +110,7 @@ class PDFSet:
 
         Reduced sets store it to recognise their prior, so its recipe is part of their format.
         """
-        members = {}
+        members: dict[int, str] = {}
         for group in self.groups:
             knots, scheme = group.knots, group.scheme
             layout = digest(

@@ -62,6 +62,32 @@ class ErrorModel:
             weights[0], weights[self.core] = -vectors.sum(axis=0), vectors
         return weights / self.norm
 
+    def centre(self, central: str) -> Floats:
+        """The members' weights in a new central member: `member0`, or the replicas' `mean`."""
+        weights = np.zeros(1 + self.n_core + self.n_extra)
+        if central == "mean" and self.kind == "replicas":
+            weights[self.core] = 1 / self.n_core
+        else:
+            weights[0] = 1.0
+        return weights
+
+    def hessian_weights(self, vectors: Floats, central: str) -> Floats:
+        """Eq. `newhessian` as weights [members, 1 + k], for P = `vectors` [directions, k]."""
+        return self.centre(central)[:, None] + np.pad(
+            self.member_weights(vectors), ((0, 0), (1, 0))
+        )
+
+    def hessian_values(self, values: Floats, vectors: Floats, central: str) -> Floats:
+        """From [..., members] to the members of the Hessian set of P, by linear propagation."""
+        core = values @ self.hessian_weights(vectors, central)
+        return np.concatenate([core, values[..., self.core.stop :]], axis=-1)
+
+    def pseudo_members(self, values: Floats, vectors: Floats) -> Floats:
+        """Eq. `pseudomc`: from the members of the Hessian set of P back to [..., members]."""
+        central, eigenvectors, extras = np.split(values, [1, 1 + vectors.shape[1]], axis=-1)
+        core = central + (eigenvectors - central) @ self.member_shifts(vectors)
+        return np.concatenate([central, core, extras], axis=-1)
+
     def member_shifts(self, vectors: Floats) -> Floats:
         """S [k, core members]: shifts s of the eigenvectors stand for shifts `s @ S` of members."""
         if self.kind == "hessian":

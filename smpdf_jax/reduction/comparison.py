@@ -5,18 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpdf_backends import Backend
-
 from ..arrays import Floats
-from ..observables.load import ObservableLike, as_observables
-from ..observables.predict import Prediction, Predictor
-from ..output import PathLike
-from ..pdf.load import load_pdf
+from ..observables.predict import Prediction
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import correlation_matrix
-from ..runtime import get_backend
-from .problem import has_uncertainty, uncertain_bins
-from .settings import check_tolerance
+from .problem import has_uncertainty
 
 _ROWS_AT_ONCE = 512
 
@@ -58,16 +51,10 @@ def _deviations(predictions: Iterable[Prediction]) -> Floats:
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Validation:
-    """How well `pdf` reproduces `prior` on some observables."""
+class Errors:
+    """Summaries of a result's `observables`."""
 
-    prior: PDFSet
-    pdf: PDFSet
     observables: tuple[Comparison, ...]
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"
 
     @property
     def max_error(self) -> float:
@@ -95,21 +82,13 @@ class Validation:
         return max(float(np.abs(change).max()) for change in changes)
 
 
-def validate(
-    prior: PDFSet | PathLike,
-    reduced: PDFSet | PathLike,
-    observables: ObservableLike | Iterable[ObservableLike],
-    *,
-    tolerance: float = 0.05,
-    backend: str | Backend = "jax",
-    cache: bool = True,
-) -> Validation:
-    """Compare the uncertainties of two sets on any observables. See `passed` in the result."""
-    check_tolerance(tolerance)
-    prior, reduced = load_pdf(prior, cache=cache), load_pdf(reduced, cache=cache)
-    predictor = Predictor(as_observables(observables, cache), get_backend(backend))
-    before = predictor.predict(prior, cache)
-    uncertain_bins(before, prior)
-    after = predictor.predict(reduced, cache)
-    pairs = zip(before, after, strict=True)
-    return Validation(prior, reduced, tuple(Comparison(*pair, tolerance, True) for pair in pairs))
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Errors):
+    """How well `pdf` reproduces `prior` on some observables."""
+
+    prior: PDFSet
+    pdf: PDFSet
+    observables: tuple[Comparison, ...]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"

@@ -145,9 +145,8 @@ class Problem:
         be written. Otherwise they are linear, eq. `diffpredictediter`, except that the first
         `n_fixed` eigenvectors keep the values that are `carried` for them.
         """
-        errors, members = self.prior.errors, np.concatenate([p.members for p in self.predictions])
-        weights = self.mixer.hessian_weights(vectors, self.central)
-        values = np.hstack([members @ weights, members[:, errors.core.stop :]])
+        members = np.concatenate([each.members for each in self.predictions])
+        values = self.prior.errors.hessian_values(members, vectors, self.central)
         if self._on_grids.any():
             pdf = pdf or self.mixer.hessian(self.prior.name, vectors, self.central)
             values[self._on_grids] = self.predictor.convolver(pdf)

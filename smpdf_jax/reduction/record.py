@@ -1,102 +1,141 @@
-"""What is stored with a reduced set. docs/formats.md describes it."""
+"""What is stored with a reduced set, for `extend`, `combine` and `project`. See docs/formats.md."""
 
-import io
 import json
-from dataclasses import asdict
+import os
+import zipfile
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ..arrays import Floats
-from ..cache import digest
-from .result import Reduction
+from ..errors import InputError
+from ..pdf.uncertainty import ErrorModel
+from ..text import decode, read_bytes
+from .sampling import Sampling
+from .settings import Settings
 
 FORMAT_VERSION = 1
 FACTS, ARRAYS = "smpdf.json", "smpdf.npz"
-BESIDE = ("_lincomb.csv", "_lincomb_inverse.csv", "_description.yaml")
+_MAX_BYTES = 2**30
 
 
-def _facts(result: Reduction) -> dict[str, Any]:
-    prior = result.prior
-    return {
+@dataclass(frozen=True)
+class StoredPrior:
+    name: str
+    path: str | None
+    hash: str
+    errors: ErrorModel
+
+
+@dataclass(frozen=True, eq=False)
+class StoredObservable:
+    """How to load an input again, and enough of it to do without the file."""
+
+    name: str
+    path: str
+    kind: str
+    hash: str
+    bins: list[int]
+    order: str | None
+    antiproton: bool
+    tolerance: float
+    exact: bool
+    sizes: list[int]
+    prior: Floats  # [bin, member]
+    reduced: Floats
+    scale: Floats
+
+
+_IN_ARRAYS = ("prior", "reduced", "scale")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    vectors: Floats
+    settings: Settings
+    prior: StoredPrior
+    observables: tuple[StoredObservable, ...]
+    certificate: Mapping[str, Any] = field(default_factory=dict)
+    """The minimal method's proof of its bound, as named arrays."""
+
+
+def write_record(record: Record, folder: Path) -> None:
+    arrays: dict[str, Any] = {"P": record.vectors}
+    arrays |= {f"certificate_{name}": array for name, array in record.certificate.items()}
+    observables = []
+    for i, each in enumerate(record.observables):
+        observables.append({k: v for k, v in vars(each).items() if k not in _IN_ARRAYS})
+        arrays |= {f"{name}_{i}": getattr(each, name) for name in _IN_ARRAYS}
+    facts = {
         "format_version": FORMAT_VERSION,
         "written_by": f"smpdf-jax {version('smpdf-jax')}",
-        "n_eig": result.n_eig,
-        "settings": asdict(result.settings),
-        "prior": {
-            "name": prior.name,
-            "path": prior.path and str(prior.path),
-            "hash": prior.fingerprint,
-            "errors": asdict(prior.errors),
-        },
-        "observables": [
-            {
-                "name": each.name,
-                "path": str(source.path.resolve()),
-                "kind": source.kind,
-                "hash": source.content_hash,
-                "bins": source.bins,
-                "order": source.order,
-                "antiproton": source.antiproton,
-                "tolerance": each.tolerance,
-                "exact": each.exact,
-                "error": each.error.tolist(),
-            }
-            for each in result.observables
-            for source in [each.prior.observable]
-        ],
+        "n_eig": record.vectors.shape[1],
+        "settings": asdict(record.settings),
+        "prior": asdict(record.prior),
+        "observables": observables,
     }
+    text = json.dumps(facts, indent=1, default=lambda value: value.item())
+    (folder / FACTS).write_text(text + "\n")
+    np.savez(folder / ARRAYS, **arrays)
 
 
-def _arrays(result: Reduction) -> dict[str, Any]:
-    arrays = {"P": result.vectors}
-    for i, each in enumerate(result.observables):
-        arrays |= {f"prior_{i}": each.prior.members, f"reduced_{i}": each.reduced.members}
-        arrays |= {f"scale_{i}": each.prior.scale}
-    return arrays
-
-
-def _table(rows: list[str], columns: list[str], values: Floats) -> str:
-    text = io.StringIO()
-    np.savetxt(text, values, fmt="%.16e", delimiter="\t")
-    lines = zip(["", *rows], ["\t".join(columns), *text.getvalue().splitlines()], strict=True)
-    return "".join(f"{label}\t{line}\n" for label, line in lines)
-
-
-def _original_files(result: Reduction) -> tuple[str, str, str]:
-    """The two matrices and the description, in the layout of the original program."""
-    errors, observables = (
-        result.prior.errors,
-        [each.prior.observable for each in result.observables],
+def _build(facts: dict[str, Any], arrays: Mapping[str, Any]) -> Record:
+    settings = Settings(
+        **facts["settings"] | {"sampling": Sampling(**facts["settings"]["sampling"])}
     )
-    fingerprints = [each.fingerprint for each in observables]
-    input_hash = digest(result.prior.fingerprint, fingerprints, result.settings, result.n_eig)
-    members = [str(member) for member in range(1, errors.n_core + 1)]
-    vectors = [f"{input_hash[:8]}_{j}" for j in range(1, result.n_eig + 1)]
-    description = {
-        "full_grid": False,
-        "input_hash": input_hash,
-        "input_set": result.prior.name,
-        "neig": {
-            each.name: {bin + 1: size for bin, size in zip(each.bins, sizes, strict=True)}
-            for each, sizes in zip(observables, result.sizes, strict=True)
-        },
-        "target_tolarance": float(result.settings.tolerance),  # spelt as the original does
-        "total_neig": result.n_eig,
+    prior = StoredPrior(**facts["prior"] | {"errors": ErrorModel(**facts["prior"]["errors"])})
+    observables = tuple(
+        StoredObservable(**each, **{name: arrays[f"{name}_{i}"] for name in _IN_ARRAYS})
+        for i, each in enumerate(facts["observables"])
+    )
+    prefix = "certificate_"
+    certificate = {
+        key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)
     }
-    return (
-        _table(members, vectors, errors.member_weights(result.vectors)[errors.core]),
-        _table(vectors, members, errors.member_shifts(result.vectors)),
-        yaml.safe_dump(description, sort_keys=False),
+    vectors, size = arrays["P"], facts["n_eig"]
+    if vectors.shape != (prior.errors.n_directions, size) or not np.allclose(
+        vectors.T @ vectors, np.eye(size)
+    ):
+        raise ValueError("P is not an orthonormal matrix of the stated size")
+    if any(len(each.bins) != len(each.prior) for each in observables):
+        raise ValueError("an observable's bins do not fit its values")
+    return Record(vectors, settings, prior, observables, certificate)
+
+
+def has_record(folder: Path | None) -> bool:
+    return folder is not None and os.path.lexists(folder / FACTS)
+
+
+def read_record(folder: Path) -> Record:
+    if not has_record(folder):
+        raise InputError(
+            f"{folder}: it holds no {FACTS}, so it is not a set that smpdf-jax reduced. Give the "
+            "folder that `smpdf reduce` wrote."
+        )
+    text = decode(read_bytes(folder / FACTS, _MAX_BYTES))
+    try:
+        facts = json.loads(text)
+        if facts["format_version"] <= FORMAT_VERSION:
+            with (folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
+                return _build(facts, arrays)
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise InputError(
+            f"{folder}: {FACTS} or {ARRAYS} is damaged ({error}). Copy or reduce the set again."
+        ) from error
+    raise InputError(
+        f"{folder / FACTS}: its format {facts['format_version']} is newer than this program's "
+        f"({FORMAT_VERSION}). Upgrade smpdf-jax."
     )
-
-
-def write_record(result: Reduction, folder: Path) -> None:
-    """Add the record to a set's folder, and put the original program's files beside it."""
-    (folder / FACTS).write_text(json.dumps(_facts(result), indent=1, default=float) + "\n")
-    np.savez(folder / ARRAYS, **_arrays(result))
-    for ending, text in zip(BESIDE, _original_files(result), strict=True):
-        folder.with_name(folder.name + ending).write_text(text)

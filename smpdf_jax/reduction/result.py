@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
 from ..output import PathLike
-from ..pdf.write import write_set
 from .comparison import Comparison, Validation
 from .problem import Problem
 from .recheck import Solution
+from .record import Record, StoredObservable, StoredPrior
 from .settings import Settings
+from .stored import ReducedSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,14 +30,40 @@ class Reduction(Validation):
     def n_eig(self) -> int:
         return self.vectors.shape[1]
 
+    @property
+    def stored(self) -> ReducedSet:
+        """What `write` stores."""
+        prior = self.prior
+        known = StoredPrior(
+            prior.name, str(prior.path) if prior.path else None, prior.fingerprint, prior.errors
+        )
+        observables = tuple(map(_stored_observable, self.observables, self.sizes))
+        return ReducedSet(self.pdf, Record(self.vectors, self.settings, known, observables))
+
     def write(
         self, output: PathLike = "output", name: str | None = None, *, force: bool = False
     ) -> Path:
         """Write the LHAPDF6 set `output/name` and its matrices, whole or not at all."""
-        from .record import write_record
+        return self.stored.write(output, name, force=force)
 
-        name = self.pdf.name if name is None else name
-        return write_set(self.pdf, Path(output), name, force, partial(write_record, self))
+
+def _stored_observable(comparison: Comparison, sizes: tuple[int, ...]) -> StoredObservable:
+    source = comparison.prior.observable
+    return StoredObservable(
+        name=source.name,
+        path=str(source.path.resolve()),
+        kind=source.kind,
+        hash=source.content_hash,
+        bins=list(source.bins),
+        order=source.order,
+        antiproton=source.antiproton,
+        tolerance=comparison.tolerance,
+        exact=comparison.exact,
+        sizes=list(sizes),
+        prior=comparison.prior.members,
+        reduced=comparison.reduced.members,
+        scale=comparison.prior.scale,
+    )
 
 
 def _description(problem: Problem, size: int, settings: Settings) -> str:

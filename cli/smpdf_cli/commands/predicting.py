@@ -8,12 +8,8 @@ import smpdf_jax as sm
 
 from .. import options
 from ..console import Missed
-from ..results import show_comparison
+from ..results import relative, show_comparison
 from ..session import Session
-
-
-def relative(sigma: float, central: float) -> str:
-    return f"{sigma / abs(central):.2%}" if central else "-"
 
 
 @click.command()

@@ -7,26 +7,11 @@ import click
 
 import smpdf_jax as sm
 from smpdf_jax.pdf.locate import find_set
+from smpdf_jax.reduction.settings import METHODS
 
 from .. import options
-from ..results import show_comparison
+from ..results import write_reduction
 from ..session import Session
-
-
-def write_reduction(
-    session: Session, result: sm.Reduction, target: options.Target, name: str
-) -> Callable[[], None]:
-    """Write the set, and return what shows the result."""
-    path = result.write(target.output, name, force=target.force)
-
-    def show() -> None:
-        show_comparison(session.console, result, {"path": path, "n_eig": result.n_eig})
-        session.console.say(
-            f"{result.n_eig} eigenvectors in place of {result.prior.errors.n_core} members, "
-            f"largest error {result.max_error:.2%}. Written to {path}"
-        )
-
-    return show
 
 
 @click.command()
@@ -58,4 +43,31 @@ def reduce(
     name = target.reserve(f"smpdf_{find_set(prior).stem}")
     pdf, listed = session.inputs(prior, observables)
     result = sm.reduce(pdf, listed, **settings, **session.engine)
-    return write_reduction(session, result, target, name)
+    return write_reduction(session.console, result, target, name)
+
+
+@click.command()
+@click.argument("reduced")
+@options.observables
+@click.option("--prior", help="The set's prior. [default: where it was, or by its name]")
+@click.option("-t", "--tolerance", type=float, help="For the new observables. [default: the set's]")
+@click.option("--threshold", type=float, help="[default: the set's]")
+@click.option("--method", type=click.Choice(METHODS), help="[default: the set's]")
+@options.no_recheck
+@options.with_session
+@options.with_target
+def extend(
+    session: Session,
+    reduced: str,
+    observables: tuple[str, ...],
+    prior: str | None,
+    no_recheck: bool,
+    target: options.Target,
+    **settings: Any,
+) -> Callable[[], None]:
+    """Add observables to a reduced set, keeping its eigenvectors."""
+    name = target.reserve(f"{find_set(reduced).stem}_extended")
+    pdf, listed = session.inputs(reduced, observables)
+    settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}
+    result = sm.extend(pdf, listed, **settings, **session.engine)
+    return write_reduction(session.console, result, target, name)

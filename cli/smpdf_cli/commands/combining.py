@@ -1,0 +1,137 @@
+"""Commands that use reduced sets without their prior."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TextIO
+
+import click
+
+import smpdf_jax as sm
+from smpdf_jax.output import check_free, staged
+from smpdf_jax.tables import Block, text_cell
+
+from .. import options
+from ..results import relative, write_reduction
+from ..session import Session
+
+_MOST_BINS_SHOWN = 12
+
+
+def _split(argument: str) -> tuple[str, str]:
+    """SET and OBS, at the first colon after which a file is named, or else at the first."""
+    splits = [(argument[:i], argument[i + 1 :]) for i, c in enumerate(argument) if c == ":"]
+    if not splits:
+        raise click.BadParameter(f"{argument!r} has no colon. Write SET:OBS.", param_hint="SET:OBS")
+    named = (s for s in splits if os.path.lexists(s[1]) or os.path.lexists(s[1].partition("@")[0]))
+    return next(named, splits[0])
+
+
+@click.command()
+@click.argument("parts", metavar="SET:OBS...", nargs=-1, required=True)
+@click.option("--expr", help='An expression in the inputs a, b, ..., such as "(a-b)/(a+b)".')
+@options.with_session
+def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Callable[[], None]:
+    """Give uncertainties and correlations across reduced sets."""
+    pairs = [
+        (session.pdf(pdf), session.observable(observable)) for pdf, observable in map(_split, parts)
+    ]
+    result = sm.combine(pairs, expr, **session.engine)
+
+    def show() -> None:
+        console, correlation = session.console, result.correlation
+        inputs = {
+            k: {"name": p.name, "central": p.central, "sigma": p.sigma}
+            for k, p in result.inputs.items()
+        }
+        console.document(
+            {
+                "central": result.central,
+                "sigma": result.sigma,
+                "inputs": inputs,
+                "correlation": correlation,
+            }
+        )
+        shown: dict[str, sm.Prediction | sm.Combination] = {
+            f"{k} = {p.name}": p for k, p in result.inputs.items()
+        }
+        rows = [
+            (label, i, f"{central:.7e}", f"{sigma:.4e}", relative(sigma, central))
+            for label, each in (shown | ({expr: result} if expr else {})).items()
+            for i, (central, sigma) in enumerate(zip(each.central, each.sigma, strict=True))
+        ]
+        console.table(("quantity", "bin", "central", "sigma", "relative"), rows)
+        labels = [f"{k}[{i}]" for k, p in result.inputs.items() for i in range(len(p.members))]
+        if len(labels) > _MOST_BINS_SHOWN:
+            console.say("\nThe correlation matrix is large; --json gives it.")
+            return
+        console.say("")
+        lines = [
+            [label, *(f"{rho:.3f}" for rho in row)]
+            for label, row in zip(labels, correlation, strict=True)
+        ]
+        console.table(("correlation", *labels), lines)
+
+    return show
+
+
+@click.command()
+@click.argument("sets", metavar="REDUCED...", nargs=-1, required=True)
+@options.with_session
+@options.with_target
+def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Callable[[], None]:
+    """Make one set that spans several reduced sets of a prior."""
+    result = sm.join([session.pdf(each) for each in sets], **session.engine)
+    return write_reduction(session.console, result, target, target.reserve(result.pdf.name))
+
+
+def _write_rows(blocks: Iterable[Block], file: TextIO) -> int:
+    count = 0
+    for labels, values in blocks:
+        starts = [text_cell(label) + "\t" for label in labels] or [""] * len(values)
+        rows = zip(starts, values.tolist(), strict=True)
+        file.writelines(start + "\t".join(map(repr, row)) + "\n" for start, row in rows)
+        count += len(values)
+    return count
+
+
+@click.command()
+@click.argument("reduced")
+@click.argument("table", type=click.Path(path_type=Path))
+@click.option("--inverse", is_flag=True, help="From eigenvectors back to replicas.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="File to write. [default: standard output]",
+)
+@options.force
+@options.with_session
+def project(
+    session: Session, reduced: str, table: Path, inverse: bool, output: Path | None, force: bool
+) -> Callable[[], None]:
+    """Turn a table of values per replica into values per eigenvector.
+
+    TABLE has a row for each event or bin, and a column for each member, member 0 first.
+    """
+    console, blocks = session.console, sm.project_table(reduced, table, inverse=inverse)
+    if output:
+        check_free([output], force)
+        with (
+            staged(output.parent, force) as folder,
+            (folder / output.name).open("w", encoding="utf-8") as file,
+        ):
+            rows = _write_rows(blocks, file)
+
+        def show() -> None:
+            console.document({"path": output, "rows": rows})
+            console.say(f"{rows} rows. Written to {output}")
+
+        return show
+    if not console.as_json:
+        _write_rows(blocks, sys.stdout)
+        return lambda: None
+    runs = list(blocks)
+    labels, values = [x for run in runs for x in run[0]], [x for run in runs for x in run[1]]
+    return lambda: console.document({"labels": labels, "values": values})

@@ -1,0 +1,83 @@
+"""Commands that make a set from sets alone."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+from smpdf_jax.pdf.locate import find_set
+
+from .. import options
+from ..results import write_reduction
+from ..session import Session
+
+_replicas = click.option("--replicas", type=int, required=True, help="How many, from each set.")
+_seed = click.option("--seed", type=int, required=True, help="Seed of the random numbers.")
+
+
+def _write(
+    session: Session, pdf: sm.PDFSet, target: options.Target, name: str
+) -> Callable[[], None]:
+    path = pdf.write(target.output, name, force=target.force)
+
+    def show() -> None:
+        session.console.document(
+            {"path": path, "replicas": pdf.errors.n_core, "members": pdf.n_members}
+        )
+        session.console.say(f"{pdf.errors.n_core} replicas. Written to {path}")
+
+    return show
+
+
+@click.command()
+@click.argument("prior")
+@click.option("--neig", "n_eig", type=int, required=True, help="Number of eigenvectors.")
+@click.option("--q", "scale", type=float, required=True, metavar="GEV", help="Sampling scale.")
+@options.central
+@options.with_session
+@options.with_target
+@options.with_sampling
+def mc2hessian(
+    session: Session,
+    prior: str,
+    n_eig: int,
+    scale: float,
+    central: str,
+    target: options.Target,
+    sampling: dict[str, Any],
+) -> Callable[[], None]:
+    """Make a Hessian set by plain SVD and PCA of the PDFs."""
+    name = target.reserve(f"mc2hessian_{find_set(prior).stem}_{n_eig}")
+    settings: dict[str, Any] = {"central": central, "sampling": sm.Sampling(**sampling)}
+    result = sm.mc2hessian(session.pdf(prior), n_eig=n_eig, q=scale, **settings, **session.engine)
+    return write_reduction(session.console, result, target, name)
+
+
+@click.command()
+@click.argument("prior")
+@_replicas
+@_seed
+@click.option("--asymmetric", is_flag=True, help="Keep each direction's two shifts apart.")
+@options.with_session
+@options.with_target
+def hessian2mc(
+    session: Session, prior: str, target: options.Target, **settings: Any
+) -> Callable[[], None]:
+    """Make Watt-Thorne replicas of a Hessian set."""
+    name = target.reserve(f"{find_set(prior).stem}_mc{settings['replicas']}", reduced=False)
+    return _write(session, sm.hessian2mc(session.pdf(prior), **settings), target, name)
+
+
+@click.command()
+@click.argument("sets", metavar="SET...", nargs=-1, required=True)
+@_replicas
+@_seed
+@options.with_session
+@options.with_target
+def merge(
+    session: Session, sets: tuple[str, ...], target: options.Target, **settings: Any
+) -> Callable[[], None]:
+    """Make one prior from equally many replicas of each set."""
+    name = target.reserve(f"merged_{len(sets) * settings['replicas']}", reduced=False)
+    return _write(session, sm.merge([session.pdf(each) for each in sets], **settings), target, name)

@@ -1,0 +1,177 @@
+"""Monte Carlo sets made from others: Watt-Thorne replicas, and merged priors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..output import PathLike
+from ..runtime import stage
+from .alphas import Coupling, Tabulated
+from .digits import as_written
+from .info import DEFAULTS, QUARKS
+from .interpolation import Scheme
+from .load import MAX_MEMBERS, load_pdf
+from .mixing import Mixer, grid_keys, table_keys, tabulate_couplings
+from .model import MemberGroup, PDFSet
+from .regrid import common_knots, sample
+from .uncertainty import ONE_SIGMA, ErrorModel
+
+_PHYSICS = {"MZ", "FlavorScheme", "NumFlavors", "OrderQCD"}
+_PHYSICS |= {prefix + quark for prefix in ("M", "Threshold") for quark in QUARKS}
+
+
+def _generator(replicas: int, seed: int, sets: int = 1) -> np.random.Generator:
+    if not 2 <= replicas * sets < MAX_MEMBERS or replicas < 1:
+        raise InputError(
+            f"{replicas} replicas cannot be made. Ask for 2 to {MAX_MEMBERS - 1:,} in all."
+        )
+    if seed < 0:
+        raise InputError(f"the seed is {seed}. Give a whole number from 0.")
+    return np.random.default_rng(seed)
+
+
+def _watt_thorne(
+    pdf: PDFSet, count: int, random: np.random.Generator, asymmetric: bool, description: str
+) -> PDFSet:
+    errors = pdf.errors
+    if errors.kind == "replicas" or not errors.n_core:
+        raise InputError(
+            f"{pdf.name}: it has no Hessian eigenvectors. Give a hessian or symmhessian set."
+        )
+    draws = random.standard_normal((count, errors.n_directions)).T
+    if asymmetric and errors.kind == "hessian":
+        # Each draw moves towards the member on its own side.
+        sides = np.stack([draws, -draws], axis=1).reshape(errors.n_core, count).clip(min=0)
+        shifts = replace(errors, kind="symmhessian").member_weights(sides)
+    else:
+        shifts = errors.member_weights(draws)
+    weights = errors.centre("member0")[:, None] + shifts
+    weights = np.column_stack([weights.mean(axis=1), weights])
+    with stage("Making replicas"):
+        return Mixer(pdf).make(f"{pdf.name}_mc{count}", "replicas", weights, description)
+
+
+def hessian2mc(
+    prior: PDFSet | PathLike,
+    *,
+    replicas: int,
+    seed: int,
+    asymmetric: bool = False,
+    cache: bool = True,
+) -> PDFSet:
+    """Watt-Thorne replicas (arXiv:1205.4024) of a Hessian set, at one sigma. Member 0 is their mean.
+
+    By default a pair of members gives one direction. With `asymmetric`, each keeps its own shift.
+    """
+    random, prior = _generator(replicas, seed), load_pdf(prior, cache=cache)
+    description = (
+        f"{'Asymmetric' if asymmetric else 'Symmetric'} Watt-Thorne replicas of {prior.name}, seed "
+        f"{seed}. mem=0 => their mean; mem=1-{replicas} => replicas."
+    )
+    return _watt_thorne(prior, replicas, random, asymmetric, description)
+
+
+def _draw(
+    pdf: PDFSet, count: int, random: np.random.Generator
+) -> list[tuple[PDFSet, MemberGroup, int]]:
+    """`count` replicas, each as its set, its group and its row there."""
+    if pdf.errors.kind != "replicas":
+        pdf = _watt_thorne(pdf, count, random, False, "")
+    if pdf.errors.n_core < count:
+        raise InputError(
+            f"{pdf.name} has only {pdf.errors.n_core} replicas. Ask for no more from each set."
+        )
+    places = {
+        m: (pdf, group, row) for group in pdf.groups for row, m in enumerate(group.members.tolist())
+    }
+    return [places[1 + i] for i in sorted(random.choice(pdf.errors.n_core, count, replace=False))]
+
+
+def _check_alike(sets: list[PDFSet]) -> None:
+    names = ", ".join(pdf.name for pdf in sets)
+    if len({pdf.particle for pdf in sets}) > 1:
+        raise InputError(f"{names} describe different particles. Merge sets of one particle.")
+    values = [round(float(pdf.alphas(91.1876)[0]), 4) for pdf in sets]
+    if max(values) - min(values) > 2e-4:
+        warn(
+            f"{names} have alpha_s(MZ) = {', '.join(map(str, values))}. Each replica keeps its own, "
+            "so the difference becomes part of the uncertainty."
+        )
+    if len({pdf.flavours for pdf in sets}) > 1:
+        warn(f"{names} have different flavours. A replica counts as 0 in those that it lacks.")
+
+
+def _own_keys(pdf: PDFSet, group: MemberGroup, row: int) -> dict[str, Any]:
+    """What LHAPDF needs to evaluate this member as it does in its own set."""
+    keys = {**DEFAULTS, **pdf.info, **pdf.headers[group.members[row]]}
+    return {k: v for k, v in keys.items() if k in _PHYSICS or k.startswith("AlphaS_")} | grid_keys(
+        group
+    )
+
+
+def _mean(groups: list[MemberGroup], name: str) -> MemberGroup:
+    knots = common_knots([group.knots for group in groups])
+    total = np.zeros((1, *knots.shape))
+    for group in groups:
+        total += (group.xf if group.knots == knots else sample(group, knots, name)).sum(axis=0)
+    clipping = min(group.scheme.force_positive for group in groups)
+    mean = as_written(total / sum(len(group.members) for group in groups))
+    return MemberGroup(np.zeros(1, int), knots, Scheme(force_positive=clipping), mean)
+
+
+def merge(
+    sets: Sequence[PDFSet | PathLike], *, replicas: int, seed: int, cache: bool = True
+) -> PDFSet:
+    """A prior with so many replicas from each set, as PDF4LHC15 was made. Member 0 is their mean.
+
+    Hessian sets are turned into Watt-Thorne replicas first. A replica keeps its knots and alpha_s.
+    """
+    random, loaded = (
+        _generator(replicas, seed, len(sets)),
+        [load_pdf(each, cache=cache) for each in sets],
+    )
+    _check_alike(loaded)
+    drawn = [place for pdf in loaded for place in _draw(pdf, replicas, random)]
+    groups = []
+    for source in dict.fromkeys(group for _, group, _ in drawn):
+        members, rows = np.array(
+            [(m, row) for m, (_, g, row) in enumerate(drawn, 1) if g is source]
+        ).T
+        groups.append(MemberGroup(members, source.knots, source.scheme, source.xf[rows]))
+    name = f"merged_{len(drawn)}"
+    mean = _mean(groups, name)
+
+    keys = [_own_keys(*place) for place in drawn]
+    couplings: list[Coupling] = [pdf.couplings[group.members[row]] for pdf, group, row in drawn]
+    info: dict[str, Any] = {
+        "SetDesc": f"{replicas} replicas from each of {', '.join(pdf.name for pdf in loaded)}, seed "
+        f"{seed}. mem=0 => their mean; mem=1-{len(drawn)} => replicas.",
+        **{
+            key: "; ".join(dict.fromkeys(str(pdf.info[key]) for pdf in loaded if key in pdf.info))
+            for key in ("Authors", "Reference")
+        },
+        "Format": "lhagrid1",
+        "DataVersion": 1,
+        "Particle": loaded[0].particle,
+        "ErrorType": "replicas",
+        "ErrorConfLevel": ONE_SIGMA,
+        **keys[0],
+        **grid_keys(mean),
+    }
+    central = couplings[0]
+    if len(set(couplings)) > 1:
+        q, values = tabulate_couplings(couplings, mean.knots)
+        central = Tabulated(tuple(q.tolist()), tuple(as_written(values.mean(axis=1)).tolist()))
+        info |= table_keys(central)
+    headers: list[Mapping[str, Any]] = [{"PdfType": "central"}]
+    headers += [
+        {"PdfType": "replica"} | {k: v for k, v in own.items() if info.get(k) != v} for own in keys
+    ]
+    sources = tuple(folder for pdf in loaded for folder in pdf.folders)
+    errors = ErrorModel("replicas", len(drawn))
+    return PDFSet(
+        name, info, errors, (mean, *groups), tuple(headers), (central, *couplings), sources=sources
+    )

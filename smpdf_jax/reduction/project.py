@@ -1,0 +1,97 @@
+"""Apply P, or its inverse, to values that were stored for each member."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..output import PathLike
+from ..pdf.locate import find_set
+from ..tables import Block, open_table, read_table
+from ..text import to_number
+from .record import Record, read_record
+from .stored import ReducedLike, linear_values, load_reduced
+
+
+@dataclass(frozen=True)
+class _Projection:
+    record: Record
+    inverse: bool
+
+    @classmethod
+    def of(cls, reduced: ReducedLike, inverse: bool) -> "_Projection":
+        if isinstance(reduced, str | Path):  # the members are not needed
+            return cls(read_record(find_set(reduced).parent), inverse)
+        return cls(load_reduced(reduced).record, inverse)
+
+    @property
+    def widths(self) -> tuple[int, int]:
+        """The number of values with all members, and with only the shifts of the error members."""
+        errors = self.record.prior.errors
+        shifts = self.record.vectors.shape[1] if self.inverse else errors.n_core
+        return 1 + shifts + errors.n_extra, shifts
+
+    def expected(self) -> str:
+        source = "the reduced set" if self.inverse else self.record.prior.name
+        full, shifts = self.widths
+        return f"one for each of the {full} members of {source}, or {shifts} shifts from member 0"
+
+    def __call__(self, values: Floats) -> Floats:
+        errors, vectors = self.record.prior.errors, self.record.vectors
+        if values.shape[-1] == self.widths[1]:
+            return values @ (
+                errors.member_shifts(vectors)
+                if self.inverse
+                else errors.member_weights(vectors)[errors.core]
+            )
+        return (
+            errors.pseudo_members(values, vectors)
+            if self.inverse
+            else linear_values(self.record, values)
+        )
+
+
+def project(reduced: ReducedLike, values: ArrayLike, *, inverse: bool = False) -> Floats:
+    """From values [..., the prior's members] to [..., the reduced set's members], or back.
+
+    Without member 0 and parameter variations, values in and out are shifts from member 0.
+    """
+    projection, array = _Projection.of(reduced, inverse), np.atleast_1d(np.asarray(values, float))
+    if array.shape[-1] not in projection.widths:
+        raise InputError(
+            f"the last axis has {array.shape[-1]} values. Give {projection.expected()}."
+        )
+    return projection(array)
+
+
+def project_table(
+    reduced: ReducedLike, table: PathLike, *, inverse: bool = False
+) -> Iterator[Block]:
+    """`project` for a text table of any length, as runs of (row labels, values).
+
+    A row holds one event or bin, after an optional label. A table with a numbered row for each
+    member, as for predictions, is recognised and answered in kind.
+    """
+    projection, layout = _Projection.of(reduced, inverse), open_table(Path(table))
+    full, shifts = projection.widths
+    # A row that starts with its member's number also reads as a labelled event; members win.
+    if (
+        layout.first_cells(full + 1) == [str(member) for member in range(full)]
+        and layout.columns > 1
+    ):
+        result = projection(read_table(layout.path, layout.columns - 1)[1].T).T
+        yield [str(member) for member in range(len(result))], result
+        return
+    named = to_number(layout.first_cells(1)[0].replace(",", ".")) is None
+    readings = [layout.columns - 1] if named else [layout.columns, layout.columns - 1]
+    width = next((n for n in (full, shifts) if n in readings), None)
+    if width is None:
+        raise InputError(
+            f"{table}: its rows have {readings[0]} values. Give {projection.expected()}."
+        )
+    for labels, values in layout.blocks(width):
+        yield labels, projection(values)
