@@ -5,7 +5,7 @@ import io
 import math
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -127,13 +127,11 @@ def _check_extent(text: str, path: Path | str) -> None:
             )
 
 
-def parse_yaml(text: str, path: Path | str, loader: Any = _Loader) -> dict[str, Any]:
-    """The mapping in `text`. Scalars stay strings, since YAML 1.1 would misread `1e-06`."""
-    text = text.replace("\xa0", " ")
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text)
+def _load(text: str, path: Path | str, build: Callable[..., Iterable[Any]]) -> list[Any]:
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text.replace("\xa0", " "))
     try:
         _check_extent(text, path)
-        documents = [document for document in yaml.load_all(text, Loader=loader) if document]
+        return list(build(text, Loader=_Loader))
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
@@ -142,10 +140,28 @@ def parse_yaml(text: str, path: Path | str, loader: Any = _Loader) -> dict[str, 
             f"{path}{place}: not valid YAML ({problem}). Check the indentation, and put text "
             "that holds a colon or starts with a symbol in quotes."
         ) from error
+
+
+def _not_one_block(path: Path | str) -> InputError:
+    return InputError(f"{path}: expected one block of `key: value` lines. Check the file.")
+
+
+def parse_yaml(text: str, path: Path | str) -> dict[str, Any]:
+    """The mapping in `text`. Scalars stay strings, since YAML 1.1 would misread `1e-06`."""
+    documents = [document for document in _load(text, path, yaml.load_all) if document]
     if len(documents) > 1 or not all(isinstance(document, dict) for document in documents):
-        raise InputError(f"{path}: expected one block of `key: value` lines. Check the file.")
+        raise _not_one_block(path)
     return documents[0] if documents else {}
 
 
-def read_yaml(path: Path, loader: Any = _Loader) -> dict[str, Any]:
-    return parse_yaml(decode(read_bytes(path, MAX_YAML_BYTES)), path, loader)
+def read_yaml(path: Path) -> dict[str, Any]:
+    return parse_yaml(decode(read_bytes(path, MAX_YAML_BYTES)), path)
+
+
+def compose_yaml(path: Path) -> yaml.Node:
+    """A file's mapping as a tree of nodes, which know their lines."""
+    text = decode(read_bytes(path, MAX_YAML_BYTES))
+    nodes = [node for node in _load(text, path, yaml.compose_all) if node.value]
+    if len(nodes) != 1 or not isinstance(nodes[0], yaml.MappingNode):
+        raise _not_one_block(path)
+    return nodes[0]

@@ -1,16 +1,27 @@
 """The group of commands, and the one place where errors become an exit status."""
 
+import os
 from typing import Any
 
 import click
 
 import smpdf_jax as sm
 
-from .commands import combining, converting, housekeeping, predicting, reducing, scanning
+from .commands import combining, converting, housekeeping, predicting, reducing, scanning, steering
 from .console import Failure, Interrupted, Missed
 
 
 class _Group(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Take `smpdf CARD ...` for `smpdf run CARD ...`."""
+        if args and args[0] not in self.commands:
+            candidates = args if args[0].startswith("-") else args[:1]
+            if any(
+                each.endswith((".yaml", ".yml")) or os.access(each, os.F_OK) for each in candidates
+            ):
+                args = ["run", *args]
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -50,6 +61,7 @@ for _command in (
     converting.mc2hessian,
     converting.hessian2mc,
     converting.merge,
+    steering.run,
     housekeeping.info,
     housekeeping.get,
     housekeeping.cache,

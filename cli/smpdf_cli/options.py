@@ -173,6 +173,9 @@ central = click.option(
     help="The new set's central member.",
 )
 method = click.option("--method", type=click.Choice(METHODS), default="smpdf", show_default=True)
+report = click.option(
+    "--report", is_flag=True, help="Also write an HTML page into the output folder."
+)
 no_recheck = click.option(
     "--no-recheck", is_flag=True, help="Meet the tolerance only under linear error propagation."
 )

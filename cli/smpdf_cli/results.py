@@ -1,6 +1,7 @@
 """Tables and JSON for results that compare a set with its prior."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,17 +55,27 @@ def relative(sigma: float, central: float) -> str:
 
 
 def write_reduction(
-    console: Console, result: sm.Reduction | sm.JoinedSet, target: Target, name: str
+    console: Console,
+    result: sm.Reduction | sm.JoinedSet,
+    target: Target,
+    name: str,
+    report: bool = False,
 ) -> Callable[[], None]:
     """Write the set, and return what shows the result."""
     path = result.write(target.output, name, force=target.force)
+    facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig}
+    if report and isinstance(result, sm.Reduction):
+        named = replace(result, pdf=replace(result.pdf, name=name))
+        facts["report"] = named.report(target.output / f"{name}_report.html")
 
     def show() -> None:
-        show_comparison(console, result, {"path": path, "n_eig": result.n_eig})
+        show_comparison(console, result, facts)
         error = f", largest error {result.max_error:.2%}" if result.observables else ""
         console.say(
             f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}{error}. Written to {path}"
         )
+        if report:
+            console.say(f"Report: {facts['report']}")
         if isinstance(result, sm.JoinedSet) and not result.passed:
             raise Missed("the joined set was written, but misses a tolerance.")
 

@@ -46,13 +46,16 @@ class Session:
         """The keyword arguments that every computing function of the library takes."""
         return {"backend": self.backend, "cache": self.cache}
 
+    @property
+    def observable_options(self) -> dict[str, Any]:
+        return {"order": self.order, "bins": self.bins, "antiproton": self.antiproton}
+
     def pdf(self, argument: str) -> sm.PDFSet:
         return sm.load_pdf(argument, source=self.pdf_source, cache=self.cache)
 
     def observable(self, argument: str) -> sm.Observable:
         """Load FILE, or FILE@CHOICE@..., where a choice is an order, `antiproton` or bins."""
-        options: dict[str, Any] = {"order": self.order, "bins": self.bins}
-        options["antiproton"] = self.antiproton
+        options = self.observable_options
         while "@" in Path(argument).name and not os.path.lexists(argument):
             argument, _, choice = argument.rpartition("@")
             if choice.upper() in ORDERS:

@@ -14,7 +14,7 @@ from ..errors import InputError, warn
 from ..output import PathLike
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
-from ..pdf.uncertainty import ErrorModel
+from ..pdf.uncertainty import ONE_SIGMA, ErrorModel
 from ..runtime import get_backend
 from .convolver import Convolver
 from .external import read_members
@@ -52,6 +52,14 @@ class Prediction:
         return self.members[:, 0]
 
     @property
+    def interval(self) -> Floats:
+        """[2, bin]: the central 68.27% of the replicas, or member 0 ± sigma for a Hessian set."""
+        if self.errors.kind == "replicas" and self.errors.n_core:
+            ends = [50 - ONE_SIGMA / 2, 50 + ONE_SIGMA / 2]
+            return np.percentile(self.members[:, self.errors.core], ends, axis=1)
+        return self.central + np.outer([-1, 1], self.sigma)
+
+    @cached_property
     def sigma(self) -> Floats:
         """The PDF uncertainty at 68.27%, without parameter variations such as +as."""
         return self.errors.sigma(self.members)

@@ -6,7 +6,7 @@ import re
 import threading
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from .lhapdf_source import LhapdfCoupling, LhapdfGroup, open_members
 from .locate import find_set
 from .member_file import MAX_BYTES, parse_members
 from .model import MemberGroup, PDFSet
-from .uncertainty import read_error_model
+from .uncertainty import ErrorModel, read_error_model
 
 MAX_MEMBERS = 100_000
 MAX_VALUES = 2**32
@@ -184,6 +184,20 @@ def _through_lhapdf(
     return groups, [couplings[each] for each in keys]
 
 
+class Outline(NamedTuple):
+    meta: Metadata
+    files: list[Path]
+    errors: ErrorModel
+
+
+def read_outline(pdf: PathLike) -> Outline:
+    """All that can be known and checked without opening a member."""
+    path = find_set(pdf)
+    meta = Metadata(read_yaml(path), str(path))
+    files = member_files(path, meta)
+    return Outline(meta, files, read_error_model(meta, len(files)))
+
+
 def check_files(info_path: Path) -> None:
     """Raise unless every member of the set is there and can be parsed."""
     _parse_members(member_files(info_path, Metadata(read_yaml(info_path), str(info_path))))
@@ -199,9 +213,7 @@ def load_pdf(pdf: PathLike | PDFSet, *, source: str = "native", cache: bool = Tr
         return pdf
     check_choice("the PDF source", source, ("native", "lhapdf"))
     path = find_set(pdf)
-    meta = Metadata(read_yaml(path), str(path))
-    files = member_files(path, meta)
-    errors = read_error_model(meta, len(files))
+    meta, files, errors = read_outline(path)
     entry = _read_members(files, cache)
     headers = tuple(entry[0]["headers"])
     keys = _member_keys(meta, entry[0]["headers"], files)

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..observables.predict import Prediction
+from ..output import PathLike, write_file
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import correlation_matrix
 from .problem import has_uncertainty
@@ -29,11 +32,14 @@ class Comparison:
         return self.prior.name
 
     @property
+    def ratio(self) -> Floats:
+        """s̃/s of each bin; NaN for a bin without uncertainty."""
+        return self.reduced.sigma / np.where(has_uncertainty(self.prior), self.prior.sigma, np.nan)
+
+    @property
     def error(self) -> Floats:
         """|1 − s̃/s| of each bin; 0 for a bin without uncertainty."""
-        counted = has_uncertainty(self.prior)
-        ratio = self.reduced.sigma / np.where(counted, self.prior.sigma, 1.0)
-        return np.where(counted, np.abs(1 - ratio), 0.0)
+        return np.where(has_uncertainty(self.prior), np.abs(1 - self.ratio), 0.0)
 
     @property
     def passed(self) -> bool:
@@ -66,6 +72,12 @@ class Errors:
         return all(each.passed for each in self.observables)
 
     @property
+    def worst(self) -> tuple[Comparison, int]:
+        """The observable and bin with the largest error in units of its tolerance."""
+        found = max(self.observables, key=lambda each: each.error.max() / each.tolerance)
+        return found, found.prior.observable.bins[found.error.argmax()]
+
+    @property
     def exact(self) -> bool:
         """Whether every error comes from a convolution, and none from linear error propagation."""
         return all(each.exact for each in self.observables)
@@ -92,3 +104,13 @@ class Validation(Errors):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"
+
+    def report(self, path: PathLike) -> Path:
+        """Write one self-contained HTML page: the verdict, errors per bin, plots and settings."""
+        from ..report.page import report_page
+
+        if not self.observables:
+            raise InputError(
+                f"{self.pdf.name} has no observables to report on. Validate it on some."
+            )
+        return write_file(path, report_page(self))

@@ -25,6 +25,8 @@ class Reduction(Validation):
     settings: Settings
     sizes: tuple[tuple[int, ...], ...]
     """For each observable and bin, the number of eigenvectors that it and all before it need."""
+    origins: tuple[tuple[int, int] | None, ...] = ()
+    """For each eigenvector of the paper's loop, the positions of the observable and bin behind it."""
 
     @property
     def n_eig(self) -> int:
@@ -97,6 +99,8 @@ def conclude(
     )
     rows = np.cumsum(problem.counted) - 1
     sizes = problem.split(np.searchsorted(np.sort(solution.origin), rows, side="right"))
+    places = [(problem.predictions.index(each), position) for each, position in problem.labels]
+    origins = tuple(places[row] if row >= 0 else None for row in solution.origin)
     return Reduction(
-        prior, pdf, comparisons, vectors, settings, tuple(tuple(s.tolist()) for s in sizes)
+        prior, pdf, comparisons, vectors, settings, tuple(tuple(s.tolist()) for s in sizes), origins
     )

@@ -1,9 +1,29 @@
 """Plots of how a reduction went."""
 
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ..reduction.comparison import Comparison
+from ..reduction.regions import Region, iteration_regions
+from ..reduction.result import Reduction
 from ..reduction.scan import Scan
-from .style import colour, legend, marker, new_figure, plain, whole_ticks
+from .style import (
+    colour,
+    flavour_label,
+    legend,
+    mark_blocks,
+    marker,
+    new_figure,
+    plain,
+    short,
+    whole_ticks,
+)
 
 
 def scan_figure(scan: Scan) -> Figure:
@@ -25,3 +45,85 @@ def scan_figure(scan: Scan) -> Figure:
     whole_ticks(axes.yaxis)
     legend(figure, lines, [f"$T_R$ = {100 * tolerance:g}%" for tolerance in tolerances])
     return figure
+
+
+def size_figure(result: Reduction) -> Figure:
+    """The number of eigenvectors as observables are added."""
+    names, sizes = [each.name for each in result.observables], [each[-1] for each in result.sizes]
+    figure, (axes,) = new_figure(7, 1.3 + 0.24 * len(names))
+    axes.bar_label(axes.barh(range(len(names)), sizes, color=colour(0), height=0.7), padding=3)
+    axes.set_yticks(range(len(names)), list(map(short, names)), fontsize=8)
+    axes.set(
+        xlabel=r"$N_\mathrm{eig}$ for this observable and all above it",
+        ylim=(len(names) - 0.4, -0.6),
+    )
+    axes.set_xlim(0, 1.1 * max(sizes) + 0.1)
+    axes.tick_params(axis="y", length=0)
+    whole_ticks(axes.xaxis)
+    return figure
+
+
+def error_figure(observables: Sequence[Comparison]) -> Figure:
+    """The reduced set's uncertainty over the prior's in every bin, with the tolerance."""
+    figure, (axes,) = new_figure(8, 4.6)
+    counts = [len(each.error) for each in observables]
+    edges = np.arange(sum(counts) + 1) - 0.5
+    limit = np.repeat([each.tolerance for each in observables], counts)
+    band = axes.stairs(1 + limit, edges, baseline=1 - limit, fill=True, color=colour(2), alpha=0.18)
+    ratios = np.concatenate([each.ratio for each in observables])
+    within = np.abs(1 - ratios) < limit
+    dots = axes.plot(np.where(within, ratios, np.nan), "o", ms=3.5, color=colour(0))
+    dots += axes.plot(np.where(within, np.nan, ratios), "X", ms=5, color=colour(1))
+    axes.axhline(1, color="0.4", lw=0.6)
+    axes.set(ylabel="Uncertainty, reduced / prior", xlim=edges[[0, -1]])
+    reach = 1.25 * np.nanmax([*limit, *np.abs(1 - ratios)])
+    axes.set_ylim(1 - reach, 1 + reach)
+    mark_blocks(axes, [short(each.name) for each in observables], counts, both=False)
+    shown = 2 if within.all() else 3
+    legend(figure, [band, *dots][:shown], ["Tolerance", "Bin", "Bin out of tolerance"][:shown])
+    return figure
+
+
+def region_figure(regions: Sequence[Region], title: str) -> Figure:
+    """ρ against x for each flavour, with the region Ξ shaded; a curve for each of `regions`."""
+    figure, (axes,) = new_figure(9, 2.9)
+    sampling = regions[0].sampling
+    # The flavours share one set of axes, which draws several times faster than a panel for each.
+    place = 1 - np.log(sampling.x) / np.log(sampling.x_min)
+    cells = np.concatenate([[0], (place[1:] + place[:-1]) / 2, [1]])
+    inside = np.any([region.inside for region in regions], axis=0)
+    shades = colormaps["viridis"](np.linspace(0, 0.9, len(regions))) if regions[1:] else [colour(0)]
+    for i, pid in enumerate(sampling.flavours):
+        axes.stairs(
+            np.where(inside[i], 1.05, -1.05), i + cells, baseline=-1.05, fill=True, color="0.82"
+        )
+        curves = [np.column_stack([i + place, region.rho[i]]) for region in regions]
+        axes.add_collection(
+            LineCollection(curves, colors=shades, linewidths=1.3 if len(regions) < 20 else 0.5)
+        )
+        axes.text(i + 0.06, 1.17, flavour_label(pid), va="center", fontsize=11)
+    count = len(sampling.flavours)
+    axes.vlines(range(1, count), -1.05, 1.3, color="k", lw=0.8)
+    axes.axhline(0, color="0.5", lw=0.5)
+    if len(regions) == 1:
+        axes.hlines([-regions[0].cut, regions[0].cut], 0, count, color=colour(1), ls="--", lw=0.9)
+    else:
+        scale = ScalarMappable(Normalize(0, (len(regions) - 1) / 0.9), "viridis")
+        bar = figure.colorbar(scale, ax=axes, label="Bin", pad=0.01)
+        bar.set_ticks([0, len(regions) - 1], labels=[str(regions[0].bin), str(regions[-1].bin)])
+        bar.ax.set_ylim(0, len(regions) - 1)
+    least = np.log10(sampling.x_min)
+    powers = sorted({int(0.8 * least), min(-1, round(0.4 * least))})
+    ticks = {i + 1 - power / least: f"$10^{{{power}}}$" for i in range(count) for power in powers}
+    axes.set_xticks(list(ticks), list(ticks.values()), fontsize=8)
+    axes.set(xlim=(0, count), ylim=(-1.05, 1.3), yticks=[-1, 0, 1], xlabel="$x$", ylabel=r"$\rho$")
+    axes.set_title(plain(title), fontsize=10)
+    return figure
+
+
+def iteration_figures(result: Reduction) -> Iterator[tuple[int, Figure]]:
+    for number, region in iteration_regions(result).items():
+        yield (
+            number,
+            region_figure([region], f"Eigenvector {number}: {region.observable} bin {region.bin}"),
+        )

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import check_choice
@@ -34,6 +36,48 @@ def plain(text: object) -> str:
     return shown.replace("$", r"\$")
 
 
+def short(text: object, length: int = 44) -> str:
+    """`plain`, and cut in the middle if it would crowd out the plot."""
+    whole = str(text)
+    return plain(
+        whole if len(whole) <= length else f"{whole[: length // 2]}…{whole[1 - length // 2 :]}"
+    )
+
+
+def flavour_label(pid: int) -> str:
+    if 1 <= abs(pid) <= 6:
+        quark = "duscbt"[abs(pid) - 1]
+        return f"${quark}$" if pid > 0 else rf"$\bar{{{quark}}}$"
+    return {0: "$g$", 21: "$g$", 22: r"$\gamma$"}.get(pid, str(pid))
+
+
+def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: bool) -> None:
+    """Rule off runs of `counts` entries along x, or `both` axes, and name them without overlap."""
+    ends = np.cumsum(counts) - 0.5
+    centres = ends - np.array(counts) / 2
+    # Labels of narrow blocks move apart, as little as they must.
+    gap = sum(counts) / max(42, len(counts))
+    shifted = centres - gap * np.arange(len(counts))
+    places = (np.maximum.accumulate(shifted) + np.minimum.accumulate(shifted[::-1])[::-1]) / 2
+    places = places.clip(-0.5, max(-0.5, ends[-1] - gap * (len(counts) - 1))) + gap * np.arange(
+        len(counts)
+    )
+    style: dict[str, Any] = {"fontsize": 9 if len(counts) < 12 else min(7, 300 / len(counts))}
+    upright = sum(map(len, labels)) < 70 and len(set(counts)) == 1
+    axes.set_xticks(places, labels, rotation=0 if upright else 90, **style)
+    axes.tick_params(axis="both" if both else "x", length=0, pad=13)
+    leaders = np.column_stack([centres, places, np.full(len(places), np.nan)]).ravel()
+    outward = np.tile([0, -0.03, np.nan], len(places))
+    line: dict[str, Any] = {"color": "0.3", "lw": 0.5, "clip_on": False, "in_layout": False}
+    axes.add_artist(Line2D(leaders, outward, transform=axes.get_xaxis_transform(), **line))
+    if both:
+        axes.set_yticks(places, labels, **style)
+        axes.add_artist(Line2D(outward, leaders, transform=axes.get_yaxis_transform(), **line))
+    for end in ends[:-1]:
+        for rule in (axes.axvline, axes.axhline)[: 1 + both]:
+            rule(end, color="0.45", lw=0.4)
+
+
 def new_figure(
     width: float = 6.4, height: float = 4.2, rows: int = 1, columns: int = 1, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -50,10 +94,15 @@ def whole_ticks(axis: Any) -> None:
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """A legend below the plot, where it hides no data."""
-    per_row = int(figure.get_figwidth() * 11 // (max(map(len, labels)) + 7))
+    per_row = int(figure.get_figwidth() * 14 // (max(map(len, labels)) + 7))
     columns = max(1, min(len(labels), per_row))
     made = figure.legend(
-        handles, ["x"] * len(labels), loc="outside lower center", ncols=columns, frameon=False
+        handles,
+        ["x"] * len(labels),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=8.5,
     )
     # Set afterwards, as matplotlib drops a label that starts with an underscore.
     for text, label in zip(made.get_texts(), labels, strict=True):
@@ -65,7 +114,7 @@ def render(figure: Figure, fmt: str, dpi: int = 150) -> bytes:
     content = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(content, format=fmt, dpi=dpi, bbox_inches="tight")
+        figure.savefig(content, format=fmt, dpi=dpi)
     return content.getvalue()
 
 

@@ -1,6 +1,7 @@
 """Commands that compute predictions and write no set."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import click
 
@@ -48,23 +49,35 @@ def convolve(
 @click.argument("reduced")
 @options.observables
 @options.tolerance
+@options.report
+@options.output
 @options.with_session
 def validate(
-    session: Session, prior: str, reduced: str, observables: tuple[str, ...], tolerance: float
+    session: Session,
+    prior: str,
+    reduced: str,
+    observables: tuple[str, ...],
+    tolerance: float,
+    report: bool,
+    output: Path,
 ) -> Callable[[], None]:
     """Compare two sets' uncertainties; exit 1 if a bin is out of tolerance."""
     pdf, listed = session.inputs(prior, observables)
     result = sm.validate(pdf, session.pdf(reduced), listed, tolerance=tolerance, **session.engine)
+    page = (
+        {"report": result.report(output / f"{result.pdf.name}_validation.html")} if report else {}
+    )
 
     def show() -> None:
         change = result.max_correlation_change
-        show_comparison(session.console, result, {"max_correlation_change": change})
+        show_comparison(session.console, result, {"max_correlation_change": change, **page})
         session.console.say(
             f"Largest error {result.max_error:.2%}, largest change in correlation {change:.3f}."
         )
+        if page:
+            session.console.say(f"Report: {page['report']}")
         if not result.passed:
-            worst = max(result.observables, key=lambda each: each.error.max())
-            bin = worst.prior.observable.bins[worst.error.argmax()]
+            worst, bin = result.worst
             raise Missed(
                 f"{worst.name} bin {bin} is off by {result.max_error:.2%}, beyond the tolerance of "
                 f"{100 * tolerance:g}%. Add it to the set with `smpdf extend`."

@@ -23,6 +23,7 @@ from ..session import Session
 @options.no_recheck
 @options.central
 @options.scale
+@options.report
 @options.with_session
 @options.with_target
 @options.with_sampling
@@ -31,6 +32,7 @@ def reduce(
     prior: str,
     observables: tuple[str, ...],
     no_recheck: bool,
+    report: bool,
     target: options.Target,
     sampling: dict[str, Any],
     **settings: Any,
@@ -43,7 +45,7 @@ def reduce(
     name = target.reserve(f"smpdf_{find_set(prior).stem}")
     pdf, listed = session.inputs(prior, observables)
     result = sm.reduce(pdf, listed, **settings, **session.engine)
-    return write_reduction(session.console, result, target, name)
+    return write_reduction(session.console, result, target, name, report)
 
 
 @click.command()
@@ -54,6 +56,7 @@ def reduce(
 @click.option("--threshold", type=float, help="[default: the set's]")
 @click.option("--method", type=click.Choice(METHODS), help="[default: the set's]")
 @options.no_recheck
+@options.report
 @options.with_session
 @options.with_target
 def extend(
@@ -62,6 +65,7 @@ def extend(
     observables: tuple[str, ...],
     prior: str | None,
     no_recheck: bool,
+    report: bool,
     target: options.Target,
     **settings: Any,
 ) -> Callable[[], None]:
@@ -70,4 +74,4 @@ def extend(
     pdf, listed = session.inputs(reduced, observables)
     settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}
     result = sm.extend(pdf, listed, **settings, **session.engine)
-    return write_reduction(session.console, result, target, name)
+    return write_reduction(session.console, result, target, name, report)

@@ -1,0 +1,1 @@
+"""Steering cards of the original `smpdf` program."""

@@ -1,0 +1,58 @@
+"""Run a steering card."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from smpdf_jax.runtime import stage
+
+from .. import options
+from ..session import Session
+
+
+@click.command()
+@click.argument("card", type=click.Path(path_type=Path))
+@click.option(
+    "--use-db",
+    is_flag=False,
+    flag_value="",
+    metavar="[FILE]",
+    help="Results are cached anyway; with FILE, in the folder FILE.cache.",
+)
+@options.output
+@options.force
+@options.with_session
+def run(
+    session: Session, card: Path, use_db: str | None, output: Path, force: bool
+) -> Callable[[], None]:
+    """Run a card of the original smpdf program; `smpdf CARD.yaml` does too."""
+    from ..cards.actions import Actions, Products  # these import matplotlib
+    from ..cards.groups import read_groups
+
+    if use_db:
+        os.environ["SMPDF_CACHE_DIR"] = f"{use_db}.cache"
+    products = Products()
+    for group in read_groups(card, session, output, force):
+        actions = Actions(group, session, output, force, products)
+        for action in group.actions:
+            with stage(f"{group.options['prefix']} {action}".strip()):
+                getattr(actions, action)()
+
+    def show() -> None:
+        session.console.document({"sets": products.written, "files": products.files})
+        rows = [
+            (
+                each["path"],
+                each["n_eig"],
+                "-" if each["max_error"] is None else f"{each['max_error']:.2%}",
+            )
+            for each in products.written
+        ]
+        if rows:
+            session.console.table(("set", "eigenvectors", "largest error"), rows)
+        for path in products.files:
+            session.console.say(f"Written {path}")
+
+    return show

@@ -1,0 +1,73 @@
+"""Plots of the sets themselves."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Floats
+from ..pdf.model import PDFSet
+from ..pdf.uncertainty import correlation_matrix
+from ..reduction.sampling import Sampling
+from .prediction_plots import band_style, matrix_figure, over
+from .style import colour, flavour_label, legend, new_figure, short
+
+Labelled = Mapping[PDFSet, str]
+_X = Sampling().x
+_WIDEST_RATIO = 0.5
+
+
+def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figure:
+    """x·f of one flavour with its one-sigma band, or its ratio to the central member of `base`."""
+    figure, (axes,) = new_figure()
+    reference, handles = base.xfx(pid, _X, q)[:, 0] if base else np.ones(len(_X)), []
+    for i, pdf in enumerate(sets):
+        xf = pdf.xfx(pid, _X, q)
+        central, sigma = over(xf[:, 0], reference), over(pdf.errors.sigma(xf), abs(reference))
+        handles.append(axes.fill_between(_X, central - sigma, central + sigma, **band_style(i)))
+        axes.plot(_X, central, color=colour(i), lw=1.2)
+    if base:
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, 1 - _WIDEST_RATIO), max(1.001, min(high, 1 + _WIDEST_RATIO)))
+    label = f"Ratio to {short(sets[base])}" if base else "$x f(x, Q)$"
+    axes.set(xscale="log", xlim=(_X[0], 1), xlabel="$x$", ylabel=label)
+    axes.set_title(f"{flavour_label(pid)} at $Q$ = {q:g} GeV")
+    legend(figure, handles, [f"{short(name)}, 1σ" for name in sets.values()])
+    return figure
+
+
+def pdf_correlations(pdf: PDFSet, flavours: Sequence[int], q: float) -> Floats:
+    xf = pdf.xfx(np.array(flavours)[:, None], _X, q).reshape(-1, pdf.n_members)
+    return correlation_matrix(pdf.errors.deviations(xf))
+
+
+def pdf_correlation_figure(
+    sets: Labelled, pdf: PDFSet, base: PDFSet | None, flavours: Sequence[int], q: float
+) -> Figure:
+    """Correlations between flavours and x, which rises from 1e-5 to 1 within each block."""
+    matrix, title = pdf_correlations(pdf, flavours, q), short(sets[pdf])
+    if difference := base is not None and base is not pdf:
+        assert base
+        matrix, title = (
+            matrix - pdf_correlations(base, flavours, q),
+            f"{title} − {short(sets[base])}",
+        )
+    title += f"\n$Q$ = {q:g} GeV; $x$ from $10^{{-5}}$ to 1 in each block"
+    return matrix_figure(
+        matrix, list(map(flavour_label, flavours)), [len(_X)] * len(flavours), title, difference
+    )
+
+
+def running_figure(sets: Labelled, title: str) -> Figure:
+    """alpha_s of each central member, over its range of Q."""
+    figure, (axes,) = new_figure()
+    lines = []
+    for i, pdf in enumerate(sets):
+        subgrids = pdf.groups[0].knots.q
+        q = np.geomspace(subgrids[0][0], subgrids[-1][-1], 200)
+        lines += axes.plot(
+            q, pdf.couplings[0](q * q), color=colour(i), ls=("-", "--", ":", "-.")[i % 4]
+        )
+    axes.set(xscale="log", xlabel="$Q$ [GeV]", ylabel=r"$\alpha_s(Q)$", title=title)
+    legend(figure, lines, list(map(short, sets.values())))
+    return figure

@@ -1,0 +1,162 @@
+"""Predictions of several sets as the original program tabulates them, and their trends."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..observables.load import ORDERS
+from ..observables.predict import Prediction
+from ..pdf.info import Metadata
+from ..pdf.model import PDFSet
+from ..tables import text_cell
+from .markup import document, table
+from .style import colour, legend, marker, new_figure, plain, short, whole_ticks
+
+K = TypeVar("K")
+
+
+@dataclass(frozen=True)
+class Family:
+    """What the original program groups sets by."""
+
+    collaboration: str
+    as_from_name: str
+    alphas_mz: float
+    order: str
+    flavours: int
+
+    @classmethod
+    def of(cls, pdf: PDFSet) -> "Family":
+        meta = Metadata({**pdf.info, **pdf.headers[0]}, pdf.name)
+        named = re.search(r"as_?(\d[^_\W]*)", pdf.name)
+        return cls(
+            pdf.name.partition("_")[0],
+            named[1] if named else "",
+            meta.number("AlphaS_MZ", round(float(pdf.alphas(91.1876)[0]), 5)),
+            dict(enumerate(ORDERS)).get(meta.integer("OrderQCD", -1), "unknown"),
+            meta.integer("NumFlavors", 5),
+        )
+
+
+@dataclass(frozen=True)
+class Row:
+    observable: str
+    pdf: str
+    family: Family
+    bin: int | str
+    """Counted from 1, as the original does, or 'sum'."""
+    central: float
+    up: float
+    down: float
+    sigma: float
+    remarks: list[str] = field(default_factory=list)
+
+
+def rows_of(observable: str, label: str, pdf: PDFSet, prediction: Prediction) -> list[Row]:
+    """A row for each bin, and one for their plain sum."""
+    members, family = prediction.members, Family.of(pdf)
+    whole = replace(prediction, members=np.vstack([members, members.sum(axis=0)]))
+    low, high = whole.interval
+    values = np.column_stack(
+        [whole.central, abs(high - whole.central), abs(whole.central - low), whole.sigma]
+    )
+    bins: list[int | str] = [*(bin + 1 for bin in prediction.observable.bins), "sum"]
+    return [
+        Row(observable, label, family, bin, *row)
+        for bin, row in zip(bins, values.tolist(), strict=True)
+    ]
+
+
+def sums_by(rows: Iterable[Row], key: Callable[[Row], K]) -> Iterator[tuple[K, list[Row]]]:
+    groups: dict[K, list[Row]] = {}
+    for row in rows:
+        if row.bin == "sum":
+            groups.setdefault(key(row), []).append(row)
+    yield from groups.items()
+
+
+def remark_on_linearity(rows: Sequence[Row], limit: float) -> None:
+    """Note each sum that lies over `limit` sigma from its family's straight line in alpha_s."""
+    for _, group in sums_by(
+        rows, lambda r: (r.observable, replace(r.family, as_from_name="", alphas_mz=0))
+    ):
+        x, y = np.array([(row.family.alphas_mz, row.central) for row in group]).T
+        if len(group) > 2 and len(set(x)) > 1 and y.all():
+            for row, distance in zip(
+                group, abs(np.polyval(np.polyfit(x, y, 1, w=1 / abs(y)), x) - y), strict=True
+            ):
+                if row.up and distance > limit * row.up:
+                    row.remarks.append(
+                        f"{distance / row.up:.1f} sigma from a straight line in alpha_s"
+                    )
+
+
+def trend_figure(rows: Sequence[Row], against_alphas: bool, title: str) -> Figure:
+    """Summed predictions against alpha_s(MZ), or the number of flavours. Remarks are ringed."""
+    figure, (axes,) = new_figure()
+    handles, labels = [], []
+    families = sums_by(
+        rows,
+        lambda r: (
+            f"{r.family.collaboration} {r.family.order if against_alphas else r.family.as_from_name}"
+        ),
+    )
+    for i, (label, group) in enumerate(families):
+        points = [
+            (
+                r.family.alphas_mz if against_alphas else r.family.flavours,
+                r.central,
+                r.down,
+                r.up,
+                len(r.remarks),
+            )
+            for r in group
+        ]
+        x, y, down, up, noted = np.array(sorted(points)).T
+        handles.append(
+            axes.errorbar(x, y, (down, up), fmt=f"{marker(i)}--", color=colour(i), capsize=3, lw=1)
+        )
+        axes.plot(x[noted > 0], y[noted > 0], "o", ms=15, mfc="none", mec="red")
+        labels.append(short(label.strip()))
+    axes.locator_params("x", nbins=5)
+    if not against_alphas:
+        axes.set_xlim(axes.dataLim.x0 - 0.5, axes.dataLim.x1 + 0.5)
+        whole_ticks(axes.xaxis)
+    axes.set(
+        xlabel=r"$\alpha_s(M_Z)$" if against_alphas else "$N_f$",
+        ylabel="Sum over bins, 68% interval",
+        title=plain(title),
+    )
+    legend(figure, handles, labels)
+    return figure
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    """Tab-separated, with the original program's columns and then the standard deviation."""
+    header = "Observable PDF Collaboration as_from_name alpha_sMref PDF_OrderQCD NumFlavors Bin CV"
+    lines = [["", *header.split(), "Up68", "Down68", "Remarks", "Sigma"]]
+    for i, r in enumerate(rows):
+        cells = i, r.observable, r.pdf, *vars(r.family).values(), r.bin, r.central, r.up, r.down
+        lines.append([text_cell(str(cell)) for cell in (*cells, "; ".join(r.remarks), r.sigma)])
+    return "".join("\t".join(line) + "\n" for line in lines)
+
+
+def as_html(rows: Sequence[Row]) -> str:
+    cells = [
+        (
+            r.observable,
+            r.pdf,
+            r.bin,
+            f"{r.central:.6g}",
+            f"{r.up:.3g}",
+            f"{r.down:.3g}",
+            "; ".join(r.remarks),
+        )
+        for r in rows
+    ]
+    header = "Observable", "PDF", "Bin", "CV", "Up68", "Down68", "Remarks"
+    return document("Predictions", ["<h1>Predictions</h1>", table(header, cells)])
