@@ -100,3 +100,15 @@ def test_ten_times_the_bins(reduce, job, timed, clock, ratio):
 
     ratio("10 times the bins: time", timed(lambda: run(10), 2), clock(lambda: run(1), 3), most=12)
     ratio("10 times the bins: memory", run(10), run(1), "GB", most=10)
+
+
+@pytest.mark.parametrize("cold", [True, False])
+def test_minimal(reduce, timed, clock, ratio, cold):
+    ours = timed(lambda: reduce("--method", "minimal", cold=cold), 3, warmup_rounds=1)
+    reduce(cold=cold)
+    ratio(
+        f"{'cold' if cold else 'warm'} process: minimal / default method",
+        ours,
+        clock(lambda: reduce(cold=cold), 3),
+        most=2,
+    )

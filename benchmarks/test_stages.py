@@ -11,7 +11,6 @@ from smpdf_jax.observables.convolver import Convolver
 from smpdf_jax.observables.kernel import TileBatch, contract_tiles
 from smpdf_jax.reduction.loop import Loop
 from smpdf_jax.reduction.problem import Problem
-from smpdf_jax.reduction.recheck import no_vectors
 from smpdf_jax.reduction.sampling import sample
 from smpdf_jax.runtime import in_threads
 
@@ -59,7 +58,7 @@ def test_convolution(loaded, timed, clock, ratio):
 def test_loop(loaded, timed, clock, ratio):
     problem = Problem.build(*loaded, "member0", sm.get_backend(), cache=False)
     samples = sample(problem.mixer, sm.Sampling(), problem.scales)
-    arguments = no_vectors(problem), np.full(len(problem.unit), 0.05), 0.9
+    arguments = np.zeros((problem.unit.shape[1], 0)), np.full(len(problem.unit), 0.05), 0.9
     jax, numpy = (Loop(samples, problem.unit, sm.get_backend(name)) for name in ("jax", "numpy"))
     time.sleep(0.5)  # until BLAS's threads stop spinning
     ours = timed(lambda: jax.grow(*arguments), 15, warmup_rounds=1)

@@ -69,7 +69,7 @@ def stage(name: str) -> Iterator[None]:
 def track(stage: str | None, items: Iterable[T], total: int) -> Iterator[T]:
     """Yield `items`, and tell the listener of each."""
     listener = _listener.get()
-    if listener is None or stage is None:
+    if listener is None or stage is None or not total:
         yield from items
         return
     listener(stage, 0, total)

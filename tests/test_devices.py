@@ -14,7 +14,7 @@ import toys
 from oracles import run_process
 from smpdf_backends.jax_backend import JaxBackend
 
-KERNELS = {"convolve_batch", "grow_basis", "principal_vectors"}
+KERNELS = {"convolve_batch", "grow_basis", "principal_vectors", "search_weights", "minimise_errors"}
 
 
 class GpuShaped(JaxBackend):
@@ -47,6 +47,7 @@ def test_every_kernel_lowers_for_cuda(toy_set, grids):
     result = sm.reduce(toy_set, grids, backend=backend, cache=False)
     assert result.n_eig == sm.reduce(toy_set, grids, backend="numpy").n_eig
     sm.mc2hessian(toy_set, n_eig=3, q=10, backend=backend)
+    sm.reduce(toy_set, grids, method="minimal", tolerance=0.01, backend=backend)
     assert {kernel.__name__ for kernel, _ in backend.calls} == KERNELS
     for (kernel, _), arguments in backend.calls.items():
         with jax.enable_x64(True):
@@ -62,7 +63,8 @@ def test_no_implicit_transfer(toy_set, grids):
     try:
         with pytest.raises(Exception, match="Disallowed host-to-device"):
             backend.jit(lambda _, a: a + 1)(np.ones(3))
-        assert sm.reduce(toy_set, grids, backend=backend, cache=False).passed
+        for method in ("smpdf", "minimal"):
+            assert sm.reduce(toy_set, grids, method=method, backend=backend, cache=False).passed
     finally:
         jax.config.update("jax_transfer_guard", None)
 

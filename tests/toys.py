@@ -30,7 +30,7 @@ def shapes(shifts, x, q, pids):
 
 def write_set(
     folder, name="toy", *, members=41, kind="replicas", seed=1, spread=0.05, pids=PIDS, x=X,
-    subgrids=SUBGRIDS, info=None, header=None, knots=None, fmt="%.7E", modes=12,
+    subgrids=SUBGRIDS, info=None, header=None, knots=None, fmt="%.7E", modes=12, shared=1.0,
 ):  # fmt: skip
     """`header(member)` gives extra header lines, `knots(member)` that member's (x, subgrids)."""
     folder = folder / name
@@ -48,7 +48,7 @@ def write_set(
     lines = [f"{key}: {value}\n" for key, value in keys.items() if value is not None]
     (folder / f"{name}.info").write_text("".join(lines))
     shifts = np.random.default_rng(seed).normal(size=(members, len(pids), modes))
-    shifts = spread * (shifts[:, :1] + 0.3 * shifts)
+    shifts = spread * (shared * shifts[:, :1] + 0.3 * shifts)
     if kind.startswith("hessian"):
         shifts[2::2] = -shifts[1:-1:2]
     if not kind.startswith("replicas"):

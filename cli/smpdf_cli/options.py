@@ -11,6 +11,7 @@ import click
 from smpdf_jax.observables.load import ORDERS
 from smpdf_jax.pdf.write import check_target
 from smpdf_jax.reduction.lincomb_files import BESIDE
+from smpdf_jax.reduction.reduce import PROTECT_TOLERANCE
 from smpdf_jax.reduction.settings import CENTRALS, METHODS
 
 from .console import Console
@@ -172,7 +173,37 @@ central = click.option(
     show_default=True,
     help="The new set's central member.",
 )
-method = click.option("--method", type=click.Choice(METHODS), default="smpdf", show_default=True)
+method = click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    help="The paper's loop, or the fewest eigenvectors. [default: smpdf]",
+)
+n_eig = click.option(
+    "--neig", "n_eig", type=int, help="Find the best tolerance for this size (minimal method)."
+)
+protect = _all(
+    click.option(
+        "--protect",
+        multiple=True,
+        metavar="OBS...",
+        help="Further observables, up to the next option, to keep usable.",
+    ),
+    click.option("--protect-tolerance", default=PROTECT_TOLERANCE, show_default=True),
+)
+
+
+class ProtectingCommand(click.Command):
+    """Lets --protect take several files, as a shell's wildcard gives them."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spelt: list[str] = []
+        for argument in args:
+            if spelt[-2:-1] == ["--protect"] and not argument.startswith("-"):
+                spelt.append("--protect")
+            spelt.append(argument)
+        return super().parse_args(ctx, spelt)
+
+
 report = click.option(
     "--report", is_flag=True, help="Also write an HTML page into the output folder."
 )

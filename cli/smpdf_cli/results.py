@@ -28,6 +28,7 @@ def show_comparison(console: Console, result: Errors, facts: dict[str, Any]) -> 
                     "sigma": each.reduced.sigma,
                     "prior_sigma": each.prior.sigma,
                     "tolerance": each.tolerance,
+                    "protected": each.protected,
                     "exact": each.exact,
                 }
                 for each in result.observables
@@ -40,7 +41,9 @@ def show_comparison(console: Console, result: Errors, facts: dict[str, Any]) -> 
                 f"{np.median(each.error):.2%}",
                 f"{each.error.max():.2%}",
                 each.prior.observable.bins[each.error.argmax()],
-                ("ok" if each.passed else "MISSED") + ("" if each.exact else " (linear)"),
+                ("ok" if each.passed else "MISSED")
+                + " (protected)" * each.protected
+                + " (linear)" * (not each.exact),
             )
             for each in result.observables
         ]
@@ -64,6 +67,11 @@ def write_reduction(
     """Write the set, and return what shows the result."""
     path = result.write(target.output, name, force=target.force)
     facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig}
+    minimal = (
+        result if isinstance(result, sm.Reduction) and result.lower_bound is not None else None
+    )
+    if minimal:
+        facts |= {"lower_bound": minimal.lower_bound, "tolerance": minimal.settings.tolerance}
     if report and isinstance(result, sm.Reduction):
         named = replace(result, pdf=replace(result.pdf, name=name))
         facts["report"] = named.report(target.output / f"{name}_report.html")
@@ -74,6 +82,12 @@ def write_reduction(
         console.say(
             f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}{error}. Written to {path}"
         )
+        if minimal and minimal.settings.n_eig:
+            console.say(
+                f"The best tolerance found for that size is {minimal.settings.tolerance:g}."
+            )
+        if minimal:
+            console.say(minimal.bound_in_words)
         if report:
             console.say(f"Report: {facts['report']}")
         if isinstance(result, sm.JoinedSet) and not result.passed:

@@ -26,6 +26,7 @@ class Comparison:
     tolerance: float
     exact: bool
     """False if the reduced set's values come from linear error propagation."""
+    protected: bool = False
 
     @property
     def name(self) -> str:
@@ -64,8 +65,9 @@ class Errors:
 
     @property
     def max_error(self) -> float:
-        """The largest two-sided error of any bin, T of eq. `tolerance`."""
-        return max((float(each.error.max()) for each in self.observables), default=0.0)
+        """The largest two-sided error of any bin, T of eq. `tolerance`; protected ones aside."""
+        main = (each for each in self.observables if not each.protected)
+        return max((float(each.error.max()) for each in main), default=0.0)
 
     @property
     def passed(self) -> bool:

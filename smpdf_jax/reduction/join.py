@@ -108,7 +108,7 @@ def join(
         )
         before = as_prediction(old, record.prior.errors)
         after = replace(before, errors=pdf.errors, members=values)
-        comparisons.append(Comparison(before, after, old.tolerance, old in exact))
+        comparisons.append(Comparison(before, after, old.tolerance, old in exact, old.protected))
     if missed := [each.name for each in comparisons if not each.passed]:
         warn(
             f"the joined set misses the tolerance of {', '.join(missed)}; reduce them together instead."

@@ -156,9 +156,9 @@ class Problem:
                 part[:, 1 : 1 + n_fixed] = part[:, :1] + (old[:, 1 : 1 + n_fixed] - old[:, :1])
         return parts
 
-    def responses(self, vectors: Floats, n_fixed: int = 0) -> Floats:
+    def responses(self, vectors: Floats, n_fixed: int = 0, pdf: PDFSet | None = None) -> Floats:
         """The shift [bins, k] that each eigenvector causes, in units of the prior's uncertainty."""
-        values = self._rows(self.predict(vectors, n_fixed))
+        values = self._rows(self.predict(vectors, n_fixed, pdf))
         return (values[:, 1 : 1 + vectors.shape[1]] - values[:, :1]) / self.sigma[:, None]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import ToleranceError
 from ..observables.predict import LEANS
+from .bound import Certificate
 from .loop import Loop
 from .problem import OFF_CENTRE, Problem, shortfall
 from .signs import choose_flips
@@ -28,10 +29,7 @@ class Solution:
     """The row of the problem for which each vector was added, or -1."""
     errors: Floats
     """Each row's exact, signed error."""
-
-
-def no_vectors(problem: Problem) -> Floats:
-    return np.zeros((problem.unit.shape[1], 0))
+    certificate: Certificate | None = None
 
 
 def stalled(problem: Problem, errors: Floats, tolerance: Floats, size: int) -> ToleranceError:

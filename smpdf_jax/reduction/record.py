@@ -43,6 +43,7 @@ class StoredObservable:
     order: str | None
     antiproton: bool
     tolerance: float
+    protected: bool
     exact: bool
     sizes: list[int]
     prior: Floats  # [bin, member]

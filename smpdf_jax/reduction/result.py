@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..output import PathLike
+from .bound import Certificate
 from .comparison import Comparison, Validation
 from .problem import Problem
 from .recheck import Solution
 from .record import Record, StoredObservable, StoredPrior
-from .settings import Settings
+from .settings import Demand, Settings
 from .stored import ReducedSet
 
 
@@ -27,10 +28,23 @@ class Reduction(Validation):
     """For each observable and bin, the number of eigenvectors that it and all before it need."""
     origins: tuple[tuple[int, int] | None, ...] = ()
     """For each eigenvector of the paper's loop, the positions of the observable and bin behind it."""
+    certificate: Certificate | None = None
+    """The minimal method's proof, for the vectors that it added."""
+    lower_bound: int | None = None
+    """With the minimal method: no smaller set meets the tolerance under linear error propagation.
+    For an extended set, none that keeps the old eigenvectors."""
 
     @property
     def n_eig(self) -> int:
         return self.vectors.shape[1]
+
+    @property
+    def bound_in_words(self) -> str:
+        kept = self.certificate and self.certificate.bound != self.lower_bound
+        return (
+            f"Under linear error propagation, no set {'that keeps the old eigenvectors ' * bool(kept)}"
+            f"meets the tolerance with fewer than {self.lower_bound}."
+        )
 
     @property
     def stored(self) -> ReducedSet:
@@ -39,8 +53,9 @@ class Reduction(Validation):
         known = StoredPrior(
             prior.name, str(prior.path) if prior.path else None, prior.fingerprint, prior.errors
         )
+        proof = vars(self.certificate) if self.certificate else {}
         observables = tuple(map(_stored_observable, self.observables, self.sizes))
-        return ReducedSet(self.pdf, Record(self.vectors, self.settings, known, observables))
+        return ReducedSet(self.pdf, Record(self.vectors, self.settings, known, observables, proof))
 
     def write(
         self, output: PathLike = "output", name: str | None = None, *, force: bool = False
@@ -60,6 +75,7 @@ def _stored_observable(comparison: Comparison, sizes: tuple[int, ...]) -> Stored
         order=source.order,
         antiproton=source.antiproton,
         tolerance=comparison.tolerance,
+        protected=comparison.protected,
         exact=comparison.exact,
         sizes=list(sizes),
         prior=comparison.prior.members,
@@ -80,7 +96,7 @@ def conclude(
     problem: Problem,
     solution: Solution,
     settings: Settings,
-    tolerances: Sequence[float],
+    demands: Sequence[Demand],
     n_fixed: int,
 ) -> Reduction:
     """Make the set, and measure its errors afresh."""
@@ -92,15 +108,16 @@ def conclude(
         Comparison(
             before,
             replace(before, errors=pdf.errors, members=members),
-            tolerance,
+            demand.tolerance or settings.tolerance,
             exact=before.observable.weights is not None,
+            protected=demand.protected,
         )
-        for before, members, tolerance in zip(problem.predictions, values, tolerances, strict=True)
+        for before, members, demand in zip(problem.predictions, values, demands, strict=True)
     )
     rows = np.cumsum(problem.counted) - 1
     sizes = problem.split(np.searchsorted(np.sort(solution.origin), rows, side="right"))
     places = [(problem.predictions.index(each), position) for each, position in problem.labels]
     origins = tuple(places[row] if row >= 0 else None for row in solution.origin)
-    return Reduction(
-        prior, pdf, comparisons, vectors, settings, tuple(tuple(s.tolist()) for s in sizes), origins
-    )
+    proof, counts = solution.certificate, tuple(tuple(each.tolist()) for each in sizes)
+    bound = n_fixed + proof.bound if proof else None
+    return Reduction(prior, pdf, comparisons, vectors, settings, counts, origins, proof, bound)

@@ -1,7 +1,7 @@
 """The size of the reduced set over a grid of tolerances and thresholds."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -9,18 +9,17 @@ import numpy as np
 
 from smpdf_backends import Backend
 
+from ..arrays import Bools, Floats
 from ..errors import InputError, ToleranceError
-from ..observables.load import ObservableLike, as_observables
 from ..output import PathLike
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..runtime import backend_errors, get_backend, track
-from .loop import Loop
 from .problem import Problem
-from .recheck import no_vectors
-from .reduce import make_loop, solve
+from .reduce import PROTECT_TOLERANCE, Observables, inputs
 from .sampling import Sampling
 from .settings import Settings
+from .solver import Solver
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class ScanPoint:
     n_eig: int | None
     """None if the tolerance cannot be met; `failure` then says why."""
     max_error: float
+    lower_bound: int | None = None
     failure: str | None = None
 
 
@@ -46,23 +46,30 @@ class Scan:
         return save(scan_figure(self), path)
 
 
-def _point(problem: Problem, loop: Loop, settings: Settings) -> ScanPoint:
+def _point(solver: Solver, settings: Settings, tolerance: Floats, main: Bools) -> ScanPoint:
     place = settings.tolerance, settings.threshold
-    tolerance = np.full(len(problem.unit), settings.tolerance)
     try:
-        solution = solve(problem, loop, settings, tolerance, no_vectors(problem))
+        solution = solver.solve(settings, np.where(main, settings.tolerance, tolerance))
     except ToleranceError as stall:
-        return ScanPoint(*place, None, stall.max_error, str(stall))
-    return ScanPoint(*place, solution.vectors.shape[1], float(np.abs(solution.errors).max()))
+        return ScanPoint(*place, None, stall.max_error, failure=str(stall))
+    bound = solution.certificate.bound if solution.certificate else None
+    return ScanPoint(
+        *place,
+        solution.vectors.shape[1],
+        float(np.abs(solution.errors[main]).max(initial=0)),
+        bound,
+    )
 
 
 def scan(
     prior: PDFSet | PathLike,
-    observables: ObservableLike | Iterable[ObservableLike],
+    observables: Observables,
     *,
     tolerances: Sequence[float] = (0.05,),
     thresholds: Sequence[float] = (0.9,),
     method: str = "smpdf",
+    protect: Observables | None = None,
+    protect_tolerance: float = PROTECT_TOLERANCE,
     recheck: bool = True,
     central: str = "member0",
     sampling: Sampling | None = None,
@@ -86,10 +93,17 @@ def scan(
         with backend_errors():
             rank, count = cluster.place()
 
-    prior, listed = load_pdf(prior, cache=cache), as_observables(observables, cache)
+    prior, (listed, demands) = (
+        load_pdf(prior, cache=cache),
+        inputs(observables, protect, protect_tolerance, cache),
+    )
     problem = Problem.build(prior, listed, central, get_backend(backend), cache)
-    loop, own = make_loop(problem, sampling), every[rank::count]
-    points = [_point(problem, loop, settings) for settings in track("Scanning", own, len(own))]
+    solver, own = Solver(problem), every[rank::count]
+    tolerance = problem.per_bin([each.tolerance or 0.0 for each in demands])
+    points = [
+        _point(solver, settings, tolerance, tolerance == 0)
+        for settings in track("Scanning", own, len(own))
+    ]
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
         points = [ScanPoint(*shares[i % count][i // count]) for i in range(len(every))]

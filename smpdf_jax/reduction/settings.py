@@ -1,11 +1,12 @@
 """The choices that determine a reduced set."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..errors import InputError, check_choice
 from .sampling import Sampling
 
-METHODS = ("smpdf",)
+METHODS = ("smpdf", "minimal")
 CENTRALS = ("member0", "mean")
 LEAST_TOLERANCE = 1e-6  # written sets have nine digits
 
@@ -19,6 +20,14 @@ def check_tolerance(tolerance: float) -> None:
         )
 
 
+class Demand(NamedTuple):
+    """What is asked of one observable."""
+
+    tolerance: float | None = None
+    """None for that of the settings."""
+    protected: bool = False
+
+
 @dataclass(frozen=True)
 class Settings:
     tolerance: float = 0.05
@@ -27,6 +36,8 @@ class Settings:
     recheck: bool = True
     central: str = "member0"
     sampling: Sampling = field(default_factory=Sampling)
+    n_eig: int | None = None
+    """The size that was asked for; `tolerance` is then the one reached."""
 
     def __post_init__(self) -> None:
         check_tolerance(self.tolerance)
@@ -37,3 +48,8 @@ class Settings:
             )
         check_choice("the method", self.method, METHODS)
         check_choice("the central member", self.central, CENTRALS)
+        if self.n_eig is not None and (self.n_eig < 1 or self.method != "minimal"):
+            raise InputError(
+                f"{self.n_eig} eigenvectors cannot be asked of the method {self.method!r}. Give a "
+                "positive number, with the method 'minimal'."
+            )

@@ -35,6 +35,8 @@ def _verdict(result: Validation) -> str:
         f"{bin}, the bin that fares worst against its tolerance of {100 * worst.tolerance:.3g}%.",
         f"The largest change in a correlation between bins is {result.max_correlation_change:.3f}.",
     ]
+    if isinstance(result, Reduction) and result.lower_bound is not None:
+        lines.append(result.bound_in_words)
     heading = "Tolerance met" if result.passed else "Tolerance not met"
     text = f"<strong>{heading}</strong>{''.join(map(paragraph, lines))}"
     notes = "".join(f"<li>{escape(caveat)}</li>" for caveat in _caveats(result))

@@ -14,12 +14,14 @@ from ..results import write_reduction
 from ..session import Session
 
 
-@click.command()
+@click.command(cls=options.ProtectingCommand)
 @click.argument("prior")
 @options.observables
 @options.tolerance
 @click.option("--threshold", default=0.9, show_default=True, help="Correlation threshold t.")
 @options.method
+@options.n_eig
+@options.protect
 @options.no_recheck
 @options.central
 @options.scale
@@ -31,6 +33,7 @@ def reduce(
     session: Session,
     prior: str,
     observables: tuple[str, ...],
+    protect: tuple[str, ...],
     no_recheck: bool,
     report: bool,
     target: options.Target,
@@ -44,17 +47,21 @@ def reduce(
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
     name = target.reserve(f"smpdf_{find_set(prior).stem}")
     pdf, listed = session.inputs(prior, observables)
-    result = sm.reduce(pdf, listed, **settings, **session.engine)
+    result = sm.reduce(
+        pdf, listed, protect=session.observables(protect), **settings, **session.engine
+    )
     return write_reduction(session.console, result, target, name, report)
 
 
-@click.command()
+@click.command(cls=options.ProtectingCommand)
 @click.argument("reduced")
 @options.observables
 @click.option("--prior", help="The set's prior. [default: where it was, or by its name]")
 @click.option("-t", "--tolerance", type=float, help="For the new observables. [default: the set's]")
 @click.option("--threshold", type=float, help="[default: the set's]")
 @click.option("--method", type=click.Choice(METHODS), help="[default: the set's]")
+@options.n_eig
+@options.protect
 @options.no_recheck
 @options.report
 @options.with_session
@@ -64,6 +71,7 @@ def extend(
     reduced: str,
     observables: tuple[str, ...],
     prior: str | None,
+    protect: tuple[str, ...],
     no_recheck: bool,
     report: bool,
     target: options.Target,
@@ -73,5 +81,7 @@ def extend(
     name = target.reserve(f"{find_set(reduced).stem}_extended")
     pdf, listed = session.inputs(reduced, observables)
     settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}
-    result = sm.extend(pdf, listed, **settings, **session.engine)
+    result = sm.extend(
+        pdf, listed, protect=session.observables(protect), **settings, **session.engine
+    )
     return write_reduction(session.console, result, target, name, report)

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
+from smpdf_jax.reduction.settings import METHODS
 from smpdf_jax.runtime import backend_errors
 
 from .. import options
@@ -16,7 +17,7 @@ from ..console import Missed
 from ..session import Session
 
 
-@click.command()
+@click.command(cls=options.ProtectingCommand)
 @click.argument("prior")
 @options.observables
 @click.option(
@@ -30,7 +31,8 @@ from ..session import Session
 @click.option(
     "--threshold", "thresholds", type=options.Numbers(float), default="0.9", show_default=True
 )
-@options.method
+@click.option("--method", type=click.Choice(METHODS), default="smpdf", show_default=True)
+@options.protect
 @options.no_recheck
 @options.central
 @options.scale
@@ -50,6 +52,7 @@ def scan(
     session: Session,
     prior: str,
     observables: tuple[str, ...],
+    protect: tuple[str, ...],
     no_recheck: bool,
     output: Path,
     plot: Path | None,
@@ -77,18 +80,28 @@ def scan(
                 stack.enter_context(cluster.joined(coordinator, processes, rank))
             rank, _ = cluster.place()
         pdf, listed = session.inputs(prior, observables)
-        result = sm.scan(pdf, listed, **settings, **session.engine)
+        result = sm.scan(
+            pdf, listed, protect=session.observables(protect), **settings, **session.engine
+        )
     if rank:
         return lambda: None  # rank 0 speaks for all
     path = result.plot(plot or output / f"scan_{result.prior}.pdf")
 
     def show() -> None:
         session.console.document({"points": [asdict(p) for p in result.points], "plot": path})
+        header = ["tolerance", "threshold", "eigenvectors", "largest error"]
+        header += ["linear lower bound"] * (settings["method"] == "minimal")
         rows = [
-            (f"{p.tolerance:g}", f"{p.threshold:g}", p.n_eig or "stalled", f"{p.max_error:.2%}")
+            (
+                f"{p.tolerance:g}",
+                f"{p.threshold:g}",
+                p.n_eig or "stalled",
+                f"{p.max_error:.2%}",
+                p.lower_bound or "-",
+            )
             for p in result.points
         ]
-        session.console.table(("tolerance", "threshold", "eigenvectors", "largest error"), rows)
+        session.console.table(header, [row[: len(header)] for row in rows])
         session.console.say(f"Plot written to {path}")
         if stalled := [point for point in result.points if point.failure]:
             raise Missed(
