@@ -3,6 +3,7 @@
 
     python3 run.py test [pytest arguments]     the tests
     python3 run.py bench [pytest arguments]    the benchmarks
+    python3 run.py tables                      the paper's tables, from $SMPDF_TEST_DATA
     python3 run.py ARGUMENTS                   smpdf ARGUMENTS
 
 SMPDF_VENV names another folder for the environment than .venv.
@@ -41,9 +42,13 @@ def set_up(extras: str) -> Path:
 def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python meets first)
         sys.exit("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
-    suites = {"test": ["-n", "2", "--dist", "loadfile"], "bench": ["benchmarks"]}
-    if arguments and arguments[0] in suites:
-        command = [str(set_up("[test]")), "-m", "pytest", *suites[arguments[0]], *arguments[1:]]
+    jobs = {
+        "test": ["-m", "pytest", "-n", "2"],
+        "bench": ["-m", "pytest", "benchmarks"],
+        "tables": ["benchmarks/paper_tables.py"],
+    }
+    if arguments and arguments[0] in jobs:
+        command = [str(set_up("[test]")), *jobs[arguments[0]], *arguments[1:]]
         return subprocess.run(command, cwd=ROOT).returncode
     return subprocess.run([str(set_up("").with_name("smpdf")), *arguments]).returncode
 

@@ -1,5 +1,9 @@
 """Each stage, compiled, beside its peer."""
 
+import os
+import statistics
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -21,7 +25,35 @@ def test_reading(job, timed, clock, ratio, monkeypatch):
     monkeypatch.setenv("NEOPDF_DATA_PATH", str(job.prior.parent))
     ours = timed(lambda: sm.load_pdf(job.prior, cache=False), warmup_rounds=1)
     ratio(
-        "reading: NeoPDF mkPDFs / ours", clock(lambda: PDF.mkPDFs(job.prior.name), 3), ours, least=4
+        "reading, repeated: NeoPDF mkPDFs / ours",
+        clock(lambda: PDF.mkPDFs(job.prior.name), 3),
+        ours,
+        least=4,
+    )
+
+
+def test_reading_once(job, benchmark, ratio):
+    """As a run reads its prior: the first time in its process, with the files in the page cache."""
+
+    def seconds(setup, call):
+        script = (
+            f"import time; {setup}; start = time.perf_counter(); kept = {call}; "
+            f"print(time.perf_counter() - start)"
+        )
+        environment = os.environ | {"NEOPDF_DATA_PATH": str(job.prior.parent)}
+        return float(subprocess.check_output([sys.executable, "-c", script], env=environment))
+
+    ours, peer = [], []
+
+    def both():
+        ours.append(
+            seconds("import smpdf_jax", f"smpdf_jax.load_pdf({str(job.prior)!r}, cache=False)")
+        )
+        peer.append(seconds("from neopdf.pdf import PDF", f"PDF.mkPDFs({job.prior.name!r})"))
+
+    benchmark.pedantic(both, rounds=7)
+    ratio(
+        "reading, new process: NeoPDF mkPDFs / ours", *map(statistics.median, (peer, ours)), least=4
     )
 
 

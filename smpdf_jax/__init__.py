@@ -1,6 +1,7 @@
 """Specialized minimal PDF sets (arXiv:1602.00005) on JAX. docs/library.md is the guide."""
 
 from .cache import cache_info, clear_cache
+from .demo import unpack_demo
 from .describe import describe
 from .errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
 from .observables.load import load_observable
@@ -58,5 +59,6 @@ __all__ = [
     "reduce",
     "report_progress",
     "scan",
+    "unpack_demo",
     "validate",
 ]

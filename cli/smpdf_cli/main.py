@@ -7,7 +7,16 @@ import click
 
 import smpdf_jax as sm
 
-from .commands import combining, converting, housekeeping, predicting, reducing, scanning, steering
+from .commands import (
+    combining,
+    converting,
+    demo,
+    housekeeping,
+    predicting,
+    reducing,
+    scanning,
+    steering,
+)
 from .console import Failure, Interrupted, Missed
 
 
@@ -62,6 +71,7 @@ for _command in (
     converting.hessian2mc,
     converting.merge,
     steering.run,
+    demo.demo,
     housekeeping.info,
     housekeeping.get,
     housekeeping.cache,

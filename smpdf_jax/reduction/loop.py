@@ -14,10 +14,10 @@ from ..arrays import Floats, Ints, pad
 from .sampling import Samples
 
 _ROOM = 48  # vectors, at first
-_SMALL_REGION = 96
+_SMALL_REGION = 64
 _SPANNED = 1e-10  # the part of a row's variance below which the rest is rounding noise
 _UNCORRELATED = 1e-6
-_CONVERGED = 1e-11
+_CONVERGED = 1e-10
 _MOST_STEPS = 2000  # only if two singular values all but tie, and then either vector serves
 
 

@@ -39,7 +39,7 @@ def scan_figure(scan: Scan) -> Figure:
             thresholds, [sizes[t] for t in thresholds], marker=marker(i), color=colour(i)
         )
     axes.set(
-        xlabel="Correlation threshold $t$", ylabel=r"$N_\mathrm{eig}$", title=plain(scan.prior)
+        xlabel="Correlation threshold $t$", ylabel=r"$N_\mathrm{eig}$", title=short(scan.prior)
     )
     axes.set_ylim(0, 1.1 * max(point.n_eig or 1 for point in scan.points))
     whole_ticks(axes.yaxis)
@@ -50,7 +50,7 @@ def scan_figure(scan: Scan) -> Figure:
 def size_figure(result: Reduction) -> Figure:
     """The number of eigenvectors as observables are added."""
     names, sizes = [each.name for each in result.observables], [each[-1] for each in result.sizes]
-    figure, (axes,) = new_figure(7, 1.3 + 0.24 * len(names))
+    figure, (axes,) = new_figure(7, 1.3 + 0.24 * len(names), fitted=True)
     axes.bar_label(axes.barh(range(len(names)), sizes, color=colour(0), height=0.7), padding=3)
     axes.set_yticks(range(len(names)), list(map(short, names)), fontsize=8)
     axes.set(
@@ -65,7 +65,7 @@ def size_figure(result: Reduction) -> Figure:
 
 def error_figure(observables: Sequence[Comparison]) -> Figure:
     """The reduced set's uncertainty over the prior's in every bin, with the tolerance."""
-    figure, (axes,) = new_figure(8, 4.6)
+    figure, (axes,) = new_figure(8, 4.6, fitted=True)
     counts = [len(each.error) for each in observables]
     edges = np.arange(sum(counts) + 1) - 0.5
     limit = np.repeat([each.tolerance for each in observables], counts)
@@ -86,7 +86,7 @@ def error_figure(observables: Sequence[Comparison]) -> Figure:
 
 def region_figure(regions: Sequence[Region], title: str) -> Figure:
     """ρ against x for each flavour, with the region Ξ shaded; a curve for each of `regions`."""
-    figure, (axes,) = new_figure(9, 2.9)
+    figure, (axes,) = new_figure(9, 2.9, fitted=len(regions) > 1)
     sampling = regions[0].sampling
     # The flavours share one set of axes, which draws several times faster than a panel for each.
     place = 1 - np.log(sampling.x) / np.log(sampling.x_min)

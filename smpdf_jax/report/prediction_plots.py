@@ -58,7 +58,7 @@ def _log_if_wide(axes: Axes, centrals: Floats) -> None:
 def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
     """One-sigma bands of one observable, and for replicas also the central 68% interval."""
     (reference, label), observable = _reference(series, base), series[0].prediction.observable
-    figure, (axes,) = new_figure(6.4 if observable.n_bins <= 60 else 12, 4.6)
+    figure, (axes,) = new_figure(6.4 if observable.n_bins <= 60 else 12)
     edges = np.repeat(np.arange(observable.n_bins + 1) - 0.5, 2)[1:-1]
 
     def steps(values: Floats) -> Floats:
@@ -77,7 +77,7 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
             )[0]
     _bin_axis(axes, observable.bins, 0, observable.n_bins)
     _log_if_wide(axes, over(series[0].prediction.central, reference))
-    axes.set(xlabel="Bin", ylabel=label, title=plain(observable.name))
+    axes.set(xlabel="Bin", ylabel=label, title=short(observable.name))
     axes.margins(y=0.12)
     labels = [f"{short(each.label)}, 1σ" for each in series]
     legend(figure, [*handles, *intervals.values()], [*labels, *intervals])
@@ -119,9 +119,9 @@ def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
             axes.plot(centres, over(each.central, reference)[bins], "_", color="k", ms=5)
         _bin_axis(axes, observable.bins, start, start + per_row)
         _log_if_wide(axes, over(series[0].prediction.central, reference)[bins])
-    panels[0].set_title(plain(observable.name))
+    panels[0].set_title(short(observable.name))
     panels[-1].set_xlabel("Bin")
-    figure.supylabel(label, fontsize="medium")
+    panels[len(panels) // 2].set_ylabel(label)
     legend(figure, handles, [short(each.label) for each in series])
     return figure
 
@@ -133,7 +133,7 @@ def matrix_figure(
 
     `labels` must be escaped by the caller, as they may hold mathematics.
     """
-    figure, (axes,) = new_figure(7.2, 6.4)
+    figure, (axes,) = new_figure(7.2, 6.4, fitted=True)
     limit = max(0.01, np.abs(matrix).max()) if difference else 1
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     figure.colorbar(

@@ -19,6 +19,7 @@ from ..output import PathLike, write_file
 FORMATS = ("pdf", "png", "svg", "eps", "ps", "jpg", "jpeg")
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_BELOW = 0.55  # inches for the x axis's labels
 _MARKERS = "osD^vPX"
 
 
@@ -79,10 +80,14 @@ def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: 
 
 
 def new_figure(
-    width: float = 6.4, height: float = 4.2, rows: int = 1, columns: int = 1, **shared: Any
+    width: float = 6.4, height: float = 4.2, rows: int = 1, fitted: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    """Panels above each other. Margins are `fitted` to the labels, or fixed, which draws twice as fast."""
+    figure = Figure(figsize=(width, height), layout="constrained" if fitted else "none")
+    panels = list(figure.subplots(rows, squeeze=False).ravel())
+    if not fitted:
+        margins = {"left": 0.95 / width, "right": 1 - 0.2 / width, "top": 1 - 0.4 / height}
+        figure.subplots_adjust(**margins, bottom=_BELOW / height, hspace=0.2)
     for axes in panels:
         axes.tick_params(which="both", direction="in", top=True, right=True)
     return figure, panels
@@ -96,13 +101,17 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Non
     """A legend below the plot, where it hides no data."""
     per_row = int(figure.get_figwidth() * 14 // (max(map(len, labels)) + 7))
     columns = max(1, min(len(labels), per_row))
+    place: Any = "outside lower center"
+    if not figure.get_constrained_layout():
+        width, height = figure.get_size_inches()
+        extra = 0.15 + 0.19 * -(-len(labels) // columns)
+        figure.set_size_inches(width, height + extra)
+        figure.subplots_adjust(
+            bottom=(_BELOW + extra) / (height + extra), top=1 - 0.4 / (height + extra)
+        )
+        place = "lower center"
     made = figure.legend(
-        handles,
-        ["x"] * len(labels),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        fontsize=8.5,
+        handles, ["x"] * len(labels), loc=place, ncols=columns, frameon=False, fontsize=8.5
     )
     # Set afterwards, as matplotlib drops a label that starts with an underscore.
     for text, label in zip(made.get_texts(), labels, strict=True):

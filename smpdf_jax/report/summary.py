@@ -14,7 +14,7 @@ from ..pdf.info import Metadata
 from ..pdf.model import PDFSet
 from ..tables import text_cell
 from .markup import document, table
-from .style import colour, legend, marker, new_figure, plain, short, whole_ticks
+from .style import colour, legend, marker, new_figure, short, whole_ticks
 
 K = TypeVar("K")
 
@@ -129,7 +129,7 @@ def trend_figure(rows: Sequence[Row], against_alphas: bool, title: str) -> Figur
     axes.set(
         xlabel=r"$\alpha_s(M_Z)$" if against_alphas else "$N_f$",
         ylabel="Sum over bins, 68% interval",
-        title=plain(title),
+        title=short(title, 56),
     )
     legend(figure, handles, labels)
     return figure

@@ -1,0 +1,135 @@
+"""Print the tables of docs/results.md, from the real data in $SMPDF_TEST_DATA."""
+
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import smpdf_jax as sm
+from smpdf_jax.pdf.mixing import Mixer
+
+TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+PAPER = {  # arXiv:1602.00005, its table of N_eig, at 5% and 10%
+    "NNPDF3.0": {"Higgs": (13, 8), "top": (5, 4), "W, Z": (13, 8), "all": (18, 11)},
+    "MMHT14": {"Higgs": (8, 7), "top": (3, 3), "W, Z": (10, 9), "all": (10, 10)},
+    "merged": {"Higgs": (15, 11), "top": (4, 4), "W, Z": (14, 11), "all": (17, 14)},
+}
+
+
+def table(title, header, rows):
+    print(f"\n### {title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def attempt(prior, grids, **settings):
+    try:
+        return sm.reduce(prior, grids, **settings)
+    except sm.ToleranceError:
+        return None
+
+
+def cell(results, show):
+    return " / ".join("stalls" if result is None else str(show(result)) for result in results)
+
+
+def sizes(priors, groups):
+    for name, prior in priors.items():
+        for group, grids in groups.items():
+            greedy, minimal = (
+                [attempt(prior, grids, tolerance=t, method=method) for t in TOLERANCES]
+                for method in ("smpdf", "minimal")
+            )
+            yield (
+                *(name, group, cell(PAPER[name][group], int)),
+                *(cell(results, lambda r: r.n_eig) for results in (greedy, minimal)),
+                cell(minimal, lambda r: r.lower_bound),
+                *(
+                    cell(each, lambda r: f"{r.max_correlation_change:.2f}")
+                    for each in (greedy, minimal)
+                ),
+            )
+
+
+def thresholds(prior, groups):
+    for group, grids in groups.items():
+        points = sm.scan(prior, grids, thresholds=THRESHOLDS).points
+        yield group, *(point.n_eig or "stalls" for point in points)
+
+
+def plain_pca(prior, grids, tolerance):
+    """The fewest principal components of the normalised bins that meet the exact tolerance."""
+    d = prior.errors.deviations(np.vstack([each.members for each in sm.convolve(prior, grids)]))
+    axes = np.linalg.svd(d / np.linalg.norm(d, axis=1, keepdims=True), full_matrices=False)[2]
+    for size in range(1, 41):
+        pdf = Mixer(prior).hessian("pca", axes[:size].T, "member0")
+        if sm.validate(prior, pdf, grids, tolerance=tolerance).passed:
+            return pdf
+    return None
+
+
+def methods(priors, grids, nearby):
+    for name, prior in priors.items():
+        sets = {
+            method: sm.reduce(prior, grids, method=method).pdf for method in ("smpdf", "minimal")
+        }
+        sets["plain PCA"] = plain_pca(prior, grids, 0.05)
+        sets["minimal, `nearby` protected at 20%"] = sm.reduce(
+            prior, grids, method="minimal", protect=nearby
+        ).pdf
+        for method, pdf in sets.items():
+            if pdf is None:
+                yield name, method, "none up to 40", "", "", ""
+                continue
+            errors = np.concatenate(
+                [each.error for each in sm.validate(prior, pdf, nearby).observables]
+            )
+            change = sm.validate(prior, pdf, grids).max_correlation_change
+            yield (
+                name,
+                method,
+                pdf.n_members - 1,
+                f"{np.median(errors):.1%}",
+                f"{errors.max():.0%}",
+                f"{change:.2f}",
+            )
+
+
+def main(root):
+    def grids(folder):
+        return [sm.load_observable(path) for path in sorted((root / "grids" / folder).iterdir())]
+
+    names = "CT14nlo", "MMHT2014nlo68cl", "NNPDF30_nlo_as_0118", "JAM21PDF_proton_nlo"
+    ct, mmht, nnpdf, jam = (sm.load_pdf(root / "pdfs" / name) for name in names)
+    priors = {"NNPDF3.0": nnpdf, "MMHT14": sm.hessian2mc(mmht, replicas=1000, seed=1)}
+    priors["merged"] = sm.merge([ct, mmht, nnpdf], replicas=100, seed=1)
+    with tempfile.TemporaryDirectory() as folder:
+        higgs = [
+            sm.load_observable(g)
+            for g in sm.unpack_demo(folder)[1]
+            if g.name.startswith(("ggh", "h"))
+        ]
+    groups = {"Higgs": higgs, "top": grids("top"), "W, Z": grids("wz")}
+    groups["all"] = [grid for group in groups.values() for grid in group]
+
+    header = "Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"
+    table("Size at 5% / 10%", header, sizes(priors, groups))
+    table(
+        "Size against threshold", ("Processes", *THRESHOLDS), thresholds(priors["merged"], groups)
+    )
+    header = "Prior", "Method", "Size", "Median on `nearby`", "Worst on `nearby`", "Δρ"
+    table(
+        "The methods compared",
+        header,
+        methods({"NNPDF3.0": nnpdf, "JAM21": jam}, groups["W, Z"], grids("nearby")),
+    )
+
+
+if __name__ == "__main__":
+    if "SMPDF_TEST_DATA" not in os.environ:
+        sys.exit("Set SMPDF_TEST_DATA to the folder of the real sets and grids (docs/results.md).")
+    warnings.simplefilter("ignore", sm.SmpdfWarning)
+    main(Path(os.environ["SMPDF_TEST_DATA"]))

@@ -1,0 +1,21 @@
+"""The bundled example: a toy prior and leading-order grids, made by scripts/make_demo_data.py."""
+
+import tarfile
+from importlib.resources import files
+from pathlib import Path
+
+from ..output import PathLike, write_file
+
+
+def unpack_demo(folder: PathLike) -> tuple[Path, list[Path]]:
+    """Put the toy inputs into `folder`. Returns the prior's folder and the grids."""
+    written = []
+    with (
+        files(__name__).joinpath("toy.tar.xz").open("rb") as stream,
+        tarfile.open(fileobj=stream, mode="r|xz") as archive,
+    ):
+        for entry in archive:
+            if content := archive.extractfile(entry):
+                written.append(write_file(Path(folder, entry.name), content.read()))
+    prior = next(path.parent for path in written if path.suffix == ".info")
+    return prior, [path for path in written if path.suffix == ".pineappl"]
