@@ -12,15 +12,16 @@ FORMAT_1 = Path(__file__).parent / "format1"
 """Written by the first release, from `toys.write_set`. Never write it again."""
 
 ENGINE = "backend cache"
-PROTECT = "protect protect_tolerance"
+PROTECT = "protect protect_tolerance recheck"
+PRIOR = "prior observables"
 FUNCTIONS = {
     "load_pdf": "pdf source cache",
     "load_observable": "path order bins antiproton name cache",
     "convolve": f"pdf observables {ENGINE}",
-    "reduce": f"prior observables tolerance threshold method n_eig {PROTECT} recheck central sampling {ENGINE}",
+    "reduce": f"{PRIOR} tolerance threshold method n_eig {PROTECT} central sampling {ENGINE}",
     "validate": f"prior reduced observables tolerance {ENGINE}",
-    "scan": f"prior observables tolerances thresholds method {PROTECT} recheck central sampling distributed {ENGINE}",
-    "extend": f"reduced observables prior tolerance threshold method n_eig {PROTECT} recheck {ENGINE}",
+    "scan": f"{PRIOR} tolerances thresholds method {PROTECT} central sampling distributed {ENGINE}",
+    "extend": f"reduced observables prior tolerance threshold method n_eig {PROTECT} {ENGINE}",
     "combine": f"parts expression {ENGINE}",
     "join": f"reduced {ENGINE}",
     "project": "reduced values inverse",

@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import re
+import signal
 import stat
 import sys
 import warnings
@@ -16,6 +17,8 @@ def tune() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Threads that parse a set need the interpreter briefly and often, while JAX is imported.
     sys.setswitchinterval(1e-4)
+    # A batch system's time limit then removes half-written files, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports make a million objects and no garbage.
     gc.set_threshold(200_000)
 

@@ -175,9 +175,9 @@ def _solve(meta: Metadata, flavours: _Flavours, masses: tuple[float, ...], loops
 
 def _scales(meta: Metadata) -> Floats:
     q = meta.numbers("AlphaS_Qs")
-    if len(q) < 2 or q[0] <= 1e-10 or q[-1] > 1e30 or (np.diff(q) < 0).any():
+    if len(q) < 2 or q[0] <= 1e-10 or q[-1] > 1e30 or (np.diff(q) < -1e-6 * q[1:]).any():
         raise meta.wrong("AlphaS_Qs", "a list of positive, rising scales")
-    return q
+    return np.maximum.accumulate(q)  # a repeated threshold may be rounded in two ways
 
 
 def _table(meta: Metadata, q: list[float], values: list[float]) -> Tabulated:

@@ -64,11 +64,11 @@ def _shaped(table: Floats, knots: Knots, order: tuple[int, ...] | None) -> Float
 
 
 @lru_cache(maxsize=64)
-def _header(text: str) -> Mapping[str, Any]:
-    return parse_yaml(text, "its header")
+def _header(text: str | bytes) -> Mapping[str, Any]:
+    return parse_yaml(text if isinstance(text, str) else decode(text), "its header")
 
 
-def _assemble(header: str, subgrids: list[tuple[Knots, Floats]], path: Path) -> Member:
+def _assemble(header: str | bytes, subgrids: list[tuple[Knots, Floats]], path: Path) -> Member:
     if not subgrids or len(header) > MAX_YAML_BYTES:
         raise InputError(f"{path}: no grid follows a header and a `---` line. {_REMEDY}")
     first = subgrids[0][0]
@@ -135,7 +135,7 @@ def _parse_plain(files: Sequence[tuple[bytes, Path]]) -> list[Member] | None:
         subgrids = [
             (knots, _shaped(next(tables), knots, order)) for knots, order in outline.subgrids
         ]
-        members.append(_assemble(decode(outline.header), subgrids, path))
+        members.append(_assemble(outline.header, subgrids, path))
     return members
 
 

@@ -100,14 +100,16 @@ def grow_basis(
     needed = (1 - targets) ** 2
     room = xp.minimum(most, min(basis.vectors.shape))
 
-    def serve_first_failing(state: tuple[Basis, Array]) -> tuple[Basis, Array]:
+    def serve_one_scale(state: tuple[Basis, Array]) -> tuple[Basis, Array]:
+        """Build X for the first failing bin, and keep it while the next ones have its scale."""
         basis, captured = state
-        bin = xp.argmax(captured <= needed)
-        x = samples.at(bin)
+        first = xp.argmax(captured <= needed)
+        x = samples.at(first)
         full = (x * x).sum(axis=1)
 
         def add_vector(inner: tuple[Basis, Array, Array]) -> tuple[Basis, Array, Array]:
             (vectors, origin, count), captured, variance = inner
+            bin = xp.argmax(captured <= needed)
             d = _project(unit[bin], vectors)
             rho = correlations(backend, x, variance, full, d)
             p = _project(_next_vector(backend, x, d, rho, threshold, vectors), vectors)
@@ -117,15 +119,22 @@ def grow_basis(
             )
             return grown, captured + (unit @ p) ** 2, variance - (x @ p) ** 2
 
+        def served_here(inner: tuple[Basis, Array, Array]) -> Array:
+            failing = inner[1] <= needed
+            return (failing & alike)[xp.argmax(failing)] & (inner[0].count < room)
+
+        alike = (
+            (samples.index == samples.index[first]) & (samples.weight == samples.weight[first])
+        ).all(axis=1)
         return backend.while_loop(
-            lambda inner: (inner[1][bin] <= needed[bin]) & (inner[0].count < room),
+            served_here,
             add_vector,
             (basis, captured, full - ((x @ basis.vectors.T) ** 2).sum(axis=1)),
         )[:2]
 
     return backend.while_loop(
         lambda state: (state[1] <= needed).any() & (state[0].count < room),
-        serve_first_failing,
+        serve_one_scale,
         (basis, ((unit @ basis.vectors.T) ** 2).sum(axis=1)),
     )[0]
 

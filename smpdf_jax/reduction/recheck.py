@@ -60,7 +60,8 @@ def stalled(problem: Problem, errors: Floats, tolerance: Floats, size: int) -> T
     return ToleranceError(
         f"the tolerance of {100 * tolerance[row]:.3g}% cannot be met: with {size} eigenvectors the "
         f"uncertainty of {prediction.name} bin {bin} stays {abs(errors[row]):.1%} too "
-        f"{'small' if errors[row] > 0 else 'large'}. {cause} (FILE@BINS), or raise the tolerance.",
+        f"{'small' if errors[row] > 0 else 'large'}. {cause} (FILE@BINS), or raise the "
+        f"tolerance. Where the paper's loop stalls, --method minimal may not.",
         prediction.name,
         bin,
         float(abs(errors[row])),

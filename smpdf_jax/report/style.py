@@ -83,7 +83,7 @@ def new_figure(
     width: float = 6.4, height: float = 4.2, rows: int = 1, fitted: bool = False
 ) -> tuple[Figure, list[Axes]]:
     """Panels above each other. Margins are `fitted` to the labels, or fixed, which draws twice as fast."""
-    figure = Figure(figsize=(width, height), layout="constrained" if fitted else "none")
+    figure = Figure(figsize=(width, height), layout="constrained" if fitted else None)
     panels = list(figure.subplots(rows, squeeze=False).ravel())
     if not fitted:
         margins = {"left": 0.95 / width, "right": 1 - 0.2 / width, "top": 1 - 0.4 / height}
