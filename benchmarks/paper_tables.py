@@ -77,12 +77,11 @@ def methods(priors, grids, nearby):
             method: sm.reduce(prior, grids, method=method).pdf for method in ("smpdf", "minimal")
         }
         sets["plain PCA"] = plain_pca(prior, grids, 0.05)
-        sets["minimal, `nearby` protected at 20%"] = sm.reduce(
-            prior, grids, method="minimal", protect=nearby
-        ).pdf
+        protected = attempt(prior, grids, method="minimal", protect=nearby)
+        sets["minimal, `nearby` protected at 20%"] = protected and protected.pdf
         for method, pdf in sets.items():
             if pdf is None:
-                yield name, method, "none up to 40", "", "", ""
+                yield name, method, "none found", "", "", ""
                 continue
             errors = np.concatenate(
                 [each.error for each in sm.validate(prior, pdf, nearby).observables]

@@ -152,6 +152,12 @@ actiongroups:
     }
 
 
+def test_installing_never_replaces_a_set_that_was_not_reduced(card, tmp_path):
+    toys.write_set(tmp_path / "installed", "official", members=3)
+    text = "{observables: first.*, pdfsets: other, actions: [smpdf, installgrids], smpdfname: official}"
+    assert "is another set" in card(text, "--force", status=2).stderr
+
+
 def test_tables(card, sets, toy_grid):
     label = "=<b>$x_1$"
     card(

@@ -1,5 +1,6 @@
 """The minimal method: the fewest eigenvectors that meet the tolerance, and a bound on that number."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -165,4 +166,6 @@ def solve_for_size(
             bin,
             float(abs(errors[row])),
         )
-    return best, search.certify(np.where(free, least, tolerance))[0], least
+    # Through its nonlinear response a set can beat the bound, which then holds at its size too.
+    proof = search.certify(np.where(free, least, tolerance))[0]
+    return best, replace(proof, bound=min(proof.bound, size)), least

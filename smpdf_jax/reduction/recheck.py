@@ -61,7 +61,7 @@ def stalled(problem: Problem, errors: Floats, tolerance: Floats, size: int) -> T
         f"the tolerance of {100 * tolerance[row]:.3g}% cannot be met: with {size} eigenvectors the "
         f"uncertainty of {prediction.name} bin {bin} stays {abs(errors[row]):.1%} too "
         f"{'small' if errors[row] > 0 else 'large'}. {cause} (FILE@BINS), or raise the "
-        f"tolerance. Where the paper's loop stalls, --method minimal may not.",
+        f"tolerance.",
         prediction.name,
         bin,
         float(abs(errors[row])),

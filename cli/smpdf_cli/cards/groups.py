@@ -17,6 +17,7 @@ from smpdf_jax.pdf.load import read_outline
 from smpdf_jax.pdf.locate import info_file, installed_sets
 from smpdf_jax.pdf.write import check_target
 from smpdf_jax.reduction.lincomb_files import BESIDE
+from smpdf_jax.reduction.record import has_record
 from smpdf_jax.reduction.settings import CENTRALS, METHODS, Settings
 from smpdf_jax.report.style import FORMATS
 
@@ -212,7 +213,11 @@ class _Checker:
             )
         place.checked(check_target, self.output, name, self.force, BESIDE)
         if install:
-            place.checked(check_target, install_folder(), name, self.force)
+            if (installed := install_folder() / name).exists() and not has_record(installed):
+                raise place.error(
+                    f"{installed} is another set, and is never replaced. Choose another name."
+                )
+            place.checked(check_target, installed.parent, name, self.force)
         self.made[name] = size
 
     def check(self, group: Value, keys: dict[str, Value], prefix: str) -> Group:

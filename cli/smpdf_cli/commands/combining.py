@@ -111,7 +111,7 @@ def _write_rows(blocks: Iterable[Block], file: TextIO) -> int:
 def project(
     session: Session, reduced: str, table: Path, inverse: bool, output: Path | None, force: bool
 ) -> Callable[[], None]:
-    """Turn a table of values per replica into values per eigenvector.
+    """Turn values per replica into values per eigenvector.
 
     TABLE has a row for each event or bin, and a column for each member, member 0 first.
     """

@@ -20,7 +20,7 @@ from ..session import Session
 def demo(
     session: Session, tolerance: float, method: str | None, target: options.Target
 ) -> Callable[[], None]:
-    """Reduce a bundled toy prior for Higgs, top, W and Z production, with a report."""
+    """Run the main job on a bundled toy example, with a report."""
     # The demo may be run again: under its default name it replaces its own result.
     target = replace(target, force=target.force or target.name is None)
     name = target.reserve("smpdf_TOY_demo")

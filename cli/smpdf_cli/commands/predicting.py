@@ -61,7 +61,10 @@ def validate(
     report: bool,
     output: Path,
 ) -> Callable[[], None]:
-    """Compare two sets' uncertainties; exit 1 if a bin is out of tolerance."""
+    """Compare two sets' uncertainties on any observables.
+
+    The exit status is 1 if a bin is out of tolerance.
+    """
     pdf, listed = session.inputs(prior, observables)
     result = sm.validate(pdf, session.pdf(reduced), listed, tolerance=tolerance, **session.engine)
     page = (

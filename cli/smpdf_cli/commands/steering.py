@@ -27,7 +27,10 @@ from ..session import Session
 def run(
     session: Session, card: Path, use_db: str | None, output: Path, force: bool
 ) -> Callable[[], None]:
-    """Run a card of the original smpdf program; `smpdf CARD.yaml` does too."""
+    """Run a steering card of the original smpdf program.
+
+    `smpdf CARD.yaml` is short for this.
+    """
     from ..cards.actions import Actions, Products  # these import matplotlib
     from ..cards.groups import read_groups
 
