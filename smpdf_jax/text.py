@@ -4,6 +4,7 @@ import codecs
 import io
 import math
 import re
+import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -31,17 +32,19 @@ _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 def read_bytes(path: Path, limit: int, first: int = -1) -> bytes:
     """The content of a file of at most `limit` bytes, or its `first` bytes."""
     try:
-        if not path.is_file():
-            problem = "is not a file" if path.exists() else "no such file"
-            raise InputError(f"{path}: {problem}. Check the path.")
-        size = path.stat().st_size
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: is not a file. Check the path.")
+        size = status.st_size
         if size > limit:
             raise InputError(
                 f"{path}: {size:,} bytes is beyond the limit of {limit:,} for this kind of file. "
                 "Check that it is the right file, or split it."
             )
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             data = file.read(first)
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file. Check the path.") from error
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."

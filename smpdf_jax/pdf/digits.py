@@ -32,17 +32,14 @@ def _eight_digits(word: Words, count: int) -> Words | None:
 
 
 @cache
-def _scales(decimals: int) -> tuple[Floats, Floats]:
-    """Exact factor and signed divisor for each code of `_exponent_code`; NaN if there is none."""
-    factor, divisor = np.ones(2**12), np.full(2**12, np.nan)
-    for exponent in range(-99, 100):
-        power = exponent - decimals
+def _divisors(decimals: int) -> Floats:
+    """The exact, signed divisor for each code of `_exponent_code`; NaN if there is none."""
+    divisors = np.full(2**12, np.nan)
+    for exponent in range(decimals - _EXACT, decimals + 1):
         tens, units = divmod(abs(exponent), 10)
         code = tens << 8 | units << 4 | (6 if exponent < 0 else 0)
-        if abs(power) <= _EXACT:
-            factor[[code, code | 8]] = float(10 ** max(power, 0))
-            divisor[[code, code | 8]] = np.array([1, -1]) * float(10 ** max(-power, 0))
-    return factor, divisor
+        divisors[[code, code | 8]] = np.array([1, -1]) * float(10 ** (decimals - exponent))
+    return divisors
 
 
 def _exponent_code(tail: NDArray[np.uint32], negative: Bools) -> NDArray[np.intp] | None:
@@ -117,12 +114,10 @@ def decode_tables(
     if np.count_nonzero(text > ord(" ")) != visible:
         return None
 
-    # A whole number below 2**53 times or over an exact power of ten is rounded once, correctly.
+    # A whole number below 2**53 over an exact power of ten is rounded once, correctly.
     values = unit * 10.0**decimals
     values += (low + high * 10**8 if decimals > 8 else low).view(np.int64)
-    factor, divisor = _scales(decimals)
-    values /= divisor.take(code)
-    values *= factor.take(code)
+    values /= _divisors(decimals).take(code)
     if len(rest := np.flatnonzero(np.isnan(values))):
         words = windows[rest].view(np.uint8).reshape(-1, width)[:, point - 1 : -1].copy()
         words[:, -4] = ord("E")

@@ -16,14 +16,17 @@ class Knots:
     pids: tuple[int, ...]
     """Sorted PDG codes, the gluon as 21."""
 
+    def __hash__(self) -> int:
+        return hash((self.shape, self.x[1]))  # cheap, as each member of a set is looked up by it
+
     @cached_property
     def q2(self) -> Floats:
         """Q² of all subgrids in a row, so with thresholds twice."""
         return np.concatenate(self.q) ** 2
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.x), len(self.q2), len(self.pids)
+        return len(self.x), sum(map(len, self.q)), len(self.pids)
 
     def columns(self, pids: Ints) -> Ints:
         """The column of each flavour, or -1 for one that is absent."""

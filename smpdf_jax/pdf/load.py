@@ -54,8 +54,8 @@ def member_files(info_path: Path, meta: Metadata) -> list[Path]:
     return [folder / file for file in files]
 
 
-def _parse_members(files: list[Path]) -> tuple[list[str], store.Entry]:
-    """The files' hashes, and their content: one array for all members with the same knots."""
+def _parse_members(files: list[Path], hashed: bool = False) -> tuple[list[str], store.Entry]:
+    """The files' hashes if asked for, and their content: one array for all members with the same knots."""
     slabs: dict[Knots, Floats] = {}
     lock = threading.Lock()
 
@@ -68,7 +68,10 @@ def _parse_members(files: list[Path]) -> tuple[list[str], store.Entry]:
                     slabs[member.knots] = _allocate(len(files), member.knots, files[index])
             np.concatenate(member.blocks, axis=1, out=slabs[member.knots][index])
         pairs = zip(contents, members, strict=True)
-        return [(store.digest(data), member.header, member.knots) for (data, _), member in pairs]
+        return [
+            (store.digest(data) if hashed else "", member.header, member.knots)
+            for (data, _), member in pairs
+        ]
 
     step = max(1, _BYTES_AT_ONCE // max(files[0].stat().st_size, 2**16))
     parts = in_threads("Reading members", parse, range(0, len(files), step))
@@ -111,7 +114,7 @@ def _read_members(files: list[Path], cache: bool) -> store.Entry:
         hashes = in_threads(None, lambda file: store.digest(read_bytes(file, MAX_BYTES)), files)
         if entry := store.fetch("sets", store.digest(hashes)):
             return entry
-    hashes, entry = _parse_members(files)
+    hashes, entry = _parse_members(files, hashed=True)
     store.store("sets", store.digest(hashes), entry)
     store.store("sets", probe, (None, {}))
     return entry
