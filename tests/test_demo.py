@@ -9,7 +9,7 @@ import pytest
 import smpdf_jax as sm
 from oracles import lhapdf_predictions
 
-# Leading order at 13 TeV in pb, with MSTW2008 NLO PDFs: arXiv:1405.0301. W and Z are multiplied by
+# MadGraph5_aMC@NLO at leading order and 13 TeV, in pb, with MSTW2008 NLO PDFs. W and Z are multiplied by
 # their leading-order branching ratios into one lepton flavour.
 KNOWN = {
     "ggh": 15.93,
