@@ -19,6 +19,7 @@ Block = tuple[list[str], Floats]
 
 _CHARACTERS_AT_ONCE = 2**23
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|#.+|n/?a|\*+|\d.*e\+?\d{3,})", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _GROUPED = re.compile(r"[+\u2212-]?[1-9]\d{0,2}([,.' \u2019\xa0\u202f])\d{3}(\1\d{3})*(?!\d)")
 
 
@@ -73,6 +74,14 @@ class Table:
     first_line: int
     columns: int
     """Counting a column of labels, if there is one."""
+    header: tuple[str, ...]
+
+    def _order(self, columns: int) -> list[int]:
+        """Columns go by position, unless the header numbers them all in another order."""
+        names = [re.fullmatch(r"(\D*)(\d{1,9})", cell) for cell in self.header[-columns:]]
+        numbers = [int(name[2]) for name in names if name and names[0] and name[1] == names[0][1]]
+        counted = any(sorted(numbers) == list(range(i, i + columns)) for i in (0, 1))
+        return np.argsort(numbers).tolist() if counted else list(range(columns))
 
     def _lines(self) -> Iterator[list[Line]]:
         return _runs(line for line in _content(self.path) if line[0] >= self.first_line)
@@ -136,15 +145,17 @@ class Table:
                 f"{self.path}, line {self.first_line}: {self.columns} columns, but {columns} are "
                 "expected, after an optional first one that names the row. Check the table."
             )
+        order = self._order(columns)
         for lines in self._lines():
             point = point or self._decimal_mark(lines, skip)
-            yield self._parse(lines, skip, point)
+            labels, values = self._parse(lines, skip, point)
+            yield labels, values[:, order]
 
 
 def _content(path: Path) -> Iterator[Line]:
     for number, line in enumerate(read_lines(path), 1):
         text = re.sub(r"(^|\s)#(\s.*|$)", "", line).strip() if "#" in line else line.strip()
-        if text.strip(',;|\t" ') and not text.startswith("#"):
+        if text.strip(',;|\t" ') and (not text.startswith("#") or _SPREADSHEET_ERROR.match(text)):
             yield number, text
 
 
@@ -159,12 +170,14 @@ def open_table(path: Path) -> Table:
     if head:
         delimiter = _delimiter(head[-1][1])
         columns = len(_cells(head[-1][1], delimiter))
+        header: list[str] = []
         for number, text in head:
             cells = _cells(text, delimiter)
             # A title may end in a number, as in 'Run 2'.
             title = len(cells) != columns and to_number(cells[0]) is None
             if not title and _is_data(cells):
-                return Table(path, delimiter, number, len(cells))
+                return Table(path, delimiter, number, len(cells), tuple(header))
+            header = cells
     raise InputError(
         f"{path}: no rows of numbers were found. Save the table as text, with tabs, commas, "
         "semicolons or blanks between its columns."

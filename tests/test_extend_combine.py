@@ -158,6 +158,23 @@ def test_project_equals_convolution_for_a_linear_observable(smpdf, tmp_path):
     assert "each of the 43 members of toy" in smpdf("project", folder, "few.txt", status=2).stderr
 
 
+def test_project_never_misreads_a_table_in_silence(smpdf, toy_set, toy_grid):
+    folder = sm.reduce(toy_set, toy_grid, backend="numpy").write()
+    values = np.random.default_rng(0).uniform(1000, 2000, 41).round(3)
+    cells, names = [f"{value:,.4f}" for value in values], [f"m{i}" for i in range(41)]
+
+    def run(*rows, status=0):
+        Path("t.tsv").write_text("".join("\t".join(row) + "\n" for row in rows))
+        return smpdf("project", folder, "t.tsv", "--json", status=status)
+
+    for rows in ([cells], [names[::-1], cells[::-1]], [["17", *cells]]):
+        np.testing.assert_allclose(run(*rows).json["values"], [sm.project(folder, values)])
+    for wrong in ("NaN", "#DIV/0!", "about 3"):
+        assert "not a finite number" in run([wrong, *cells[1:]], cells, status=2).stderr
+    assert "42 values" in run([*cells, "1.5"], status=2).stderr
+    assert "taken as shifts" in run(cells[1:]).stderr
+
+
 def test_validate_projects_a_table_that_lists_only_the_prior(tmp_path, toy_set, toy_grid):
     card = write_card(tmp_path, lhapdf_predictions(toy_set, toy_grid))
     result = sm.reduce(toy_set, card, backend="numpy")

@@ -1,5 +1,6 @@
 """Apply P, or its inverse, to values that were stored for each member."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..output import PathLike
 from ..pdf.locate import find_set
 from ..tables import Block, open_table, read_table
-from ..text import to_number
 from .record import Record, read_record
 from .stored import ReducedLike, linear_values, load_reduced
 
@@ -86,12 +86,15 @@ def project_table(
         result = projection(read_table(layout.path, layout.columns - 1)[1].T).T
         yield [str(member) for member in range(len(result))], result
         return
-    named = to_number(layout.first_cells(1)[0].replace(",", ".")) is None
-    readings = [layout.columns - 1] if named else [layout.columns, layout.columns - 1]
-    width = next((n for n in (full, shifts) if n in readings), None)
-    if width is None:
-        raise InputError(
-            f"{table}: its rows have {readings[0]} values. Give {projection.expected()}."
+    # An extra column is a label only if it is no decimal number, which would be a value astray.
+    first = layout.first_cells(1)[0]
+    labelled = layout.columns == full + 1 and not re.fullmatch(r"\W?[\d\s',.]*[.,]\d.*", first)
+    width = layout.columns - labelled
+    if width not in (full, shifts):
+        raise InputError(f"{table}: its rows have {width} values. Give {projection.expected()}.")
+    if width == shifts:
+        warn(
+            f"{table} has {shifts} columns and not {full}, so they are taken as shifts from member 0."
         )
     for labels, values in layout.blocks(width):
         yield labels, projection(values)
