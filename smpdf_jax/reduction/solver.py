@@ -14,7 +14,10 @@ from .problem import Problem
 from .recheck import Solution, solve_exactly, solve_linear
 from .result import Reduction, conclude
 from .sampling import Sampling, sample
+from .search import turn_within_span
 from .settings import Demand, Settings
+
+_MOST_TURNED = 96
 
 
 class Solver:
@@ -33,10 +36,20 @@ class Solver:
         return self._loops[sampling]
 
     def _by_the_paper(self, settings: Settings, tolerance: Floats) -> Solution:
-        method = solve_exactly if settings.recheck else solve_linear
-        return method(
-            self._problem, self._loop(settings.sampling), tolerance, settings.threshold, self._fixed
-        )
+        problem, fixed, loop = self._problem, self._fixed, self._loop(settings.sampling)
+        if not settings.recheck:
+            return solve_linear(problem, loop, tolerance, settings.threshold, fixed)
+        try:
+            return solve_exactly(problem, loop, tolerance, settings.threshold, fixed)
+        except ToleranceError:
+            # The last resort: the loop's vectors, or a few more, turned among themselves.
+            for targets in (tolerance, tolerance / 2):
+                vectors, _ = loop.grow(fixed, targets, settings.threshold, _MOST_TURNED)
+                if not 0 < vectors.shape[1] < _MOST_TURNED:
+                    break
+                if turned := turn_within_span(problem, vectors, tolerance, fixed):
+                    return turned
+            raise
 
     def _minimally(self, settings: Settings, tolerance: Floats) -> Solution:
         """Never larger than the paper's method, whose set cannot be smaller than the bound."""
@@ -52,9 +65,8 @@ class Solver:
 
     def solve(self, settings: Settings, tolerance: Floats) -> Solution:
         """Vectors that, after the fixed ones, meet each row's `tolerance`."""
-        return (self._minimally if settings.method == "minimal" else self._by_the_paper)(
-            settings, tolerance
-        )
+        method = self._minimally if settings.method == "minimal" else self._by_the_paper
+        return method(settings, tolerance)
 
     def finish(self, settings: Settings, demands: Sequence[Demand]) -> Reduction:
         """The set, given what is asked of each observable."""
@@ -73,10 +85,8 @@ class Solver:
                 found, proof, reached = solve_for_size(
                     problem, tolerance, free, self._fixed, settings.recheck, settings.n_eig
                 )
-                solution, settings = (
-                    replace(found, certificate=proof),
-                    replace(settings, tolerance=reached),
-                )
+                solution = replace(found, certificate=proof)
+                settings = replace(settings, tolerance=reached)
             result = conclude(problem, solution, settings, demands, n_fixed)
         if linear := [each.name for each in result.observables if not each.exact]:
             warn(
