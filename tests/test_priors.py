@@ -59,8 +59,9 @@ PRIORS = {
     "photon, unsorted": ({"pids": (21, 22, 2, 1, -1, -2, 3, -3)}, replicas),
     "log interpolator": ({"info": {"Interpolator": "log"}}, replicas),
     "linear interpolator": ({"info": {"Interpolator": "linear"}}, replicas),
+    # Only below the knots: above them LHAPDF 6.5.4 reads past the end of its list.
     "nearest": (
-        {"subgrids": ((1.5, 4.0, 20.0, 100.0),), "x": COARSE, "info": {"Extrapolator": "nearest"}},
+        {"subgrids": ((100.0, 200.0, 400.0, 1000.0),), "x": COARSE, "info": {"Extrapolator": "nearest"}},
         replicas,
     ),
 }
