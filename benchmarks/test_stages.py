@@ -12,7 +12,7 @@ import pytest
 import smpdf_jax as sm
 from literal import literal_loop
 from smpdf_jax.observables.convolver import Convolver
-from smpdf_jax.observables.kernel import TileBatch, contract_tiles
+from smpdf_jax.observables.kernel import contract_tiles
 from smpdf_jax.reduction.loop import Loop
 from smpdf_jax.reduction.problem import Problem
 from smpdf_jax.reduction.sampling import sample
@@ -64,7 +64,8 @@ def test_tile_kernel(loaded, timed, clock, ratio):
     tiles, rows, nodes = family.batches[0].values.shape
     members = backend.limits.members
     g = backend.put(random.random((max(len(v.nodes) for v in family.vectors), nodes, members)))
-    batches: list[TileBatch] = backend.put(family.batches) * (128 // len(family.batches) + 1)
+    # Each batch for 16 blocks of members in a row, as for a prior of 1000 replicas.
+    batches = [batch for batch in backend.put(family.batches) for _ in range(16)]
     kernel = backend.jit(contract_tiles)
 
     def run():

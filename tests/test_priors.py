@@ -61,7 +61,11 @@ PRIORS = {
     "linear interpolator": ({"info": {"Interpolator": "linear"}}, replicas),
     # Only below the knots: above them LHAPDF 6.5.4 reads past the end of its list.
     "nearest": (
-        {"subgrids": ((100.0, 200.0, 400.0, 1000.0),), "x": COARSE, "info": {"Extrapolator": "nearest"}},
+        {
+            "subgrids": ((100.0, 200.0, 400.0, 1000.0),),
+            "x": COARSE,
+            "info": {"Extrapolator": "nearest"},
+        },
         replicas,
     ),
 }

@@ -6,6 +6,9 @@ from smpdf_backends import Array, Backend
 
 from ..pdf.interpolation import Stencil, interpolate
 
+NODE_STEP = 4
+"""The number of nodes in a batch is a multiple of this."""
+
 
 class VectorRecipe(NamedTuple):
     """How a batch's vectors follow from a table of knots: a first term each, then further ones."""
@@ -32,7 +35,13 @@ def contract_tiles(backend: Backend, g: Array, tiles: TileBatch) -> Array:
 
     def contract(values: Array, left: Array, right: Array) -> Array:
         product = values @ g[right]
-        return (product if values.shape[-2] == 1 else g[left] * product).sum(axis=-2)
+        if values.shape[-2] == 1:
+            return product[..., 0, :]
+        # Adding the quarters first is vectorised, and shortens the slower sum over rows.
+        shape = *product.shape[:-2], NODE_STEP, -1, product.shape[-1]
+        first, second = g[left].reshape(shape), product.reshape(shape)
+        parts = [first[..., k, :, :] * second[..., k, :, :] for k in range(NODE_STEP)]
+        return sum(parts[1:], parts[0]).sum(axis=-2)
 
     return backend.map_rows(contract, tiles.values, tiles.left, tiles.right)
 

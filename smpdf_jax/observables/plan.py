@@ -11,7 +11,7 @@ from smpdf_backends import Limits
 from ..arrays import Floats, Ints, pad, round_up
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
-from .kernel import TileBatch, VectorRecipe
+from .kernel import NODE_STEP, TileBatch, VectorRecipe
 from .weights import Terms, Tiles, Vectors, Weights, join_vectors
 
 _PADDING_WORTH_A_COMPILATION = 4_000_000  # weights
@@ -59,12 +59,12 @@ def _by_shape(grids: Sequence[Weights]) -> Iterator[tuple[list[int], tuple[int, 
     for hadrons in (2, 1):
         left = [i for i, g in enumerate(grids) if len(g.hadrons) == hadrons and len(g.tiles.bin)]
         while left:
-            width = round_up(max(grids[i].vectors.x.shape[1] for i in left), 4)
+            width = round_up(max(grids[i].vectors.x.shape[1] for i in left), NODE_STEP)
             shape = (width if hadrons == 2 else 1, width)
             joined = [
                 i
                 for i in left
-                if grids[i].vectors.x.shape[1] > width - 4
+                if grids[i].vectors.x.shape[1] > width - NODE_STEP
                 or len(grids[i].tiles.bin) * shape[0] * width - grids[i].tiles.values.size
                 < _PADDING_WORTH_A_COMPILATION
             ]
