@@ -60,30 +60,29 @@ def solve_for_size(
     search = _search(problem, np.full(len(tolerance), _FINE), fixed, exact, least=size)
     size = min(size, search.most)
     p, offset = search.start(size, np.full(len(free), 1 / len(free))), np.zeros((len(free), size))
-    best, least, errors = None, np.inf, search.check(p)[0].errors
+    best, least, errors = None, np.inf, np.abs(search.check(p)[0].errors)
     for correction in range(CORRECTIONS):
         # Scaled to what is reached so far, the free rows weigh as much as the others.
-        reached = float(np.clip(np.abs(errors[free]).max(), LEAST_TOLERANCE, 1))
+        reached = float(np.clip(errors[free].max(), LEAST_TOLERANCE, 1))
         goal = np.where(free, reached, tolerance * _SPARE)
         p, _ = search.descend(p, goal, offset, first=not correction)
         solution, offset = search.check(p)
-        errors = solution.errors
-        if (np.abs(errors) < tolerance * MARGIN)[~free].all() and np.abs(
-            errors[free]
-        ).max() < least:
-            best, least = solution, float(np.abs(errors[free]).max())
+        errors = np.abs(solution.errors)
+        others_hold = (errors < tolerance * MARGIN)[~free].all()
+        if others_hold and errors[free].max() < least:
+            best, least = solution, float(errors[free].max())
     # Rounded up to four digits, so that the set passes at the tolerance that is reported.
     least = max(float(f"{least * (1 + 6e-4):.4g}"), LEAST_TOLERANCE)
     if best is None or least >= 1:
-        row = int((np.abs(errors) / np.where(free, 1, tolerance)).argmax())
+        row = int((errors / np.where(free, 1, tolerance)).argmax())
         prediction, position = problem.labels[row]
         bin = prediction.observable.bins[position]
         raise ToleranceError(
-            f"{n_eig} eigenvectors leave {prediction.name} bin {bin} off by {abs(errors[row]):.1%}. "
+            f"{n_eig} eigenvectors leave {prediction.name} bin {bin} off by {errors[row]:.1%}. "
             "Allow more, or loosen the tolerance of the protected observables.",
             prediction.name,
             bin,
-            float(abs(errors[row])),
+            float(errors[row]),
         )
     # Through its nonlinear response a set can beat the bound, which then holds at its size too.
     proof = search.certify(np.where(free, least, tolerance))[0]
