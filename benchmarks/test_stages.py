@@ -11,12 +11,13 @@ import pytest
 
 import smpdf_jax as sm
 from literal import literal_loop
-from smpdf_jax.observables.convolver import Convolver
-from smpdf_jax.observables.kernel import contract_tiles
-from smpdf_jax.reduction.loop import Loop
-from smpdf_jax.reduction.problem import Problem
-from smpdf_jax.reduction.sampling import sample
-from smpdf_jax.runtime import in_threads
+from smpdf_jax.base.runtime import in_threads
+from smpdf_jax.convolution.convolver import Convolver
+from smpdf_jax.convolution.kernel import contract_tiles
+from smpdf_jax.methods.paper.loop import Loop
+from smpdf_jax.problem.goal import Settings
+from smpdf_jax.problem.problem import Problem
+from smpdf_jax.problem.sampling import sample
 
 
 def test_reading(job, timed, clock, ratio, monkeypatch):
@@ -89,10 +90,13 @@ def test_convolution(loaded, timed, clock, ratio):
 
 @pytest.mark.filterwarnings("ignore")
 def test_loop(loaded, timed, clock, ratio):
-    problem = Problem.build(*loaded, "member0", sm.get_backend(), cache=False)
+    problem = Problem.build(*loaded, Settings(), sm.get_backend(), cache=False)
     samples = sample(problem.mixer, sm.Sampling(), problem.scales)
     arguments = np.zeros((problem.unit.shape[1], 0)), np.full(len(problem.unit), 0.05), 0.9
-    jax, numpy = (Loop(samples, problem.unit, sm.get_backend(name)) for name in ("jax", "numpy"))
+    jax, numpy = (
+        Loop(each.put(samples), problem.unit, each)
+        for each in map(sm.get_backend, ("jax", "numpy"))
+    )
     time.sleep(0.5)  # until BLAS's threads stop spinning
     ours = timed(lambda: jax.grow(*arguments), 15, warmup_rounds=1)
     ratio("loop: numpy / jax", clock(lambda: numpy.grow(*arguments)), ours, least=1)

@@ -1,30 +1,36 @@
 """Specialized minimal PDF sets (arXiv:1602.00005) on JAX. docs/library.md is the guide."""
 
-from .cache import cache_info, clear_cache
+from .api.checks import CHOICES, check_output
+from .api.combine import Combination, combine
+from .api.convolve import convolve
+from .api.describe import describe
+from .api.extend import extend
+from .api.join import join
+from .api.mc2hessian import mc2hessian
+from .api.objects import JoinedSet, Reduction, Scan, Validation
+from .api.project import project, project_file, project_table
+from .api.reduce import reduce
+from .api.scan import scan
+from .api.validate import validate
+from .base.cache import cache_info, clear_cache
+from .base.errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
+from .base.runtime import get_backend, report_progress
+from .cards.run import run_card
 from .demo import unpack_demo
-from .describe import describe
-from .errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
-from .observables.load import load_observable
 from .observables.model import Observable
-from .observables.predict import Prediction, convolve
+from .observables.prediction import Prediction
 from .pdf.install import download_pdf
 from .pdf.load import load_pdf
+from .pdf.locate import find_pdf
 from .pdf.model import PDFSet
 from .pdf.replicas import hessian2mc, merge
-from .reduction.combine import Combination, combine
-from .reduction.comparison import Comparison, Validation
-from .reduction.extend import extend
-from .reduction.join import JoinedSet, join
-from .reduction.pca import mc2hessian
-from .reduction.project import project, project_table
-from .reduction.reduce import reduce
-from .reduction.result import Reduction
-from .reduction.sampling import Sampling
-from .reduction.scan import Scan, ScanPoint, scan
-from .reduction.validate import validate
-from .runtime import get_backend, report_progress
+from .problem.sampling import Sampling
+from .readers.load import load_observable, load_observables
+from .results.comparison import Comparison
+from .results.scan import ScanPoint
 
 __all__ = [
+    "CHOICES",
     "Combination",
     "Comparison",
     "InputError",
@@ -41,23 +47,28 @@ __all__ = [
     "ToleranceError",
     "Validation",
     "cache_info",
+    "check_output",
     "clear_cache",
     "combine",
     "convolve",
     "describe",
     "download_pdf",
     "extend",
+    "find_pdf",
     "get_backend",
     "hessian2mc",
     "join",
     "load_observable",
+    "load_observables",
     "load_pdf",
     "mc2hessian",
     "merge",
     "project",
+    "project_file",
     "project_table",
     "reduce",
     "report_progress",
+    "run_card",
     "scan",
     "unpack_demo",
     "validate",

@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .protocol import Array, BackendError, Limits, T
 
-_GPU_MEMBERS = 256
+_GPU_MEMBERS = 256  # for each device: a GPU needs wider products than a CPU to be busy
 _GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .protocol import Array, BackendError, Limits, T
 
-_ROWS_AT_ONCE = 16
+_ROWS_AT_ONCE = 16  # enough to hide the cost of a call, few enough to stay in the cache
 
 
 class NumpyBackend:

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
+from smpdf_backends import BackendError
 
 from .process import drop_damaged_kernel
 
@@ -95,7 +96,7 @@ class Console:
             warnings.showwarning = show
             try:
                 yield
-            except sm.SmpdfError as error:
+            except (sm.SmpdfError, BackendError) as error:
                 self.document({"error": str(error), **vars(error)})
                 raise
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
+from smpdf_backends import BackendError
 
 from .commands import (
     combining,
@@ -36,7 +37,7 @@ class _Group(click.Group):
             return super().invoke(ctx)
         except sm.ToleranceError as error:
             raise Missed(error) from error
-        except sm.SmpdfError as error:
+        except (sm.SmpdfError, BackendError) as error:
             raise Failure(error) from error
         except KeyboardInterrupt as error:
             raise Interrupted("interrupted.") from error

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -8,11 +9,7 @@ from typing import Any
 
 import click
 
-from smpdf_jax.observables.load import ORDERS
-from smpdf_jax.pdf.write import check_target
-from smpdf_jax.reduction.lincomb_files import BESIDE
-from smpdf_jax.reduction.reduce import PROTECT_TOLERANCE
-from smpdf_jax.reduction.settings import CENTRALS, METHODS
+import smpdf_jax as sm
 
 from .console import Console
 from .session import Session
@@ -23,6 +20,11 @@ Decorator = Callable[[Command], Command]
 
 def _all(*decorators: Decorator) -> Decorator:
     return lambda command: functools.reduce(lambda c, d: d(c), reversed(decorators), command)
+
+
+def default_of(function: Command, parameter: str) -> Any:
+    """The library's own default, so that it stands in one place."""
+    return inspect.signature(function).parameters[parameter].default
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -57,7 +59,7 @@ _SHARED = _all(
     ),
     click.option(
         "--order",
-        type=click.Choice(ORDERS, case_sensitive=False),
+        type=click.Choice(sm.CHOICES["order"], case_sensitive=False),
         help="Highest perturbative order. [default: all that the grid has]",
     ),
     click.option("--bins", metavar="0-3,7", help="Use these bins of every observable."),
@@ -101,7 +103,7 @@ class Target:
     def reserve(self, default: str, reduced: bool = True) -> str:
         """The set's name, once it is known that nothing is in its way."""
         name = default if self.name is None else self.name
-        check_target(self.output, name, self.force, BESIDE if reduced else ())
+        sm.check_output(self.output, name, force=self.force, reduced=reduced)
         return name
 
 
@@ -168,14 +170,14 @@ tolerance = click.option(
 scale = click.option("--q", type=float, metavar="GEV", help="Sampling scale. [default: each bin's]")
 central = click.option(
     "--central",
-    type=click.Choice(CENTRALS),
+    type=click.Choice(sm.CHOICES["central"]),
     default="member0",
     show_default=True,
     help="The new set's central member.",
 )
 method = click.option(
     "--method",
-    type=click.Choice(METHODS),
+    type=click.Choice(sm.CHOICES["method"]),
     help="The paper's loop, or the fewest eigenvectors. [default: smpdf]",
 )
 n_eig = click.option(
@@ -188,7 +190,9 @@ protect = _all(
         metavar="OBS...",
         help="Further observables, up to the next option, to keep usable.",
     ),
-    click.option("--protect-tolerance", default=PROTECT_TOLERANCE, show_default=True),
+    click.option(
+        "--protect-tolerance", default=default_of(sm.reduce, "protect_tolerance"), show_default=True
+    ),
 )
 
 

@@ -8,6 +8,7 @@ import signal
 import stat
 import sys
 import warnings
+from pathlib import Path
 from typing import NoReturn
 
 
@@ -23,13 +24,12 @@ def tune() -> None:
     gc.set_threshold(200_000)
 
 
-def keep_compiled_kernels() -> None:
+def keep_compiled_kernels(cache: Path) -> None:
     """Turn on JAX's compilation cache, if its folder is ours alone: it holds code that is run."""
-    from smpdf_jax.cache import cache_dir
 
     if "jax" in sys.modules or "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
-    folder = cache_dir() / "kernels"
+    folder = cache / "kernels"
     with contextlib.suppress(OSError, AttributeError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
@@ -41,12 +41,11 @@ def keep_compiled_kernels() -> None:
 
 def drop_damaged_kernel(warning: str) -> bool:
     """If JAX warns of a damaged cache entry, remove it: JAX then stores a new one."""
-    from smpdf_jax.cache import cache_dir
 
     found = re.match(r"Error reading persistent compilation cache entry for '(\w+)'", warning)
-    if found:
+    if found and (folder := os.environ.get("JAX_COMPILATION_CACHE_DIR")):
         with contextlib.suppress(OSError):
-            for path in (cache_dir() / "kernels").glob(f"{found[1]}-*"):
+            for path in Path(folder).glob(f"{found[1]}-*"):
                 path.unlink()
     return bool(found)
 

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 import smpdf_jax as sm
-from smpdf_jax.reduction.comparison import Errors
 
 from .console import Console, Missed
 from .options import Target
 
 
-def show_comparison(console: Console, result: Errors, facts: dict[str, Any]) -> None:
+def show_comparison(console: Console, result: sm.Validation, facts: dict[str, Any]) -> None:
     """The errors by observable, as a table or as JSON that also holds `facts`."""
     if result.observables:
         facts = facts | {
@@ -59,7 +58,7 @@ def relative(sigma: float, central: float) -> str:
 
 def write_reduction(
     console: Console,
-    result: sm.Reduction | sm.JoinedSet,
+    result: sm.Reduction,
     target: Target,
     name: str,
     report: bool = False,
@@ -67,12 +66,10 @@ def write_reduction(
     """Write the set, and return what shows the result."""
     path = result.write(target.output, name, force=target.force)
     facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig}
-    minimal = (
-        result if isinstance(result, sm.Reduction) and result.lower_bound is not None else None
-    )
-    if minimal:
-        facts |= {"lower_bound": minimal.lower_bound, "tolerance": minimal.settings.tolerance}
-    if report and isinstance(result, sm.Reduction):
+    bounded = result.lower_bound is not None
+    if bounded:
+        facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
+    if report:
         named = replace(result, pdf=replace(result.pdf, name=name))
         facts["report"] = named.report(target.output / f"{name}_report.html")
 
@@ -82,12 +79,10 @@ def write_reduction(
         console.say(
             f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}{error}. Written to {path}"
         )
-        if minimal and minimal.settings.n_eig:
-            console.say(
-                f"The best tolerance found for that size is {minimal.settings.tolerance:g}."
-            )
-        if minimal:
-            console.say(minimal.bound_in_words)
+        if bounded and result.settings.n_eig:
+            console.say(f"The best tolerance found for that size is {result.settings.tolerance:g}.")
+        if bounded:
+            console.say(result.bound_in_words)
         if report:
             console.say(f"Report: {facts['report']}")
         if isinstance(result, sm.JoinedSet) and not result.passed:

@@ -1,18 +1,14 @@
 """What the shared options of one command amount to, and the loading of its arguments."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import smpdf_jax as sm
 from smpdf_backends import Backend
-from smpdf_jax.observables.load import ORDERS
-from smpdf_jax.runtime import track
 
 from .console import Console
 from .process import keep_compiled_kernels
@@ -37,7 +33,7 @@ class Session:
     @cached_property
     def backend(self) -> Backend:
         if self.cache:
-            keep_compiled_kernels()
+            keep_compiled_kernels(sm.cache_info().path)
         memory = None if self.memory is None else self.memory * 1e9
         return sm.get_backend(self.backend_name, device=self.device, memory=memory)
 
@@ -54,17 +50,7 @@ class Session:
         return sm.load_pdf(argument, source=self.pdf_source, cache=self.cache)
 
     def observable(self, argument: str) -> sm.Observable:
-        """Load FILE, or FILE@CHOICE@..., where a choice is an order, `antiproton` or bins."""
-        options = self.observable_options
-        while "@" in Path(argument).name and not os.path.lexists(argument):
-            argument, _, choice = argument.rpartition("@")
-            if choice.upper() in ORDERS:
-                options["order"] = choice
-            elif choice == "antiproton":
-                options["antiproton"] = True
-            else:
-                options["bins"] = choice
-        return sm.load_observable(argument, cache=self.cache, **options)
+        return self.observables([argument])[0]
 
     def inputs(self, pdf: str, observables: Sequence[str]) -> tuple[sm.PDFSet, list[sm.Observable]]:
         """Read the set and the observables in the background, while the backend starts."""
@@ -75,4 +61,4 @@ class Session:
             return reading.result(), listed.result()
 
     def observables(self, arguments: Sequence[str]) -> list[sm.Observable]:
-        return list(track("Reading observables", map(self.observable, arguments), len(arguments)))
+        return sm.load_observables(arguments, cache=self.cache, **self.observable_options)

@@ -4,7 +4,7 @@ import tarfile
 from importlib.resources import files
 from pathlib import Path
 
-from ..output import PathLike, write_file
+from ..base.output import PathLike, write_file
 
 
 def unpack_demo(folder: PathLike) -> tuple[Path, list[Path]]:

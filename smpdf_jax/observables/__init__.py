@@ -1,1 +1,1 @@
-"""Observables: one reader per format, one form of weights, and the convolution."""
+"""What an observable is: its weights, its bins, its predictions, and expressions in them."""

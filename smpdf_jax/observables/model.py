@@ -1,12 +1,14 @@
 """An observable, whatever file it came from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..arrays import Floats
-from ..cache import digest
+from ..base.arrays import Floats
+from ..base.cache import digest
 from .weights import Weights
+
+ORDERS = ("LO", "NLO", "NNLO", "N3LO")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +36,10 @@ class Observable:
     @property
     def n_bins(self) -> int:
         return len(self.bins)
+
+    def hollow(self) -> "Observable":
+        """The same, without the means to predict it."""
+        return replace(self, weights=None, tables={})
 
     @property
     def fingerprint(self) -> str:

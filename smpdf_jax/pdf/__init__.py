@@ -1,1 +1,1 @@
-"""LHAPDF6 sets: find, read, interpolate, combine and write them."""
+"""A PDF set and its mathematics: knots, interpolation, alpha_s, uncertainties and mixing."""

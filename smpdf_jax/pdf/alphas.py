@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from .info import QUARKS, Metadata
+from ..base.arrays import Floats
+from ..base.errors import InputError
 from .knots import spline_weights
+from .lhagrid.info import QUARKS, Metadata
 
 Coupling = Callable[[Floats], Floats]
 """alpha_s at each Q². Equal couplings compare equal, and have the same `repr`."""
@@ -24,7 +24,7 @@ _BETA = (
     (1.172686, -0.2785458, 0.01624467, 0.0000601247),
     (1.714138, -0.5940794, 0.05607482, -0.0007380571, -0.00000587968),
 )
-_DIVERGED = 2.0
+_DIVERGED = 2.0  # where LHAPDF's solver gives up too
 
 
 def _betas(flavours: int) -> list[float]:
@@ -122,19 +122,19 @@ def _decoupling(value: float, log: float, light: int, loops: int, upward: bool) 
 
 
 def _evolve(value: float, start: float, end: float, flavours: _Flavours, loops: int) -> float:
-    """Run alpha_s from one Q to another by Runge-Kutta steps, continuously across thresholds."""
+    """Run alpha_s from one Q to another, continuously across thresholds; infinite if it diverges."""
+    from scipy.integrate import odeint  # slow to import, and few sets need it
+
+    def slope(alphas: Floats, log_q2: float, betas: list[float]) -> float:
+        held = min(float(alphas[0]), _DIVERGED)  # so that no step runs into the Landau pole
+        return -sum(beta * held**power for power, beta in enumerate(betas, 2))
+
     between = [q for q in flavours.thresholds if min(start, end) < q < max(start, end)]
     for low, high in pairwise(sorted([start, *between, end], reverse=end < start)):
-        series = np.polynomial.Polynomial([0, 0, *_betas(flavours.at((low + high) / 2))[:loops]])
-        steps = 1 + int(abs(math.log(high / low)) / 0.02)
-        h = -2 * math.log(high / low) / steps
-        for _ in range(steps):
-            k1 = series(value)
-            k2 = series(value + h * k1 / 2)
-            k3 = series(value + h * k2 / 2)
-            value += float(h * (k1 + 2 * k2 + 2 * k3 + series(value + h * k3)) / 6)
-            if not 0 < value < _DIVERGED:
-                return math.inf
+        betas, span = _betas(flavours.at((low + high) / 2))[:loops], 2 * math.log(high / low)
+        solved = odeint(slope, value, (0, span), args=(betas,), rtol=1e-11, atol=0)
+        if not 0 < (value := float(solved[-1, 0])) < _DIVERGED:
+            return math.inf
     return value
 
 

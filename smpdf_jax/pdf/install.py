@@ -7,17 +7,19 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from ..errors import InputError
-from ..output import PathLike, check_set_name, staged
-from ..runtime import stage
-from .load import MAX_MEMBERS, check_files
+from ..base.errors import InputError
+from ..base.output import PathLike, check_set_name, staged
+from ..base.runtime import stage
+from ..base.text import read_yaml
+from .lhagrid.info import Metadata
+from .lhagrid.member import MAX_BYTES
+from .lhagrid.read import MAX_MEMBERS, member_files, read_members
+from .lhagrid.write import check_target
 from .locate import configured_paths, own_folder
-from .member_file import MAX_BYTES
-from .write import check_target
 
 SERVER = "https://lhapdfsets.web.cern.ch/current"
 MAX_SET_BYTES = 32 * 2**30
-_TIMEOUT = 60
+_TIMEOUT = 60  # seconds without a byte
 
 
 def install_folder() -> Path:
@@ -71,7 +73,8 @@ def download_pdf(
         try:
             with stage("Downloading"):
                 _unpack(response, staging / name, url)
-            check_files(staging / name / f"{name}.info")
+            info = staging / name / f"{name}.info"
+            read_members(member_files(info, Metadata(read_yaml(info), str(info))), cache=False)
         except (
             tarfile.TarError,
             zlib.error,

@@ -5,14 +5,14 @@ table with a row per knot and a column per member.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..arrays import Bools, Floats, Ints, pad
-from ..errors import InputError
+from ..base.arrays import Bools, Floats, Ints, pad
+from ..base.errors import InputError
 from .knots import Knots, spline_weights
 
 INTERPOLATORS = ("logcubic", "log", "linear")
@@ -186,8 +186,10 @@ def _continue_below_q(backend: Backend, edge: Array, inner: Array, t: Array) -> 
     return edge * t ** (anomalous * t + 1 - t)
 
 
-def interpolate(backend: Backend, table: Array, stencil: Stencil) -> Array:
-    """Kernel: x·f [points and helper rows, members] from `table` [knot rows, members]."""
+def interpolate(
+    backend: Backend, table: Annotated[Array, "knots members"], stencil: Stencil
+) -> Annotated[Array, "points members"]:
+    """Kernel: x·f at the stencil's points, followed by its helper rows."""
     xf = _mix(_mix(table, stencil.along_q), stencil.along_x)
     for step, extend in (
         (stencil.high_q, _continue_line),

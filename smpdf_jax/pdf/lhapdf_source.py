@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
 from .interpolation import Points, Stencil, copying_stencil, share_table
 from .model import MemberGroup
 

@@ -5,8 +5,8 @@ import os
 import sys
 from pathlib import Path
 
-from ..errors import InputError, suggest
-from ..output import PathLike
+from ..base.errors import InputError, suggest
+from ..base.output import PathLike
 
 
 def own_folder() -> Path:
@@ -53,7 +53,7 @@ def installed_sets() -> dict[str, Path]:
     return found
 
 
-def find_set(pdf: PathLike) -> Path:
+def find_pdf(pdf: PathLike) -> Path:
     """The `.info` file of a set. A bare name is looked up on the search path first."""
     path = Path(pdf).expanduser()
     bare = isinstance(pdf, str) and pdf == path.name != ""

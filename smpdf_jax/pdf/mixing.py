@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..runtime import in_threads
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.runtime import in_threads
 from .alphas import Coupling, Tabulated
-from .digits import WRITABLE, as_written
 from .knots import Knots
+from .lhagrid.digits import WRITABLE, as_written
 from .model import MemberGroup, PDFSet
 from .regrid import on_common_knots
 from .uncertainty import ONE_SIGMA, ErrorModel

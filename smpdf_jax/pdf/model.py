@@ -1,6 +1,7 @@
 """A PDF set in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,18 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..cache import digest
-from ..errors import InputError
-from ..output import PathLike
-from ..runtime import get_backend
+from ..base.arrays import Floats, Ints
+from ..base.cache import digest
+from ..base.errors import InputError
+from ..base.output import PathLike, staged
+from ..base.runtime import get_backend
 from .alphas import Coupling
-from .info import Metadata
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots
+from .lhagrid.info import Metadata
+from .lhagrid.write import MemberFile, check_target, write_folder
 from .uncertainty import ErrorModel
 
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +157,24 @@ class PDFSet:
         self, output: PathLike = "output", name: str | None = None, *, force: bool = False
     ) -> Path:
         """Write the LHAPDF6 set `output/name`, whole or not at all, and return its folder."""
-        from .write import write_set
+        with self.writing(output, name, force) as folder:
+            return Path(output, folder.name)
 
-        return write_set(self, Path(output), self.name if name is None else name, force)
+    @contextmanager
+    def writing(self, output: PathLike, name: str | None, force: bool) -> Iterator[Path]:
+        """`write`, with a pause in which files may be added in the set's folder and beside it."""
+        target = Path(output, name := self.name if name is None else name)
+        check_target(Path(output), name, force)
+        if target.resolve() in self.sources:
+            raise InputError(f"{target} is an input, so it is not replaced. Choose another name.")
+        files = {
+            member: MemberFile(self.headers[member], group.knots, xf)
+            for group in self.groups
+            for member, xf in zip(group.members.tolist(), group.xf, strict=True)
+        }
+        with staged(output, force) as staging:
+            write_folder(staging / name, self.info, [files[member] for member in sorted(files)])
+            yield staging / name
 
 
 def _scales(q: ArrayLike) -> Floats:

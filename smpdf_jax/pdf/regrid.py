@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .knots import Knots
 from .model import MemberGroup, PDFSet
 

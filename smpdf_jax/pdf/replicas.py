@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..output import PathLike
-from ..runtime import stage
+from ..base.errors import InputError, warn
+from ..base.output import PathLike
+from ..base.runtime import stage
 from .alphas import Coupling, Tabulated
-from .digits import as_written
-from .info import DEFAULTS, QUARKS
 from .interpolation import Scheme
-from .load import MAX_MEMBERS, load_pdf
+from .lhagrid.digits import as_written
+from .lhagrid.info import DEFAULTS, QUARKS
+from .lhagrid.read import MAX_MEMBERS
+from .load import load_pdf
 from .mixing import Mixer, grid_keys, table_keys, tabulate_couplings
 from .model import MemberGroup, PDFSet
 from .regrid import common_knots, sample

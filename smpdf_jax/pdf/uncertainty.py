@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..arrays import Floats
-from .info import Metadata
+from ..base.arrays import Floats
+from .lhagrid.info import Metadata
 
 ONE_SIGMA = 68.268949
 KINDS = ("replicas", "symmhessian", "hessian")

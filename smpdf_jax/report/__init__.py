@@ -1,1 +1,1 @@
-"""Plots and the HTML page. Importing these modules imports matplotlib."""
+"""Plots and pages of results. Importing these modules imports matplotlib."""

@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..reduction.comparison import Comparison
-from ..reduction.regions import Region, iteration_regions
-from ..reduction.result import Reduction
-from ..reduction.scan import Scan
+from ..results.comparison import Comparison
+from ..results.reduced import ReducedSet
+from ..results.regions import Region, iteration_regions
+from ..results.scan import ScanPoint
 from .style import (
     colour,
     flavour_label,
@@ -26,28 +26,24 @@ from .style import (
 )
 
 
-def scan_figure(scan: Scan) -> Figure:
+def scan_figure(prior: str, points: Sequence[ScanPoint]) -> Figure:
     """The number of eigenvectors against the threshold, a line for each tolerance."""
     figure, (axes,) = new_figure()
-    tolerances, lines = sorted({point.tolerance for point in scan.points}), []
+    tolerances, lines = sorted({point.tolerance for point in points}), []
     for i, tolerance in enumerate(tolerances):
-        sizes = {
-            p.threshold: p.n_eig or float("nan") for p in scan.points if p.tolerance == tolerance
-        }
+        sizes = {p.threshold: p.n_eig or float("nan") for p in points if p.tolerance == tolerance}
         thresholds = sorted(sizes)
         lines += axes.plot(
             thresholds, [sizes[t] for t in thresholds], marker=marker(i), color=colour(i)
         )
-    axes.set(
-        xlabel="Correlation threshold $t$", ylabel=r"$N_\mathrm{eig}$", title=short(scan.prior)
-    )
-    axes.set_ylim(0, 1.1 * max(point.n_eig or 1 for point in scan.points))
+    axes.set(xlabel="Correlation threshold $t$", ylabel=r"$N_\mathrm{eig}$", title=short(prior))
+    axes.set_ylim(0, 1.1 * max(point.n_eig or 1 for point in points))
     whole_ticks(axes.yaxis)
     legend(figure, lines, [f"$T_R$ = {100 * tolerance:g}%" for tolerance in tolerances])
     return figure
 
 
-def size_figure(result: Reduction) -> Figure:
+def size_figure(result: ReducedSet) -> Figure:
     """The number of eigenvectors as observables are added."""
     names, sizes = [each.name for each in result.observables], [each[-1] for each in result.sizes]
     figure, (axes,) = new_figure(7, 1.3 + 0.24 * len(names), fitted=True)
@@ -121,7 +117,7 @@ def region_figure(regions: Sequence[Region], title: str) -> Figure:
     return figure
 
 
-def iteration_figures(result: Reduction) -> Iterator[tuple[int, Figure]]:
+def iteration_figures(result: ReducedSet) -> Iterator[tuple[int, Figure]]:
     for number, region in iteration_regions(result).items():
         yield (
             number,

@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import correlation_matrix
-from ..reduction.sampling import Sampling
+from ..problem.sampling import Sampling
 from .prediction_plots import band_style, matrix_figure, over
 from .style import colour, flavour_label, legend, new_figure, short
 
 Labelled = Mapping[PDFSet, str]
 _X = Sampling().x
-_WIDEST_RATIO = 0.5
+_WIDEST_RATIO = 0.5  # or the bands where a PDF vanishes would flatten all others
 
 
 def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figure:

@@ -9,13 +9,12 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ..arrays import Floats
-from ..observables.predict import Prediction
-from ..reduction.comparison import correlations_of
+from ..base.arrays import Floats
+from ..observables.prediction import Prediction, correlations_of
 from .style import colour, legend, mark_blocks, new_figure, plain, short, whole_ticks
 
 _HATCHES = ("///", "\\\\\\", "...", "xx")
-_VIOLINS_PER_ROW = 80
+_VIOLINS_PER_ROW = 80  # more would be too thin to read
 
 
 class Series(NamedTuple):

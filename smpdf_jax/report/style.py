@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import check_choice
-from ..output import PathLike, write_file
+from ..base.errors import check_choice
+from ..base.output import PLOT_FORMATS, PathLike, write_file
 
-FORMATS = ("pdf", "png", "svg", "eps", "ps", "jpg", "jpeg")
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _BELOW = 0.55  # inches for the x axis's labels
@@ -119,7 +118,7 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Non
 
 
 def render(figure: Figure, fmt: str, dpi: int = 150) -> bytes:
-    check_choice("the plot format", fmt, FORMATS)
+    check_choice("the plot format", fmt, PLOT_FORMATS)
     content = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..observables.load import ORDERS
-from ..observables.predict import Prediction
-from ..pdf.info import Metadata
+from ..base.tables import text_cell
+from ..observables.model import ORDERS
+from ..observables.prediction import Prediction
+from ..pdf.lhagrid.info import Metadata
 from ..pdf.model import PDFSet
-from ..tables import text_cell
-from .markup import document, table
+from .markup import fill
 from .style import colour, legend, marker, new_figure, short, whole_ticks
 
 K = TypeVar("K")
@@ -146,17 +146,4 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 
 def as_html(rows: Sequence[Row]) -> str:
-    cells = [
-        (
-            r.observable,
-            r.pdf,
-            r.bin,
-            f"{r.central:.6g}",
-            f"{r.up:.3g}",
-            f"{r.down:.3g}",
-            "; ".join(r.remarks),
-        )
-        for r in rows
-    ]
-    header = "Observable", "PDF", "Bin", "CV", "Up68", "Down68", "Remarks"
-    return document("Predictions", ["<h1>Predictions</h1>", table(header, cells)])
+    return fill("predictions.html", rows=rows)

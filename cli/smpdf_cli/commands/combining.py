@@ -2,15 +2,12 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
-from typing import TextIO
 
 import click
 
 import smpdf_jax as sm
-from smpdf_jax.output import check_free, staged
-from smpdf_jax.tables import Block, text_cell
 
 from .. import options
 from ..results import relative, write_reduction
@@ -86,16 +83,6 @@ def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Cal
     return write_reduction(session.console, result, target, target.reserve(result.pdf.name))
 
 
-def _write_rows(blocks: Iterable[Block], file: TextIO) -> int:
-    count = 0
-    for labels, values in blocks:
-        starts = [text_cell(label) + "\t" for label in labels] or [""] * len(values)
-        rows = zip(starts, values.tolist(), strict=True)
-        file.writelines(start + "\t".join(map(repr, row)) + "\n" for start, row in rows)
-        count += len(values)
-    return count
-
-
 @click.command()
 @click.argument("reduced")
 @click.argument("table", type=click.Path(path_type=Path))
@@ -115,14 +102,9 @@ def project(
 
     TABLE has a row for each event or bin, and a column for each member, member 0 first.
     """
-    console, blocks = session.console, sm.project_table(reduced, table, inverse=inverse)
+    console = session.console
     if output:
-        check_free([output], force)
-        with (
-            staged(output.parent, force) as folder,
-            (folder / output.name).open("w", encoding="utf-8") as file,
-        ):
-            rows = _write_rows(blocks, file)
+        rows = sm.project_file(reduced, table, output, inverse=inverse, force=force)
 
         def show() -> None:
             console.document({"path": output, "rows": rows})
@@ -130,8 +112,8 @@ def project(
 
         return show
     if not console.as_json:
-        _write_rows(blocks, sys.stdout)
+        sm.project_file(reduced, table, sys.stdout, inverse=inverse)
         return lambda: None
-    runs = list(blocks)
+    runs = list(sm.project_table(reduced, table, inverse=inverse))
     labels, values = [x for run in runs for x in run[0]], [x for run in runs for x in run[1]]
     return lambda: console.document({"labels": labels, "values": values})

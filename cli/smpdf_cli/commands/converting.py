@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
-from smpdf_jax.pdf.locate import find_set
 
 from .. import options
 from ..results import write_reduction
@@ -48,7 +47,7 @@ def mc2hessian(
     sampling: dict[str, Any],
 ) -> Callable[[], None]:
     """Make a Hessian set by plain SVD and PCA of the PDFs."""
-    name = target.reserve(f"mc2hessian_{find_set(prior).stem}_{n_eig}")
+    name = target.reserve(f"mc2hessian_{sm.find_pdf(prior).stem}_{n_eig}")
     settings: dict[str, Any] = {"central": central, "sampling": sm.Sampling(**sampling)}
     result = sm.mc2hessian(session.pdf(prior), n_eig=n_eig, q=scale, **settings, **session.engine)
     return write_reduction(session.console, result, target, name)
@@ -65,7 +64,7 @@ def hessian2mc(
     session: Session, prior: str, target: options.Target, **settings: Any
 ) -> Callable[[], None]:
     """Make Watt-Thorne replicas of a Hessian set."""
-    name = target.reserve(f"{find_set(prior).stem}_mc{settings['replicas']}", reduced=False)
+    name = target.reserve(f"{sm.find_pdf(prior).stem}_mc{settings['replicas']}", reduced=False)
     return _write(session, sm.hessian2mc(session.pdf(prior), **settings), target, name)
 
 

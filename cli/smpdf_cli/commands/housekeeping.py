@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
-from smpdf_jax.pdf.install import SERVER
 
 from .. import options
 from ..console import Console
@@ -66,7 +65,11 @@ def info(session: Session, item: str) -> Callable[[], None]:
     help="Folder to install into. [default: the first writable one on the search path]",
 )
 @click.option(
-    "--server", default=SERVER, envvar="SMPDF_SERVER", show_default=True, show_envvar=True
+    "--server",
+    default=options.default_of(sm.download_pdf, "server"),
+    envvar="SMPDF_SERVER",
+    show_default=True,
+    show_envvar=True,
 )
 @options.force
 @options.printing

@@ -6,8 +6,6 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
-from smpdf_jax.pdf.locate import find_set
-from smpdf_jax.reduction.settings import METHODS
 
 from .. import options
 from ..results import write_reduction
@@ -45,7 +43,7 @@ def reduce(
     PRIOR is a set's name or folder. OBS is a file, or FILE@0-3,7 for some of its bins.
     """
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
-    name = target.reserve(f"smpdf_{find_set(prior).stem}")
+    name = target.reserve(f"smpdf_{sm.find_pdf(prior).stem}")
     pdf, listed = session.inputs(prior, observables)
     result = sm.reduce(
         pdf, listed, protect=session.observables(protect), **settings, **session.engine
@@ -59,7 +57,7 @@ def reduce(
 @click.option("--prior", help="The set's prior. [default: where it was, or by its name]")
 @click.option("-t", "--tolerance", type=float, help="For the new observables. [default: the set's]")
 @click.option("--threshold", type=float, help="[default: the set's]")
-@click.option("--method", type=click.Choice(METHODS), help="[default: the set's]")
+@click.option("--method", type=click.Choice(sm.CHOICES["method"]), help="[default: the set's]")
 @options.n_eig
 @options.protect
 @options.no_recheck
@@ -78,7 +76,7 @@ def extend(
     **settings: Any,
 ) -> Callable[[], None]:
     """Add observables to a reduced set, keeping its eigenvectors."""
-    name = target.reserve(f"{find_set(reduced).stem}_extended")
+    name = target.reserve(f"{sm.find_pdf(reduced).stem}_extended")
     pdf, listed = session.inputs(reduced, observables)
     settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}
     result = sm.extend(

@@ -9,8 +9,6 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
-from smpdf_jax.reduction.settings import METHODS
-from smpdf_jax.runtime import backend_errors
 
 from .. import options
 from ..console import Missed
@@ -31,7 +29,9 @@ from ..session import Session
 @click.option(
     "--threshold", "thresholds", type=options.Numbers(float), default="0.9", show_default=True
 )
-@click.option("--method", type=click.Choice(METHODS), default="smpdf", show_default=True)
+@click.option(
+    "--method", type=click.Choice(sm.CHOICES["method"]), default="smpdf", show_default=True
+)
 @options.protect
 @options.no_recheck
 @options.central
@@ -65,19 +65,13 @@ def scan(
     """Give the size of the set at every tolerance and threshold."""
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
     settings["distributed"] |= (coordinator, processes, rank) != (None, None, None)
-    if plot:
-        from smpdf_jax.report.style import FORMATS
-
-        if plot.suffix[1:].lower() not in FORMATS:
-            raise sm.InputError(
-                f"{plot}: not a plot's name. End it in one of {', '.join(FORMATS)}."
-            )
+    if plot and plot.suffix[1:].lower() not in (formats := sm.CHOICES["plot"]):
+        raise sm.InputError(f"{plot}: not a plot's name. End it in one of {', '.join(formats)}.")
     with ExitStack() as stack:
         if settings["distributed"]:
             from smpdf_backends import cluster
 
-            with backend_errors():
-                stack.enter_context(cluster.joined(coordinator, processes, rank))
+            stack.enter_context(cluster.joined(coordinator, processes, rank))
             rank, _ = cluster.place()
         pdf, listed = session.inputs(prior, observables)
         result = sm.scan(
@@ -90,7 +84,7 @@ def scan(
     def show() -> None:
         session.console.document({"points": [asdict(p) for p in result.points], "plot": path})
         header = ["tolerance", "threshold", "eigenvectors", "largest error"]
-        header += ["linear lower bound"] * (settings["method"] == "minimal")
+        header += ["linear lower bound"] * any(p.lower_bound is not None for p in result.points)
         rows = [
             (
                 f"{p.tolerance:g}",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from smpdf_jax.runtime import stage
+import smpdf_jax as sm
 
 from .. import options
 from ..session import Session
@@ -31,27 +31,21 @@ def run(
 
     `smpdf CARD.yaml` is short for this.
     """
-    from ..cards.actions import Actions, Products  # these import matplotlib
-    from ..cards.groups import read_groups
 
     if use_db:
         os.environ["SMPDF_CACHE_DIR"] = f"{use_db}.cache"
-    products = Products()
-    for group in read_groups(card, session, output, force):
-        actions = Actions(group, session, output, force, products)
-        for action in group.actions:
-            with stage(f"{group.options['prefix']} {action}".strip()):
-                getattr(actions, action)()
+    defaults = session.observable_options | session.engine
+    products = sm.run_card(card, output=output, force=force, source=session.pdf_source, **defaults)
 
     def show() -> None:
-        session.console.document({"sets": products.written, "files": products.files})
+        session.console.document({"sets": products.sets, "files": products.files})
         rows = [
             (
                 each["path"],
                 each["n_eig"],
                 "-" if each["max_error"] is None else f"{each['max_error']:.2%}",
             )
-            for each in products.written
+            for each in products.sets
         ]
         if rows:
             session.console.table(("set", "eigenvectors", "largest error"), rows)

@@ -1,0 +1,1 @@
+"""The public functions and classes: short functions over the other folders."""

@@ -1,0 +1,57 @@
+"""A summary of a set or an observable."""
+
+from typing import Any
+
+import numpy as np
+
+from ..observables.model import ORDERS, Observable
+from ..pdf.model import PDFSet
+
+
+def _describe_set(pdf: PDFSet) -> dict[str, Any]:
+    return {
+        "name": pdf.name,
+        "kind": "pdf",
+        "path": pdf.path and str(pdf.path),
+        "description": pdf.info.get("SetDesc", ""),
+        "members": pdf.n_members,
+        "error_type": pdf.error_type,
+        "error_members": pdf.errors.n_core,
+        "sigmas": round(pdf.errors.sigmas, 4),
+        "flavours": list(pdf.flavours),
+        "alphas_mz": round(float(pdf.alphas(91.1876)[0]), 6),
+        "knots": [
+            {
+                "members": len(group.members),
+                "x": [group.knots.x[0], group.knots.x[-1]],
+                "q": [group.knots.q[0][0], group.knots.q[-1][-1]],
+                "count": list(group.knots.shape[:2]),
+                **vars(group.scheme),
+            }
+            for group in pdf.groups
+        ],
+    }
+
+
+def describe(item: PDFSet | Observable) -> dict[str, Any]:
+    """What `smpdf info` shows, as plain data."""
+    if isinstance(item, PDFSet):
+        return _describe_set(item)
+    facts: dict[str, Any] = {
+        "name": item.name,
+        "kind": item.kind,
+        "path": str(item.path),
+        "bins": item.n_bins,
+    }
+    if item.weights is None:
+        return facts | {"pdf_sets": list(item.tables)}
+    vectors, loops = item.weights.vectors, item.weights.loops
+    x, q = vectors.x[vectors.nodes], np.sqrt(vectors.q2)
+    return facts | {
+        "hadrons": list(item.weights.hadrons),
+        "orders": ["FK table"] if loops is None else list(ORDERS[: loops + 1]),
+        "flavours": vectors.pids[vectors.flavours.any(axis=0)].tolist(),
+        "x": [float(x[x > 0].min()), float(x.max())] if len(q) else [],
+        "q": [float(q.min()), float(q.max())] if len(q) else [],
+        "edges": item.weights.edges.tolist(),
+    }

@@ -1,0 +1,71 @@
+"""Add observables to a reduced set, keeping its eigenvectors."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from smpdf_backends import Backend
+
+from ..base.errors import InputError
+from ..base.output import PathLike
+from ..base.runtime import stage
+from ..methods.registry import default_method
+from ..pdf.load import load_pdf
+from ..pdf.locate import info_file
+from ..pdf.model import PDFSet
+from ..readers.load import Observables
+from ..results.reduced import ReducedSet
+from . import steps
+from .objects import Reduction
+from .stored import ReducedLike, load_reduced
+
+
+def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool) -> PDFSet:
+    known = reduced.source
+    if (prior := prior or reduced.prior) is None:
+        still_there = known.path and info_file(Path(known.path))
+        try:
+            prior = load_pdf(still_there or known.name, cache=cache)
+        except InputError as error:
+            raise InputError(
+                f"{reduced.pdf.name} needs its prior; give it with --prior. {error}"
+            ) from error
+    prior = load_pdf(prior, cache=cache)
+    if prior.fingerprint != known.hash:
+        raise InputError(
+            f"{prior.path or prior.name} is not the prior of {reduced.pdf.name}: its numbers differ "
+            f"from those of {known.name} at the time. Give that set with --prior, or reduce afresh."
+        )
+    return prior
+
+
+def extend(
+    reduced: ReducedLike,
+    observables: Observables,
+    *,
+    prior: PDFSet | PathLike | None = None,
+    tolerance: float | None = None,
+    threshold: float | None = None,
+    method: str | None = None,
+    n_eig: int | None = None,
+    protect: Observables | None = None,
+    protect_tolerance: float = steps.PROTECT_TOLERANCE,
+    recheck: bool = True,
+    backend: str | Backend = "jax",
+    cache: bool = True,
+) -> Reduction:
+    """The set with further eigenvectors after its own, for the new observables and the old.
+
+    Settings that are not given are the set's own. `tolerance` is that of the new observables; the
+    old keep theirs. `n_eig` counts the old eigenvectors too. See `reduce`.
+    """
+    earlier = load_reduced(reduced, cache)
+    method = method or (None if n_eig is None else default_method(n_eig))
+    given = {"tolerance": tolerance, "threshold": threshold, "method": method}
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    settings = replace(earlier.settings, recheck=recheck, n_eig=n_eig, **changes)
+    inputs = steps.load(observables, protect, protect_tolerance, cache, earlier.observables)
+    problem = steps.pose(_its_prior(earlier, prior, cache), inputs, settings, backend, cache)
+    with stage("Reducing"):
+        solution = steps.solve(problem, problem.goal(settings, inputs.demands), earlier)
+        return steps.conclude(problem, solution, settings, inputs.demands, earlier)

@@ -1,0 +1,105 @@
+"""One set that spans several reduced sets of a prior, made without the prior's files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from smpdf_backends import Backend
+
+from ..base.arrays import Floats
+from ..base.errors import InputError, warn
+from ..base.runtime import get_backend
+from ..convolution.predictor import Predictor
+from ..pdf.mixing import Mixer
+from ..pdf.model import PDFSet
+from ..results.comparison import Comparison
+from ..results.projection import Projection
+from ..results.reduced import ReducedSet, check_same_prior
+from .objects import JoinedSet
+from .stored import ReducedLike, load_reduced, reload
+
+_NEW = 1e-3  # a vector with less than this outside the span adds only magnified rounding
+
+
+def _side_by_side(sets: list[ReducedSet]) -> PDFSet:
+    """The central member, every eigenvector of every set, and the parameter variations."""
+    first = sets[0].pdf
+    chosen = [(first, 0)] + [(each.pdf, j) for each in sets for j in range(1, 1 + each.n_eig)]
+    errors = replace(first.errors, n_core=len(chosen) - 1)
+    chosen += [(first, j) for j in range(first.errors.core.stop, first.n_members)]
+    xf = np.stack([pdf.groups[0].xf[j] for pdf, j in chosen])
+    return replace(
+        first,
+        errors=errors,
+        groups=(replace(first.groups[0], members=np.arange(len(xf)), xf=xf),),
+        headers=tuple(pdf.headers[j] for pdf, j in chosen),
+        couplings=tuple(pdf.couplings[j] for pdf, j in chosen),
+        path=None,
+        sources=tuple(folder for each in sets for folder in each.pdf.folders),
+    )
+
+
+def _orthonormal_mix(stacked: Floats, kept: int) -> Floats:
+    """C such that `stacked @ C` is orthonormal, spans `stacked`, and starts with its first columns."""
+    identity = np.eye(stacked.shape[1])
+    rest = identity[:, kept:] - identity[:, :kept] @ (stacked[:, :kept].T @ stacked[:, kept:])
+    _, sizes, turn = np.linalg.svd(stacked @ rest, full_matrices=False)
+    new = rest @ turn[sizes > _NEW].T / sizes[sizes > _NEW]
+    signs = np.sign(new[np.abs(new).argmax(axis=0), np.arange(new.shape[1])])
+    return np.hstack([identity[:, :kept], new * signs])
+
+
+def _rechecked(
+    sets: list[ReducedSet], pdf: PDFSet, projection: Projection, backend: Backend, cache: bool
+) -> tuple[Comparison, ...]:
+    """The observables of all the sets, for `pdf`: convolved if their grids are still there."""
+    distinct = {
+        (old.prior.observable.fingerprint, old.tolerance): old
+        for each in sets
+        for old in each.observables
+    }
+    found = {old: reload(old.prior.observable, cache) for old in distinct.values()}
+    grids = {old: source for old, source in found.items() if source and source.weights}
+    convolved = Predictor(list(grids.values()), backend).predict(pdf, cache=False)
+    exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
+
+    def compared(old: Comparison) -> Comparison:
+        values = exact[old] if old in exact else projection.forward(old.prior.members)
+        after = replace(old.prior, errors=pdf.errors, members=values)
+        return replace(old, reduced=after, exact=old in exact)
+
+    return tuple(map(compared, found))
+
+
+def join(
+    reduced: Sequence[ReducedLike], *, backend: str | Backend = "jax", cache: bool = True
+) -> JoinedSet:
+    """A set that spans all the given ones. The first set's eigenvectors stay as they are."""
+    sets = [load_reduced(each, cache) for each in reduced]
+    if len(sets) < 2:
+        raise InputError("there is nothing to join. Give at least two reduced sets.")
+    check_same_prior(sets)
+    first, names = sets[0], ", ".join(each.pdf.name for each in sets)
+    if len({(each.settings.central, *(g.layout for g in each.pdf.groups)) for each in sets}) > 1:
+        raise InputError(
+            f"{names}: their central members or knots differ. Reduce all with one --central."
+        )
+
+    stacked = np.hstack([each.vectors for each in sets])
+    mix = _orthonormal_mix(stacked, first.n_eig)
+    description = (
+        f"The span of the SM-PDF sets {names}, with {mix.shape[1]} symmetric eigenvectors."
+    )
+    pdf = Mixer(_side_by_side(sets)).hessian(
+        f"joined_{first.source.name}", mix, "member0", description
+    )
+    vectors, central = stacked @ mix, first.settings.central
+    projection = Projection(first.source, vectors, central)
+    comparisons = _rechecked(sets, pdf, projection, get_backend(backend), cache)
+    if missed := [each.name for each in comparisons if not each.passed]:
+        warn(
+            f"the joined set misses the tolerance of {', '.join(missed)}; reduce them together instead."
+        )
+    sizes = tuple((mix.shape[1],) * len(each.error) for each in comparisons)
+    return JoinedSet(None, pdf, comparisons, vectors, first.settings, sizes, source=first.source)

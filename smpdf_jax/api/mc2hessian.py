@@ -1,0 +1,46 @@
+"""A Hessian set for no observable in particular."""
+
+from dataclasses import replace
+
+from smpdf_backends import Backend
+
+from ..base.errors import InputError
+from ..base.output import PathLike
+from ..base.runtime import get_backend, stage
+from ..methods.pca import leading_components
+from ..pdf.load import load_pdf
+from ..pdf.mixing import Mixer
+from ..pdf.model import PDFSet
+from ..problem.goal import Settings
+from ..problem.problem import check_prior
+from ..problem.sampling import Sampling
+from ..results.comparison import PriorFacts
+from .objects import Reduction
+
+
+def mc2hessian(
+    prior: PDFSet | PathLike,
+    *,
+    n_eig: int,
+    q: float,
+    central: str = "member0",
+    sampling: Sampling | None = None,
+    backend: str | Backend = "jax",
+    cache: bool = True,
+) -> Reduction:
+    """The `n_eig` leading eigenvectors of the PDFs' covariance at the scale `q`, in GeV."""
+    settings = Settings(central=central, sampling=replace(sampling or Sampling(), q=q))
+    prior, backend = load_pdf(prior, cache=cache), get_backend(backend)
+    check_prior(prior)
+    count = prior.errors.n_directions
+    if not 1 <= n_eig <= count:
+        raise InputError(f"{prior.name} cannot give {n_eig} eigenvectors. Ask for 1 to {count}.")
+    with stage("Reducing"):
+        mixer = Mixer(prior)
+        vectors = leading_components(mixer, settings.sampling, n_eig, backend)
+        description = (
+            f"Hessian set (mc2hessian, arXiv:1505.06736) from {prior.name} at Q = {q:g} GeV. "
+            f"mem=0 => central; mem=1-{n_eig} => symmetric eigenvectors."
+        )
+        pdf = mixer.hessian(f"mc2hessian_{prior.name}_{n_eig}", vectors, central, description)
+    return Reduction(prior, pdf, (), vectors, settings, (), source=PriorFacts.of(prior))

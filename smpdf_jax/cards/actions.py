@@ -1,0 +1,245 @@
+"""What each action of a card does, and the names of the files that it writes."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..api.convolve import convolve
+from ..api.mc2hessian import mc2hessian
+from ..api.objects import Reduction
+from ..api.reduce import reduce
+from ..base.output import write_file
+from ..base.tables import text_cell
+from ..observables.model import Observable
+from ..observables.prediction import Prediction
+from ..pdf.install import install_copy
+from ..pdf.load import load_pdf
+from ..pdf.model import PDFSet
+from ..problem.sampling import LIGHT_FLAVOURS, Sampling
+from ..report import method_plots, pdf_plots, prediction_plots, summary
+from ..report.prediction_plots import Series
+from ..report.style import save
+from ..results.regions import first_regions
+from .context import Context, Products
+from .groups import Group
+
+Correlated = tuple[list[Prediction], list[Prediction] | None]
+
+
+def _bare(text: object) -> str:
+    """For a file's name: without what the original drops, nor what a file system refuses."""
+    return re.sub(r'[.,\s$*?;&\\:/<>"|\x00-\x1f]', "", str(text))[:90]
+
+
+def _title(observable: Observable) -> str:
+    return f"{observable.name}({observable.order})" if observable.order else observable.name
+
+
+class Actions:
+    """One group's actions, as methods of the same names."""
+
+    def __init__(self, group: Group, context: Context, products: Products) -> None:
+        self._group, self._context = group, context
+        self._products, self._options = products, group.options
+        made = {each["name"]: each["path"] for each in products.sets}
+        self._sets = {
+            name: load_pdf(made[name], cache=False)
+            if name in made
+            else load_pdf(name, source=context.source, cache=context.cache)
+            for name in group.labels
+        }
+        self._labels = {self._sets[name]: label for name, label in group.labels.items()}
+        self._base = self._sets[group.base] if group.base else None
+        self._reductions: list[tuple[str, Reduction]] = []
+        self._folders: list[Path] = []
+
+    @cached_property
+    def _predictions(self) -> dict[PDFSet, list[Prediction]]:
+        return {
+            pdf: convolve(pdf, self._group.observables, **self._context.engine)
+            for pdf in self._labels
+        }
+
+    @cached_property
+    def _rows(self) -> list[summary.Row]:
+        rows = [
+            row
+            for pdf, predictions in self._predictions.items()
+            for each in predictions
+            for row in summary.rows_of(_title(each.observable), self._labels[pdf], pdf, each)
+        ]
+        return sorted(rows, key=lambda row: row.bin == "sum")
+
+    def _write(self, name: str, content: str) -> None:
+        self._products.files.append(
+            write_file(self._context.output / f"{self._options['prefix']}{name}", content)
+        )
+
+    def _save(self, name: str, figure: Figure) -> None:
+        for fmt in self._options["fmt"]:
+            path = self._context.output / "figures" / f"{self._options['prefix']}{name}.{fmt}"
+            self._products.files.append(save(figure, path))
+
+    def _flavours(self, pdf: PDFSet) -> tuple[int, ...]:
+        return LIGHT_FLAVOURS + (22,) * (self._options["photon"] and 22 in pdf.flavours)
+
+    @property
+    def _plotted(self) -> list[int]:
+        """The flavours to plot, with the gluon as 0 unless the card calls it 21."""
+        return self._options["plot_flavors"] or [*range(-3, 4), *[22] * self._options["photon"]]
+
+    def _by_observable(self) -> Iterator[tuple[str, list[Series], Series | None]]:
+        for i, observable in enumerate(self._group.observables):
+            series = {
+                pdf: Series(self._labels[pdf], each[i]) for pdf, each in self._predictions.items()
+            }
+            base = series.pop(self._base) if self._base else None
+            yield _bare(_title(observable)), [*filter(None, [base]), *series.values()], base
+
+    def _correlated(self) -> Iterator[tuple[list[PDFSet], Correlated]]:
+        """Each set, and the base if it is compared with one, with their predictions."""
+        for pdf, predictions in self._predictions.items():
+            if self._base is None or len(self._labels) == 1:
+                yield [pdf], (predictions, None)
+            elif pdf is not self._base:
+                yield [pdf, self._base], (predictions, self._predictions[self._base])
+
+    def _keep(self, name: str, result: Reduction) -> None:
+        self._folders.append(
+            path := result.write(self._context.output, name, force=self._context.force)
+        )
+        error = result.max_error if result.observables else None
+        self._products.sets.append(
+            {"name": name, "path": path, "n_eig": result.n_eig, "max_error": error}
+        )
+
+    def testas(self) -> None:
+        summary.remark_on_linearity(self._rows, self._options["diff_from_line"])
+
+    def pdfplots(self) -> None:
+        for pid in self._plotted:
+            self._save(
+                f"pdfplot_{pid}",
+                pdf_plots.pdf_figure(self._labels, self._base, pid, self._options["plot_Q"]),
+            )
+
+    def pdfcorr(self) -> None:
+        for pdf in self._labels:
+            figure = pdf_plots.pdf_correlation_figure(
+                self._labels, pdf, self._base, self._plotted, self._options["plot_Q"]
+            )
+            self._save(f"pdfcorr_{_bare(pdf.name)}", figure)
+
+    def violinplots(self) -> None:
+        for name, series, base in self._by_observable():
+            self._save(f"violinplot_{name}", prediction_plots.violin_figure(series, base))
+
+    def ciplots(self) -> None:
+        for name, series, base in self._by_observable():
+            self._save(f"ciplot_{name}", prediction_plots.band_figure(series, base))
+
+    def asplots(self) -> None:
+        for (name, count), rows in summary.sums_by(
+            self._rows, lambda r: (r.observable, r.family.flavours)
+        ):
+            self._save(
+                f"alphaplot_{_bare(name)}_nf_{count}",
+                summary.trend_figure(rows, True, f"{name}, {count} flavours"),
+            )
+
+    def asQplots(self) -> None:
+        counts = {pdf: summary.Family.of(pdf).flavours for pdf in self._labels}
+        for count in set(counts.values()):
+            sets = {pdf: label for pdf, label in self._labels.items() if counts[pdf] == count}
+            self._save(f"alphaSQ_nf_{count}", pdf_plots.running_figure(sets, f"{count} flavours"))
+
+    def nfplots(self) -> None:
+        for (name, order), rows in summary.sums_by(
+            self._rows, lambda r: (r.observable, r.family.order)
+        ):
+            self._save(
+                f"nfplot_{_bare(name)}_{order}",
+                summary.trend_figure(rows, False, f"{name}, {order} PDFs"),
+            )
+
+    def obscorrplots(self) -> None:
+        for sets, predictions in self._correlated():
+            figure = prediction_plots.correlation_figure(
+                *predictions, " − ".join(self._labels[pdf] for pdf in sets)
+            )
+            self._save(f"obs_corrs_{'-'.join(pdf.name for pdf in sets)}", figure)
+
+    def exporthtml(self) -> None:
+        self._write("results.html", summary.as_html(self._rows))
+
+    def exportcsv(self) -> None:
+        self._write("results.csv", summary.as_csv(self._rows))
+
+    def exportobscorrs(self) -> None:
+        names = [
+            text_cell(_title(each) + f" (Bin {bin + 1})" * (each.n_bins > 1))
+            for each in self._group.observables
+            for bin in each.bins
+        ]
+        for sets, predictions in self._correlated():
+            matrix = prediction_plots.correlation_matrix_of(*predictions).tolist()
+            lines = [
+                ["", *names],
+                *([name, *map(repr, row)] for name, row in zip(names, matrix, strict=True)),
+            ]
+            title = "-".join(_bare(self._labels[pdf]) for pdf in sets)
+            self._write(
+                f"_Observablescorrelation{title}.csv",
+                "".join("\t".join(line) + "\n" for line in lines),
+            )
+
+    def smpdf(self) -> None:
+        for prior, pdf in self._sets.items():
+            result = reduce(
+                pdf,
+                self._group.observables,
+                tolerance=self._options["smpdf_tolerance"],
+                threshold=self._options["smpdf_correlation_threshold"],
+                recheck=self._options["smpdf_nonlinear_correction"],
+                method=self._options["smpdf_method"],
+                central=self._options["smpdf_central"],
+                sampling=Sampling(self._flavours(pdf)),
+                **self._context.engine,
+            )
+            self._keep(name := self._group.products["smpdf", prior], result)
+            self._reductions.append((name, result))
+
+    def plotcorrs(self) -> None:
+        threshold = self._options["smpdf_correlation_threshold"]
+        for pdf, predictions in self._predictions.items():
+            for each in predictions:
+                if regions := first_regions(pdf, each, Sampling(self._flavours(pdf)), threshold):
+                    figure = method_plots.region_figure(
+                        regions, f"{each.name}, {self._labels[pdf]}"
+                    )
+                    self._save(f"smpdfplot_{pdf.name}_{_title(each.observable)}", figure)
+        for name, result in self._reductions:
+            if any(result.origins):
+                self._save(f"neig_{name}", method_plots.size_figure(result))
+            for number, figure in method_plots.iteration_figures(result):
+                self._save(f"iteration_{name}_{number}", figure)
+
+    def mc2hessian(self) -> None:
+        for prior, pdf in self._sets.items():
+            result = mc2hessian(
+                pdf,
+                n_eig=self._options["Neig"],
+                q=self._options["sample_Q"],
+                central=self._options["smpdf_central"],
+                sampling=Sampling(self._flavours(pdf)),
+                **self._context.engine,
+            )
+            self._keep(self._group.products["mc2hessian", prior], result)
+
+    def installgrids(self) -> None:
+        self._products.files.extend(
+            install_copy(folder, self._context.force) for folder in self._folders
+        )

@@ -1,0 +1,47 @@
+"""The files beside a reduced set, in the layout of the original program."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from ..base.arrays import Floats
+from ..base.cache import digest
+from ..results.reduced import ReducedSet
+
+BESIDE = ("_lincomb.csv", "_lincomb_inverse.csv", "_description.yaml")
+
+
+def _table(rows: list[str], columns: list[str], values: Floats) -> str:
+    text = io.StringIO()
+    np.savetxt(text, values, fmt="%.16e", delimiter="\t")
+    lines = zip(["", *rows], ["\t".join(columns), *text.getvalue().splitlines()], strict=True)
+    return "".join(f"{label}\t{line}\n" for label, line in lines)
+
+
+def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
+    errors, size = reduced.source.errors, reduced.n_eig
+    sources = [each.prior.observable for each in reduced.observables]
+    inputs = [(each.content_hash, list(each.bins), each.order, each.antiproton) for each in sources]
+    input_hash = digest(reduced.source.hash, inputs, reduced.settings, size)
+    members = [str(member) for member in range(1, errors.n_core + 1)]
+    vectors = [f"{input_hash[:8]}_{j}" for j in range(1, size + 1)]
+    description = {
+        "full_grid": False,
+        "input_hash": input_hash,
+        "input_set": reduced.source.name,
+        "neig": {
+            each.name: {bin + 1: count for bin, count in zip(each.bins, sizes, strict=True)}
+            for each, sizes in zip(sources, reduced.sizes, strict=True)
+        },
+        "target_tolarance": float(reduced.settings.tolerance),  # spelt as the original does
+        "total_neig": size,
+    }
+    texts = (
+        _table(members, vectors, reduced.projection.shifts(inverse=False)),
+        _table(vectors, members, reduced.projection.shifts(inverse=True)),
+        yaml.safe_dump(description, sort_keys=False),
+    )
+    for ending, text in zip(BESIDE, texts, strict=True):
+        folder.with_name(folder.name + ending).write_text(text)

@@ -1,0 +1,1 @@
+"""Ways to choose eigenvectors, behind one protocol and a registry."""

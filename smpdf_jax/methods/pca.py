@@ -1,0 +1,32 @@
+"""Section 2.1 of the paper: the principal components of the PDFs themselves, for no observable."""
+
+from typing import Annotated
+
+import numpy as np
+
+from smpdf_backends import Array, Backend
+
+from ..base.arrays import Floats
+from ..pdf.mixing import Mixer
+from ..problem.sampling import Samples, Sampling, sample
+
+
+def principal_vectors(
+    backend: Backend, samples: Samples, last: Annotated[Array, "directions"]
+) -> Annotated[Array, "directions directions"]:
+    """Kernel: V of eq. `svd`, each column's largest entry positive.
+
+    The unit vector `last`, on which X vanishes, comes after all other such vectors.
+    """
+    xp, x = backend.xp, samples.at(0)
+    gram = x.T @ x
+    vectors = xp.linalg.eigh(gram - xp.trace(gram) * xp.outer(last, last))[1][:, ::-1]
+    return vectors * xp.sign(vectors.max(axis=0) + vectors.min(axis=0) + 1e-9)
+
+
+def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int, backend: Backend) -> Floats:
+    """P [directions, `n_eig`], at the scale of `sampling`."""
+    errors = mixer.prior.errors
+    mean = np.full(errors.n_directions, (errors.kind == "replicas") / errors.n_directions**0.5)
+    inputs = backend.put((sample(mixer, sampling, np.array([sampling.q])), mean))
+    return np.array(backend.get(backend.jit(principal_vectors)(*inputs))[:, :n_eig])

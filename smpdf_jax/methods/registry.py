@@ -1,0 +1,28 @@
+"""The methods, by the names that users give."""
+
+from ..base.errors import InputError, check_choice
+from ..problem.goal import Settings
+from .minimal import method as minimal
+from .paper import method as paper
+from .protocol import Method
+
+METHODS: dict[str, Method] = {
+    "smpdf": paper,
+    "minimal": minimal,
+}
+
+
+def default_method(n_eig: int | None) -> str:
+    """The first method that can do the job."""
+    return next(name for name, method in METHODS.items() if n_eig is None or method.TAKES_SIZE)
+
+
+def method_of(settings: Settings) -> Method:
+    check_choice("the method", settings.method, METHODS)
+    method, size = METHODS[settings.method], settings.n_eig
+    if size is not None and (size < 1 or not method.TAKES_SIZE):
+        raise InputError(
+            f"{size} eigenvectors cannot be asked of the method {settings.method!r}. Give a "
+            f"positive number, with the method {default_method(size)!r}."
+        )
+    return method

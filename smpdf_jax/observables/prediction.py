@@ -1,0 +1,71 @@
+"""An observable's values for every member of a set."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats
+from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
+from .model import Observable
+
+_NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
+LEANS = 0.01
+"""A bin leans on extrapolation, or on a missing flavour, from this share of its prediction."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """One observable, for every member of one set."""
+
+    observable: Observable
+    errors: ErrorModel
+    members: Floats
+    """[bin, member]"""
+    scale: Floats
+    """Each bin's mean factorisation scale in GeV."""
+    extrapolated: Floats
+    """The share of each bin's central value that comes from beyond the set's knots."""
+
+    def __repr__(self) -> str:
+        return f"<Prediction {self.name}: {len(self.members)} bins>"
+
+    @property
+    def name(self) -> str:
+        return self.observable.name
+
+    @property
+    def central(self) -> Floats:
+        """Member 0."""
+        return self.members[:, 0]
+
+    @property
+    def interval(self) -> Floats:
+        """[2, bin]: the central 68.27% of the replicas, or member 0 ± sigma for a Hessian set."""
+        if self.errors.kind == "replicas" and self.errors.n_core:
+            ends = [50 - ONE_SIGMA / 2, 50 + ONE_SIGMA / 2]
+            return np.percentile(self.members[:, self.errors.core], ends, axis=1)
+        return self.central + np.outer([-1, 1], self.sigma)
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """The PDF uncertainty at 68.27%, without parameter variations such as +as."""
+        return self.errors.sigma(self.members)
+
+    @property
+    def uncertain(self) -> Bools:
+        """Which bins have an uncertainty."""
+        return self.sigma > _NO_UNCERTAINTY * np.abs(self.central)
+
+
+def deviations_of(predictions: Iterable[Prediction]) -> Floats:
+    """d of eq. `obsdiffs` [all bins, directions]; 0 in a bin without uncertainty."""
+    return np.concatenate(
+        [p.errors.deviations(p.members) * p.uncertain[:, None] for p in predictions]
+    )
+
+
+def correlations_of(predictions: Iterable[Prediction]) -> Floats:
+    """The correlation matrix of all bins."""
+    return correlation_matrix(deviations_of(predictions))

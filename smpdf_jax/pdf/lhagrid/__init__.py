@@ -1,0 +1,1 @@
+"""LHAPDF6's files, both ways. It takes and gives arrays, and knows no `PDFSet`."""

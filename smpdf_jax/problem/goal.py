@@ -1,0 +1,61 @@
+"""The choices that determine a reduced set."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..base.arrays import Bools, Floats
+from ..base.errors import InputError, check_choice
+from .sampling import Sampling
+
+CENTRALS = ("member0", "mean")
+MARGIN = 1 - 1e-5
+"""Errors are kept this far inside the tolerance, so that other programs' rounding agrees."""
+LEAST_TOLERANCE = 1e-6  # written sets have nine digits
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not LEAST_TOLERANCE <= tolerance < 1:
+        hint = f"{tolerance / 100:g} for {tolerance:g}%" if 1 <= tolerance < 100 else "0.05 for 5%"
+        raise InputError(
+            f"the tolerance is {tolerance:g}, but must be a fraction from {LEAST_TOLERANCE:g} to "
+            f"below 1. Give {hint}."
+        )
+
+
+class Demand(NamedTuple):
+    """What is asked of one observable."""
+
+    tolerance: float | None = None
+    """None for that of the settings."""
+    protected: bool = False
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float = 0.05
+    threshold: float = 0.9
+    method: str = "smpdf"
+    recheck: bool = True
+    central: str = "member0"
+    sampling: Sampling = field(default_factory=Sampling)
+    n_eig: int | None = None
+    """The size that was asked for; `tolerance` is then the one reached."""
+
+    def __post_init__(self) -> None:
+        check_tolerance(self.tolerance)
+        if not 0 <= self.threshold <= 1:
+            raise InputError(
+                f"the correlation threshold is {self.threshold:g}, but must be a fraction from 0 "
+                "to 1. The paper uses 0.9."
+            )
+        check_choice("the central member", self.central, CENTRALS)
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What a method is to reach, for each row of a problem."""
+
+    settings: Settings
+    tolerance: Floats
+    free: Bools
+    """The rows that take their tolerance from the settings, and have none of their own."""

@@ -1,0 +1,1 @@
+"""From files to observables: a registry, and one file for each format."""

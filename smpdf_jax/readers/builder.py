@@ -1,0 +1,157 @@
+"""Collect a grid's subgrids, in whatever shape a reader finds them, into `Weights`."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..observables.weights import Tiles, Vectors, Weights
+
+Channel: TypeAlias = Iterable[tuple[Sequence[int], float]]
+"""Terms (a PDG code per hadron, factor) of a parton luminosity."""
+_Mixture: TypeAlias = tuple[tuple[int, float], ...]
+K = TypeVar("K")
+
+MAX_NODES = 1024
+MAX_WEIGHTS = 2**31
+
+
+def _number(table: dict[K, int], key: K) -> int:
+    return table.setdefault(key, len(table))
+
+
+def _conjugate(pid: int) -> int:
+    return pid if pid in (21, 22, 23, 25) else -pid
+
+
+def _mixture(pids: list[int], row: Floats) -> tuple[_Mixture, float]:
+    """A combination of flavours scaled to start with 1, so that equal ones are found equal."""
+    used = np.flatnonzero(row)
+    scale = float(row[used[0]])
+    return tuple((pids[i], float(f"{row[i] / scale:.15g}")) for i in used), scale
+
+
+class WeightsBuilder:
+    def __init__(self, path: Path, edges: Floats, hadrons: tuple[int, ...]) -> None:
+        self._path, self._edges, self._hadrons = path, edges, hadrons
+        self._mixtures: dict[_Mixture, int] = {}
+        self._nodes: dict[tuple[float, ...], int] = {}
+        self._vectors: dict[tuple[int, float, int], int] = {}
+        self._tiles: dict[tuple[int, int, int, int, float], Floats] = {}
+
+    def _damaged(self, what: str) -> InputError:
+        return InputError(f"{self._path}: {what}; the grid is damaged. Copy or produce it again.")
+
+    def factorise(self, channel: Channel) -> list[tuple[int, int, float]]:
+        """A luminosity as a few products (left mixture, right mixture, factor), for `add`."""
+        terms = []
+        for codes, factor in channel:
+            beams = zip(codes, self._hadrons, strict=True)
+            pair = [pid if hadron > 0 else _conjugate(pid) for pid, hadron in beams]
+            terms.append((pair[0], pair[-1], factor))
+        pids = sorted({pid for term in terms for pid in term[:2]})
+        matrix = np.zeros((len(pids), len(pids)))
+        for first, second, factor in terms:
+            matrix[pids.index(first) * (len(self._hadrons) - 1), pids.index(second)] += factor
+        if not np.isfinite(matrix).all():
+            raise self._damaged("a channel's factor is not finite")
+
+        # Gaussian elimination takes out one product at a time, and keeps the factors sparse.
+        products, noise = [], 1e-15 * np.abs(matrix).max(initial=0)
+        while matrix.any():
+            i, j = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
+            column, row = matrix[:, j] / matrix[i, j], matrix[i].copy()
+            (left, a), (right, b) = _mixture(pids, column), _mixture(pids, row)
+            left = left if len(self._hadrons) == 2 else right
+            products.append((_number(self._mixtures, left), _number(self._mixtures, right), a * b))
+            matrix -= np.outer(column, row)
+            matrix[np.abs(matrix) <= noise] = 0
+        return products
+
+    def add(
+        self,
+        bin: int,
+        power: int,
+        products: list[tuple[int, int, float]],
+        scales: Floats,
+        x: Sequence[Sequence[float] | Floats],
+        weights: Floats,
+        factor: float,
+    ) -> None:
+        """Add `factor` · alpha_s^power · `weights` [scale, x1, x2] · f(x1) · f(x2) to a bin.
+
+        `scales` holds (μ_R², μ_F²) for each scale node. With one hadron there is no x2.
+        """
+        lists = [_number(self._nodes, tuple(axis)) for axis in x]
+        weights = weights.reshape(len(scales), -1, len(x[-1]))
+        for node in np.flatnonzero(weights.any(axis=(1, 2))):
+            mur2, muf2 = scales[node].tolist()
+            for first, second, share in products:
+                left = _number(self._vectors, (lists[0], muf2, first))
+                right = _number(self._vectors, (lists[-1], muf2, second))
+                tile = weights[node] * (factor * share)
+                if left > right:  # mirrored channels then fall on one tile
+                    left, right, tile = right, left, tile.T
+                key = left, right, bin, power, mur2 if power else 1.0
+                if key in self._tiles:
+                    self._tiles[key] += tile
+                else:
+                    self._tiles[key] = tile
+
+    def _trimmed(self) -> tuple[Floats, Floats]:
+        """The node lists without the nodes that have no weight, and the tiles on them, over x."""
+        two = len(self._hadrons) == 2
+        nodes = [key[0] for key in self._vectors]
+        used = [np.zeros(len(axis), bool) for axis in self._nodes]
+        for (left, right, *_), tile in self._tiles.items():
+            filled = tile != 0
+            used[nodes[right]] |= filled.any(axis=0)
+            if two:
+                used[nodes[left]] |= filled.any(axis=1)
+        kept = [np.flatnonzero(mask) if mask.any() else np.arange(1) for mask in used]
+        width = max(map(len, kept), default=1)
+        shape = len(self._tiles), width if two else 1, width
+        if width > MAX_NODES or np.prod(shape) > MAX_WEIGHTS:
+            raise InputError(
+                f"{self._path}: the grid is beyond the limit of {MAX_NODES} x nodes or "
+                f"{MAX_WEIGHTS:,} weights. Split it by bins with `pineappl write --delete-bins`."
+            )
+        x, values = np.zeros((len(kept), width)), np.zeros(shape)
+        for row, axis, index in zip(x, self._nodes, kept, strict=True):
+            row[: len(index)] = np.array(axis)[index]
+            if not ((row[: len(index)] > 1e-100) & (row[: len(index)] < 1 + 1e-9)).all():
+                raise self._damaged("an x node lies outside (0, 1]")
+        for value, ((left, right, *_), tile) in zip(values, self._tiles.items(), strict=True):
+            rows, columns = kept[nodes[left]] if two else [0], kept[nodes[right]]
+            value[: len(rows), : len(columns)] = tile.take(rows, axis=0).take(columns, axis=1)
+        return x.clip(max=1), values
+
+    def finish(self, loops: int | None) -> Weights:
+        if not len(self._edges):
+            raise self._damaged("it has no bins")
+        x, values = self._trimmed()
+        pids = sorted({pid for mixture in self._mixtures for pid, _ in mixture})
+        flavours = np.zeros((len(self._mixtures), len(pids)))
+        for row, mixture in zip(flavours, self._mixtures, strict=True):
+            for pid, factor in mixture:
+                row[pids.index(pid)] = factor
+        nodes, q2, mixtures = _columns(self._vectors, (int, float, int))
+        tiles = Tiles(values, *_columns(self._tiles, (int, int, int, int, float)))
+        inverse = 1 / np.where(x > 0, x, 1.0)
+        values *= inverse[nodes[tiles.right], None, :]
+        if len(self._hadrons) == 2:
+            values *= inverse[nodes[tiles.left], :, None]
+        scales = np.concatenate([q2, tiles.mur2])
+        if not np.isfinite(values.sum()):
+            raise self._damaged("a weight is not finite, or a bin has no size")
+        if not ((scales > 1e-20) & (scales < 1e60)).all():
+            raise self._damaged("a scale is not a positive number")
+        vectors = Vectors(x, np.array(pids, int), nodes, q2, flavours[mixtures])
+        return Weights(vectors, tiles, self._edges, self._hadrons, loops)
+
+
+def _columns(rows: Iterable[tuple[float, ...]], kinds: tuple[type, ...]) -> list[Any]:
+    return [np.array([row[i] for row in rows], kind) for i, kind in enumerate(kinds)]

@@ -1,0 +1,75 @@
+"""What the readers of all grid formats share: the cache, the worker, and the checks on a choice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import xxhash
+
+from ..base import cache as store
+from ..base.errors import InputError, warn
+from ..observables.model import ORDERS, Observable
+from ..observables.weights import Tiles, Vectors, Weights
+from .protocol import Source
+from .worker import Parser, parse_apart
+
+
+def _hash_file(path: Path) -> str:
+    state = xxhash.xxh3_128()
+    with path.open("rb") as file:
+        while piece := file.read(2**22):
+            state.update(piece)
+    return state.hexdigest()
+
+
+def _to_entry(weights: Weights) -> store.Entry:
+    arrays = {"edges": weights.edges, **weights.vectors._asdict(), **weights.tiles._asdict()}
+    return [weights.hadrons, weights.loops], arrays
+
+
+def _from_entry(entry: store.Entry) -> Weights:
+    (hadrons, loops), arrays = entry
+    vectors = Vectors(*(arrays[name] for name in Vectors._fields))
+    tiles = Tiles(*(arrays[name] for name in Tiles._fields))
+    return Weights(vectors, tiles, arrays["edges"], tuple(hadrons), loops)
+
+
+@dataclass(frozen=True)
+class GridReader:
+    """A `Reader` made from a format's two functions."""
+
+    kind: str
+    recognises: Callable[[Source], bool]
+    parse: Parser
+
+    def _weights(self, source: Source, content: str) -> Weights:
+        key = store.digest(content, source.order, source.antiproton)
+        if source.cache and (entry := store.fetch("grids", key)):
+            return _from_entry(entry)
+        loops = ORDERS.index(source.order) if source.order else None
+        weights = parse_apart(self.parse, source.path, loops, source.antiproton)
+        if _hash_file(source.path) != content:
+            raise InputError(f"{source.path}: the file changed while it was read. Run again.")
+        if source.cache:
+            store.store("grids", key, _to_entry(weights))
+        return weights
+
+    def read(self, source: Source) -> Observable:
+        path, order = source.path, source.order
+        weights = self._weights(source, content := _hash_file(path))
+        if order and weights.loops is not None and weights.loops < ORDERS.index(order):
+            warn(f"{path}: {order} was asked for, but it ends at {ORDERS[weights.loops]}.")
+        if source.antiproton and min(weights.hadrons) > 0:
+            warn(f"{path}: MCgrid has built the beams into its luminosity, so it is used as it is.")
+        bins = tuple(range(len(weights.edges)))
+        return Observable(
+            source.name,
+            path,
+            self.kind,
+            content,
+            bins,
+            order,
+            source.antiproton,
+            weights,
+            bins_in_file=len(bins),
+        )

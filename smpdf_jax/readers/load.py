@@ -1,0 +1,115 @@
+"""Load observables of any format, choose their bins, and name them."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..base.errors import InputError, check_choice
+from ..base.output import PathLike
+from ..base.runtime import track
+from ..observables.model import ORDERS, Observable
+from .protocol import Source
+from .registry import reader_of
+
+ObservableLike: TypeAlias = Observable | PathLike
+Observables: TypeAlias = ObservableLike | Iterable[ObservableLike]
+_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml))+$", re.IGNORECASE)
+
+
+def _chosen_bins(bins: str | Iterable[int], count: int, path: Path) -> tuple[int, ...]:
+    wrong = InputError(
+        f"{path}: bins {bins!r} cannot be chosen. It has bins 0 to {count - 1}; name each at most "
+        "once, as in 0-3,7."
+    )
+    if isinstance(bins, str):
+        runs = [re.fullmatch(r"\s*(\d{1,9})(?:-(\d{1,9}))?\s*", run) for run in bins.split(",")]
+        ends = [(int(run[1]), int(run[2] or run[1])) for run in runs if run]
+        if len(ends) < len(runs) or not all(low <= high < count for low, high in ends):
+            raise wrong
+        bins = [bin for low, high in ends for bin in range(low, high + 1)]
+    chosen = list(bins)
+    if not chosen or len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(count)):
+        raise wrong
+    return tuple(map(int, chosen))
+
+
+def load_observable(
+    path: PathLike,
+    *,
+    order: str | None = None,
+    bins: str | Iterable[int] | None = None,
+    antiproton: bool = False,
+    name: str | None = None,
+    cache: bool = True,
+) -> Observable:
+    """Read a PineAPPL grid, an FK table, an APPLgrid or a prediction card.
+
+    `order` (LO, NLO, NNLO) drops higher orders. `bins` chooses bins by number from 0, as a list
+    or as text like "0-3,7". `antiproton` makes the second beam one, if the file has none.
+    """
+    path = Path(path).expanduser()
+    if order is not None:
+        order = str(order).upper()
+        check_choice("the order", order, ORDERS)
+    name = name or _ENDINGS.sub("", path.name) or path.name
+    source = Source(path, name, order, antiproton, cache)
+    observable = reader_of(source).read(source)
+    if bins is None:
+        return observable
+    chosen = _chosen_bins(bins, observable.bins_in_file, path)
+    selected = observable.weights.select(np.array(chosen)) if observable.weights else None
+    return replace(observable, bins=chosen, weights=selected)
+
+
+def _from_argument(argument: str, options: dict[str, Any]) -> Observable:
+    while "@" in Path(argument).name and not os.path.lexists(argument):
+        argument, _, choice = argument.rpartition("@")
+        if choice.upper() in ORDERS:
+            options = options | {"order": choice}
+        elif choice == "antiproton":
+            options = options | {"antiproton": True}
+        else:
+            options = options | {"bins": choice}
+    return load_observable(argument, **options)
+
+
+def load_observables(arguments: Sequence[str], **options: Any) -> list[Observable]:
+    """Observables as the command line spells them: FILE, or FILE@CHOICE@...
+
+    A choice is an order, `antiproton` or bins. `options` are defaults for `load_observable`.
+    """
+    loaded = (_from_argument(argument, options) for argument in arguments)
+    return list(track("Reading observables", loaded, len(arguments)))
+
+
+def as_observables(items: Observables, cache: bool) -> Sequence[Observable]:
+    """Observables from objects or paths, with names made distinct."""
+    listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+    if not listed:
+        raise InputError("no observable was given. Name at least one grid or prediction file.")
+    loaded = (
+        item if isinstance(item, Observable) else load_observable(item, cache=cache)
+        for item in listed
+    )
+    return with_distinct_names(loaded)
+
+
+def with_distinct_names(
+    observables: Iterable[Observable], taken: Iterable[str] = ()
+) -> list[Observable]:
+    """The observables, with _2, _3, ... after a name that is taken."""
+    used, renamed = set(taken), []
+    for observable in observables:
+        names = itertools.chain(
+            [observable.name], (f"{observable.name}_{n}" for n in itertools.count(2))
+        )
+        name = next(name for name in names if name not in used)
+        used.add(name)
+        renamed.append(observable if name == observable.name else replace(observable, name=name))
+    return renamed

@@ -1,0 +1,187 @@
+"""APPLgrid's parton luminosities: those built into it, and those that a file stores.
+
+A luminosity is a list of matrices over (first parton, second parton). Partons are indexed by their
+code, from -6 to 6 with the gluon as 0, and the photon as 7; negative indices count from the end.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..base.arrays import Floats
+from .builder import Channel
+
+_SIZE = 14
+_CODES = (21, 1, 2, 3, 4, 5, 6, 22, -6, -5, -4, -3, -2, -1)
+_DEFAULT_CKM = np.array([[0.975, 0.222, 0], [0.222, 0.975, 0], [0, 0, 0]])  # rows u, c, t
+_UP, _DOWN = (2, 4), (1, 3, 5)
+_TYPES = (_UP, _DOWN, (-2, -4), (-1, -3, -5))
+
+
+def _sum(partons: Iterable[int]) -> Floats:
+    vector = np.zeros(_SIZE)
+    vector[list(partons)] = 1
+    return vector
+
+
+def _anti(partons: Iterable[int]) -> list[int]:
+    return [-parton for parton in partons]
+
+
+def _both(partons: Sequence[int]) -> list[int]:
+    return [*partons, *_anti(partons)]
+
+
+def _pairs(first: Iterable[int], second: Iterable[int]) -> Floats:
+    """Each of the first with each of the second."""
+    return np.outer(_sum(first), _sum(second))
+
+
+def _same(partons: Iterable[int]) -> Floats:
+    return np.diag(_sum(partons))
+
+
+def _annihilating(partons: Iterable[int]) -> Floats:
+    """Each with its own antiparticle."""
+    return sum((_pairs([parton], [-parton]) for parton in partons), np.zeros((_SIZE, _SIZE)))
+
+
+_G = _sum([0])
+_GG = _same([0])
+
+
+def _mcfm_z() -> list[Floats]:
+    with_gluon = [_pairs([0], _TYPES[i]) for i in (0, 2, 1, 3)]
+    return [*map(_annihilating, _TYPES), *with_gluon, *(each.T for each in with_gluon)]
+
+
+def _mcfm_z_jet() -> list[Floats]:
+    quarks = _both(range(1, 6))
+    distinct = 1 - _same(quarks) - _annihilating(quarks)
+    mixed = [_pairs(first, second) * distinct for second in _TYPES for first in _TYPES]
+    return [*_mcfm_z(), _GG, *mixed, *map(_same, _TYPES)]
+
+
+def _mcfm_w(jet: bool, charge: int, ckm2: Floats) -> list[Floats]:
+    strength = ckm2.sum(axis=1)
+    downs, ups = [-charge * q for q in _DOWN], [charge * q for q in _UP]
+    quarks = _pairs(downs[:2], ups) * ckm2
+    sides = [strength * _sum(sign * q for q in range(1, 6)) for sign in (-charge, charge)]
+    with_gluon = [np.outer(side, _G) for side in sides]
+    return [quarks, quarks.T, *with_gluon, *(each.T for each in with_gluon), *[_GG] * jet]
+
+
+def _mcfm_w_charm(charge: int, ckm2: Floats) -> list[Floats]:
+    down, strange, up = -charge, -3 * charge, -2 * charge
+    to_charm = _sum([down, strange]) * ckm2[4 * charge]
+    gluon, light = np.outer(_G, to_charm), np.outer(to_charm, _sum(_anti([down, strange, up])))
+    ups, mixed = np.outer(_sum([up]), to_charm), _pairs([down], [strange])
+    return [gluon, gluon.T, _GG, light, light.T, ups, ups.T, np.diag(to_charm), mixed, mixed.T]
+
+
+def _mcfm_heavy_pair(flavours: int) -> list[Floats]:
+    quarks = range(1, flavours + 1)
+    qg, qbar_g, qqbar = _pairs(quarks, [0]), _pairs(_anti(quarks), [0]), _annihilating(quarks)
+    return [_GG, qg, qg.T, qbar_g, qbar_g.T, qqbar, qqbar.T]
+
+
+def _jets(names: str) -> list[Floats]:
+    """q and r are quarks of different flavours; a capital is an antiquark. Conjugates are added."""
+    quarks, every = range(1, 7), _both(range(1, 7))
+    alike = _pairs(quarks, quarks) + _pairs(_anti(quarks), _anti(quarks))
+    channels = {"gg": _GG, "qg": _pairs(every, [0]), "gq": _pairs([0], every), "-": 0 * _GG}
+    channels |= {"qq": _same(every), "qQ": _annihilating(every)}
+    channels |= {"qr": alike - channels["qq"], "qR": _pairs(every, every) - alike - channels["qQ"]}
+    return [sum((channels[part] for part in name.split("+")), 0 * _GG) for name in names.split()]
+
+
+def _dis() -> list[Floats]:
+    up, down = _sum(_both([2, 4, 6])), _sum(_both(_DOWN))
+    return [np.outer(each, _G) for each in (_G, up + down, (4 * up + down) / 9)]
+
+
+def _vrap(count: int) -> list[Floats]:
+    """The first `count` of Vrap's NNLO channels, as APPLgrid evaluates them: it leaves numbers 6
+    and 7 empty, and takes b − b̄ in numbers 13 and 14."""
+    down, up = _both(_DOWN), _both(_UP)
+    with_gluon = [_pairs([0], down), _pairs([0], up)]
+
+    def squares(d: Floats, u: Floats) -> list[Floats]:
+        return [np.outer(d, d), np.outer(u, d) + np.outer(d, u), np.outer(u, u)]
+
+    return [
+        *(_annihilating(down), _annihilating(up), *with_gluon, *(each.T for each in with_gluon)),
+        *(0 * _GG, 0 * _GG, _pairs(down + up, down), _pairs(down + up, [*up, 6, -6])),
+        *squares(_sum([1]) - _sum([-1]), _sum([2]) - _sum([-2])),
+        *squares(_sum(down) - 2 * _sum([-5]), _sum(up)),
+        *(_same(down), _same(up), _GG),
+    ][:count]
+
+
+_NEUTRAL: dict[str, Callable[[], list[Floats]]] = {
+    "mcfm-z": _mcfm_z,
+    "mcfm-zjet": _mcfm_z_jet,
+    "mcfm-TT": partial(_mcfm_heavy_pair, 5),
+    "mcfm-BB": partial(_mcfm_heavy_pair, 4),
+    "mcfm-CC": partial(_mcfm_heavy_pair, 3),
+    "nlojet": partial(_jets, "gg qg gq qr qq qQ qR"),
+    "nlojetpp": partial(_jets, "gg qg gq qR qQ qq qr"),
+    "jetrad": partial(_jets, "qq qr qQ qR qg+gq gg -"),
+    "dis": _dis,
+    "vrapzLO": partial(_vrap, 2),
+    "vrapzNLO": partial(_vrap, 6),
+    "vrapzNNLO": partial(_vrap, 19),
+    "basic": lambda: [_pairs([i], [j]) for i in range(-5, 6) for j in range(-5, 6)],
+}
+_CHARGED: dict[str, Callable[[int, Floats], list[Floats]]] = {
+    "": partial(_mcfm_w, False),
+    "jet": partial(_mcfm_w, True),
+    "c": _mcfm_w_charm,
+}
+BUILT_IN = (*_NEUTRAL, *(f"mcfm-w{sign}{ending}" for sign in "pm" for ending in _CHARGED))
+
+
+def _ckm_squared(charge: int, stored: Floats | None) -> Floats:
+    """|V|² between partons, from a file's 3×3 CKM matrix or 13×13 table, or APPLgrid's default."""
+    squared = np.zeros((_SIZE, _SIZE))
+    if stored is not None and stored.size != 9:
+        squared[np.ix_(range(-6, 7), range(-6, 7))] = stored[:169].reshape(13, 13)
+        return squared
+    ups, downs = [charge * q for q in (2, 4, 6)], [-charge * q for q in _DOWN]
+    squared[np.ix_(ups, downs)] = (_DEFAULT_CKM if stored is None else stored.reshape(3, 3)) ** 2
+    return squared + squared.T
+
+
+def built_in(name: str, ckm: Floats | None) -> list[Floats]:
+    if name in _NEUTRAL:
+        return _NEUTRAL[name]()
+    sign, ending = name[len("mcfm-w")], name[len("mcfm-wp") :]
+    charge = 1 if sign == "p" else -1
+    return _CHARGED[ending](charge, _ckm_squared(charge, ckm))
+
+
+def from_combinations(numbers: Floats, ckm: Floats | None) -> list[Floats]:
+    """From a count of channels, (index, count of pairs, pairs) for each, and a W's charge."""
+    stream: Iterator[int] = iter(numbers.astype(int).tolist())  # stored half a unit away from 0
+    matrices = []
+    for _ in range(next(stream)):
+        _, count = next(stream), next(stream)
+        matrix = np.zeros((_SIZE, _SIZE))
+        for _ in range(count):
+            first, second = ({21: 0, 22: 7}.get(p, p) for p in (next(stream), next(stream)))
+            if not -6 <= min(first, second) <= max(first, second) <= 7:
+                raise ValueError(f"unknown partons {first} and {second}")
+            matrix[first, second] += 1
+        matrices += [matrix] if count else []
+    if charge := next(stream, 0):
+        factor = _ckm_squared(1 if charge > 0 else -1, ckm)
+        factor[0] = factor[:, 0] = factor.sum(axis=1)
+        factor[0, 0] = 1
+        return [matrix * factor for matrix in matrices]
+    return matrices
+
+
+def as_channel(matrix: Floats, hadrons: int) -> Channel:
+    pairs = zip(*np.nonzero(matrix), strict=True)
+    return [((_CODES[i], _CODES[j])[:hadrons], float(matrix[i, j])) for i, j in pairs]

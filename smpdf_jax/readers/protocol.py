@@ -1,0 +1,50 @@
+"""What a format's reader is asked, and what it gives."""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+from ..base.text import decode, read_bytes
+from ..observables.model import Observable
+
+MAX_GRID_BYTES = 16 * 2**30
+_HEAD = 2**16  # bytes: enough for a card's keys to follow its comments
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, and the user's choices for reading it."""
+
+    path: Path
+    name: str
+    order: str | None = None
+    antiproton: bool = False
+    cache: bool = True
+
+    @cached_property
+    def head(self) -> bytes:
+        return read_bytes(self.path, MAX_GRID_BYTES, first=_HEAD)
+
+    @property
+    def gzipped(self) -> bool:
+        return self.head.startswith(b"\x1f\x8b")
+
+    @cached_property
+    def text(self) -> str:
+        """The file's start as text, unpacked if it is gzipped."""
+        try:
+            return decode(
+                zlib.decompressobj(31).decompress(self.head, _HEAD) if self.gzipped else self.head
+            )
+        except zlib.error:
+            return ""
+
+
+class Reader(Protocol):
+    def recognises(self, source: Source) -> bool:
+        """Whether the file's start looks like this format."""
+
+    def read(self, source: Source) -> Observable:
+        """The observable with all its bins."""

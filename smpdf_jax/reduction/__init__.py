@@ -1,1 +1,0 @@
-"""The SM-PDF method and its relatives."""

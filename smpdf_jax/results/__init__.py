@@ -1,0 +1,1 @@
+"""Comparisons with the prior, the reduced set, and its stored record."""

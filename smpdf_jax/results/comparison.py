@@ -1,0 +1,104 @@
+"""Compare a reduced set's uncertainties with its prior's."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..observables.prediction import Prediction, deviations_of
+from ..pdf.model import PDFSet
+from ..pdf.uncertainty import ErrorModel, correlation_matrix
+
+_ROWS_AT_ONCE = 512  # so that thousands of bins need no matrix of all against all
+
+
+@dataclass(frozen=True)
+class PriorFacts:
+    """What a result knows of its prior without the prior's files."""
+
+    name: str
+    path: str | None
+    hash: str
+    errors: ErrorModel
+
+    @classmethod
+    def of(cls, prior: PDFSet) -> "PriorFacts":
+        return cls(
+            prior.name, str(prior.path) if prior.path else None, prior.fingerprint, prior.errors
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One observable, with the prior and with the reduced set."""
+
+    prior: Prediction
+    reduced: Prediction
+    tolerance: float
+    exact: bool
+    """False if the reduced set's values come from linear error propagation."""
+    protected: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.prior.name
+
+    @property
+    def ratio(self) -> Floats:
+        """s̃/s of each bin; NaN for a bin without uncertainty."""
+        return self.reduced.sigma / np.where(self.prior.uncertain, self.prior.sigma, np.nan)
+
+    @property
+    def error(self) -> Floats:
+        """|1 − s̃/s| of each bin; 0 for a bin without uncertainty."""
+        return np.where(self.prior.uncertain, np.abs(1 - self.ratio), 0.0)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.error.max() < self.tolerance)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Compared:
+    """How well `pdf` reproduces its prior on some observables."""
+
+    prior: PDFSet | None
+    """None for a set that was made or read without its prior's files."""
+    pdf: PDFSet
+    observables: tuple[Comparison, ...]
+    source: PriorFacts = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"
+
+    @property
+    def max_error(self) -> float:
+        """The largest two-sided error of any bin, T of eq. `tolerance`; protected ones aside."""
+        main = (each for each in self.observables if not each.protected)
+        return max((float(each.error.max()) for each in main), default=0.0)
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.observables)
+
+    @property
+    def worst(self) -> tuple[Comparison, int]:
+        """The observable and bin with the largest error in units of its tolerance."""
+        found = max(self.observables, key=lambda each: each.error.max() / each.tolerance)
+        return found, found.prior.observable.bins[found.error.argmax()]
+
+    @property
+    def exact(self) -> bool:
+        """Whether every error comes from a convolution, and none from linear error propagation."""
+        return all(each.exact for each in self.observables)
+
+    @property
+    def max_correlation_change(self) -> float:
+        """The largest change in the correlation between any two bins."""
+        if not self.observables:
+            return 0.0
+        before = deviations_of(each.prior for each in self.observables)
+        after = deviations_of(each.reduced for each in self.observables)
+        blocks = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(before), _ROWS_AT_ONCE)]
+        changes = (correlation_matrix(after, b) - correlation_matrix(before, b) for b in blocks)
+        return max(float(np.abs(change).max()) for change in changes)

@@ -1,0 +1,32 @@
+"""The real sets and grids, against values from LHAPDF and PineAPPL."""
+
+import numpy as np
+import pytest
+
+import smpdf_jax as sm
+from oracles import SETS
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_points(data, name):
+    member, pid, x, q, xf, alphas = np.loadtxt(data.expected / name / "points.tsv", skiprows=1).T
+    pdf, own = data.pdf(name), (np.arange(len(x)), member.astype(int))
+    np.testing.assert_allclose(pdf.xfx(pid, x, q)[own], xf, rtol=1e-10)
+    np.testing.assert_allclose(pdf.alphas(q)[own], alphas, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "backend_name"), [*((s, "jax") for s in SETS), (SETS[3], "numpy")]
+)
+def test_predictions(data, name, backend_name):
+    tables = {path.stem: path for path in (data.expected / name).glob("*.tsv")}
+    del tables["points"]
+    grids = data.grids("top", "wz", "jets", "nearby", "other", "fk")
+    grids = [grid for grid in grids if grid.name in tables]
+    assert len(grids) == len(tables) > 20
+    for found in sm.convolve(data.pdf(name), grids, backend=backend_name):
+        table = np.atleast_1d(np.genfromtxt(tables[found.name], names=True))
+        np.testing.assert_allclose(found.sigma, table["sigma"], rtol=1e-9, err_msg=found.name)
+        for column in table.dtype.names[2:]:
+            member = found.members[:, int(column.removeprefix("member_"))]
+            np.testing.assert_allclose(member, table[column], rtol=1e-9, err_msg=found.name)

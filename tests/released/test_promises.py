@@ -1,0 +1,75 @@
+"""What later releases must keep: the public names, and the sets that users have stored."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import smpdf_jax as sm
+from smpdf_cli.main import cli
+
+FORMAT_1 = Path(__file__).parent / "format1"
+"""Written by the first release, from `toys.write_set`. Never write it again."""
+EXAMPLES_1 = Path(__file__).parent / "examples1"
+"""The Python examples of the first release's manual. Never change them."""
+
+ENGINE = "backend cache"
+PROTECT = "protect protect_tolerance recheck"
+PRIOR = "prior observables"
+FUNCTIONS = {
+    "load_pdf": "pdf source cache",
+    "load_observable": "path order bins antiproton name cache",
+    "convolve": f"pdf observables {ENGINE}",
+    "reduce": f"{PRIOR} tolerance threshold method n_eig {PROTECT} central sampling {ENGINE}",
+    "validate": f"prior reduced observables tolerance {ENGINE}",
+    "scan": f"{PRIOR} tolerances thresholds method {PROTECT} central sampling distributed {ENGINE}",
+    "extend": f"reduced observables prior tolerance threshold method n_eig {PROTECT} {ENGINE}",
+    "combine": f"parts expression {ENGINE}",
+    "join": f"reduced {ENGINE}",
+    "project": "reduced values inverse",
+    "project_table": "reduced table inverse",
+    "mc2hessian": f"prior n_eig q central sampling {ENGINE}",
+    "hessian2mc": "prior replicas seed asymmetric cache",
+    "merge": "sets replicas seed cache",
+    "download_pdf": "name folder server force",
+    "describe": "item",
+    "unpack_demo": "folder",
+    "get_backend": "backend device memory",
+    "report_progress": "listener",
+    "cache_info": "",
+    "clear_cache": "",
+}
+CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
+    Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
+ADDED = "CHOICES check_output find_pdf load_observables project_file run_card"
+COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
+    demo info get cache"""
+
+
+def test_the_released_names_stay():
+    for name, parameters in FUNCTIONS.items():
+        found = list(inspect.signature(getattr(sm, name)).parameters)
+        assert found[: len(parameters.split())] == parameters.split()
+    assert set(cli.commands) >= set(COMMANDS.split())
+    assert set(sm.__all__) == {*FUNCTIONS, *CLASSES.split(), *ADDED.split()}
+
+
+@pytest.mark.parametrize("example", sorted(EXAMPLES_1.iterdir()), ids=lambda path: path.stem)
+def test_the_first_releases_examples_run_unchanged(tmp_path, example):
+    run = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_a_set_of_format_1_still_opens(monkeypatch):
+    monkeypatch.chdir(FORMAT_1)
+    small, prior = sm.load_pdf("small"), sm.load_pdf("toy")
+    np.testing.assert_allclose(
+        sm.project("small", prior.xfx(21, 0.1, 9.0)), small.xfx(21, 0.1, 9.0), rtol=1e-8
+    )
+    extended = sm.extend("small", sm.load_observable("card.yaml", name="again"), backend="numpy")
+    assert [each.name for each in extended.observables] == ["card", "again"]
+    assert extended.passed and extended.settings.method == "minimal"
+    np.testing.assert_allclose(extended.pdf.groups[0].xf, small.groups[0].xf, rtol=1e-8)

@@ -1,0 +1,75 @@
+"""Programs that we did not write: PineAPPL's command, which has the real LHAPDF built in."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+SMPDF = [sys.executable, "-m", "smpdf_cli"]
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
+SETS = (
+    "JAM21PDF_proton_nlo",
+    "NNPDF30_nlo_as_0118",
+    "MMHT2014nlo68cl",
+    "CT14nlo",
+    "PDF4LHC15_nnlo_mc_pdfas",
+)
+
+
+def pineappl_command(folder, *arguments):
+    """Run `pineappl` on the sets beside `folder`, with downloads switched off."""
+    with tempfile.TemporaryDirectory() as home:
+        Path(home, "pdfsets.index").touch()
+        Path(home, "lhapdf.conf").write_text(
+            "Verbosity: 0\nInterpolator: logcubic\nExtrapolator: continuation\nForcePositive: 0\n"
+        )
+        Path(home, "managed-lhapdf.toml").write_text(
+            f'lhapdf_data_path_read = ["{folder.resolve().parent}", "{home}"]\n'
+            'lhapdf_data_path_write = ""\npdfset_urls = []\n'
+            'pdfsets_index_url = "http://127.0.0.1/pdfsets.index"\n'
+        )
+        run = subprocess.run(
+            ["pineappl", "--allow-extrapolation", *map(str, arguments)],
+            env=os.environ | {"XDG_CONFIG_HOME": home, "PATH": PATH},
+            capture_output=True,
+            text=True,
+        )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def lhapdf_predictions(folder, grid, members=None, options=()):
+    """[bin, member], from LHAPDF and PineAPPL."""
+    members = members or range(len(list(folder.glob("*.dat"))))
+    names = [f"{folder.name}/{member}" for member in members]
+    text = pineappl_command(folder, "convolve", "--digits-abs", "13", *options, grid, *names)
+    rows = [line.split()[1 - 2 * len(names) :] for line in text.splitlines()[3:]]
+    return np.array([[row[0], *row[1::2]] for row in rows], float)
+
+
+def run_process(*arguments, status=0, **environment):
+    """Run `smpdf` as a process of its own."""
+    run = subprocess.run(
+        [*SMPDF, *map(str, arguments)], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == status, run.stderr
+    assert "Traceback" not in run.stderr
+    return run
+
+
+def check_reduction(prior, reduced, grids, tolerance=0.05):
+    """The worst error that the shared checker finds; it must pass the set."""
+    command = [sys.executable, SHARED / "tools/check-reduction", "-t", str(tolerance)]
+    run = subprocess.run(
+        [*command, prior, reduced, *grids],
+        env=os.environ | {"PATH": PATH},
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    return float(re.search(r"worst=(\S+)", run.stdout)[1])
