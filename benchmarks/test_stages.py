@@ -11,12 +11,12 @@ import pytest
 
 import smpdf_jax as sm
 from literal import literal_loop
+from smpdf_jax.api import steps
 from smpdf_jax.base.runtime import in_threads
 from smpdf_jax.convolution.convolver import Convolver
 from smpdf_jax.convolution.kernel import contract_tiles
 from smpdf_jax.methods.paper.loop import Loop
 from smpdf_jax.problem.goal import Settings
-from smpdf_jax.problem.problem import Problem
 from smpdf_jax.problem.sampling import sample
 
 
@@ -90,7 +90,8 @@ def test_convolution(loaded, timed, clock, ratio):
 
 @pytest.mark.filterwarnings("ignore")
 def test_loop(loaded, timed, clock, ratio):
-    problem = Problem.build(*loaded, Settings(), sm.get_backend(), cache=False)
+    inputs = steps.load(*loaded, None, 0.2, None, Settings(), cache=False)
+    problem = steps.pose(inputs, Settings(), "jax", cache=False)
     samples = sample(problem.mixer, sm.Sampling(), problem.scales)
     arguments = np.zeros((problem.unit.shape[1], 0)), np.full(len(problem.unit), 0.05), 0.9
     jax, numpy = (

@@ -5,7 +5,7 @@ top quark in gg → H is infinitely heavy, and each process has one fixed scale 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import qmc
@@ -152,6 +152,12 @@ def w_boson() -> Process:
     return Process("w", events, 0, MW / 2, channels, histograms, _seen(pt, y))
 
 
+def w_charges(both: Process) -> Iterator[Process]:
+    """Each charge's lepton rapidity, for the asymmetry."""
+    for name, channels in (("wp", both.channels[:2]), ("wm", both.channels[2:])):
+        yield replace(both, name=name, channels=channels, histograms={"ly": both.histograms["ly"]})
+
+
 def z_boson() -> Process:
     """Z and photon with one lepton flavour, for masses from 50 to 130 GeV."""
     events, channels = Events.sample(50, 130, (MZ, WIDTH_Z)), []
@@ -183,4 +189,4 @@ def processes() -> list[Process]:
         higgs_strahlung("hw", MW, [(W_PLUS + W_MINUS, 4.0)]),
         higgs_strahlung("hz", MZ, neutral),
     )
-    return [gluon_fusion(), hw, hz, top_pair(), w_boson(), z_boson()]
+    return [gluon_fusion(), hw, hz, top_pair(), w := w_boson(), *w_charges(w), z_boson()]

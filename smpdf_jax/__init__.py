@@ -3,6 +3,7 @@
 from .api.checks import CHOICES, check_output
 from .api.combine import Combination, combine
 from .api.convolve import convolve
+from .api.derive import derive, load_observables
 from .api.describe import describe
 from .api.extend import extend
 from .api.join import join
@@ -25,7 +26,7 @@ from .pdf.locate import find_pdf
 from .pdf.model import PDFSet
 from .pdf.replicas import hessian2mc, merge
 from .problem.sampling import Sampling
-from .readers.load import load_observable, load_observables
+from .readers.load import load_observable
 from .results.comparison import Comparison
 from .results.scan import ScanPoint
 
@@ -51,6 +52,7 @@ __all__ = [
     "clear_cache",
     "combine",
     "convolve",
+    "derive",
     "describe",
     "download_pdf",
     "extend",

@@ -12,7 +12,7 @@ import click
 import smpdf_jax as sm
 
 from .console import Console
-from .session import Session
+from .session import Named, Session
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -159,7 +159,46 @@ def with_sampling(command: Command) -> Command:
     )(run)
 
 
-observables = click.argument("observables", metavar="OBS...", nargs=-1, required=True)
+def with_observables(required: bool = True) -> Decorator:
+    """Add OBS... and the flags that make observables from them, and pass them as `observables`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(*arguments: Any, **options: Any) -> Any:
+            named = Named(*(options.pop(key) for key in ("files", "derive", "derived_only")))
+            return command(*arguments, observables=named, **options)
+
+        return _all(
+            click.argument("files", metavar="OBS...", nargs=-1, required=required),
+            click.option(
+                "--derive",
+                multiple=True,
+                metavar="NAME=EXPR",
+                help='A further observable, such as "A=(wp-wm)/(wp+wm)" for the inputs wp=FILE wm=FILE.',
+            ),
+            click.option(
+                "--derived-only", is_flag=True, help="The files serve only as inputs of --derive."
+            ),
+            click.option(
+                "--q-min", type=float, metavar="GEV", help="Leave out bins whose scale is lower."
+            ),
+        )(run)
+
+    return decorate
+
+
+measurement = _all(
+    click.option(
+        "--precision",
+        type=float,
+        help="Each bin's uncorrelated relative error in the measurement. [default: 0.01]",
+    ),
+    click.option(
+        "--data-covariance",
+        metavar="FILE",
+        help="The measurement's covariance instead: a table, .npy or HEPData YAML.",
+    ),
+)
 tolerance = click.option(
     "-t",
     "--tolerance",
@@ -171,14 +210,14 @@ scale = click.option("--q", type=float, metavar="GEV", help="Sampling scale. [de
 central = click.option(
     "--central",
     type=click.Choice(sm.CHOICES["central"]),
-    default="member0",
+    default="auto",
     show_default=True,
-    help="The new set's central member.",
+    help="The new set's central member. auto is the mean where member 0 is itself a replica.",
 )
 method = click.option(
     "--method",
     type=click.Choice(sm.CHOICES["method"]),
-    help="The paper's loop, or the fewest eigenvectors. [default: smpdf]",
+    help="The paper's loop, the fewest eigenvectors, or every combination of the bins. [default: smpdf]",
 )
 n_eig = click.option(
     "--neig", "n_eig", type=int, help="Find the best tolerance for this size (minimal method)."

@@ -17,6 +17,7 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
     if result.observables:
         facts = facts | {
             "max_error": result.max_error,
+            "combination_error": result.combination_error,
             "passed": result.passed,
             "exact": result.exact,
             "observables": [
@@ -47,6 +48,8 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
             for each in result.observables
         ]
         console.table(("observable", "bins", "median error", "worst", "in bin", "verdict"), rows)
+        within = f"{result.combination_error:.2%}, {result.measurement.in_words}"
+        console.say(result.not_covered or f"Any combination of the bins is within {within}.")
     if not result.exact:
         console.say("(linear): no grid to convolve, so no exact recheck; the error is an estimate.")
     console.document(facts)
@@ -65,7 +68,7 @@ def write_reduction(
 ) -> Callable[[], None]:
     """Write the set, and return what shows the result."""
     path = result.write(target.output, name, force=target.force)
-    facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig}
+    facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig, "calibration": result.calibration}
     bounded = result.lower_bound is not None
     if bounded:
         facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
@@ -76,6 +79,7 @@ def write_reduction(
     def show() -> None:
         show_comparison(console, result, facts)
         error = f", largest error {result.max_error:.2%}" if result.observables else ""
+        error += f", calibration {result.calibration:.2g}" if result.calibration > 1e-9 else ""
         console.say(
             f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}{error}. Written to {path}"
         )

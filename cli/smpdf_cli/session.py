@@ -5,13 +5,22 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import smpdf_jax as sm
 from smpdf_backends import Backend
 
 from .console import Console
 from .process import keep_compiled_kernels
+
+
+class Named(NamedTuple):
+    """The observables of a command, as `load_observables` takes them."""
+
+    arguments: Sequence[str]
+    derive: Sequence[str] = ()
+    derived_only: bool = False
+    reduced: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,13 +61,15 @@ class Session:
     def observable(self, argument: str) -> sm.Observable:
         return self.observables([argument])[0]
 
-    def inputs(self, pdf: str, observables: Sequence[str]) -> tuple[sm.PDFSet, list[sm.Observable]]:
+    def inputs(self, pdf: str, named: Named) -> tuple[sm.PDFSet, list[sm.Observable]]:
         """Read the set and the observables in the background, while the backend starts."""
         with ThreadPoolExecutor(2) as pool:
-            listed = pool.submit(copy_context().run, self.observables, observables)
+            listed = pool.submit(copy_context().run, lambda: self.observables(**named._asdict()))
             reading = pool.submit(copy_context().run, self.pdf, pdf)
             _ = self.backend
             return reading.result(), listed.result()
 
-    def observables(self, arguments: Sequence[str]) -> list[sm.Observable]:
-        return sm.load_observables(arguments, cache=self.cache, **self.observable_options)
+    def observables(self, arguments: Sequence[str], **options: Any) -> list[sm.Observable]:
+        return sm.load_observables(
+            arguments, cache=self.cache, **self.observable_options, **options
+        )

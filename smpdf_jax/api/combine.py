@@ -1,7 +1,7 @@
 """Section 4 of the paper: quantities that depend on observables from different reduced sets."""
 
 import string
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +10,9 @@ from smpdf_backends import Backend
 
 from ..base.arrays import Floats
 from ..base.errors import InputError, warn
-from ..observables.expression import evaluate
-from ..observables.prediction import Prediction, correlations_of
+from ..observables.expression import Evaluation, Term
+from ..observables.model import Observable, name_bins
+from ..observables.prediction import NO_UNCERTAINTY, Prediction, correlations_of
 from ..readers.load import ObservableLike
 from ..results.reduced import ReducedSet, check_same_prior
 from .convolve import convolve
@@ -24,6 +25,8 @@ class Combination:
     """a, b, ... as pseudo-replicas: one member for each of the prior's."""
     members: Floats
     """[bin, member] of the expression; without one, of all inputs in a row."""
+    prior_sigma: Floats | None = None
+    """The prior's own uncertainty, if the sets have stored its predictions for every input."""
 
     @property
     def central(self) -> Floats:
@@ -38,6 +41,66 @@ class Combination:
     def correlation(self) -> Floats:
         """Between the bins of all inputs in a row."""
         return correlations_of(self.inputs.values())
+
+
+def _stored_values(sets: Sequence[ReducedSet], source: Observable) -> Floats | None:
+    """The prior's predictions [bin, member], from the records."""
+    rows = {
+        bin: row
+        for reduced in sets
+        for each in reduced.observables
+        for old in [each.prior.observable]
+        if (old.content_hash, old.order, old.antiproton)
+        == (source.content_hash, source.order, source.antiproton)
+        for bin, row in zip(old.bins, each.prior.members, strict=True)
+    }
+    return np.array([rows[bin] for bin in source.bins]) if rows.keys() >= set(source.bins) else None
+
+
+def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Floats:
+    if expression is None:
+        return np.concatenate([each.values for each in terms.values()])
+    evaluation = Evaluation(expression, terms)
+    result = evaluation.result()
+    if not (finite := np.isfinite(result.values).all(axis=1)).all():
+        raise InputError(
+            f"the expression {expression!r} is not finite in bin {finite.argmin()} for some replicas. "
+            "Leave out bins where a divisor vanishes or a root or logarithm is of a negative number."
+        )
+    if result.poles.any():
+        where = name_bins(expression, np.flatnonzero(result.poles).tolist())
+        warn(f"{where}: a denominator crosses zero among the replicas, so sigma means little.")
+    if evaluation.mismatches:
+        warn(f"{evaluation.mismatches[0]!r} pairs bins whose edges differ.")
+    return result.values
+
+
+def _checked(
+    result: Combination, sets: Sequence[ReducedSet], expression: str | None
+) -> Combination:
+    """With the prior's own uncertainty, and a warning if that is another."""
+    terms = {}
+    for letter, each in result.inputs.items():
+        if (values := _stored_values(sets, each.observable)) is None:
+            warn(
+                f"no set has stored the prior's predictions for {each.name}, so the result is unchecked."
+            )
+            return result
+        terms[letter] = Term(values, each.observable.binning)
+    values = _evaluate(expression, terms)
+    sigma, tolerance = (
+        sets[0].source.errors.sigma(values),
+        max(each.settings.tolerance for each in sets),
+    )
+    uncertain = sigma > NO_UNCERTAINTY * np.abs(values[:, 0])
+    ratio = np.divide(result.sigma, sigma, out=np.ones(len(sigma)), where=uncertain)
+    if abs(1 - ratio[bin := np.abs(1 - ratio).argmax()]) > tolerance:
+        warn(
+            f"in bin {bin} the sets give {ratio[bin]:.2f} times the prior's uncertainty, beyond the "
+            f"tolerance of {100 * tolerance:.3g}%. Use the prior's value, or reduce these observables "
+            "together with --derive or --method covariance."
+        )
+    return replace(result, prior_sigma=sigma)
 
 
 def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
@@ -78,7 +141,5 @@ def combine(
         )
         for letter, reduced, part in zip(string.ascii_lowercase, sets, parts, strict=False)
     }
-    members = {letter: prediction.members for letter, prediction in inputs.items()}
-    if expression is None:
-        return Combination(inputs, np.concatenate(list(members.values())))
-    return Combination(inputs, evaluate(expression, members))
+    terms = {letter: Term(each.members, each.observable.binning) for letter, each in inputs.items()}
+    return _checked(Combination(inputs, _evaluate(expression, terms)), sets, expression)

@@ -5,6 +5,7 @@ from smpdf_backends import Backend
 from ..base.output import PathLike
 from ..base.runtime import get_backend
 from ..convolution.predictor import Predictor
+from ..convolution.reach import above
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
@@ -17,7 +18,11 @@ def convolve(
     *,
     backend: str | Backend = "jax",
     cache: bool = True,
+    q_min: float | None = None,
 ) -> list[Prediction]:
-    """Every member's prediction for each observable, with the PDF uncertainty."""
-    predictor = Predictor(as_observables(observables, cache), get_backend(backend))
-    return predictor.predict(load_pdf(pdf, cache=cache), cache)
+    """Every member's prediction for each observable, with the PDF uncertainty.
+
+    Bins below `q_min` GeV are left out.
+    """
+    listed, pdf = as_observables(observables, cache), load_pdf(pdf, cache=cache)
+    return Predictor(above(q_min, listed, pdf), get_backend(backend)).predict(pdf, cache)

@@ -40,9 +40,11 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "name": item.name,
         "kind": item.kind,
-        "path": str(item.path),
+        "path": item.path and str(item.path),
         "bins": item.n_bins,
     }
+    if item.expression:
+        return facts | {"expression": item.expression, "inputs": list(item.inputs)}
     if item.weights is None:
         return facts | {"pdf_sets": list(item.tables)}
     vectors, loops = item.weights.vectors, item.weights.loops
@@ -53,5 +55,5 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         "flavours": vectors.pids[vectors.flavours.any(axis=0)].tolist(),
         "x": [float(x[x > 0].min()), float(x.max())] if len(q) else [],
         "q": [float(q.min()), float(q.max())] if len(q) else [],
-        "edges": item.weights.edges.tolist(),
+        "edges": None if item.binning.edges is None else item.binning.edges.tolist(),
     }

@@ -13,6 +13,7 @@ from ..methods.registry import default_method
 from ..pdf.load import load_pdf
 from ..pdf.locate import info_file
 from ..pdf.model import PDFSet
+from ..readers.covariance import CovarianceLike
 from ..readers.load import Observables
 from ..results.reduced import ReducedSet
 from . import steps
@@ -53,6 +54,9 @@ def extend(
     recheck: bool = True,
     backend: str | Backend = "jax",
     cache: bool = True,
+    q_min: float | None = None,
+    precision: float | None = None,
+    data_covariance: CovarianceLike | None = None,
 ) -> Reduction:
     """The set with further eigenvectors after its own, for the new observables and the old.
 
@@ -61,11 +65,17 @@ def extend(
     """
     earlier = load_reduced(reduced, cache)
     method = method or (None if n_eig is None else default_method(n_eig))
-    given = {"tolerance": tolerance, "threshold": threshold, "method": method}
+    precision = steps.choose_precision(precision, data_covariance, earlier.settings.precision)
+    given = {"tolerance": tolerance, "threshold": threshold, "method": method, "q_min": q_min}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    settings = replace(earlier.settings, recheck=recheck, n_eig=n_eig, **changes)
-    inputs = steps.load(observables, protect, protect_tolerance, cache, earlier.observables)
-    problem = steps.pose(_its_prior(earlier, prior, cache), inputs, settings, backend, cache)
+    settings = replace(
+        earlier.settings, recheck=recheck, n_eig=n_eig, precision=precision, **changes
+    )
+    prior = _its_prior(earlier, prior, cache)
+    inputs = steps.load(
+        prior, observables, protect, protect_tolerance, data_covariance, settings, cache, earlier
+    )
+    problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):
-        solution = steps.solve(problem, problem.goal(settings, inputs.demands), earlier)
-        return steps.conclude(problem, solution, settings, inputs.demands, earlier)
+        trial = steps.solve(problem, settings)
+        return steps.conclude(problem, trial, f"{earlier.pdf.name}_extended")

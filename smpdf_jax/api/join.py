@@ -13,11 +13,11 @@ from ..base.runtime import get_backend
 from ..convolution.predictor import Predictor
 from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
-from ..results.comparison import Comparison
+from ..results.comparison import Comparison, by_precision
 from ..results.projection import Projection
 from ..results.reduced import ReducedSet, check_same_prior
 from .objects import JoinedSet
-from .stored import ReducedLike, load_reduced, reload
+from .stored import ReducedLike, load_reduced, revived
 
 _NEW = 1e-3  # a vector with less than this outside the span adds only magnified rounding
 
@@ -50,6 +50,15 @@ def _orthonormal_mix(stacked: Floats, kept: int) -> Floats:
     return np.hstack([identity[:, :kept], new * signs])
 
 
+def _nearest_mix(members: Floats, vectors: Floats, kept: int) -> Floats:
+    """C such that `members @ C` starts with its first columns, and is nearest to `vectors` after.
+
+    The mixture that makes P would magnify a calibration where two sets nearly share a vector.
+    """
+    rest = np.linalg.lstsq(members, vectors[:, kept:], rcond=_NEW / 10)[0]
+    return np.hstack([np.eye(members.shape[1], kept), rest])
+
+
 def _rechecked(
     sets: list[ReducedSet], pdf: PDFSet, projection: Projection, backend: Backend, cache: bool
 ) -> tuple[Comparison, ...]:
@@ -59,8 +68,8 @@ def _rechecked(
         for each in sets
         for old in each.observables
     }
-    found = {old: reload(old.prior.observable, cache) for old in distinct.values()}
-    grids = {old: source for old, source in found.items() if source and source.weights}
+    found = {old: revived(old.prior, cache) for old in distinct.values()}
+    grids = {old: source for old, source in found.items() if source.exact}
     convolved = Predictor(list(grids.values()), backend).predict(pdf, cache=False)
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
 
@@ -87,19 +96,30 @@ def join(
         )
 
     stacked = np.hstack([each.vectors for each in sets])
-    mix = _orthonormal_mix(stacked, first.n_eig)
+    vectors = stacked @ _orthonormal_mix(stacked, first.n_eig)
+    members = np.hstack([each.coefficients for each in sets])
+    mix = _nearest_mix(members, vectors, first.n_eig)
     description = (
         f"The span of the SM-PDF sets {names}, with {mix.shape[1]} symmetric eigenvectors."
     )
     pdf = Mixer(_side_by_side(sets)).hessian(
         f"joined_{first.source.name}", mix, "member0", description
     )
-    vectors, central = stacked @ mix, first.settings.central
-    projection = Projection(first.source, vectors, central)
+    projection = Projection(first.source, members @ mix, first.settings.central)
     comparisons = _rechecked(sets, pdf, projection, get_backend(backend), cache)
     if missed := [each.name for each in comparisons if not each.passed]:
         warn(
             f"the joined set misses the tolerance of {', '.join(missed)}; reduce them together instead."
         )
     sizes = tuple((mix.shape[1],) * len(each.error) for each in comparisons)
-    return JoinedSet(None, pdf, comparisons, vectors, first.settings, sizes, source=first.source)
+    return JoinedSet(
+        None,
+        pdf,
+        comparisons,
+        vectors,
+        first.settings,
+        sizes,
+        source=first.source,
+        measurement=by_precision(comparisons, first.settings.precision),
+        coefficients=members @ mix,
+    )

@@ -14,7 +14,7 @@ from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from ..problem.problem import check_prior
 from ..problem.sampling import Sampling
-from ..results.comparison import PriorFacts
+from ..results.comparison import PriorFacts, by_precision
 from .objects import Reduction
 
 
@@ -23,7 +23,7 @@ def mc2hessian(
     *,
     n_eig: int,
     q: float,
-    central: str = "member0",
+    central: str = "auto",
     sampling: Sampling | None = None,
     backend: str | Backend = "jax",
     cache: bool = True,
@@ -32,6 +32,7 @@ def mc2hessian(
     settings = Settings(central=central, sampling=replace(sampling or Sampling(), q=q))
     prior, backend = load_pdf(prior, cache=cache), get_backend(backend)
     check_prior(prior)
+    settings = replace(settings, central=prior.centre(central))
     count = prior.errors.n_directions
     if not 1 <= n_eig <= count:
         raise InputError(f"{prior.name} cannot give {n_eig} eigenvectors. Ask for 1 to {count}.")
@@ -42,5 +43,17 @@ def mc2hessian(
             f"Hessian set (mc2hessian, arXiv:1505.06736) from {prior.name} at Q = {q:g} GeV. "
             f"mem=0 => central; mem=1-{n_eig} => symmetric eigenvectors."
         )
-        pdf = mixer.hessian(f"mc2hessian_{prior.name}_{n_eig}", vectors, central, description)
-    return Reduction(prior, pdf, (), vectors, settings, (), source=PriorFacts.of(prior))
+        pdf = mixer.hessian(
+            f"mc2hessian_{prior.name}_{n_eig}", vectors, settings.central, description
+        )
+    return Reduction(
+        prior,
+        pdf,
+        (),
+        vectors,
+        settings,
+        (),
+        source=PriorFacts.of(prior),
+        measurement=by_precision((), settings.precision),
+        coefficients=vectors,
+    )

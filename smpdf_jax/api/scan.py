@@ -12,24 +12,24 @@ from ..base.errors import InputError, ToleranceError
 from ..base.output import PathLike
 from ..base.runtime import backend_errors, track
 from ..pdf.model import PDFSet
-from ..problem.goal import Goal, Settings
+from ..problem.goal import Settings
 from ..problem.problem import Problem
 from ..problem.sampling import Sampling
+from ..readers.covariance import CovarianceLike
 from ..readers.load import Observables
 from ..results.scan import ScanPoint
 from . import steps
 from .objects import Scan
 
 
-def _point(problem: Problem, goal: Goal) -> ScanPoint:
-    place = goal.settings.tolerance, goal.settings.threshold
+def _point(problem: Problem, settings: Settings) -> ScanPoint:
+    place = settings.tolerance, settings.threshold
     try:
-        solution = steps.solve(problem, goal)
+        trial = steps.solve(problem, settings, with_remedy=False)
     except ToleranceError as stall:
         return ScanPoint(*place, None, stall.max_error, failure=str(stall))
-    error = float(np.abs(solution.errors[goal.free]).max(initial=0))
-    bound = solution.certificate.bound if solution.certificate else None
-    return ScanPoint(*place, solution.vectors.shape[1], error, bound)
+    error = float(np.abs(trial.errors[trial.goal.free]).max(initial=0))
+    return ScanPoint(*place, trial.shifts.shape[1], error, trial.solution.bound)
 
 
 def scan(
@@ -42,19 +42,25 @@ def scan(
     protect: Observables | None = None,
     protect_tolerance: float = steps.PROTECT_TOLERANCE,
     recheck: bool = True,
-    central: str = "member0",
+    central: str = "auto",
     sampling: Sampling | None = None,
     distributed: bool = False,
     backend: str | Backend = "jax",
     cache: bool = True,
+    q_min: float | None = None,
+    precision: float | None = None,
+    data_covariance: CovarianceLike | None = None,
 ) -> Scan:
     """What `reduce` gives at every combination, from one convolution and one compiled loop.
 
     With `distributed`, the processes of `jax.distributed` share the points, and each gets them all.
     """
-    sampling = sampling or Sampling()
+    sampling, precision = sampling or Sampling(), steps.choose_precision(precision, data_covariance)
     places = itertools.product(map(float, tolerances), map(float, thresholds))
-    every = [Settings(*place, method, recheck, central, sampling) for place in places]
+    every = [
+        Settings(*place, method, recheck, central, sampling, None, q_min, precision)
+        for place in places
+    ]
     if not every:
         raise InputError("the scan has no points. Give at least one tolerance and one threshold.")
     rank, count = 0, 1
@@ -64,10 +70,11 @@ def scan(
         with backend_errors():
             rank, count = cluster.place()
 
-    inputs = steps.load(observables, protect, protect_tolerance, cache)
-    problem = steps.pose(prior, inputs, every[0], backend, cache)
-    goals = [problem.goal(settings, inputs.demands) for settings in every[rank::count]]
-    points = [_point(problem, goal) for goal in track("Scanning", goals, len(goals))]
+    inputs = steps.load(
+        prior, observables, protect, protect_tolerance, data_covariance, every[0], cache
+    )
+    problem, own = steps.pose(inputs, every[0], backend, cache), every[rank::count]
+    points = [_point(problem, settings) for settings in track("Scanning", own, len(own))]
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
         points = [ScanPoint(*shares[i % count][i // count]) for i in range(len(every))]

@@ -1,6 +1,5 @@
 """The steps that `reduce`, `extend` and `scan` are made of."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,125 +7,180 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.errors import warn
+from ..base.errors import InputError, ToleranceError, warn
 from ..base.output import PathLike
 from ..base.runtime import get_backend
-from ..methods.protocol import Solution
+from ..convolution.predictor import Predictor
+from ..convolution.reach import above
+from ..methods.calibration.attempts import meet
+from ..methods.calibration.calibrate import Trial
+from ..methods.calibration.stall import stalled
 from ..methods.registry import method_of
 from ..observables.model import Observable
 from ..pdf.load import load_pdf
+from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
-from ..problem.goal import Demand, Goal, Settings, check_tolerance
-from ..problem.problem import Problem
+from ..problem.goal import Demand, Settings, check_tolerance
+from ..problem.measurement import PRECISION, measure
+from ..problem.problem import OFF_CENTRE, Earlier, Problem, check_prior, uncertain_bins
+from ..readers.covariance import Covariance, CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables, with_distinct_names
 from ..results.comparison import Comparison, PriorFacts
 from ..results.reduced import ReducedSet
 from .objects import Reduction
-from .stored import reload
+from .stored import revived
 
 PROTECT_TOLERANCE = 0.2  # loose enough to cost few vectors, tight enough to keep a bin usable
 
 
 class Inputs(NamedTuple):
+    prior: PDFSet
     observables: list[Observable]
     demands: list[Demand]
-    """What is asked of each: first of those that are `gone`, then of the `observables`."""
-    gone: Sequence[Comparison] = ()
-    """Observables of an earlier set that can no longer be convolved."""
+    covariance: Covariance | None
+    earlier: ReducedSet | None
+
+
+def choose_precision(
+    precision: float | None, covariance: CovarianceLike | None, default: float = PRECISION
+) -> float:
+    if precision is not None and covariance is not None:
+        raise InputError("both a precision and a covariance describe the measurement. Give one.")
+    return default if precision is None else precision
 
 
 def load(
+    prior: PDFSet | PathLike,
     observables: Observables,
     protect: Observables | None,
     protect_tolerance: float,
-    cache: bool,
-    earlier: Sequence[Comparison] = (),
-) -> Inputs:
-    """The observables of an `earlier` set, the new ones, and the protected ones."""
-    check_tolerance(protect_tolerance)
-    main = as_observables(observables, cache)
-    protected = as_observables(protect, cache) if protect else []
-    old = {each: reload(each.prior.observable, cache) for each in earlier}
-    gone = [each for each, observable in old.items() if observable is None]
-    kept = {each: observable for each, observable in old.items() if observable}
-    demands = [Demand(each.tolerance, each.protected) for each in (*gone, *kept)]
-    demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)
-    listed = with_distinct_names([*kept.values(), *main, *protected], [each.name for each in gone])
-    return Inputs(listed, demands, gone)
-
-
-def pose(
-    prior: PDFSet | PathLike,
-    inputs: Inputs,
+    data_covariance: CovarianceLike | None,
     settings: Settings,
-    backend: str | Backend,
     cache: bool,
-) -> Problem:
-    """Convolve the prior."""
+    earlier: ReducedSet | None = None,
+) -> Inputs:
+    """Read the prior, the observables of an `earlier` set, the new ones, and the protected ones."""
     method_of(settings)  # refuses a wrong one before the work
-    carried = {
-        replace(each.prior, observable=each.prior.observable.hollow()): each.reduced.members
-        for each in inputs.gone
-    }
-    prior = load_pdf(prior, cache=cache)
-    return Problem.build(prior, inputs.observables, settings, get_backend(backend), cache, carried)
+    check_tolerance(protect_tolerance)
+    covariance = None if data_covariance is None else load_covariance(data_covariance)
+    new = as_observables(observables, cache), as_observables(protect, cache) if protect else []
+    check_prior(prior := load_pdf(prior, cache=cache))
+    main, protected = (each and above(settings.q_min, each, prior) for each in new)
+    old = earlier.observables if earlier else ()
+    demands = [Demand(each.tolerance, each.protected) for each in old]
+    demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)
+    listed = with_distinct_names([*(revived(each.prior, cache) for each in old), *main, *protected])
+    return Inputs(prior, listed, demands, covariance, earlier)
 
 
-def solve(problem: Problem, goal: Goal, earlier: ReducedSet | None = None) -> Solution:
-    """Eigenvectors that follow those of an `earlier` set, by the goal's method."""
-    fixed = earlier.vectors if earlier else np.zeros((problem.unit.shape[1], 0))
-    return method_of(goal.settings).solve(problem, goal, fixed)
+def _earlier(inputs: Inputs) -> Earlier:
+    if inputs.earlier is None:
+        return Earlier.none(inputs.prior)
+    old = inputs.earlier.observables
+    pairs = zip(inputs.observables, old, strict=False)
+    values = {now.name: then.reduced.members for now, then in pairs if now.values is not None}
+    return Earlier(inputs.earlier.vectors, inputs.earlier.coefficients, values, len(old))
+
+
+def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool) -> Problem:
+    """Convolve the prior."""
+    prior, predictor = inputs.prior, Predictor(inputs.observables, get_backend(backend))
+    predictions = predictor.predict(prior, cache, given := predictor.given(prior))
+    protected = [each.protected for each in inputs.demands]
+    known = inputs.earlier.measurement if inputs.earlier else None
+    problem = Problem(
+        Mixer(prior),
+        predictor,
+        given,
+        predictions,
+        uncertain_bins(predictions, prior),
+        prior.centre(settings.central),
+        settings.sampling,
+        _earlier(inputs),
+        inputs.demands,
+        measure(predictions, protected, settings.precision, inputs.covariance, known),
+    )
+    if (offset := problem.off_centre.max()) > OFF_CENTRE:
+        warn(
+            f"member 0 of {prior.name} is not the mean of its replicas: predictions differ by up "
+            f"to {offset:.2f} sigma. It stays the central member; --central mean takes the mean."
+        )
+    return problem
+
+
+def solve(problem: Problem, settings: Settings, with_remedy: bool = True) -> Trial:
+    """Choose the vectors by the settings' method, check their members exactly, and calibrate them."""
+    trial = meet(problem, settings)
+    if not trial.passed and (settings.recheck or not np.isfinite(trial.worst)):
+        raise stalled(problem, trial, with_remedy)
+    return trial
 
 
 def _description(problem: Problem, size: int, settings: Settings) -> str:
-    names = ", ".join(each.name for each in problem.predictions)
+    by_tolerance: dict[float, list[str]] = {}
+    for each, demand in zip(problem.predictions, problem.demands, strict=True):
+        by_tolerance.setdefault(demand.tolerance or settings.tolerance, []).append(each.name)
+    held = "; ".join(
+        f"{', '.join(names)} at a tolerance of {t:g}" for t, names in by_tolerance.items()
+    )
     return (
-        f"SM-PDF set (arXiv:1602.00005) from {problem.prior.name}, for {names} at a tolerance of "
-        f"{settings.tolerance:g}. mem=0 => central; mem=1-{size} => symmetric eigenvectors."
+        f"SM-PDF set (arXiv:1602.00005) from {problem.prior.name}, for {held}. mem=0 => central; "
+        f"mem=1-{size} => symmetric eigenvectors."
     )
 
 
-def conclude(
-    problem: Problem,
-    solution: Solution,
-    settings: Settings,
-    demands: Sequence[Demand],
-    earlier: ReducedSet | None = None,
-) -> Reduction:
-    """Make the set, and measure its errors afresh."""
-    vectors, prior, n_fixed = solution.vectors, problem.prior, earlier.n_eig if earlier else 0
-    settings = replace(settings, tolerance=solution.reached or settings.tolerance)
-    name = f"{earlier.pdf.name}_extended" if earlier else f"smpdf_{prior.name}"
-    description = _description(problem, vectors.shape[1], settings)
-    pdf = problem.mixer.hessian(name, vectors, settings.central, description)
-    values = problem.predict(vectors, n_fixed, pdf)
+def _check_as_written(result: Reduction) -> None:
+    if linear := [each.name for each in result.observables if not each.exact]:
+        warn(f"{', '.join(linear)}: no grid, so no exact recheck; the error is a linear estimate.")
+    if result.passed:
+        return
+    worst, bin = result.worst
+    if result.settings.recheck:
+        raise ToleranceError(
+            f"rounded to the nine digits of its files, the set is off by {worst.error.max():.2g} in "
+            f"{worst.name} bin {bin}. Raise the tolerance.",
+            worst.name,
+            bin,
+            float(worst.error.max()),
+        )
+    warn(f"without the recheck, the exact error reaches {worst.error.max():.2%}.")
+
+
+def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
+    """Make the set with the numbers that its files will hold, and measure its errors afresh."""
+    solution, settings = trial.solution, trial.goal.settings
+    description = _description(problem, solution.vectors.shape[1], settings)
+    pdf = problem.mixer.hessian(name, trial.coefficients, settings.central, description)
+    values = problem.predict(trial.coefficients, pdf, whole=True)
     comparisons = tuple(
         Comparison(
             before,
             replace(before, errors=pdf.errors, members=members),
             demand.tolerance or settings.tolerance,
-            exact=before.observable.weights is not None,
+            exact=before.observable.exact,
             protected=demand.protected,
         )
-        for before, members, demand in zip(problem.predictions, values, demands, strict=True)
+        for before, members, demand in zip(
+            problem.predictions, values, problem.demands, strict=True
+        )
     )
     rows = np.cumsum(problem.counted) - 1
     sizes = problem.split(np.searchsorted(np.sort(solution.origin), rows, side="right"))
     places = [(problem.predictions.index(each), position) for each, position in problem.labels]
     result = Reduction(
-        prior,
+        problem.prior,
         pdf,
         comparisons,
-        vectors,
+        solution.vectors,
         settings,
         sizes=tuple(tuple(each.tolist()) for each in sizes),
         origins=tuple(places[row] if row >= 0 else None for row in solution.origin),
         certificate=solution.certificate,
-        lower_bound=n_fixed + solution.certificate.bound if solution.certificate else None,
-        source=PriorFacts.of(prior),
+        lower_bound=solution.bound,
+        source=PriorFacts.of(problem.prior),
+        measurement=problem.measurement,
+        coefficients=trial.coefficients,
+        n_kept=problem.n_fixed,
     )
-    if linear := [each.name for each in result.observables if not each.exact]:
-        warn(f"{', '.join(linear)}: no grid, so no exact recheck; the error is a linear estimate.")
-    if not result.passed:
-        warn(f"without the recheck, the exact error reaches {result.max_error:.2%}.")
+    _check_as_written(result)
     return result

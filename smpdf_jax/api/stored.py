@@ -1,13 +1,16 @@
 """Reduced sets that were written earlier, and the files that they were made from."""
 
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 from ..base.errors import InputError, warn
 from ..base.output import PathLike
+from ..observables.derived import make_derived
 from ..observables.model import Observable
+from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
-from ..readers.load import load_observable
+from ..readers.load import choose_bins, load_observable
 from ..results.record import read_record
 from ..results.reduced import ReducedSet
 
@@ -21,20 +24,30 @@ def load_reduced(reduced: ReducedLike, cache: bool = True) -> ReducedSet:
     return read_record(load_pdf(reduced, cache=cache))
 
 
-def reload(old: Observable, cache: bool) -> Observable | None:
-    """The observable from its file, if that is still what it was; otherwise a warning."""
+def _reloaded(old: Observable, cache: bool) -> Observable:
+    if old.expression is not None:
+        inputs = {key: _reloaded(each, cache) for key, each in old.inputs.items()}
+        new = choose_bins(make_derived(old.name, old.expression, inputs), old.bins)
+    elif old.path is None:
+        raise InputError(f"{old.name} has no file.")
+    else:
+        options: dict[str, Any] = {
+            "order": old.order,
+            "antiproton": old.antiproton,
+            "bins": old.bins,
+        }
+        new = load_observable(old.path, name=old.name, cache=cache, **options)
+    if new.content_hash != old.content_hash:
+        raise InputError(f"{old.path} has changed.")
+    return new
+
+
+def revived(stored: Prediction, cache: bool) -> Observable:
+    """The observable from its files, if they are what they were; otherwise from the stored values."""
+    old = stored.observable
     try:
-        observable = load_observable(
-            old.path,
-            order=old.order,
-            bins=old.bins,
-            antiproton=old.antiproton,
-            name=old.name,
-            cache=cache,
-        )
-        if observable.content_hash == old.content_hash:
-            return observable
+        return _reloaded(old, cache)
     except InputError:
-        pass
-    warn(f"{old.path} is gone or has changed, so {old.name} gets no exact recheck.")
-    return None
+        if files := ", ".join(old.files):
+            warn(f"{files} is gone or has changed, so {old.name} gets no exact recheck.")
+        return replace(old, weights=None, tables={}, values=stored.members, scales=stored.scale)

@@ -1,41 +1,43 @@
 """Compare any two sets on any observables."""
 
-from dataclasses import replace
-
 from smpdf_backends import Backend
 
+from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
-from ..convolution.predictor import Predictor
-from ..observables.prediction import Prediction
+from ..convolution.predictor import Given, Predictor
+from ..convolution.reach import above
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.goal import check_tolerance
+from ..problem.measurement import check_precision, measure
 from ..problem.problem import uncertain_bins
+from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
 from ..results.comparison import Comparison, PriorFacts
 from ..results.record import has_record
 from .objects import Validation
+from .steps import choose_precision
 from .stored import load_reduced
 
 
-def _projected(
-    before: list[Prediction], prior: PDFSet, reduced: PDFSet
-) -> dict[Prediction, Prediction]:
-    """Linear estimates for tables that list only the prior, if the set was reduced from it."""
-    lacking = [
-        each
-        for each in before
-        if each.observable.tables and reduced.name not in each.observable.tables
-    ]
-    if not lacking or not has_record(reduced.path):
+def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
+    """Linear estimates where only the prior's values are given, if the set was reduced from it."""
+    lacking = [leaf for leaf in given if reduced.name not in leaf.tables]
+    if not lacking or reduced is prior:
         return {}
-    projection = load_reduced(reduced).projection
-    if projection.source.hash != prior.fingerprint:
-        return {}
-    return {
-        p: replace(p, errors=reduced.errors, members=projection.forward(p.members)) for p in lacking
-    }
+    if (
+        has_record(reduced.path)
+        and (stored := load_reduced(reduced)).source.hash == prior.fingerprint
+    ):
+        made = stored.coefficients, stored.settings.central
+        return {leaf: prior.errors.hessian_values(given[leaf], *made) for leaf in lacking}
+    if arrays := [leaf.name for leaf in lacking if leaf.values is not None]:
+        raise InputError(
+            f"{arrays[0]}: it has values for {prior.name} only, and {reduced.name} is not a written "
+            "reduction of that. Give a grid, or the folder of such a set."
+        )
+    return {}
 
 
 def validate(
@@ -46,17 +48,27 @@ def validate(
     tolerance: float = 0.05,
     backend: str | Backend = "jax",
     cache: bool = True,
+    q_min: float | None = None,
+    precision: float | None = None,
+    data_covariance: CovarianceLike | None = None,
 ) -> Validation:
     """Compare the uncertainties of two sets on any observables. See `passed` in the result."""
     check_tolerance(tolerance)
+    check_precision(precision := choose_precision(precision, data_covariance))
+    covariance = None if data_covariance is None else load_covariance(data_covariance)
     prior, reduced = load_pdf(prior, cache=cache), load_pdf(reduced, cache=cache)
-    predictor = Predictor(as_observables(observables, cache), get_backend(backend))
-    before = predictor.predict(prior, cache)
+    predictor = Predictor(
+        above(q_min, as_observables(observables, cache), prior), get_backend(backend)
+    )
+    before = predictor.predict(prior, cache, given := predictor.given(prior))
     uncertain_bins(before, prior)
-    linear = _projected(before, prior, reduced)
-    rest = [each for each in before if each not in linear]
-    if linear:
-        predictor = Predictor([each.observable for each in rest], predictor.backend)
-    after = linear | dict(zip(rest, predictor.predict(reduced, cache), strict=True))
-    comparisons = (Comparison(each, after[each], tolerance, each not in linear) for each in before)
-    return Validation(prior, reduced, tuple(comparisons), source=PriorFacts.of(prior))
+    measurement = measure(before, [False] * len(before), precision, covariance)
+    linear = _estimates(given, prior, reduced)
+    after = predictor.predict(reduced, cache, predictor.given(reduced, unless=linear.get))
+    comparisons = tuple(
+        Comparison(old, new, tolerance, exact=linear.keys().isdisjoint(old.observable.leaves))
+        for old, new in zip(before, after, strict=True)
+    )
+    return Validation(
+        prior, reduced, comparisons, source=PriorFacts.of(prior), measurement=measurement
+    )

@@ -14,11 +14,23 @@ class InputError(SmpdfError, ValueError):
 
 
 class ToleranceError(SmpdfError):
-    """The tolerance cannot be met. `observable` and `bin` name the worst bin, `max_error` its error."""
+    """The tolerance cannot be met.
 
-    def __init__(self, message: str, observable: str, bin: int, max_error: float) -> None:
+    `observable` and `bin` name the worst bin and `max_error` its error. `failing` has all the bins
+    that are out of tolerance, by observable.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        observable: str,
+        bin: int,
+        max_error: float,
+        failing: dict[str, list[int]] | None = None,
+    ) -> None:
         super().__init__(message, observable, bin, max_error)
         self.observable, self.bin, self.max_error = observable, bin, max_error
+        self.failing = failing or {}
 
     def __str__(self) -> str:
         return self.args[0]

@@ -11,6 +11,7 @@ from ..api.convolve import convolve
 from ..api.mc2hessian import mc2hessian
 from ..api.objects import Reduction
 from ..api.reduce import reduce
+from ..base.errors import warn
 from ..base.output import write_file
 from ..base.tables import text_cell
 from ..observables.model import Observable
@@ -113,7 +114,13 @@ class Actions:
         )
         error = result.max_error if result.observables else None
         self._products.sets.append(
-            {"name": name, "path": path, "n_eig": result.n_eig, "max_error": error}
+            {
+                "name": name,
+                "path": path,
+                "n_eig": result.n_eig,
+                "max_error": error,
+                "combination_error": result.combination_error if result.observables else None,
+            }
         )
 
     def testas(self) -> None:
@@ -205,11 +212,16 @@ class Actions:
                 threshold=self._options["smpdf_correlation_threshold"],
                 recheck=self._options["smpdf_nonlinear_correction"],
                 method=self._options["smpdf_method"],
+                q_min=self._options["q_min"],
+                precision=self._options["smpdf_precision"],
+                data_covariance=self._options["smpdf_data_covariance"],
                 central=self._options["smpdf_central"],
                 sampling=Sampling(self._flavours(pdf)),
                 **self._context.engine,
             )
             self._keep(name := self._group.products["smpdf", prior], result)
+            if result.not_covered:
+                warn(f"{name}: {result.not_covered}")
             self._reductions.append((name, result))
 
     def plotcorrs(self) -> None:

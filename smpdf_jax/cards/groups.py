@@ -8,6 +8,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from ..api.derive import derive_all
+from ..api.steps import choose_precision
+from ..base.arrays import Floats
 from ..base.errors import suggest, warn
 from ..base.output import PLOT_FORMATS
 from ..export.lincomb import BESIDE
@@ -18,6 +21,7 @@ from ..pdf.lhagrid.write import check_target
 from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
 from ..problem.goal import CENTRALS, Settings
+from ..readers.covariance import load_covariance
 from ..readers.load import load_observable, with_distinct_names
 from ..readers.table import table_path
 from ..results.record import has_record
@@ -51,12 +55,27 @@ def _setting(name: str, value: Value) -> float:
     return getattr(value.checked(Settings, **{name: value.number()}), name)
 
 
+def _formulae(value: Value) -> list[str]:
+    """From lines of `NAME: EXPR`, or a list of `NAME=EXPR`."""
+    if value.is_mapping:
+        return [f"{name}={each.text()}" for name, each in value.mapping().items()]
+    return [each.text() for each in value.items()]
+
+
 def _prefix(value: Value) -> str:
     if {"/", "\\"} & set(value.text()) or not value.text().isprintable():
         raise value.error(
             "a prefix starts file names, so it cannot hold a slash. Use -o for a folder."
         )
     return value.text()
+
+
+def _covariance(value: Value) -> Floats:
+    """From the working folder, or else from the card's."""
+    path = Path(value.text()).expanduser()
+    return value.checked(
+        load_covariance, path if path.exists() else value.card.parent / path
+    ).matrix
 
 
 _OPTIONS: dict[str, tuple[Callable[[Value], Any], Any]] = {
@@ -66,7 +85,11 @@ _OPTIONS: dict[str, tuple[Callable[[Value], Any], Any]] = {
     "smpdf_correlation_threshold": (lambda value: _setting("threshold", value), 0.9),
     "smpdf_nonlinear_correction": (Value.flag, True),
     "smpdf_method": (lambda value: value.choice(METHODS), "smpdf"),
-    "smpdf_central": (lambda value: value.choice(CENTRALS), "member0"),
+    "smpdf_central": (lambda value: value.choice(CENTRALS), "auto"),
+    "smpdf_precision": (lambda value: _setting("precision", value), None),
+    "smpdf_data_covariance": (_covariance, None),
+    "q_min": (Value.positive, None),
+    "derived_only": (Value.flag, False),
     "Neig": (Value.integer, None),
     "sample_Q": (Value.positive, None),
     "plot_Q": (Value.positive, None),
@@ -77,7 +100,7 @@ _OPTIONS: dict[str, tuple[Callable[[Value], Any], Any]] = {
 }
 """How each plain key is read, and its default."""
 
-_KEYS = ["observables", "pdfsets", "base_pdf", "actions", *_NAME_KEYS.values(), *_OPTIONS]
+_KEYS = ["observables", "derive", "pdfsets", "base_pdf", "actions", *_NAME_KEYS.values(), *_OPTIONS]
 
 
 @dataclass(frozen=True)
@@ -107,9 +130,9 @@ class _Checker:
         return self.loaded[key]
 
     def _observables(self, value: Value) -> list[Observable]:
-        found = []
+        found: list[Observable] = []
         for item in value.items():
-            name, given = item.entry(["order", "bins", "antiproton"])
+            name, given = item.entry(["order", "bins", "antiproton", "as"])
             options = dict(self.context.observable_options)
             if order := given.get("order"):
                 numbered = {str(i): each for i, each in enumerate(ORDERS)}
@@ -135,6 +158,12 @@ class _Checker:
                 raise name.error(
                     f"no file matches {pattern!r} from {Path.cwd()}.{near} Correct the path."
                 )
+            if alias := given.get("as"):
+                if len(files) > 1 or alias.text() in (each.name for each in found):
+                    raise alias.error(
+                        "a name must stand for one file. List them one by one, each with its own."
+                    )
+                options["name"] = alias.text()
             found += [self._load(file, item, options) for file in sorted(files)]
         return with_distinct_names(dict.fromkeys(found))
 
@@ -243,6 +272,14 @@ class _Checker:
         for observable in observables:
             for pdf in labels if observable.tables else ():
                 keys["observables"].checked(table_path, observable, Path(pdf).name)
+
+        if observables and (place := keys.get("derive")):
+            derived = place.checked(derive_all, _formulae(place), observables, {})
+            observables = [*([] if options["derived_only"] else observables), *derived]
+        if given := keys.get("smpdf_precision"):
+            given.checked(
+                choose_precision, options["smpdf_precision"], options["smpdf_data_covariance"]
+            )
 
         products = {}
         for action in (each for each in actions if each in _NAME_KEYS):

@@ -33,7 +33,7 @@ class Convolver:
 
     def __init__(self, grids: Sequence[Weights], backend: Backend) -> None:
         self._backend = backend
-        self._n_bins = sum(len(grid.edges) for grid in grids)
+        self._n_bins = sum(grid.n_bins for grid in grids)
         self.families, self._couplings = make_plan(grids, backend.limits)
         size = sum(_bytes(batch) for family in self.families for batch in family.batches)
         self._keep = size <= backend.limits.memory // 2

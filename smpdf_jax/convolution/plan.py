@@ -142,10 +142,10 @@ def _family(
 
 def make_plan(grids: Sequence[Weights], limits: Limits) -> tuple[list[Family], Floats]:
     """Batches whose bins count through all `grids`, and their couplings as rows (μ_R², power)."""
-    starts = np.cumsum([0, *(len(grid.edges) for grid in grids)])
+    starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
     # As one complex number, since sorting rows is slow.
     pairs = [grid.tiles.mur2 + 1j * grid.tiles.power for grid in grids]
-    couplings = np.unique(np.concatenate(pairs))
+    couplings = np.unique(np.concatenate([np.zeros(0, complex), *pairs]))
     families = []
     for joined, shape in _by_shape(grids):
         rows = np.searchsorted(couplings, np.concatenate([pairs[i] for i in joined]))

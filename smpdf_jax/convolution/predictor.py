@@ -1,6 +1,6 @@
 """Predictions of a set for observables of any kind, through the cache."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,44 +9,42 @@ from smpdf_backends import Backend
 
 from ..base import cache as store
 from ..base.arrays import Floats
-from ..base.errors import InputError, warn
-from ..observables.model import Observable, name_bins
-from ..observables.prediction import LEANS, Prediction
+from ..base.errors import InputError
+from ..observables.derived import evaluate
+from ..observables.expression import Term
+from ..observables.model import Observable, name_marked
+from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet
 from ..readers.table import read_members
 from .convolver import Convolver
+from .reach import check_hadrons, warn_of_reach
 from .survey import survey
 
+Given = Mapping[Observable, Floats]
+"""[bin, member] for the leaves that are no grids."""
 
-def _check_hadron(observable: Observable, pdf: PDFSet) -> None:
-    particle = pdf.particle
-    if particle < 0:
+_LARGEST = 1e150  # so that its square is finite
+
+
+def _prediction(observable: Observable, term: Term, pdf: PDFSet) -> Prediction:
+    remedy = "Leave these bins out (@BINS), or use another set."
+    if where := name_marked([(observable, term.poles)]):
         raise InputError(
-            f"{pdf.name}: Particle is {particle}, an antiparticle. Give the set of the particle; "
-            "antiparticle beams are conjugated from it."
+            f"{where}: a denominator of {observable.expression!r} is or crosses zero among the "
+            f"members of {pdf.name}, so it has no uncertainty to speak of. {remedy}"
         )
-    if observable.weights and (hadron := abs(observable.weights.hadrons[0])) != particle:
-        warn(f"{observable.name} is for hadron {hadron}, but {pdf.name} describes {particle}.")
-
-
-def _warn_of_reach(
-    observable: Observable, pdf: PDFSet, extrapolated: Floats, lacking: Floats
-) -> None:
-    def where(share: Floats) -> str:
-        return name_bins(observable.name, np.array(observable.bins)[share > LEANS].tolist())
-
-    knots = pdf.groups[0].knots
-    if extrapolated.max() > LEANS:
-        warn(
-            f"{where(extrapolated)}: up to {min(extrapolated.max(), 1):.0%} of the prediction is "
-            f"extrapolated beyond {pdf.name}'s range (x from {knots.x[0]:.3g}, Q from "
-            f"{knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV)."
+    if where := name_marked([(observable, ~(np.abs(term.values).max(axis=1) < _LARGEST))]):
+        cause = (
+            "A root or logarithm is of a number below zero."
+            if observable.expression
+            else "The grid is damaged, or reaches far beyond the set's range."
         )
-    if observable.weights and lacking.max() > LEANS:
-        absent = np.setdiff1d(observable.weights.vectors.pids, knots.pids).tolist()
-        warn(
-            f"{where(lacking)}: leans on flavours {absent}, which {pdf.name} lacks; they count as 0."
+        raise InputError(
+            f"{', '.join(observable.files) or observable.name}: {pdf.name} gives no finite "
+            f"prediction for {where}. {cause} {remedy}"
         )
+    assert term.notes is not None
+    return Prediction(observable, pdf.errors, np.array(term.values), *term.notes.T[:2])
 
 
 class Predictor:
@@ -54,60 +52,80 @@ class Predictor:
 
     def __init__(self, observables: Sequence[Observable], backend: Backend) -> None:
         self.observables, self.backend = observables, backend
-        self._grids = {each: each.weights for each in observables if each.weights}
+        self._leaves = [leaf for each in observables for leaf in each.leaves]
+        self._grids: dict[str, Observable] = {}
+        for leaf in self._leaves:
+            if leaf.weights:  # a grid that several expressions use is convolved once
+                self._grids.setdefault(leaf.fingerprint, leaf)
 
     @cached_property
     def convolver(self) -> Convolver:
-        """Convolves with those observables that are grids."""
-        return Convolver(list(self._grids.values()), self.backend)
+        return Convolver(
+            [each.weights for each in self._grids.values() if each.weights], self.backend
+        )
 
-    def _convolve(self, pdf: PDFSet, cache: bool) -> dict[Observable, store.Entry]:
+    def _by_grid(self, rows: Floats) -> dict[str, Floats]:
+        ends = np.cumsum([each.n_bins for each in self._grids.values()])
+        return dict(zip(self._grids, np.split(rows, ends), strict=False))
+
+    def _convolve(self, pdf: PDFSet, cache: bool) -> dict[str, Term]:
+        """Each grid's members and survey. What reaches beyond the set is named before the work."""
         keys = {}
         if cache and self._grids:
             made_from = pdf.fingerprint, self.backend.name, [g.layout for g in pdf.groups]
             couplings = {each: i for i, each in enumerate(dict.fromkeys(pdf.couplings))}
             key = store.digest(*made_from, list(couplings), [couplings[c] for c in pdf.couplings])
-            keys = {each: store.digest(key, each.fingerprint) for each in self._grids}
+            keys = {grid: store.digest(key, grid) for grid in self._grids}
         found = {
-            each: entry for each, key in keys.items() if (entry := store.fetch("predictions", key))
+            grid: entry[1]
+            for grid, key in keys.items()
+            if (entry := store.fetch("predictions", key))
         }
-        if missing := [each for each in self._grids if each not in found]:
-            # All grids, in the very shapes that the recheck then needs.
-            ends = np.cumsum([each.n_bins for each in self._grids])[:-1]
-            members = dict(
-                zip(self._grids, np.split(self.convolver(pdf, "Convolving"), ends), strict=True)
-            )
-            for each in missing:
-                found[each] = (
-                    None,
-                    {"members": members[each], "survey": survey(self._grids[each], pdf)},
-                )
-                if cache:
-                    store.store("predictions", keys[each], found[each])
-        return found
+        missing = {
+            grid: {"survey": survey(each.weights, pdf)}
+            for grid, each in self._grids.items()
+            if grid not in found and each.weights
+        }
+        found |= missing
+        warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
+        # All grids, in the very shapes that the recheck then needs.
+        members = self._by_grid(self.convolver(pdf, "Convolving")) if missing else {}
+        for grid, arrays in missing.items():
+            arrays["members"] = members[grid]
+            if cache:
+                store.store("predictions", keys[grid], (None, arrays))
+        return {
+            grid: Term(each["members"], notes=each["survey"].T[:, :2])
+            for grid, each in found.items()
+        }
 
-    def predict(self, pdf: PDFSet, cache: bool) -> list[Prediction]:
-        for observable in self._grids:
-            _check_hadron(observable, pdf)
-        tables = {each: read_members(each, pdf) for each in self.observables if each.tables}
+    def given(
+        self, pdf: PDFSet, unless: Callable[[Observable], Floats | None] = lambda _: None
+    ) -> Given:
+        """The values for `pdf` that tables and arrays hold, `unless` that function has others."""
+        others = {leaf: unless(leaf) for leaf in self._leaves if not leaf.weights}
+        return {
+            leaf: read_members(leaf, pdf) if own is None else own for leaf, own in others.items()
+        }
+
+    def predict(self, pdf: PDFSet, cache: bool, given: Given | None = None) -> list[Prediction]:
+        check_hadrons(self._grids.values(), pdf)
+        tables = self.given(pdf) if given is None else given
         with np.errstate(all="ignore"):  # what is not finite is refused below
             convolved = self._convolve(pdf, cache)
-        predictions = []
-        for observable in self.observables:
-            if observable.scales is None:
-                arrays = convolved[observable][1]
-                members = np.array(arrays["members"])
-                scale, extrapolated, lacking = arrays["survey"]
-            else:
-                members, scale = tables[observable], observable.scales[list(observable.bins)]
-                extrapolated = lacking = np.zeros(observable.n_bins)
-            if not (np.abs(members) < 1e150).all():
-                bins = np.array(observable.bins)[~(np.abs(members) < 1e150).all(axis=1)].tolist()
-                raise InputError(
-                    f"{observable.path}: {pdf.name} gives no finite prediction for "
-                    f"{name_bins(observable.name, bins)}. The grid is damaged, or reaches far beyond "
-                    "the set's range. Leave these bins out, or use another set."
-                )
-            _warn_of_reach(observable, pdf, extrapolated, lacking)
-            predictions.append(Prediction(observable, pdf.errors, members, scale, extrapolated))
-        return predictions
+
+        def of_leaf(leaf: Observable) -> Term:
+            if leaf.scales is None:
+                return convolved[leaf.fingerprint]
+            return Term(tables[leaf], notes=np.column_stack([leaf.scales, 0 * leaf.scales]))
+
+        return [_prediction(each, evaluate(each, of_leaf), pdf) for each in self.observables]
+
+    def assemble(self, convolved: Floats, given: Given) -> list[Floats]:
+        """Each observable's values, unchecked, from the convolver's rows and the other leaves'."""
+        rows = self._by_grid(convolved)
+
+        def of_leaf(leaf: Observable) -> Term:
+            return Term(rows[leaf.fingerprint] if leaf.weights else given[leaf])
+
+        return [evaluate(each, of_leaf).values for each in self.observables]

@@ -1,5 +1,7 @@
 """What the central member tells about each bin: its scale, and how far it can be trusted."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,11 +15,13 @@ _STAND_IN = 0.02
 _TOP_STAND_IN = 1e-4
 
 
-def survey(weights: Weights, pdf: PDFSet) -> Floats:
+def survey(weights: Weights, pdf: PDFSet, lenient: bool = False) -> Floats:
     """[3, bins]: the mean factorisation scale in GeV, the share of the prediction that comes from
     beyond the set's knots, and a guess at the share that the flavours it lacks would have."""
     group, vectors, tiles = pdf.groups[0], weights.vectors, weights.tiles
-    n_bins = len(weights.edges)
+    if lenient and group.scheme.extrapolator == "error":  # such bins are about to be left out
+        group = replace(group, scheme=replace(group.scheme, extrapolator="nearest"))
+    n_bins = weights.n_bins
     terms = vectors.terms()
     lacking = group.knots.columns(terms.pid) < 0
     pids = np.where(lacking, 21, terms.pid)

@@ -39,7 +39,7 @@ def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
         "total_neig": size,
     }
     texts = (
-        _table(members, vectors, reduced.projection.shifts(inverse=False)),
+        _table(members, vectors, errors.member_weights(reduced.coefficients)[errors.core]),
         _table(vectors, members, reduced.projection.shifts(inverse=True)),
         yaml.safe_dump(description, sort_keys=False),
     )

@@ -23,19 +23,19 @@ class Certificate:
 @dataclass(frozen=True, eq=False)
 class Solution:
     vectors: Floats
-    """P [directions, k]"""
+    """The orthonormal matrix P [directions, k]"""
     origin: Ints
     """The row of the problem for which each vector was added, or -1."""
-    errors: Floats
-    """Each row's exact, signed error."""
+    bound: int | None = None
+    """The least size that the method's proof leaves possible."""
     certificate: Certificate | None = None
-    reached: float | None = None
-    """The tolerance, where the goal gave a size in its place."""
 
 
 class Method(Protocol):
     TAKES_SIZE: bool
     """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
+    HOLDS_COMBINATIONS: bool
+    """Whether the tolerance is to hold for every linear combination of the bins too."""
 
     def solve(self, problem: Problem, goal: Goal, fixed: Floats) -> Solution:
-        """Vectors that start with the `fixed` ones [directions, k] and meet the goal."""
+        """Vectors that start with the `fixed` ones [directions, k] and meet the goal linearly."""

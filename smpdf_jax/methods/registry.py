@@ -2,6 +2,7 @@
 
 from ..base.errors import InputError, check_choice
 from ..problem.goal import Settings
+from . import covariance
 from .minimal import method as minimal
 from .paper import method as paper
 from .protocol import Method
@@ -9,6 +10,7 @@ from .protocol import Method
 METHODS: dict[str, Method] = {
     "smpdf": paper,
     "minimal": minimal,
+    "covariance": covariance,
 }
 
 

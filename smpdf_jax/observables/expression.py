@@ -4,12 +4,15 @@ import ast
 import operator
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base.arrays import Bools, Floats
+from ..base.errors import InputError, suggest
+from .binning import Binning
 
 MAX_LENGTH = 500
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -21,59 +24,151 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "sqrt": np.sqrt,
-    "log": np.log,
-    "exp": np.exp,
-    "abs": np.abs,
-    "sum": lambda values: values.sum(axis=0, keepdims=True),
-}
+_ELEMENTWISE = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "abs": np.abs}
+_FUNCTIONS = (*_ELEMENTWISE, "sum", "norm", "unbinned")
+_UNPARSABLE = SyntaxError, ValueError, RecursionError, OverflowError, MemoryError
 
 
-def evaluate(text: str, inputs: Mapping[str, Floats]) -> Floats:
-    """The expression's value [bins, members], for inputs of that shape or with a single bin."""
+class Term(NamedTuple):
+    """An input, or the value of a part of an expression."""
 
-    def wrong(cause: str) -> InputError:
+    values: Floats  # [bins, members]
+    binning: Binning = Binning()
+    poles: Bools = np.zeros(1, bool)  # [bins]: where a denominator is or crosses zero
+    notes: Floats | None = None  # [bins, ...]: numbers that are averaged over what a bin is made of
+
+
+def _mean(first: Floats | None, second: Floats | None) -> Floats | None:
+    return first if second is None else second if first is None else (first + second) / 2
+
+
+def _vanishes(values: Floats) -> Bools:
+    return (values.min(axis=1) <= 0) & (values.max(axis=1) >= 0)
+
+
+def _total(term: Term, weights: Floats) -> Term:
+    notes = None if term.notes is None else term.notes.mean(axis=0, keepdims=True)
+    return Term(
+        weights[None] @ term.values, Binning(sizes=np.ones(1)), np.array([term.poles.any()]), notes
+    )
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"the expression {text[:80]!r} is longer than {MAX_LENGTH} characters. Split it."
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(
+                text.strip().replace("^", "**").replace("\u2212", "-"), mode="eval"
+            ).body
+    except _UNPARSABLE as error:
+        raise InputError(
+            f"the expression {text[:80]!r} cannot be parsed. Check its brackets and operators."
+        ) from error
+
+
+def names_in(text: str) -> list[str]:
+    """The inputs that an expression uses, in order."""
+    nodes = list(ast.walk(_parse(text)))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
+    return list(dict.fromkeys(node.id for node in sorted(names, key=lambda node: node.col_offset)))
+
+
+@dataclass
+class Evaluation:
+    """One expression, evaluated member by member."""
+
+    text: str
+    inputs: Mapping[str, Term]
+    mismatches: list[str] = field(default_factory=list)
+    """Parts that join bins with different edges."""
+    unsized: list[str] = field(default_factory=list)
+    """Parts that were normalised although their bins' sizes are not known."""
+
+    def _wrong(self, cause: str, hint: str = "") -> InputError:
         return InputError(
-            f"the expression {text[:80]!r} {cause}. Use {', '.join(inputs)}, a bin such as a[0], "
-            f"numbers, + - * / ^, brackets and {', '.join(_FUNCTIONS)}."
+            f"the expression {self.text[:80]!r} {cause}.{hint} Use "
+            f"{', '.join(self.inputs) or 'named inputs'}, a bin such as a[0], numbers, "
+            f"+ - * / ^, brackets and {', '.join(_FUNCTIONS)}."
         )
 
-    def walk(node: ast.expr) -> Floats:
+    def _join(self, node: ast.expr, op: type, first: Term, second: Term) -> Term:
+        counts = len(first.values), len(second.values)
+        if 1 != counts[0] != counts[1] != 1:
+            raise InputError(
+                f"the expression {self.text[:80]!r} joins {counts[0]} bins with {counts[1]}. Choose "
+                "equally many bins of each (FILE@0-3), or one with a[0] or sum(a)."
+            )
+        if min(counts) > 1 and first.binning.differs_from(second.binning):
+            self.mismatches.append(ast.unparse(node))
+        poles = first.poles | second.poles
+        if op is ast.Div:
+            poles = poles | _vanishes(second.values)
+        if op is ast.Pow:
+            poles = poles | (_vanishes(first.values) & (second.values < 0).any(axis=1))
+        widest = max(
+            first, second, key=lambda term: (len(term.values), term.binning.edges is not None)
+        )
+        values = _OPERATORS[op](first.values, second.values)
+        return Term(values, widest.binning, poles, _mean(first.notes, second.notes))
+
+    def _call(self, node: ast.expr, name: str, term: Term) -> Term:
+        ones, sizes = np.ones(len(term.values)), term.binning.sizes
+        match name:
+            case "sum":
+                return _total(term, ones)
+            case "norm":
+                self.unsized += [ast.unparse(node)] * (sizes is None)
+                whole = _total(term, ones if sizes is None else sizes)
+                return self._join(node, ast.Div, term, whole._replace(notes=None))
+            case "unbinned":
+                return term._replace(binning=Binning(sizes=sizes))
+        return term._replace(values=_ELEMENTWISE[name](term.values))
+
+    def _bin(self, term: Term, bin: int) -> Term:
+        if bin >= len(term.values):
+            raise self._wrong(f"asks for bin {bin}, but they end at {len(term.values) - 1}")
+        one, poles = np.array([bin]), np.broadcast_to(term.poles, len(term.values))
+        notes = None if term.notes is None else term.notes[one]
+        return Term(term.values[one], term.binning.select(one), poles[one], notes)
+
+    def _walk(self, node: ast.expr) -> Term:
         match node:
-            case ast.Name(id=name) if name in inputs:
-                return inputs[name]
+            case ast.Name(id=name):
+                if name not in self.inputs:
+                    raise self._wrong(f"has the unknown name {name!r}", suggest(name, self.inputs))
+                return self.inputs[name]
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-                return np.full((1, 1), float(number))
+                return Term(np.full((1, 1), float(number)))
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](walk(operand))
+                term = self._walk(operand)
+                return term._replace(values=_OPERATORS[type(op)](term.values))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                first, second = walk(left), walk(right)
-                if 1 != len(first) != len(second) != 1:
-                    raise wrong(f"joins {len(first)} bins with {len(second)}")
-                return _OPERATORS[type(op)](first, second)
+                return self._join(node, type(op), self._walk(left), self._walk(right))
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if (
                 name in _FUNCTIONS
             ):
-                return _FUNCTIONS[name](walk(argument))
+                return self._call(node, name, self._walk(argument))
             case ast.Subscript(value=value, slice=ast.Constant(value=int() as bin)):
-                if bin >= len(values := walk(value)):
-                    raise wrong(f"asks for bin {bin}, but they end at {len(values) - 1}")
-                return values[bin : bin + 1]
-        raise wrong(f"cannot hold {ast.unparse(node)[:40]!r}")
+                return self._bin(self._walk(value), int(bin))
+        raise self._wrong(f"cannot hold {ast.unparse(node)[:40]!r}")
 
-    if len(text) > MAX_LENGTH:
-        raise wrong(f"is longer than {MAX_LENGTH} characters")
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            values = walk(ast.parse(text.strip().replace("^", "**"), mode="eval").body)
-    except InputError:
-        raise
-    except (SyntaxError, ValueError, RecursionError, OverflowError, MemoryError) as error:
-        raise wrong("cannot be parsed") from error
-    if not (finite := np.isfinite(values).all(axis=1)).all():
-        raise InputError(
-            f"the expression {text!r} is not finite in bin {finite.argmin()} for some replicas. "
-            "Leave out bins where a divisor vanishes or a root or logarithm is of a negative number."
+    def result(self) -> Term:
+        """The value, which need not be finite."""
+        try:
+            with np.errstate(all="ignore"):
+                term = self._walk(_parse(self.text))
+        except (RecursionError, OverflowError) as error:
+            raise self._wrong("cannot be parsed") from error
+        shape = (
+            len(term.values),
+            max((each.values.shape[1] for each in self.inputs.values()), default=1),
         )
-    return np.broadcast_to(values, (len(values), next(iter(inputs.values())).shape[1]))
+        return term._replace(
+            values=np.array(np.broadcast_to(term.values, shape)),
+            poles=np.broadcast_to(term.poles, shape[0]),
+        )

@@ -1,11 +1,16 @@
 """An observable, whatever file it came from."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
-from ..base.arrays import Floats
+import numpy as np
+
+from ..base.arrays import Floats, Ints
 from ..base.cache import digest
+from .binning import Binning
 from .weights import Weights
 
 ORDERS = ("LO", "NLO", "NNLO", "N3LO")
@@ -13,22 +18,32 @@ ORDERS = ("LO", "NLO", "NNLO", "N3LO")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observable:
-    """The chosen bins of a grid, or of predictions from another program. See `load_observable`."""
+    """The chosen bins of a grid, of given predictions, or of an expression in other observables.
+
+    Get one from `load_observable` or `derive`.
+    """
 
     name: str
-    path: Path
+    path: Path | None
     kind: str
-    """pineappl, applgrid or prediction."""
+    """The format of its file, or `derived`."""
     content_hash: str
     bins: tuple[int, ...]
     """The number, from 0, that each bin has in the file."""
     order: str | None = None
     antiproton: bool = False
     weights: Weights | None = None
-    """None for predictions from another program, which have the next three instead."""
+    """Of a grid."""
     tables: Mapping[str, Path] = field(default_factory=dict)
+    """Of a prediction card: a file for each set's name."""
     scales: Floats | None = None
+    """In GeV, where the predictions are given."""
     bins_in_file: int = 0
+    binning: Binning = field(default_factory=Binning)
+    values: Floats | None = None
+    """[bin, member], where the prior's predictions are at hand."""
+    expression: str | None = None
+    inputs: Mapping[str, "Observable"] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Observable {self.name}: {self.n_bins} bins, {self.kind}>"
@@ -37,22 +52,63 @@ class Observable:
     def n_bins(self) -> int:
         return len(self.bins)
 
-    def hollow(self) -> "Observable":
-        """The same, without the means to predict it."""
-        return replace(self, weights=None, tables={})
-
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         return digest(self.content_hash, self.bins, self.order, self.antiproton)
 
+    @property
+    def leaves(self) -> Iterator["Observable"]:
+        """Itself, or all that it is derived from."""
+        if self.expression is None or self.values is not None:
+            yield self
+        else:
+            for each in self.inputs.values():
+                yield from each.leaves
 
-def name_bins(name: str, bins: list[int]) -> str:
-    """'ttbar bin 3' or 'ttbar bins 0-2, 5', for a message."""
+    @property
+    def files(self) -> list[str]:
+        """Its file, or those of all that it is derived from."""
+        own = [str(self.path)] if self.path else []
+        return list(
+            dict.fromkeys(own + [file for each in self.inputs.values() for file in each.files])
+        )
+
+    @property
+    def exact(self) -> bool:
+        """Whether it can be convolved with any set."""
+        return all(leaf.weights for leaf in self.leaves)
+
+    def select(self, positions: Ints) -> "Observable":
+        """Only the bins at these positions."""
+        if np.array_equal(positions, range(self.n_bins)):
+            return self
+        return replace(
+            self,
+            bins=tuple(self.bins[i] for i in positions),
+            weights=self.weights and self.weights.select(positions),
+            scales=None if self.scales is None else self.scales[positions],
+            values=None if self.values is None else self.values[positions],
+            binning=self.binning.select(positions),
+        )
+
+
+def spell_bins(bins: Iterable[int], comma: str = ",") -> str:
+    """'0-2,5'"""
     runs: list[list[int]] = []
     for bin in bins:
         if runs and bin == runs[-1][-1] + 1:
             runs[-1].append(bin)
         else:
             runs.append([bin])
-    spelt = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
-    return f"{name} bin{'s' * (len(bins) > 1)} {spelt}"
+    return comma.join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+
+
+def name_bins(name: str, bins: Sequence[int]) -> str:
+    """'ttbar bin 3' or 'ttbar bins 0-2, 5', for a message."""
+    return f"{name} bin{'s' * (len(bins) > 1)} {spell_bins(bins, ', ')}"
+
+
+def name_marked(marked: Iterable[tuple[Observable, Iterable[object]]]) -> str:
+    """`name_bins` for the marked bins of several observables; empty if there are none."""
+    found = ((each.name, list(itertools.compress(each.bins, marks))) for each, marks in marked)
+    return "; ".join(name_bins(name, bins) for name, bins in found if bins)

@@ -10,7 +10,7 @@ from ..base.arrays import Bools, Floats
 from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
 from .model import Observable
 
-_NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
+NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
 LEANS = 0.01
 """A bin leans on extrapolation, or on a missing flavour, from this share of its prediction."""
 
@@ -56,7 +56,7 @@ class Prediction:
     @property
     def uncertain(self) -> Bools:
         """Which bins have an uncertainty."""
-        return self.sigma > _NO_UNCERTAINTY * np.abs(self.central)
+        return self.sigma > NO_UNCERTAINTY * np.abs(self.central)
 
 
 def deviations_of(predictions: Iterable[Prediction]) -> Floats:

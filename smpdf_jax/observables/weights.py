@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from .binning import Binning
 
 
 class Terms(NamedTuple):
@@ -75,8 +76,8 @@ class Tiles(NamedTuple):
 class Weights:
     vectors: Vectors
     tiles: Tiles
-    edges: Floats
-    """[bins, dimensions, 2]"""
+    n_bins: int
+    binning: Binning
     hadrons: tuple[int, ...]
     """The PDG code of each beam's hadron. Flavours are already conjugated for an antiparticle."""
     loops: int | None
@@ -84,9 +85,10 @@ class Weights:
 
     def select(self, bins: Ints) -> "Weights":
         """Only these bins, in this order."""
-        position = np.full(len(self.edges), -1)
+        position = np.full(self.n_bins, -1)
         position[bins] = np.arange(len(bins))
         tiles = Tiles._make(field[position[self.tiles.bin] >= 0] for field in self.tiles)
         used, (left, right) = np.unique([tiles.left, tiles.right], return_inverse=True)
         tiles = tiles._replace(bin=position[tiles.bin], left=left, right=right)
-        return Weights(self.vectors.take(used), tiles, self.edges[bins], self.hadrons, self.loops)
+        chosen = self.vectors.take(used), tiles, len(bins), self.binning.select(bins)
+        return Weights(*chosen, self.hadrons, self.loops)

@@ -97,6 +97,13 @@ class PDFSet:
     def particle(self) -> int:
         return Metadata(self.info, self.name).integer("Particle", 2212)
 
+    def centre(self, central: str) -> str:
+        """`member0` or `mean`. `auto` is the mean where member 0 says that it is itself a replica."""
+        if central != "auto":
+            return central
+        role = str(self.headers[0].get("PdfType", "")).strip().lower()
+        return "mean" if self.errors.kind == "replicas" and role == "replica" else "member0"
+
     @property
     def folders(self) -> tuple[Path, ...]:
         return (self.path,) if self.path else self.sources

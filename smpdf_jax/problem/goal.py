@@ -1,14 +1,15 @@
 """The choices that determine a reduced set."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..base.arrays import Bools, Floats
 from ..base.errors import InputError, check_choice
+from .measurement import PRECISION, check_precision
 from .sampling import Sampling
 
-CENTRALS = ("member0", "mean")
-MARGIN = 1 - 1e-5
+CENTRALS = ("auto", "member0", "mean")
+MARGIN = 1 - 1e-4
 """Errors are kept this far inside the tolerance, so that other programs' rounding agrees."""
 LEAST_TOLERANCE = 1e-6  # written sets have nine digits
 
@@ -36,13 +37,18 @@ class Settings:
     threshold: float = 0.9
     method: str = "smpdf"
     recheck: bool = True
-    central: str = "member0"
+    central: str = "auto"
+    """In a result, what `auto` stood for."""
     sampling: Sampling = field(default_factory=Sampling)
     n_eig: int | None = None
     """The size that was asked for; `tolerance` is then the one reached."""
+    q_min: float | None = None
+    precision: float = PRECISION
+    """Of the bins that no given covariance covers."""
 
     def __post_init__(self) -> None:
         check_tolerance(self.tolerance)
+        check_precision(self.precision)
         if not 0 <= self.threshold <= 1:
             raise InputError(
                 f"the correlation threshold is {self.threshold:g}, but must be a fraction from 0 "
@@ -59,3 +65,9 @@ class Goal:
     tolerance: Floats
     free: Bools
     """The rows that take their tolerance from the settings, and have none of their own."""
+    combined: float | None
+    """The tolerance for every linear combination of the bins, if they are held."""
+
+    def tightened(self, share: float) -> "Goal":
+        combined = self.combined and share * self.combined
+        return replace(self, tolerance=share * self.tolerance, combined=combined)

@@ -1,9 +1,9 @@
 """What a reduced set has to reproduce, and how a candidate responds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,19 @@ from smpdf_backends import Backend
 
 from ..base.arrays import Bools, Floats
 from ..base.errors import InputError, warn
-from ..convolution.predictor import Predictor
-from ..observables.model import Observable, name_bins
+from ..base.runtime import get_backend
+from ..convolution.predictor import Given, Predictor
+from ..observables.model import name_marked
 from ..observables.prediction import Prediction
 from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
+from .combinations import Combinations
 from .goal import Demand, Goal, Settings
+from .measurement import Measurement
 from .sampling import Samples, Sampling, sample
+from .spectrum import orthonormal, spectrum
 
+_PROBE = 0.01  # standard deviations: the quadratic term is lost in it, and rounding is not felt
 OFF_CENTRE = 0.25  # standard deviations: 2.5 times the error of the mean of 100 replicas
 
 
@@ -27,15 +32,15 @@ def uncertain_bins(predictions: Sequence[Prediction], pdf: PDFSet) -> Bools:
     """Which bins count. The others are named in a warning."""
     masks = [prediction.uncertain for prediction in predictions]
     if not np.concatenate(masks).any():
-        files = ", ".join(str(prediction.observable.path) for prediction in predictions)
+        files = ", ".join(
+            file for each in predictions for file in each.observable.files or [each.name]
+        )
         raise InputError(
             f"{files}: no bin has a PDF uncertainty with {pdf.name}. Check that the set has error "
             "members, and the flavours that the process needs."
         )
-    for prediction, mask in zip(predictions, masks, strict=True):
-        if not mask.all():
-            bins = np.array(prediction.observable.bins)[~mask].tolist()
-            warn(f"{name_bins(prediction.name, bins)}: no PDF uncertainty, so left out.")
+    if where := name_marked((each.observable, ~each.uncertain) for each in predictions):
+        warn(f"{where}: no PDF uncertainty, so left out.")
     return np.concatenate(masks)
 
 
@@ -44,48 +49,43 @@ def check_prior(prior: PDFSet) -> None:
         raise InputError(f"{prior.name}: it has no error members. Give a set with uncertainties.")
 
 
+class Earlier(NamedTuple):
+    """The set that is being extended, which may have no eigenvectors."""
+
+    vectors: Floats
+    coefficients: Floats
+    values: Mapping[str, Floats]
+    """By name, its predictions for observables that can no longer be convolved."""
+    observables: int
+    """How many of the problem's observables are its own. They come first."""
+
+    @classmethod
+    def none(cls, prior: PDFSet) -> "Earlier":
+        empty = np.zeros((prior.errors.n_directions, 0))
+        return cls(empty, empty, {}, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The prior's predictions. Every array has a row for each bin that has an uncertainty."""
 
     mixer: Mixer
     predictor: Predictor
+    given: Given
     predictions: list[Prediction]
     counted: Bools
     """Over all bins of all observables: which have a row."""
     central: str
     sampling: Sampling
-    carried: Mapping[Prediction, Floats]
-    """Observables of an earlier reduction whose files are gone, with that set's values."""
+    earlier: Earlier
+    demands: Sequence[Demand]
+    """What is asked of each observable."""
+    measurement: Measurement
+    """Over all bins of all observables."""
 
-    @classmethod
-    def build(
-        cls,
-        prior: PDFSet,
-        observables: Sequence[Observable],
-        settings: Settings,
-        backend: Backend,
-        cache: bool,
-        carried: Mapping[Prediction, Floats] | None = None,
-    ) -> "Problem":
-        check_prior(prior)
-        predictor = Predictor(observables, backend)
-        predictions = [*(carried or {}), *predictor.predict(prior, cache)]
-        problem = cls(
-            Mixer(prior),
-            predictor,
-            predictions,
-            uncertain_bins(predictions, prior),
-            settings.central,
-            settings.sampling,
-            carried or {},
-        )
-        if (offset := problem.off_centre.max()) > OFF_CENTRE:
-            warn(
-                f"member 0 of {prior.name} is not the mean of its replicas: predictions differ by up "
-                f"to {offset:.2f} sigma. It stays the central member; --central mean takes the mean."
-            )
-        return problem
+    @property
+    def n_fixed(self) -> int:
+        return self.earlier.vectors.shape[1]
 
     @property
     def prior(self) -> PDFSet:
@@ -130,43 +130,88 @@ class Problem:
         every = [(each, i) for each in self.predictions for i in range(len(each.members))]
         return [label for label, counted in zip(every, self.counted, strict=True) if counted]
 
-    @cached_property
-    def _on_grids(self) -> Bools:
-        is_grid = [each.observable.weights is not None for each in self.predictions]
-        return np.repeat(is_grid, [len(each.members) for each in self.predictions])
-
     def split(self, every: NDArray[Any]) -> list[NDArray[Any]]:
         """One array per observable, from one over all their bins."""
         return np.split(every, np.cumsum([len(each.members) for each in self.predictions])[:-1])
 
-    def goal(self, settings: Settings, demands: Sequence[Demand]) -> Goal:
+    def goal(self, settings: Settings, holds_combinations: bool) -> Goal:
         """The goal for each row, from what is asked of each observable."""
         counts = [len(each.members) for each in self.predictions]
-        own = np.repeat([each.tolerance or 0.0 for each in demands], counts)[self.counted]
-        return Goal(settings, np.where(own > 0, own, settings.tolerance), free=own == 0)
+        own = np.repeat([each.tolerance or 0.0 for each in self.demands], counts)[self.counted]
+        return Goal(
+            replace(settings, central=self.central),
+            tolerance=np.where(own > 0, own, settings.tolerance),
+            free=own == 0,
+            combined=settings.tolerance if holds_combinations else None,
+        )
 
-    def predict(self, vectors: Floats, n_fixed: int = 0, pdf: PDFSet | None = None) -> list[Floats]:
-        """Each observable's values [bin, member] for the Hessian set of P = `vectors`.
+    def without(self, rows: Bools) -> "Problem":
+        """As if these rows' bins had been left out."""
+        kept = np.ones(len(self.counted), bool)
+        kept[np.flatnonzero(self.counted)[rows]] = False
+        return replace(self, counted=self.counted & kept, measurement=self.measurement.only(kept))
 
-        For grids they are exact: the members (`pdf`, if made already) are convolved as they will
-        be written. Otherwise they are linear, eq. `diffpredictediter`, except that the first
-        `n_fixed` eigenvectors keep the values that are `carried` for them.
+    def in_all_bins(self, shifts: Floats) -> Floats:
+        """From [rows, any] in units of their uncertainty to [all bins, any] in their own."""
+        deviations = np.zeros((len(self.counted), shifts.shape[1]))
+        deviations[self.counted] = self.sigma[:, None] * shifts
+        return deviations
+
+    @cached_property
+    def combinations(self) -> Combinations:
+        return Combinations(self.in_all_bins(self.unit), self.measurement, self.backend)
+
+    def predict(
+        self, coefficients: Floats, pdf: PDFSet | None = None, whole: bool = False
+    ) -> list[Floats]:
+        """Each observable's values [bin, member] for the Hessian set of M = `coefficients`.
+
+        For grids they are exact, and those of `pdf` if the set is made already. Otherwise they are
+        linear, eq. `diffpredictediter`, but a `whole` set starts with the earlier one's values.
         """
-        members = np.concatenate([each.members for each in self.predictions])
-        values = self.prior.errors.hessian_values(members, vectors, self.central)
-        if self._on_grids.any():
-            pdf = pdf or self.mixer.hessian(self.prior.name, vectors, self.central)
-            values[self._on_grids] = self.predictor.convolver(pdf)
-        parts = self.split(values)
+        pdf = pdf or self._probes.hessian(self.prior.name, coefficients, self.central)
+        weights = self.prior.errors.hessian_values
+        linear = {
+            leaf: weights(members, coefficients, self.central)
+            for leaf, members in self.given.items()
+        }
+        with np.errstate(all="ignore"):  # a trial that is not finite fails its check
+            parts = self.predictor.assemble(self.predictor.convolver(pdf), linear)
         for prediction, part in zip(self.predictions, parts, strict=True):
-            if (old := self.carried.get(prediction)) is not None:
-                part[:, 1 : 1 + n_fixed] = part[:, :1] + (old[:, 1 : 1 + n_fixed] - old[:, :1])
+            if whole and (old := self.earlier.values.get(prediction.name)) is not None:
+                fixed = slice(1, 1 + self.n_fixed)
+                part[:, fixed] = part[:, :1] + (old[:, fixed] - old[:, :1])
         return parts
 
-    def responses(self, vectors: Floats, n_fixed: int = 0, pdf: PDFSet | None = None) -> Floats:
-        """The shift [bins, k] that each eigenvector causes, in units of the prior's uncertainty."""
-        values = self._rows(self.predict(vectors, n_fixed, pdf))
-        return (values[:, 1 : 1 + vectors.shape[1]] - values[:, :1]) / self.sigma[:, None]
+    @cached_property
+    def _probes(self) -> Mixer:
+        return replace(self.mixer, rounding=False)
+
+    def responses(self, coefficients: Floats, whole: bool = False) -> Floats:
+        """The shift [rows, k] that each member causes, in units of the prior's uncertainty."""
+        if not coefficients.size:
+            return self.unit @ coefficients
+        values = self._rows(self.predict(coefficients, whole=whole))
+        return (values[:, 1 : 1 + coefficients.shape[1]] - values[:, :1]) / self.sigma[:, None]
+
+    @cached_property
+    def fixed_responses(self) -> Floats:
+        return self.responses(self.earlier.coefficients, whole=True)
+
+    @cached_property
+    def axes(self) -> Floats:
+        """The principal axes of the rows [directions, rank]: what moves them most comes first."""
+        return orthonormal(spectrum(get_backend("numpy"), self.unit).axes)
+
+    @cached_property
+    def _slopes(self) -> dict[int, Floats]:
+        return {}
+
+    def slope(self, count: int) -> Floats:
+        """The rows' derivatives at the central member along the first `count` axes."""
+        if count not in self._slopes:
+            self._slopes[count] = self.responses(_PROBE * self.axes[:, :count]) / _PROBE
+        return self._slopes[count]
 
 
 def shortfall(responses: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
+from ..observables.binning import Binning
 from ..observables.weights import Weights
 from . import luminosities
 from .builder import WeightsBuilder
@@ -139,7 +140,7 @@ def _read(grid: Any, path: Path, loops: int | None, antiproton: bool) -> Weights
     # MCgrid writes its luminosities in the proton's flavours, whatever the beams are.
     if antiproton and not _Record(grid, "Tags").strings()[1].startswith("MCgrid"):
         hadrons[-1] *= -1
-    builder = WeightsBuilder(path, edges, tuple(hadrons))
+    builder = WeightsBuilder(path, Binning(edges, np.diff(edges)[:, 0, 0]), tuple(hadrons))
     for order, index in enumerate(sets[: None if loops is None else loops + 1]):
         matrices = _luminosity(grid, path, index, state)
         channels = [builder.factorise(luminosities.as_channel(m, len(hadrons))) for m in matrices]

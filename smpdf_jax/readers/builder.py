@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..observables.binning import Binning
 from ..observables.weights import Tiles, Vectors, Weights
 
 Channel: TypeAlias = Iterable[tuple[Sequence[int], float]]
@@ -35,8 +36,8 @@ def _mixture(pids: list[int], row: Floats) -> tuple[_Mixture, float]:
 
 
 class WeightsBuilder:
-    def __init__(self, path: Path, edges: Floats, hadrons: tuple[int, ...]) -> None:
-        self._path, self._edges, self._hadrons = path, edges, hadrons
+    def __init__(self, path: Path, binning: Binning, hadrons: tuple[int, ...]) -> None:
+        self._path, self._binning, self._hadrons = path, binning, hadrons
         self._mixtures: dict[_Mixture, int] = {}
         self._nodes: dict[tuple[float, ...], int] = {}
         self._vectors: dict[tuple[int, float, int], int] = {}
@@ -130,7 +131,7 @@ class WeightsBuilder:
         return x.clip(max=1), values
 
     def finish(self, loops: int | None) -> Weights:
-        if not len(self._edges):
+        if self._binning.sizes is None or not (n_bins := len(self._binning.sizes)):
             raise self._damaged("it has no bins")
         x, values = self._trimmed()
         pids = sorted({pid for mixture in self._mixtures for pid, _ in mixture})
@@ -150,7 +151,7 @@ class WeightsBuilder:
         if not ((scales > 1e-20) & (scales < 1e60)).all():
             raise self._damaged("a scale is not a positive number")
         vectors = Vectors(x, np.array(pids, int), nodes, q2, flavours[mixtures])
-        return Weights(vectors, tiles, self._edges, self._hadrons, loops)
+        return Weights(vectors, tiles, n_bins, self._binning, self._hadrons, loops)
 
 
 def _columns(rows: Iterable[tuple[float, ...]], kinds: tuple[type, ...]) -> list[Any]:

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import xxhash
 
 from ..base import cache as store
 from ..base.errors import InputError, warn
+from ..observables.binning import Binning
 from ..observables.model import ORDERS, Observable
 from ..observables.weights import Tiles, Vectors, Weights
 from .protocol import Source
@@ -23,15 +25,18 @@ def _hash_file(path: Path) -> str:
 
 
 def _to_entry(weights: Weights) -> store.Entry:
-    arrays = {"edges": weights.edges, **weights.vectors._asdict(), **weights.tiles._asdict()}
-    return [weights.hadrons, weights.loops], arrays
+    parts = vars(weights.binning).items()
+    arrays = {key: value for key, value in parts if isinstance(value, np.ndarray)}
+    texts = {key: value for key, value in parts if key not in arrays}
+    facts = [weights.n_bins, weights.hadrons, weights.loops, texts]
+    return facts, arrays | weights.vectors._asdict() | weights.tiles._asdict()
 
 
 def _from_entry(entry: store.Entry) -> Weights:
-    (hadrons, loops), arrays = entry
-    vectors = Vectors(*(arrays[name] for name in Vectors._fields))
-    tiles = Tiles(*(arrays[name] for name in Tiles._fields))
-    return Weights(vectors, tiles, arrays["edges"], tuple(hadrons), loops)
+    (n_bins, hadrons, loops, texts), arrays = entry
+    vectors = Vectors(*(arrays.pop(name) for name in Vectors._fields))
+    tiles = Tiles(*(arrays.pop(name) for name in Tiles._fields))
+    return Weights(vectors, tiles, n_bins, Binning(**arrays, **texts), tuple(hadrons), loops)
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class GridReader:
             warn(f"{path}: {order} was asked for, but it ends at {ORDERS[weights.loops]}.")
         if source.antiproton and min(weights.hadrons) > 0:
             warn(f"{path}: MCgrid has built the beams into its luminosity, so it is used as it is.")
-        bins = tuple(range(len(weights.edges)))
+        bins = tuple(range(weights.n_bins))
         return Observable(
             source.name,
             path,
@@ -72,4 +77,5 @@ class GridReader:
             source.antiproton,
             weights,
             bins_in_file=len(bins),
+            binning=weights.binning,
         )

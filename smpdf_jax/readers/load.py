@@ -1,18 +1,16 @@
 """Load observables of any format, choose their bins, and name them."""
 
 import itertools
-import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ..base.errors import InputError, check_choice
 from ..base.output import PathLike
-from ..base.runtime import track
 from ..observables.model import ORDERS, Observable
 from .protocol import Source
 from .registry import reader_of
@@ -22,7 +20,7 @@ Observables: TypeAlias = ObservableLike | Iterable[ObservableLike]
 _ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml))+$", re.IGNORECASE)
 
 
-def _chosen_bins(bins: str | Iterable[int], count: int, path: Path) -> tuple[int, ...]:
+def _chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
     wrong = InputError(
         f"{path}: bins {bins!r} cannot be chosen. It has bins 0 to {count - 1}; name each at most "
         "once, as in 0-3,7."
@@ -60,44 +58,27 @@ def load_observable(
     name = name or _ENDINGS.sub("", path.name) or path.name
     source = Source(path, name, order, antiproton, cache)
     observable = reader_of(source).read(source)
+    return choose_bins(observable, bins)
+
+
+def choose_bins(observable: Observable, bins: str | Iterable[int] | None) -> Observable:
+    """Of an observable that has all its bins."""
     if bins is None:
         return observable
-    chosen = _chosen_bins(bins, observable.bins_in_file, path)
-    selected = observable.weights.select(np.array(chosen)) if observable.weights else None
-    return replace(observable, bins=chosen, weights=selected)
+    chosen = _chosen_bins(bins, observable.n_bins, observable.path or observable.name)
+    return observable.select(np.array(chosen))
 
 
-def _from_argument(argument: str, options: dict[str, Any]) -> Observable:
-    while "@" in Path(argument).name and not os.path.lexists(argument):
-        argument, _, choice = argument.rpartition("@")
-        if choice.upper() in ORDERS:
-            options = options | {"order": choice}
-        elif choice == "antiproton":
-            options = options | {"antiproton": True}
-        else:
-            options = options | {"bins": choice}
-    return load_observable(argument, **options)
+def as_observable(item: ObservableLike, cache: bool) -> Observable:
+    return item if isinstance(item, Observable) else load_observable(item, cache=cache)
 
 
-def load_observables(arguments: Sequence[str], **options: Any) -> list[Observable]:
-    """Observables as the command line spells them: FILE, or FILE@CHOICE@...
-
-    A choice is an order, `antiproton` or bins. `options` are defaults for `load_observable`.
-    """
-    loaded = (_from_argument(argument, options) for argument in arguments)
-    return list(track("Reading observables", loaded, len(arguments)))
-
-
-def as_observables(items: Observables, cache: bool) -> Sequence[Observable]:
+def as_observables(items: Observables, cache: bool) -> list[Observable]:
     """Observables from objects or paths, with names made distinct."""
     listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
     if not listed:
         raise InputError("no observable was given. Name at least one grid or prediction file.")
-    loaded = (
-        item if isinstance(item, Observable) else load_observable(item, cache=cache)
-        for item in listed
-    )
-    return with_distinct_names(loaded)
+    return with_distinct_names(as_observable(item, cache) for item in listed)
 
 
 def with_distinct_names(

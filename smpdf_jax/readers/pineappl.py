@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..observables.binning import Binning
 from ..observables.weights import Weights
 from .builder import MAX_WEIGHTS, Channel, WeightsBuilder
 from .grids import GridReader
@@ -148,7 +149,9 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     orders = [i for i, total in totals.items() if loops is None or total - leading <= loops]
 
     sizes = grid.bin_normalizations()
-    builder = WeightsBuilder(path, np.array(grid.bin_limits(), float), hadrons)
+    builder = WeightsBuilder(
+        path, Binning(np.array(grid.bin_limits(), float), np.array(sizes)), hadrons
+    )
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
     channels = [builder.factorise(_in_pdg_basis(each, evolution)) for each in grid.channels()]
     scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)

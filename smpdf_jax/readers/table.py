@@ -62,7 +62,14 @@ def table_path(observable: Observable, pdf_name: str) -> Path:
 
 
 def read_members(observable: Observable, pdf: PDFSet) -> Floats:
-    """The table for `pdf`, as [chosen bins, member]."""
+    """The given predictions for `pdf`, as [chosen bins, member]."""
+    if observable.values is not None:
+        if (given := observable.values.shape[1]) != pdf.n_members:
+            raise InputError(
+                f"{observable.name}: it has values for {given} members, but {pdf.name} has "
+                f"{pdf.n_members}. Give one for each, member 0 included."
+            )
+        return observable.values
     path, count = table_path(observable, pdf.name), observable.bins_in_file
     labels, values = read_table(path, count)
     if len(values) != pdf.n_members:

@@ -1,6 +1,8 @@
 """Compare a reduced set's uncertainties with its prior's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from ..base.arrays import Floats
 from ..observables.prediction import Prediction, deviations_of
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel, correlation_matrix
+from ..problem.combinations import Combinations
+from ..problem.measurement import Measurement, measure
 
 _ROWS_AT_ONCE = 512  # so that thousands of bins need no matrix of all against all
 
@@ -58,6 +62,12 @@ class Comparison:
         return bool(self.error.max() < self.tolerance)
 
 
+def by_precision(observables: Sequence[Comparison], precision: float) -> Measurement:
+    return measure(
+        [each.prior for each in observables], [each.protected for each in observables], precision
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Compared:
     """How well `pdf` reproduces its prior on some observables."""
@@ -67,6 +77,7 @@ class Compared:
     pdf: PDFSet
     observables: tuple[Comparison, ...]
     source: PriorFacts = field(kw_only=True)
+    measurement: Measurement = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"
@@ -91,6 +102,31 @@ class Compared:
     def exact(self) -> bool:
         """Whether every error comes from a convolution, and none from linear error propagation."""
         return all(each.exact for each in self.observables)
+
+    @cached_property
+    def combination_error(self) -> float:
+        """The largest error of any linear combination of the bins, with the measurement's own
+        uncertainty added to both. It bounds the error of any parameter fitted to those bins."""
+        if not self.observables:
+            return 0.0
+        before = deviations_of(each.prior for each in self.observables)
+        after = deviations_of(each.reduced for each in self.observables)
+        uncertain = np.concatenate([each.prior.uncertain for each in self.observables])
+        return Combinations(before, self.measurement).error(after * uncertain[:, None])
+
+    @property
+    def not_covered(self) -> str | None:
+        """A line for the user, if combinations of the bins are out of tolerance."""
+        tolerance = max(
+            (each.tolerance for each in self.observables if not each.protected), default=1
+        )
+        if self.combination_error < tolerance:
+            return None
+        return (
+            f"Ratios and fits of these bins may have uncertainties that are {self.combination_error:.1%} "
+            f"off, {self.measurement.in_words}. Name what you need with --derive, or hold them all with "
+            "--method covariance."
+        )
 
     @property
     def max_correlation_change(self) -> float:

@@ -3,6 +3,7 @@
 import json
 import os
 import zipfile
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
@@ -20,12 +21,13 @@ from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import Settings
+from ..problem.measurement import Measurement
 from ..problem.sampling import Sampling
-from .comparison import Comparison, PriorFacts
+from .comparison import Comparison, PriorFacts, by_precision
 from .projection import Projection
 from .reduced import ReducedSet
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FACTS, ARRAYS = "smpdf.json", "smpdf.npz"
 _MAX_BYTES = 2**30
 _DAMAGE = (
@@ -43,42 +45,79 @@ Facts = dict[str, Any]
 Arrays = Mapping[str, Any]
 
 
-def _describe(comparison: Comparison, sizes: tuple[int, ...]) -> Facts:
-    """How to load an input again, and what was asked of it."""
-    source = comparison.prior.observable
-    return {
+def _describe(source: Observable) -> Facts:
+    """How to load an observable again."""
+    facts = {
         "name": source.name,
-        "path": str(source.path.resolve()),
+        "path": source.path and str(source.path.resolve()),
         "kind": source.kind,
         "hash": source.content_hash,
         "bins": source.bins,
         "order": source.order,
         "antiproton": source.antiproton,
-        "tolerance": comparison.tolerance,
-        "protected": comparison.protected,
-        "exact": comparison.exact,
-        "sizes": sizes,
     }
+    inputs = {key: _describe(each) for key, each in source.inputs.items()}
+    return facts | ({"expression": source.expression, "inputs": inputs} if inputs else {})
+
+
+def _observable(own: Facts) -> Observable:
+    """What `_describe` described, without the means to predict it."""
+    return Observable(
+        own["name"],
+        own["path"] and Path(own["path"]),
+        own["kind"],
+        own["hash"],
+        tuple(own["bins"]),
+        own["order"],
+        own["antiproton"],
+        expression=own.get("expression"),
+        inputs={key: _observable(each) for key, each in own.get("inputs", {}).items()},
+    )
 
 
 def write_record(reduced: ReducedSet, folder: Path) -> None:
-    arrays: dict[str, Any] = {"P": reduced.vectors}
+    arrays: dict[str, Any] = {"P": reduced.vectors, "M": reduced.coefficients}
     if reduced.certificate:
         arrays |= {f"certificate_{key}": value for key, value in vars(reduced.certificate).items()}
-    for i, each in enumerate(reduced.observables):
+    if reduced.measurement.precision is None:
+        arrays["data_covariance"] = reduced.measurement.covariance
+    observables = []
+    for i, (each, sizes) in enumerate(zip(reduced.observables, reduced.sizes, strict=True)):
         arrays[f"prior_{i}"], arrays[f"reduced_{i}"] = each.prior.members, each.reduced.members
         arrays[f"scale_{i}"] = each.prior.scale
+        asked = {"tolerance": each.tolerance, "protected": each.protected, "exact": each.exact}
+        observables.append(_describe(each.prior.observable) | asked | {"sizes": sizes})
     facts = {
         "format_version": FORMAT_VERSION,
         "written_by": f"smpdf-jax {version('smpdf-jax')}",
         "n_eig": reduced.n_eig,
+        "n_kept": reduced.n_kept,
+        "lower_bound": reduced.lower_bound,
+        "calibration": reduced.calibration,
         "settings": asdict(reduced.settings),
         "prior": asdict(reduced.source),
-        "observables": list(map(_describe, reduced.observables, reduced.sizes)),
+        "observables": observables,
     }
     text = json.dumps(facts, indent=1, default=lambda value: value.item())
     (folder / FACTS).write_text(text + "\n")
     np.savez(folder / ARRAYS, **arrays)
+
+
+def _from_version_1(facts: Facts, arrays: Arrays) -> tuple[Facts, Arrays]:
+    """It has no calibration, so M is P. Its bound is known only from a certificate for all of P."""
+    whole = (
+        "certificate_need" in arrays
+        and arrays["certificate_need"].min() > 0
+        and np.allclose(np.linalg.norm(arrays["certificate_rows"], axis=1), 1)
+    )
+    bound = int(arrays["certificate_bound"]) if whole else None
+    return facts | {"n_kept": 0, "lower_bound": bound}, ChainMap(
+        {"M": arrays["P"]}, cast(Any, arrays)
+    )
+
+
+_MIGRATIONS = (_from_version_1,)
+"""From each version to the next."""
 
 
 def has_record(folder: Path | None) -> bool:
@@ -98,6 +137,8 @@ def _opened(folder: Path) -> Iterator[tuple[Facts, Arrays]]:
         facts = json.loads(text)
         if facts["format_version"] <= FORMAT_VERSION:
             with (folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
+                for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
+                    facts, arrays = migrate(facts, arrays)
                 yield facts, arrays
             return
     except _DAMAGE as error:
@@ -125,20 +166,11 @@ def _comparison(
 ) -> Comparison:
     """Observable `i` with its stored values, and without the means to convolve it."""
     own = facts["observables"][i]
-    bins = tuple(own["bins"])
-    source = Observable(
-        own["name"],
-        Path(own["path"]),
-        own["kind"],
-        own["hash"],
-        bins,
-        own["order"],
-        own["antiproton"],
-    )
+    source = _observable(own)
     prior = Prediction(
-        source, before, arrays[f"prior_{i}"], arrays[f"scale_{i}"], np.zeros(len(bins))
+        source, before, arrays[f"prior_{i}"], arrays[f"scale_{i}"], np.zeros(source.n_bins)
     )
-    if len(bins) != len(prior.members):
+    if source.n_bins != len(prior.members):
         raise ValueError("an observable's bins do not fit its values")
     reduced = replace(prior, errors=after, members=arrays[f"reduced_{i}"])
     return Comparison(prior, reduced, own["tolerance"], own["exact"], own["protected"])
@@ -157,18 +189,28 @@ def read_record(pdf: PDFSet) -> ReducedSet:
             f"{pdf.name}: it has no matrix P. Pass the result of `reduce`, not its `pdf`."
         )
     with _opened(pdf.path) as (facts, arrays):
-        projection, settings = _projection(facts, arrays), facts["settings"]
+        projection, own = _projection(facts, arrays), facts["settings"]
+        settings = Settings(**own | {"sampling": Sampling(**own["sampling"])})
         errors, stored = (projection.source.errors, pdf.errors), facts["observables"]
+        listed = tuple(_comparison(facts, arrays, i, *errors) for i in range(len(stored)))
         proof = [arrays.get(f"certificate_{each.name}") for each in fields(Certificate)]
+        if arrays["M"].shape != projection.vectors.shape or not np.isfinite(arrays["M"]).all():
+            raise ValueError("M does not fit P")
         reduced = ReducedSet(
             None,
             pdf,
-            tuple(_comparison(facts, arrays, i, *errors) for i in range(len(stored))),
+            listed,
             projection.vectors,
-            Settings(**settings | {"sampling": Sampling(**settings["sampling"])}),
+            settings,
             tuple(tuple(each["sizes"]) for each in stored),
             certificate=None if proof[0] is None else Certificate(*cast(Any, proof)),
+            lower_bound=facts["lower_bound"],
             source=projection.source,
+            measurement=Measurement(arrays["data_covariance"])
+            if "data_covariance" in arrays
+            else by_precision(listed, settings.precision),
+            coefficients=arrays["M"],
+            n_kept=facts["n_kept"],
         )
     if (pdf.errors.kind, pdf.errors.n_core) != ("symmhessian", reduced.n_eig):
         raise InputError(

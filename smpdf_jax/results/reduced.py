@@ -1,7 +1,9 @@
 """A reduced set, with its errors and its provenance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
@@ -25,8 +27,16 @@ class ReducedSet(Compared):
     certificate: Certificate | None = None
     """The minimal method's proof, for the vectors that it added."""
     lower_bound: int | None = None
-    """With the minimal method: no smaller set meets the tolerance under linear error propagation.
-    For an extended set, none that keeps the old eigenvectors."""
+    """What the method proves of the size; `bound_in_words` says for which sets."""
+    coefficients: Floats = field(kw_only=True)
+    """M, near P: what the members are made from."""
+    n_kept: int = field(default=0, kw_only=True)
+    """The eigenvectors that it took over from the set that it extends."""
+
+    @property
+    def calibration(self) -> float:
+        """‖M − P‖, the spectral norm: 0 if the members needed no calibration."""
+        return float(np.linalg.norm(self.coefficients - self.vectors, 2))
 
     @property
     def n_eig(self) -> int:
@@ -38,11 +48,18 @@ class ReducedSet(Compared):
 
     @property
     def bound_in_words(self) -> str:
-        kept = self.certificate and self.certificate.bound != self.lower_bound
-        return (
-            f"Under linear error propagation, no set {'that keeps the old eigenvectors ' * bool(kept)}"
-            f"meets the tolerance with fewer than {self.lower_bound}."
-        )
+        kept = " that keeps the old eigenvectors" * bool(self.n_kept)
+        if self.certificate:
+            return (
+                f"Under linear error propagation, no orthonormal P{kept} holds every bin with fewer "
+                f"than {self.lower_bound} eigenvectors."
+            )
+        if kept:
+            return (
+                f"Under linear error propagation, no orthonormal P{kept} holds every combination "
+                f"with fewer than {self.lower_bound} eigenvectors."
+            )
+        return f"No set with fewer than {self.lower_bound} eigenvectors holds every combination of the bins."
 
 
 def check_same_prior(sets: Sequence[ReducedSet]) -> None:

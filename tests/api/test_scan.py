@@ -41,8 +41,8 @@ def test_each_kernel_is_compiled_once(toy_set, toy_grid):
 
 
 def test_a_stalled_point_does_not_lose_the_others(smpdf, tmp_path, toy_grid):
-    prior = toys.write_set(tmp_path, spread=1.0)
-    run = smpdf("scan", prior, toy_grid, "-t", "0.0001,0.8", "--json", status=1)
+    prior = toys.write_set(tmp_path, spread=3.0)
+    run = smpdf("scan", prior, toy_grid, "-t", "0.000001,0.8", "--json", status=1)
     assert [point["n_eig"] is None for point in run.json["points"]] == [True, False]
     assert "first bin" in run.stderr
 

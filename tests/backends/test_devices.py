@@ -14,7 +14,15 @@ import toys
 from oracles import run_process
 from smpdf_backends.jax_backend import JaxBackend
 
-KERNELS = {"convolve_batch", "grow_basis", "principal_vectors", "search_weights", "minimise_errors"}
+KERNELS = {
+    "convolve_batch",
+    "grow_basis",
+    "principal_vectors",
+    "search_weights",
+    "minimise_errors",
+    "decompose",
+    "least_change",
+}
 
 
 class GpuShaped(JaxBackend):
@@ -48,6 +56,7 @@ def test_every_kernel_lowers_for_cuda(toy_set, grids):
     assert result.n_eig == sm.reduce(toy_set, grids, backend="numpy").n_eig
     sm.mc2hessian(toy_set, n_eig=3, q=10, backend=backend)
     sm.reduce(toy_set, grids, method="minimal", tolerance=0.01, backend=backend)
+    sm.reduce(toy_set, grids, method="covariance", precision=0.001, tolerance=0.01, backend=backend)
     assert {kernel.__name__ for kernel, _ in backend.calls} == KERNELS
     for (kernel, _), arguments in backend.calls.items():
         with jax.enable_x64(True):

@@ -54,10 +54,9 @@ def test_force_spares_the_prior_and_other_folders(smpdf, tmp_path, toy_grid):
     assert (tmp_path / "thesis/draft.tex").read_text() == "keep"
 
 
-def test_a_stall_exits_1_and_writes_nothing(smpdf, tmp_path, toy_grid):
-    prior = toys.write_set(tmp_path, spread=3.0)
-    run = smpdf("reduce", prior, toy_grid, "-t", "0.001", "--json", status=1)
-    assert f"first bin {run.json['bin']}" in run.stderr
+def test_a_stall_exits_1_and_writes_nothing(smpdf, tmp_path):
+    run = smpdf("reduce", *toys.write_stalling(tmp_path), "--json", status=1)
+    assert f"bottom bin {run.json['bin']}" in run.stderr
     assert not Path("output").exists()
 
 

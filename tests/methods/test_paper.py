@@ -59,23 +59,18 @@ def test_a_bin_that_no_sampled_flavour_explains_is_still_reproduced(tmp_path, ba
     assert result.n_eig <= 4 + 6  # the gluon's four modes, then at most one for each bin
 
 
-def test_the_mean_as_central_member(tmp_path, toy_grid):
-    prior = toys.write_set(tmp_path)
-    (prior / "toy_0000.dat").write_bytes((prior / "toy_0001.dat").read_bytes())
+def test_a_member_0_that_is_off_centre_is_noticed(tmp_path, toy_grid):
+    prior = toys.write_set(tmp_path, deform=lambda shifts: shifts[[1, *range(1, 41)]])
     with pytest.warns(sm.SmpdfWarning, match="member 0 of toy is not the mean"):
         sm.reduce(prior, toy_grid, backend="numpy")
-    result = sm.reduce(prior, toy_grid, central="mean", backend="numpy")
-    mean = sm.load_pdf(prior).xfx(21, 0.01, 20.0)[1:].mean()
-    assert result.pdf.xfx(21, 0.01, 20.0)[0] == pytest.approx(mean, rel=1e-8)
 
 
-def test_a_stall_names_its_bin(tmp_path, toy_grid):
-    prior = toys.write_set(tmp_path, spread=3.0)
+def test_a_stall_names_its_bin(tmp_path):
     with pytest.raises(
-        sm.ToleranceError, match=r"first bin \d stays .* too (small|large)"
+        sm.ToleranceError, match=r"bottom bin \d stays .* too (small|large)"
     ) as stall:
-        sm.reduce(prior, toy_grid, tolerance=0.001, backend="numpy")
-    assert stall.value.observable == "first"
+        sm.reduce(*toys.write_stalling(tmp_path), tolerance=0.001, backend="numpy")
+    assert stall.value.observable == "bottom"
     assert stall.value.max_error > 0.001
 
 

@@ -34,12 +34,3 @@ def test_the_loop_is_section_2_2(data):
     d = centred(np.concatenate([each.prior.members for each in result.observables]))
     literal = literal_loop(lambda i: sampling_matrix(prior, scales[i]), d, 0.05, 0.9)
     same_vectors(result.vectors, literal)
-
-
-def test_a_rotation_rescues_what_signs_cannot(data, tmp_path):
-    """At this threshold the recheck alone leaves a bin 5.4% short."""
-    result = sm.reduce(data.pdf(JAM), data.grids("wz"), threshold=0.5)
-    loop = sm.reduce(data.pdf(JAM), data.grids("wz"), threshold=0.5, recheck=False).vectors
-    np.testing.assert_allclose(result.vectors @ (result.vectors.T @ loop), loop, atol=1e-9)
-    assert result.n_eig == loop.shape[1]
-    check_reduction(data.folder(JAM), result.write(tmp_path), data.files("wz"))

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 import smpdf_jax as sm
-from smpdf_jax.observables.expression import evaluate
+from smpdf_jax.observables.expression import Evaluation, Term
+
+
+def evaluate(text, inputs):
+    return Evaluation(text, {name: Term(values) for name, values in inputs.items()}).result().values
 
 
 def test_expressions():
@@ -21,10 +25,8 @@ def test_expressions():
         "z",
         "a +",
         "",
-        "a/0",
         "a[2]",
         "a+c",
-        "9**9**9",
         "[a]",
         "a if a else a",
         "(" * 240 + "a" + ")" * 240,

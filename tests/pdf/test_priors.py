@@ -181,11 +181,7 @@ def test_real_priors(data, tmp_path, name):
     assert result.max_error == pytest.approx(worst, abs=1e-4)
 
 
-def test_jets_far_above_the_priors_range_stall_early(data, smpdf):
-    run = smpdf("reduce", data.folder(SETS[0]), *data.files("jets"), status=1)
-    size, bin = re.search(
-        r"with (\d+) eigenvectors .* cms_dijet_7tev bin (\d+)", run.stderr
-    ).groups()
-    assert int(size) < 250
-    assert "is extrapolated beyond the range" in run.stderr
-    assert int(bin) < 54
+def test_jets_far_above_the_priors_range(data):
+    with pytest.warns(sm.SmpdfWarning, match="cms_dijet_7tev bins .* is extrapolated beyond"):
+        result = sm.reduce(data.pdf(SETS[0]), data.grids("top", "wz", "jets"), method="minimal")
+    assert result.passed and result.calibration > 0

@@ -44,7 +44,7 @@ FUNCTIONS = {
 }
 CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
     Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
-ADDED = "CHOICES check_output find_pdf load_observables project_file run_card"
+ADDED = "CHOICES check_output derive find_pdf load_observables project_file run_card"
 COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
     demo info get cache"""
 
@@ -61,6 +61,15 @@ def test_the_released_names_stay():
 def test_the_first_releases_examples_run_unchanged(tmp_path, example):
     run = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+
+
+def test_format_1_opens_as_uncalibrated_in_every_command(smpdf, monkeypatch, tmp_path):
+    monkeypatch.chdir(FORMAT_1)
+    for command in (["extend", "small", "card.yaml"], ["join", "small", "small"]):
+        made = smpdf(*command, "-o", tmp_path, "--json").json
+        assert made["passed"] and made["calibration"] < 1e-12
+    smpdf("validate", "toy", "small", "card.yaml")
+    assert len(smpdf("project", "small", "table.dat", "--json").json["values"]) == 3
 
 
 def test_a_set_of_format_1_still_opens(monkeypatch):

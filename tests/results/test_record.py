@@ -9,7 +9,7 @@ import smpdf_jax as sm
     ("file", "content", "cause"),
     [
         ("smpdf.json", None, "not a set that smpdf-jax reduced"),
-        ("smpdf.json", '{"format_version": 2}', "Upgrade smpdf-jax"),
+        ("smpdf.json", '{"format_version": 99}', "Upgrade smpdf-jax"),
         ("smpdf.json", '{"format_version": 1}', "is damaged"),
         ("smpdf.json", "[", "is damaged"),
         ("smpdf.npz", "PK\x03\x04", "is damaged"),

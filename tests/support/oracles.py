@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 SMPDF = [sys.executable, "-m", "smpdf_cli"]
@@ -73,3 +74,31 @@ def check_reduction(prior, reduced, grids, tolerance=0.05):
     )
     assert run.returncode == 0, run.stdout + run.stderr
     return float(re.search(r"worst=(\S+)", run.stdout)[1])
+
+
+def check_combinations(prior, reduced, *arguments):
+    """The shared checker's worst error for each kind of quantity; it must pass the set."""
+    command = [sys.executable, SHARED / "tools/check-combinations", prior, reduced, *arguments]
+    run = subprocess.run(command, env=os.environ | {"PATH": PATH}, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return {
+        kind: float(worst) for kind, worst in re.findall(r"(\w+) bins=.* worst=(\S+)", run.stdout)
+    }
+
+
+def spread(values):
+    """D of replicas [bin, member], so that D Dᵀ is their covariance."""
+    return (values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)) / (
+        values.shape[1] - 2
+    ) ** 0.5
+
+
+def errors_of(before, after):
+    """Each bin's error, from the values [bin, member] of replicas and of a symmetric Hessian set."""
+    return abs(1 - np.linalg.norm(after - after[:, :1], axis=1) / before[:, 1:].std(axis=1, ddof=1))
+
+
+def combination_error(before, after, covariance):
+    """The definition, as one generalised eigenproblem on all bins."""
+    d, r = spread(before), after - after[:, :1]
+    return abs(1 - scipy.linalg.eigvalsh(r @ r.T + covariance, d @ d.T + covariance) ** 0.5).max()

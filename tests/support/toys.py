@@ -37,8 +37,10 @@ def shapes(shifts, x, q, pids):
 def write_set(
     folder, name="toy", *, members=41, kind="replicas", seed=1, spread=0.05, pids=PIDS, x=X,
     subgrids=SUBGRIDS, info=None, header=None, knots=None, fmt="%.7E", modes=12, shared=1.0,
+    deform=None,
 ):  # fmt: skip
-    """`header(member)` gives extra header lines, `knots(member)` that member's (x, subgrids)."""
+    """`header(member)` gives extra header lines, `knots(member)` that member's (x, subgrids),
+    and `deform` changes the shifts [member, flavour, mode]."""
     folder = folder / name
     folder.mkdir(parents=True)
     keys = {
@@ -60,6 +62,7 @@ def write_set(
     if not kind.startswith("replicas"):
         shifts /= members**0.5
     shifts[0] = shifts[1:].mean(axis=0) if kind == "replicas" and members > 1 else 0
+    shifts = deform(shifts) if deform else shifts
     for member in range(members):
         own_x, own_subgrids = knots(member) if knots else (x, subgrids)
         with (folder / f"{name}_{member:04}.dat").open("w") as file:
@@ -126,3 +129,15 @@ def write_card(folder, values, pdf="toy", scale=90):
         f"nbins: {len(values)}\nenergy_scale: {scale}\npdf_predictions:\n  {pdf}: table.dat\n"
     )
     return card
+
+
+def write_stalling(folder, clipped=slice(0, 39)):
+    """A prior and a grid that no Hessian set serves: the grid needs only the bottom quark, which
+    ForcePositive clips to nothing in and far around the `clipped` members."""
+
+    def deform(shifts):
+        shifts[clipped, PIDS.index(5), 0] -= 300
+        return shifts
+
+    prior = write_set(folder, deform=deform, info={"ForcePositive": 1})
+    return prior, write_grid(folder / "bottom", bins=2, hadrons=(2212,), channels=([([5], 1.0)],))

@@ -46,6 +46,7 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
             {
                 "central": result.central,
                 "sigma": result.sigma,
+                "prior_sigma": result.prior_sigma,
                 "inputs": inputs,
                 "correlation": correlation,
             }
@@ -59,6 +60,11 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
             for i, (central, sigma) in enumerate(zip(each.central, each.sigma, strict=True))
         ]
         console.table(("quantity", "bin", "central", "sigma", "relative"), rows)
+        if expr and result.prior_sigma is not None:
+            console.say(
+                f"The prior's own sigma for {expr}: "
+                + " ".join(f"{each:.4e}" for each in result.prior_sigma)
+            )
         labels = [f"{k}[{i}]" for k, p in result.inputs.items() for i in range(len(p.members))]
         if len(labels) > _MOST_BINS_SHOWN:
             console.say("\nThe correlation matrix is large; --json gives it.")

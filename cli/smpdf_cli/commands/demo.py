@@ -9,7 +9,10 @@ import smpdf_jax as sm
 
 from .. import options
 from ..results import write_reduction
-from ..session import Session
+from ..session import Named, Session
+
+_NAMES = {"wp_ly_13tev.pineappl": "wp=", "wm_ly_13tev.pineappl": "wm="}
+_ASYMMETRY = "w_asymmetry=(wp-wm)/(wp+wm)"
 
 
 @click.command()
@@ -25,15 +28,17 @@ def demo(
     target = replace(target, force=target.force or target.name is None)
     name = target.reserve("smpdf_TOY_demo")
     prior, grids = sm.unpack_demo(target.output / "demo_inputs")
-    pdf, listed = session.inputs(str(prior), list(map(str, grids)))
+    arguments = [_NAMES.get(grid.name, "") + str(grid) for grid in grids]
+    pdf, listed = session.inputs(str(prior), Named(arguments, derive=[_ASYMMETRY]))
     result = sm.reduce(pdf, listed, tolerance=tolerance, method=method, **session.engine)
     show_result = write_reduction(session.console, result, target, name, report=True)
 
     def show() -> None:
         show_result()
+        named = " ".join(each for each in arguments if each.startswith(tuple(_NAMES.values())))
         session.console.say(
-            f"The {pdf.errors.n_core} replicas and the grids are toys, not for physics. The same job:\n"
-            f"  smpdf reduce {prior} {grids[0].parent}/* --report"
+            f"The {pdf.errors.n_core} replicas and the grids are toys, not for physics. A job like it:\n"
+            f'  smpdf reduce {prior} {named} --derive "{_ASYMMETRY}" --report'
         )
 
     return show

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,19 +11,19 @@ import smpdf_jax as sm
 from .. import options
 from ..console import Missed
 from ..results import relative, show_comparison
-from ..session import Session
+from ..session import Named, Session
 
 
 @click.command()
 @click.argument("pdf")
-@options.observables
+@options.with_observables()
 @click.option("--members", is_flag=True, help="Also give every member's prediction.")
 @options.with_session
 def convolve(
-    session: Session, pdf: str, observables: tuple[str, ...], members: bool
+    session: Session, pdf: str, observables: Named, members: bool, q_min: float | None
 ) -> Callable[[], None]:
     """Give predictions and their PDF uncertainties."""
-    predictions = sm.convolve(*session.inputs(pdf, observables), **session.engine)
+    predictions = sm.convolve(*session.inputs(pdf, observables), q_min=q_min, **session.engine)
 
     def show() -> None:
         documents = [
@@ -47,8 +48,9 @@ def convolve(
 @click.command()
 @click.argument("prior")
 @click.argument("reduced")
-@options.observables
+@options.with_observables()
 @options.tolerance
+@options.measurement
 @options.report
 @options.output
 @options.with_session
@@ -56,17 +58,17 @@ def validate(
     session: Session,
     prior: str,
     reduced: str,
-    observables: tuple[str, ...],
-    tolerance: float,
+    observables: Named,
     report: bool,
     output: Path,
+    **settings: Any,
 ) -> Callable[[], None]:
     """Compare two sets' uncertainties on any observables.
 
     The exit status is 1 if a bin is out of tolerance.
     """
     pdf, listed = session.inputs(prior, observables)
-    result = sm.validate(pdf, session.pdf(reduced), listed, tolerance=tolerance, **session.engine)
+    result = sm.validate(pdf, session.pdf(reduced), listed, **settings, **session.engine)
     page = (
         {"report": result.report(output / f"{result.pdf.name}_validation.html")} if report else {}
     )
@@ -83,7 +85,7 @@ def validate(
             worst, bin = result.worst
             raise Missed(
                 f"{worst.name} bin {bin} is off by {result.max_error:.2%}, beyond the tolerance of "
-                f"{100 * tolerance:g}%. Add it to the set with `smpdf extend`."
+                f"{100 * worst.tolerance:g}%. Add it to the set with `smpdf extend`."
             )
 
     return show

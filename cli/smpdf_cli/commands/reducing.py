@@ -9,15 +9,16 @@ import smpdf_jax as sm
 
 from .. import options
 from ..results import write_reduction
-from ..session import Session
+from ..session import Named, Session
 
 
 @click.command(cls=options.ProtectingCommand)
 @click.argument("prior")
-@options.observables
+@options.with_observables()
 @options.tolerance
 @click.option("--threshold", default=0.9, show_default=True, help="Correlation threshold t.")
 @options.method
+@options.measurement
 @options.n_eig
 @options.protect
 @options.no_recheck
@@ -30,7 +31,7 @@ from ..session import Session
 def reduce(
     session: Session,
     prior: str,
-    observables: tuple[str, ...],
+    observables: Named,
     protect: tuple[str, ...],
     no_recheck: bool,
     report: bool,
@@ -40,7 +41,8 @@ def reduce(
 ) -> Callable[[], None]:
     """Build a reduced set for the observables.
 
-    PRIOR is a set's name or folder. OBS is a file, or FILE@0-3,7 for some of its bins.
+    PRIOR is a set's name or folder. OBS is a file, FILE@0-3,7 for some of its bins, or NAME=FILE
+    to name it for --derive.
     """
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
     name = target.reserve(f"smpdf_{sm.find_pdf(prior).stem}")
@@ -53,11 +55,12 @@ def reduce(
 
 @click.command(cls=options.ProtectingCommand)
 @click.argument("reduced")
-@options.observables
+@options.with_observables(required=False)
 @click.option("--prior", help="The set's prior. [default: where it was, or by its name]")
 @click.option("-t", "--tolerance", type=float, help="For the new observables. [default: the set's]")
 @click.option("--threshold", type=float, help="[default: the set's]")
 @click.option("--method", type=click.Choice(sm.CHOICES["method"]), help="[default: the set's]")
+@options.measurement
 @options.n_eig
 @options.protect
 @options.no_recheck
@@ -67,7 +70,7 @@ def reduce(
 def extend(
     session: Session,
     reduced: str,
-    observables: tuple[str, ...],
+    observables: Named,
     prior: str | None,
     protect: tuple[str, ...],
     no_recheck: bool,
@@ -77,7 +80,7 @@ def extend(
 ) -> Callable[[], None]:
     """Add observables to a reduced set, keeping its eigenvectors."""
     name = target.reserve(f"{sm.find_pdf(reduced).stem}_extended")
-    pdf, listed = session.inputs(reduced, observables)
+    pdf, listed = session.inputs(reduced, observables._replace(reduced=reduced))
     settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}
     result = sm.extend(
         pdf, listed, protect=session.observables(protect), **settings, **session.engine

@@ -12,12 +12,12 @@ import smpdf_jax as sm
 
 from .. import options
 from ..console import Missed
-from ..session import Session
+from ..session import Named, Session
 
 
 @click.command(cls=options.ProtectingCommand)
 @click.argument("prior")
-@options.observables
+@options.with_observables()
 @click.option(
     "-t",
     "--tolerance",
@@ -32,6 +32,7 @@ from ..session import Session
 @click.option(
     "--method", type=click.Choice(sm.CHOICES["method"]), default="smpdf", show_default=True
 )
+@options.measurement
 @options.protect
 @options.no_recheck
 @options.central
@@ -51,7 +52,7 @@ from ..session import Session
 def scan(
     session: Session,
     prior: str,
-    observables: tuple[str, ...],
+    observables: Named,
     protect: tuple[str, ...],
     no_recheck: bool,
     output: Path,
@@ -84,7 +85,7 @@ def scan(
     def show() -> None:
         session.console.document({"points": [asdict(p) for p in result.points], "plot": path})
         header = ["tolerance", "threshold", "eigenvectors", "largest error"]
-        header += ["linear lower bound"] * any(p.lower_bound is not None for p in result.points)
+        header += ["lower bound"] * any(p.lower_bound is not None for p in result.points)
         rows = [
             (
                 f"{p.tolerance:g}",

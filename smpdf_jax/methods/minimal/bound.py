@@ -1,7 +1,8 @@
-"""A proof that no smaller set exists, under linear error propagation.
+"""A proof that no fewer orthonormal vectors will do, under linear error propagation.
 
 Bin i needs ‖Pᵀuᵢ‖² ≥ needᵢ. For weights w ≥ 0, Σ wᵢ ‖Pᵀuᵢ‖² is at most the sum of the k largest
 eigenvalues of Σ wᵢ uᵢuᵢᵀ. If that is less than Σ wᵢ needᵢ, no k orthonormal vectors will do.
+Longer vectors could match each uncertainty with fewer, but would keep no more of the prior.
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -71,7 +72,7 @@ def certify(
     weights = (need > 0) / (need > 0).sum() if (need > 0).any() else uniform
     proof = Certificate(least_size(rows, need, weights), weights, rows, need)
     data: tuple[Any, Any] = backend.put((rows @ basis, need))
-    while proof.bound:
+    while 0 < proof.bound < basis.shape[1]:
         chosen = (np.arange(basis.shape[1])[::-1] < proof.bound).astype(float)
         start = backend.put((chosen, 0.9 * weights + 0.1 * uniform))
         weights = np.array(backend.get(backend.jit(search_weights)(*data, *start)))

@@ -4,8 +4,6 @@ from typing import Annotated, NamedTuple
 
 from smpdf_backends import Array, Backend
 
-from .response import Response
-
 _STEPS = 400  # together they take less than the convolution that checks them
 _SHARPNESS = 20.0, 600.0  # of the soft maximum: all bins pull at first, only the worst at last
 _FINAL_RATE = 0.02  # of the first, so that the last steps settle
@@ -21,55 +19,34 @@ class _Descent(NamedTuple):
     step: Array
 
 
-class Target(NamedTuple):
-    tolerance: Array  # [bins]
-    given: Array  # [bins]: the variance that fixed eigenvectors supply
-    offset: Array  # [bins, columns]: what the exact response was found to add to the model's
-
-
-def model_shifts(backend: Backend, response: Response, p: Array) -> tuple[Array, Array]:
-    """The shifts [bins, columns] for coordinates p [dimensions, columns], and curvature · p."""
-    bins, count, _ = response.curvature.shape
-    bent = (response.curvature.reshape(bins * count, count) @ p[:count]).reshape(
-        bins, count, p.shape[1]
-    )
-    return response.slope @ p + (bent * p[:count]).sum(axis=1), bent
-
-
 def minimise_errors(
     backend: Backend,
-    response: Response,
-    target: Target,
+    slope: Annotated[Array, "bins dimensions"],
+    given: Annotated[Array, "bins"],
+    tolerance: Annotated[Array, "bins"],
     start: Annotated[Array, "dimensions columns"],
     rate: Annotated[Array, "scalar"],
 ) -> tuple[Annotated[Array, "dimensions columns"], Annotated[Array, "scalar"]]:
     """Kernel: the best p met on the way, and its largest error over tolerance.
 
-    It is gradient descent on a soft maximum of the two-sided errors, along the manifold of
-    orthonormal p. Columns of `start` that are zero stay zero, so one shape serves several sizes.
+    A bin's error is 1 − √(given + ‖slope · p‖²). This is gradient descent on a soft maximum of
+    them, along the manifold of orthonormal p. Columns of `start` that are zero stay zero, so one
+    shape serves several sizes.
     """
     xp = backend.xp
-    count = response.curvature.shape[1]
 
     def descend(state: _Descent) -> _Descent:
         p, velocity, power, best, lowest, step = state
-        progress = step / _STEPS
-        shifts, bent = model_shifts(backend, response, p)
-        shifts = shifts + target.offset
-        ratio = xp.sqrt(target.given + (shifts**2).sum(axis=1) + 1e-30)
-        error = (1 - ratio) / target.tolerance
-        worst = xp.abs(error).max()
+        progress, shifts = step / _STEPS, slope @ p
+        ratio = xp.sqrt(given + (shifts**2).sum(axis=1) + 1e-30)
+        error = xp.abs(1 - ratio) / tolerance
+        worst = error.max()
         best, lowest = xp.where(worst < lowest, p, best), xp.minimum(worst, lowest)
 
         sharpness = _SHARPNESS[0] * (_SHARPNESS[1] / _SHARPNESS[0]) ** progress
-        soft = xp.exp(sharpness * (xp.abs(error) / (worst + 1e-30) - 1))
-        pull = (soft / soft.sum() * xp.sign(error) / (target.tolerance * ratio))[:, None] * shifts
-        uphill = response.slope.T @ pull
-        if count:
-            curved = 2 * (bent * pull[:, None]).sum(axis=0)
-            uphill = uphill + xp.pad(curved, ((0, len(p) - count), (0, 0)))
-        overlap = p.T @ uphill
-        uphill = uphill - p @ (overlap + overlap.T) / 2
+        soft = xp.exp(sharpness * (error / (worst + 1e-30) - 1))
+        uphill = slope.T @ ((soft / soft.sum() / (tolerance * ratio))[:, None] * shifts)
+        uphill = uphill - p @ (p.T @ uphill)
 
         velocity = _MOMENTUM * velocity + (1 - _MOMENTUM) * uphill
         power = _MEMORY * power + (1 - _MEMORY) * (uphill**2).sum()

@@ -100,14 +100,13 @@ def grow_basis(
     unit: Annotated[Array, "bins directions"],
     targets: Annotated[Array, "bins"],
     threshold: Annotated[Array, "scalar"],
-    most: Annotated[Array, "scalar"],
     basis: Basis,
 ) -> Basis:
     """Kernel: add vectors until each bin's error, eq. `tolerance` taken linearly, is below its
-    target, or there are `most`. `unit` is d/‖d‖. Bins are served in order."""
+    target, or there is no room. `unit` is d/‖d‖. Bins are served in order."""
     xp = backend.xp
     needed = (1 - targets) ** 2
-    room = xp.minimum(most, min(basis.vectors.shape))
+    room = min(basis.vectors.shape)
 
     def serve_one_scale(start: _Growth) -> _Growth:
         """Build X for the first failing bin, and keep it while the next ones have its scale."""
@@ -152,19 +151,16 @@ class Loop:
         self._backend = backend
         self._data: tuple[Any, Any] = samples, backend.put(unit)
 
-    def grow(
-        self, vectors: Floats, targets: Floats, threshold: float, most: int | None = None
-    ) -> tuple[Floats, Ints]:
-        """Up to `most` new columns for P = `vectors` [directions, k], and the bin behind each."""
+    def grow(self, vectors: Floats, targets: Floats, threshold: float) -> tuple[Floats, Ints]:
+        """New columns for P = `vectors` [directions, k], and the bin behind each."""
         backend, (n, start) = self._backend, vectors.shape
-        end = min(n, start + (most or n))
-        settings = backend.put((targets, np.float64(threshold), np.int64(end)))
+        settings = backend.put((targets, np.float64(threshold)))
         basis, room = Basis(vectors.T, np.zeros(start, np.int64), np.int64(start)), _ROOM
         while True:
             if basis.count < room:
                 empty = Basis(pad(basis.vectors, room), pad(basis.origin, room), basis.count)
                 kernel = backend.jit(grow_basis)
                 basis = backend.get(kernel(*self._data, *settings, backend.put(empty)))
-            if basis.count < room or basis.count >= end:
+            if basis.count < room or basis.count >= n:
                 return basis.vectors[start : basis.count].T, basis.origin[start : basis.count]
             room *= 4

@@ -1,0 +1,118 @@
+"""Derived observables, and observables as the command line spells them."""
+
+import keyword
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError
+from ..base.runtime import track
+from ..observables.derived import make_derived
+from ..observables.expression import names_in
+from ..observables.model import ORDERS, Observable
+from ..readers.load import (
+    ObservableLike,
+    as_observable,
+    choose_bins,
+    load_observable,
+    with_distinct_names,
+)
+from .stored import ReducedLike, load_reduced, revived
+
+
+def derive(
+    expression: str,
+    /,
+    *,
+    name: str | None = None,
+    bins: str | Iterable[int] | None = None,
+    **inputs: ObservableLike,
+) -> Observable:
+    """An observable that is evaluated member by member, as in `derive("(a-b)/(a+b)", a=..., b=...)`.
+
+    The expression may start with `NAME=`. `bins` chooses among the bins of the result.
+    """
+    given, expression = _split_name(expression)
+    known = {key: as_observable(item, cache=True) for key, item in inputs.items()}
+    return choose_bins(make_derived(name or given or expression.strip(), expression, known), bins)
+
+
+def _split_name(text: str) -> tuple[str | None, str]:
+    name, equals, rest = text.partition("=")
+    if not equals or not (name := name.strip()).isidentifier():
+        return None, text
+    if keyword.iskeyword(name):
+        raise InputError(
+            f"{text!r}: {name!r} cannot be used in an expression. Choose another name."
+        )
+    return name, rest
+
+
+def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
+    """FILE@CHOICE@... as the file and the arguments of `load_observable`."""
+    options: dict[str, Any] = {}
+    while "@" in Path(argument).name and not os.path.lexists(argument):
+        argument, _, choice = argument.rpartition("@")
+        if choice.upper() in ORDERS:
+            options["order"] = choice
+        elif choice == "antiproton":
+            options["antiproton"] = True
+        else:
+            options["bins"] = choice
+    return argument, options
+
+
+def _from_argument(argument: str, defaults: Mapping[str, Any]) -> tuple[str | None, Observable]:
+    (file, options), name = _split_choices(argument), None
+    if not os.path.lexists(file):  # a path that exists is always a path
+        name, argument = _split_name(argument)
+        file, options = _split_choices(argument)
+    return name, load_observable(file, **{**defaults, **options, "name": name})
+
+
+def derive_all(
+    formulae: Sequence[str], files: Sequence[Observable], earlier: Mapping[str, Observable]
+) -> list[Observable]:
+    """The observables of NAME=EXPR or NAME=EXPR@BINS. Each may use the ones before it."""
+    known, derived = {each.name: each for each in files}, []
+    for formula in formulae:
+        name, rest = _split_name(formula)
+        expression, at, bins = rest.partition("@")
+        if name is None:
+            raise InputError(f"{formula!r} has no name. Write NAME=EXPR, as in A=(wp-wm)/(wp+wm).")
+        if name in known:
+            raise InputError(f"{formula!r}: the name {name!r} is taken. Choose another.")
+        whole = make_derived(name, expression, {**earlier, **known})
+        known[name] = choose_bins(whole, bins if at else None)
+        derived.append(known[name])
+    return derived
+
+
+def load_observables(
+    arguments: Sequence[str],
+    *,
+    derive: Sequence[str] = (),
+    derived_only: bool = False,
+    reduced: ReducedLike | None = None,
+    cache: bool = True,
+    **defaults: Any,
+) -> list[Observable]:
+    """Observables as the command line spells them: [NAME=]FILE[@CHOICE...], then those to `derive`.
+
+    A choice is an order, `antiproton` or bins, and `defaults` are `load_observable`'s. Expressions
+    may also use the observables of a `reduced` set.
+    """
+    if derived_only and not derive:
+        raise InputError('--derived-only leaves no observable. Add --derive "NAME=EXPR".')
+    loading = (_from_argument(each, defaults | {"cache": cache}) for each in arguments)
+    loaded = list(track("Reading observables", loading, len(arguments)))
+    named = [name for name, _ in loaded if name]
+    if twice := next((name for name in named if named.count(name) > 1), None):
+        raise InputError(f"the name {twice!r} is given to two files. Choose another for one.")
+    unnamed = iter(with_distinct_names((each for name, each in loaded if not name), taken=named))
+    files = [each if name else next(unnamed) for name, each in loaded]
+    used = {name for each in derive for name in names_in(_split_name(each)[1].partition("@")[0])}
+    stored = load_reduced(reduced, cache).observables if reduced and used else ()
+    earlier = {each.name: revived(each.prior, cache) for each in stored if each.name in used}
+    return [*([] if derived_only else files), *derive_all(derive, files, earlier)]

@@ -1,0 +1,32 @@
+"""The covariance method: the fewest vectors that hold every linear combination of the bins."""
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..problem.goal import MARGIN, Goal
+from ..problem.problem import Problem, shortfall
+from ..problem.spectrum import orthonormal, spectrum
+from .minimal import method as minimal
+from .protocol import Solution
+
+TAKES_SIZE = False
+HOLDS_COMBINATIONS = True
+
+
+def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
+    """Every axis without which some combination would fail, then the fewest that each bin needs.
+
+    Leaving out an axis with variance λ, in units of the measurement, leaves a combination with
+    1/(1 + λ) of its variance. Any set with fewer members leaves out a mixture of such axes.
+    """
+    assert goal.combined is not None
+    variances, axes = problem.combinations.variances, problem.combinations.axes
+    shares, allowed = variances / (1 + variances), 1 - (1 - goal.combined) ** 2
+    if fixed.size and axes.size:
+        lacking = (axes - fixed @ (fixed.T @ axes)) * np.sqrt(shares)
+        shares, axes = spectrum(problem.backend, lacking.T, allowed / 2)
+    vectors = np.hstack([fixed, orthonormal(axes[:, shares >= allowed], fixed)])
+    bound = vectors.shape[1]
+    if (shortfall(problem.unit @ vectors) >= MARGIN * goal.tolerance).any():
+        vectors = minimal.solve(problem, goal, vectors).vectors
+    return Solution(vectors, np.full(vectors.shape[1], -1), bound)

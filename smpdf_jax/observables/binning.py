@@ -1,0 +1,31 @@
+"""What a file says of its bins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Binning:
+    """Whatever the file does not say is None."""
+
+    edges: Floats | None = None
+    """[bin, dimension, (lower, upper)]"""
+    sizes: Floats | None = None
+    """What each bin's prediction was divided by."""
+
+    def select(self, positions: Ints) -> "Binning":
+        edges, sizes = (
+            None if each is None else each[positions] for each in (self.edges, self.sizes)
+        )
+        return replace(self, edges=edges, sizes=sizes)
+
+    def differs_from(self, other: "Binning") -> bool:
+        """Whether both have edges, and these differ by more than single precision."""
+        if self.edges is None or other.edges is None:
+            return False
+        return self.edges.shape != other.edges.shape or not np.allclose(
+            self.edges, other.edges, rtol=1e-5, atol=0
+        )

@@ -1,0 +1,51 @@
+"""Observables that are expressions in others."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..base.cache import digest
+from ..base.errors import InputError, warn
+from .expression import Evaluation, Term, names_in
+from .model import Observable
+
+
+def make_derived(name: str, expression: str, known: Mapping[str, Observable]) -> Observable:
+    """The observable of an expression in `known` ones. All is checked that needs no PDF set."""
+    blanks = {key: Term(np.ones((each.n_bins, 1)), each.binning) for key, each in known.items()}
+    evaluation = Evaluation(expression, blanks)
+    shape, inputs = evaluation.result(), {key: known[key] for key in names_in(expression)}
+    if not inputs:
+        raise InputError(f"the expression {expression!r} uses no observable. Name one in it.")
+    if evaluation.mismatches:
+        raise InputError(
+            f"the expression {expression!r} joins bins whose edges differ, in "
+            f"{evaluation.mismatches[0]!r}. Check the files, or write unbinned(a) to pair bins by position."
+        )
+    if evaluation.unsized:
+        warn(
+            f"{name}: its input has no bin sizes, so {evaluation.unsized[0]} divides by the plain sum."
+        )
+    content = digest(expression, [(key, each.fingerprint) for key, each in inputs.items()])
+    count = len(shape.values)
+    return Observable(
+        name,
+        None,
+        "derived",
+        content,
+        tuple(range(count)),
+        bins_in_file=count,
+        binning=shape.binning,
+        expression=expression,
+        inputs=inputs,
+    )
+
+
+def evaluate(observable: Observable, of_leaf: Callable[[Observable], Term]) -> Term:
+    """Any observable's chosen bins, given those of its `leaves`."""
+    if observable.expression is None or observable.values is not None:
+        return of_leaf(observable)._replace(binning=observable.binning)
+    inputs = {key: evaluate(each, of_leaf) for key, each in observable.inputs.items()}
+    whole, bins = Evaluation(observable.expression, inputs).result(), list(observable.bins)
+    notes = None if whole.notes is None else whole.notes[bins]
+    return Term(whole.values[bins], observable.binning, whole.poles[bins], notes)

@@ -1,0 +1,124 @@
+"""The covariance V of a measurement, against which combinations of bins are judged."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats, Ints
+from ..base.errors import InputError
+from ..observables.prediction import Prediction
+from ..readers.covariance import Covariance
+
+PRECISION = 0.01
+_FINEST = 1e-4  # of a bin's PDF uncertainty: a central value of 0 is not measured without error
+
+
+def check_precision(precision: float) -> None:
+    if not 0 < precision < 1:
+        hint = f"{precision / 100:g} for {precision:g}%" if 1 <= precision < 100 else "0.01 for 1%"
+        raise InputError(
+            f"the precision is {precision:g}, but must be a fraction between 0 and 1. Give {hint}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    covariance: Floats
+    """V [bins, bins], or only its diagonal. A bin with an infinite variance is not measured."""
+    precision: float | None = None
+    """If V is that relative error of every bin."""
+
+    @classmethod
+    def of(cls, predictions: Sequence[Prediction], precision: float) -> "Measurement":
+        """Uncorrelated errors of that fraction of the prior's member 0."""
+        errors = [np.maximum(precision * np.abs(p.central), _FINEST * p.sigma) for p in predictions]
+        variance = np.concatenate([np.zeros(0), *errors]) ** 2
+        return cls(np.where(variance > 0, variance, np.inf), precision)
+
+    @property
+    def in_words(self) -> str:
+        return (
+            f"with {100 * self.precision:g}% data"
+            if self.precision
+            else "with the data's covariance"
+        )
+
+    def only(self, bins: Bools) -> "Measurement":
+        """The same, with the other bins not measured."""
+        covariance = self.covariance.copy()
+        covariance[(np.flatnonzero(~bins),) * covariance.ndim] = np.inf
+        return Measurement(covariance, self.precision)
+
+    @cached_property
+    def _whitening(self) -> Floats:
+        if self.covariance.ndim == 1:
+            return self.covariance**-0.5
+        measured = np.isfinite(self.covariance.diagonal())
+        inner, whitening = np.ix_(measured, measured), np.zeros_like(self.covariance)
+        whitening[inner] = np.linalg.inv(np.linalg.cholesky(self.covariance[inner]))
+        return whitening
+
+    def whiten(self, deviations: Floats, transposed: bool = False) -> Floats:
+        """L⁻¹ or its transpose, times [bins, any], where V = L Lᵀ."""
+        if self._whitening.ndim == 1:
+            return self._whitening[:, None] * deviations
+        return (self._whitening.T if transposed else self._whitening) @ deviations
+
+
+def _candidates(
+    predictions: Sequence[Prediction], groups: Sequence[Sequence[int]]
+) -> Iterator[tuple[int, Ints, Ints]]:
+    """For each way to read a matrix: its size, the bins that it covers, and their rows in it."""
+    starts = np.cumsum([0, *(len(each.members) for each in predictions)])
+    for group in filter(None, groups):
+        sources = [predictions[i].observable for i in group]
+        bins = np.concatenate([np.arange(starts[i], starts[i + 1]) for i in group])
+        yield len(bins), bins, np.arange(len(bins))
+        offsets = np.cumsum([0, *(each.bins_in_file for each in sources)])
+        if all(each.bins_in_file for each in sources):
+            rows = [np.add(each.bins, start) for each, start in zip(sources, offsets, strict=False)]
+            yield int(offsets[-1]), bins, np.concatenate(rows)
+
+
+def measure(
+    predictions: Sequence[Prediction],
+    protected: Sequence[bool],
+    precision: float,
+    given: Covariance | None = None,
+    earlier: Measurement | None = None,
+) -> Measurement:
+    """V for all bins. Protected observables are not measured.
+
+    A `given` matrix covers the chosen bins, or all that the files have; of all observables, of
+    those that are not derived, or of those that an `earlier` set lacks. What it leaves keeps the
+    earlier set's matrix, or else has the `precision`; but derived bins that it leaves are not
+    measured, since it covers their inputs.
+    """
+    counts = [len(each.members) for each in predictions]
+    plain = Measurement.of(predictions, precision)
+    measured = ~np.repeat(np.array(protected, bool), np.array(counts, int))
+    if given is None and (earlier is None or earlier.precision):
+        return plain.only(measured)
+    covariance, old = np.diag(plain.covariance), len(earlier.covariance) if earlier else 0
+    if earlier and not earlier.precision:
+        covariance[:old, :old] = earlier.covariance
+    if given:
+        main = [i for i, flag in enumerate(protected) if not flag]
+        groups = [main, [i for i in main if sum(counts[:i]) >= old]]
+        groups += [
+            [i for i in group if not predictions[i].observable.expression] for group in groups
+        ]
+        ways = list(_candidates(predictions, groups))
+        if not (fitting := [way for way in ways if way[0] == len(given.matrix)]):
+            raise InputError(
+                f"{given.source}: it has {len(given.matrix)} rows and columns, but there are "
+                f"{ways[0][0]} bins. Give one for each, in the order of the observables."
+            )
+        _, bins, rows = fitting[0]
+        covariance[np.ix_(bins, bins)] = given.matrix[np.ix_(rows, rows)]
+        left = np.repeat([bool(each.observable.expression) for each in predictions], counts)
+        left[:old] = left[bins] = False
+        measured &= ~left
+    return Measurement(covariance).only(measured)
