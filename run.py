@@ -17,6 +17,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 
 
+def stop(message: str) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(2)  # 1 would mean a missed tolerance
+
+
 def set_up(extras: str) -> Path:
     """The environment's Python, with this project and its `extras` installed."""
     folder = Path(os.environ.get("SMPDF_VENV") or ROOT / ".venv").resolve()
@@ -27,21 +32,17 @@ def set_up(extras: str) -> Path:
         return python
     print(f"Installing into {folder} ...", file=sys.stderr)
     if subprocess.run([sys.executable, "-m", "venv", str(folder)], stdout=sys.stderr).returncode:
-        sys.exit(
-            f"{folder}: cannot make an environment. On Debian or Ubuntu, install python3-venv."
-        )
+        stop(f"{folder}: cannot make an environment. On Debian or Ubuntu, install python3-venv.")
     install = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.run([*install, "--editable", f"{ROOT}{extras}"], stdout=sys.stderr).returncode:
-        sys.exit(
-            "The installation failed. Check the network and the message above, then run again."
-        )
+        stop("The installation failed. Check the network and the message above, then run again.")
     stamp.write_bytes(wanted)
     return python
 
 
 def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python meets first)
-        sys.exit("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
+        stop("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
     jobs = {
         "test": ["-m", "pytest", "-n", "2"],
         "bench": ["-m", "pytest", "benchmarks"],

@@ -20,7 +20,8 @@ from .cards.run import run_card
 from .demo import unpack_demo
 from .observables.model import Observable
 from .observables.prediction import Prediction
-from .pdf.install import download_pdf
+from .pdf.download import download_pdf
+from .pdf.install import install_pdf
 from .pdf.load import load_pdf
 from .pdf.locate import find_pdf
 from .pdf.model import PDFSet
@@ -59,6 +60,7 @@ __all__ = [
     "find_pdf",
     "get_backend",
     "hessian2mc",
+    "install_pdf",
     "join",
     "load_observable",
     "load_observables",

@@ -1,5 +1,6 @@
 """The default backend: kernels are compiled by XLA for the CPU or for every local GPU."""
 
+import os
 from collections.abc import Callable
 from functools import partial, update_wrapper
 from typing import Any
@@ -20,9 +21,12 @@ def _local_devices(device: str | None) -> list[Any]:
         raise BackendError(f"there is no device {device!r}. Choose cpu or gpu.")
     try:
         return jax.local_devices(backend=device)
-    except RuntimeError as error:
+    except Exception as error:  # for a platform that is absent, JAX may fail an assertion
         if device != "gpu":
-            raise BackendError(f"JAX cannot start ({error}). Check JAX_PLATFORMS.") from error
+            raise BackendError(
+                f"JAX cannot start with JAX_PLATFORMS={os.environ.get('JAX_PLATFORMS', '')} "
+                f"({str(error) or 'no such device'}). Unset it, or install smpdf-jax with its `cuda` extra."
+            ) from error
         raise BackendError(
             "JAX finds no GPU on this machine. Install smpdf-jax with its `cuda` extra and check "
             "`nvidia-smi`, or use --device cpu."

@@ -1,7 +1,10 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import json
+import math
+import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,9 +14,10 @@ from typing import Any
 import click
 
 import smpdf_jax as sm
-from smpdf_backends import BackendError
 
 from .process import drop_damaged_kernel
+
+DEBUG = "SMPDF_DEBUG"
 
 
 def printable(text: object) -> str:
@@ -34,6 +38,18 @@ class Missed(Failure):
     """The tolerance is not met."""
 
     exit_code = 1
+
+
+class Unexpected(Failure):
+    """A fault of this program or of the machine."""
+
+    exit_code = 3
+
+    def __init__(self, error: BaseException) -> None:
+        if os.environ.get(DEBUG):
+            traceback.print_exception(error)
+        cause = f"{type(error).__name__}: {str(error)[:500]}"
+        super().__init__(f"unexpected {cause}. Please report it, with the output under {DEBUG}=1.")
 
 
 class Interrupted(Failure):
@@ -96,17 +112,23 @@ class Console:
             warnings.showwarning = show
             try:
                 yield
-            except (sm.SmpdfError, BackendError) as error:
-                self.document({"error": str(error), **vars(error)})
+            except Exception as error:
+                details = vars(error) if isinstance(error, sm.SmpdfError) else {}
+                self.document({"error": str(error), **details})
                 raise
 
     def document(self, content: dict[str, Any]) -> None:
         if self.as_json:
-            click.echo(json.dumps(content, default=_plain))
+            click.echo(json.dumps(_plain(content)))
 
     def say(self, text: str) -> None:
         if not self.as_json and not self.quiet:
             click.echo(printable(text))
+
+    def note(self, text: str) -> None:
+        """A line on standard error, since the result may be on standard output."""
+        if not self.quiet:
+            click.echo(printable(text), err=True)
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """Aligned columns that are never wrapped or cut: the first to the left, the rest right."""
@@ -119,4 +141,12 @@ class Console:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    """What JSON can hold. It has no NaN, so that becomes null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)

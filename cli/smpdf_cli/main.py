@@ -18,7 +18,7 @@ from .commands import (
     scanning,
     steering,
 )
-from .console import Failure, Interrupted, Missed
+from .console import Failure, Interrupted, Missed, Unexpected
 
 
 class _Group(click.Group):
@@ -43,11 +43,15 @@ class _Group(click.Group):
             raise Interrupted("interrupted.") from error
         except MemoryError as error:
             raise Failure("out of memory. Use fewer bins or members.") from error
-        except BrokenPipeError:
-            raise
+        except BrokenPipeError as error:  # click would take it for exit status 1
+            raise click.exceptions.Exit(141) from error
         except OSError as error:
             message = f"{error.filename or 'a file'}: {error.strerror}. Check it, and run again."
             raise Failure(message) from error
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except Exception as error:
+            raise Unexpected(error) from error
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
@@ -55,7 +59,7 @@ class _Group(click.Group):
 def cli() -> None:
     """Replace a PDF set's replicas by the few eigenvectors that your observables need.
 
-    Exit status: 0 done, 1 tolerance not met, 2 bad input or usage.
+    Exit status: 0 done, 1 tolerance not met, 2 bad input or usage, 3 unexpected error.
     """
 
 
@@ -75,6 +79,7 @@ for _command in (
     demo.demo,
     housekeeping.info,
     housekeeping.get,
+    housekeeping.install,
     housekeeping.cache,
 ):
     cli.add_command(_command)

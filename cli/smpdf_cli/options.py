@@ -99,12 +99,26 @@ class Target:
     output: Path
     name: str | None
     force: bool
+    set_index: int | None
 
-    def reserve(self, default: str, reduced: bool = True) -> str:
+    def reserve(
+        self, default: str, *inputs: str, reduced: bool = True, report: bool = False
+    ) -> str:
         """The set's name, once it is known that nothing is in its way."""
         name = default if self.name is None else self.name
-        sm.check_output(self.output, name, force=self.force, reduced=reduced)
+        sm.check_output(
+            self.output,
+            name,
+            force=self.force,
+            set_index=self.set_index,
+            reduced=reduced,
+            report=report,
+            inputs=inputs,
+        )
         return name
+
+    def write(self, result: sm.PDFSet | sm.Reduction, name: str) -> Path:
+        return result.write(self.output, name, force=self.force, set_index=self.set_index)
 
 
 output = click.option(
@@ -115,17 +129,27 @@ output = click.option(
     show_default=True,
     help="Folder for what is written.",
 )
+set_index = click.option(
+    "--set-index", type=int, metavar="N", help="The set's LHAPDF ID. [default: from its name]"
+)
 force = click.option("--force", is_flag=True, help="Overwrite an earlier result.")
 
 
 def with_target(command: Command) -> Command:
-    """Add --output, --name and --force, and pass them as `target`."""
+    """Add --output, --name, --set-index and --force, and pass them as `target`."""
 
     @functools.wraps(command)
-    def run(*arguments: Any, output: Path, name: str | None, force: bool, **options: Any) -> Any:
-        return command(*arguments, target=Target(output, name, force), **options)
+    def run(
+        *arguments: Any,
+        output: Path,
+        name: str | None,
+        force: bool,
+        set_index: int | None,
+        **options: Any,
+    ) -> Any:
+        return command(*arguments, target=Target(output, name, force, set_index), **options)
 
-    return _all(output, click.option("--name", help="Name of the new set."), force)(run)
+    return _all(output, click.option("--name", help="Name of the new set."), set_index, force)(run)
 
 
 def with_sampling(command: Command) -> Command:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import os
 import re
 import signal
@@ -20,6 +21,9 @@ def tune() -> None:
     sys.setswitchinterval(1e-4)
     # A batch system's time limit then removes half-written files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A name that the terminal cannot encode is shown with escapes.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Imports make a million objects and no garbage.
     gc.set_threshold(200_000)
 

@@ -67,7 +67,7 @@ def write_reduction(
     report: bool = False,
 ) -> Callable[[], None]:
     """Write the set, and return what shows the result."""
-    path = result.write(target.output, name, force=target.force)
+    path = target.write(result, name)
     facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig, "calibration": result.calibration}
     bounded = result.lower_bound is not None
     if bounded:

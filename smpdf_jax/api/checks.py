@@ -1,24 +1,45 @@
 """What a front end needs to refuse a wrong argument before the work starts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..base.output import PLOT_FORMATS, PathLike
-from ..export.lincomb import BESIDE
 from ..methods.registry import METHODS
 from ..observables.model import ORDERS
-from ..pdf.lhagrid.write import check_target
+from ..pdf.lhagrid.index import check_index
+from ..pdf.lhagrid.target import MATRICES, check_target
+from ..pdf.locate import find_pdf
 from ..problem.goal import CENTRALS
+from ..readers.member_table import ROWS, VALUES
 
 CHOICES: Mapping[str, tuple[str, ...]] = {
     "method": tuple(METHODS),
     "central": CENTRALS,
     "order": ORDERS,
+    "rows": ROWS,
+    "values": VALUES,
     "plot": PLOT_FORMATS,
 }
 """The values that these arguments take, and the endings of a plot's file."""
 
 
-def check_output(output: PathLike, name: str, *, force: bool = False, reduced: bool = True) -> None:
-    """Raise now whatever would stop the set `output/name`, and a `reduced` one's matrices, later."""
-    check_target(Path(output), name, force, BESIDE if reduced else ())
+def check_output(
+    output: PathLike,
+    name: str,
+    *,
+    force: bool = False,
+    set_index: int | None = None,
+    reduced: bool = True,
+    report: bool = False,
+    inputs: Iterable[PathLike] = (),
+) -> None:
+    """Raise now whatever would stop `output/name` later, or a `reduced` set's matrices or `report`.
+
+    `inputs` are the sets that it is made from.
+    """
+    if set_index is not None:
+        check_index(set_index)
+    beside = [*MATRICES] * reduced + ["_report.html"] * report
+    check_target(
+        Path(output), name, force, beside, [find_pdf(each).parent.resolve() for each in inputs]
+    )

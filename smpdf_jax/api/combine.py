@@ -86,7 +86,7 @@ def _checked(
                 f"no set has stored the prior's predictions for {each.name}, so the result is unchecked."
             )
             return result
-        terms[letter] = Term(values, each.observable.binning)
+        terms[letter] = Term(values[:, : each.errors.core.stop], each.observable.binning)
     values = _evaluate(expression, terms)
     sigma, tolerance = (
         sets[0].source.errors.sigma(values),
@@ -114,7 +114,7 @@ def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
         warn(
             f"{reduced.pdf.name} was not made for {source.name}, so its uncertainty may be too small."
         )
-    errors = replace(reduced.source.errors, n_extra=0, suffix="")
+    errors = reduced.source.errors.without_variations()
     members = errors.pseudo_members(prediction.members[:, : 1 + reduced.n_eig], reduced.vectors)
     return replace(prediction, errors=errors, members=members)
 

@@ -14,12 +14,13 @@ def _describe_set(pdf: PDFSet) -> dict[str, Any]:
         "kind": "pdf",
         "path": pdf.path and str(pdf.path),
         "description": pdf.info.get("SetDesc", ""),
+        "set_index": pdf.set_index,
         "members": pdf.n_members,
         "error_type": pdf.error_type,
         "error_members": pdf.errors.n_core,
         "sigmas": round(pdf.errors.sigmas, 4),
         "flavours": list(pdf.flavours),
-        "alphas_mz": round(float(pdf.alphas(91.1876)[0]), 6),
+        "alphas_mz": round(pdf.alphas_mz, 6),
         "knots": [
             {
                 "members": len(group.members),

@@ -31,12 +31,7 @@ def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool
             raise InputError(
                 f"{reduced.pdf.name} needs its prior; give it with --prior. {error}"
             ) from error
-    prior = load_pdf(prior, cache=cache)
-    if prior.fingerprint != known.hash:
-        raise InputError(
-            f"{prior.path or prior.name} is not the prior of {reduced.pdf.name}: its numbers differ "
-            f"from those of {known.name} at the time. Give that set with --prior, or reduce afresh."
-        )
+    reduced.check_prior(prior := load_pdf(prior, cache=cache))
     return prior
 
 
@@ -78,4 +73,6 @@ def extend(
     problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):
         trial = steps.solve(problem, settings)
-        return steps.conclude(problem, trial, f"{earlier.pdf.name}_extended")
+        result = steps.conclude(problem, trial, f"{earlier.pdf.name}_extended")
+    sources = (*prior.folders, *earlier.pdf.folders)
+    return replace(result, pdf=replace(result.pdf, sources=sources))

@@ -74,7 +74,7 @@ def _rechecked(
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
 
     def compared(old: Comparison) -> Comparison:
-        values = exact[old] if old in exact else projection.forward(old.prior.members)
+        values = exact[old] if old in exact else projection.apply(old.prior.members)
         after = replace(old.prior, errors=pdf.errors, members=values)
         return replace(old, reduced=after, exact=old in exact)
 

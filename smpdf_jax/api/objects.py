@@ -30,10 +30,18 @@ class Reduction(ReducedSet, Validation):
     """What `reduce`, `extend` and `mc2hessian` return."""
 
     def write(
-        self, output: PathLike = "output", name: str | None = None, *, force: bool = False
+        self,
+        output: PathLike = "output",
+        name: str | None = None,
+        *,
+        force: bool = False,
+        set_index: int | None = None,
     ) -> Path:
-        """Write the LHAPDF6 set `output/name` and its matrices, whole or not at all."""
-        with self.pdf.writing(output, name, force) as folder:
+        """Write the LHAPDF6 set `output/name` and its matrices, whole or not at all.
+
+        `set_index` is its LHAPDF ID. By default that follows from its name.
+        """
+        with self.pdf.writing(output, name, force, set_index) as folder:
             write_record(self, folder)
             write_lincomb_files(self, folder)
         return Path(output, folder.name)

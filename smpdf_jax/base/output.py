@@ -25,27 +25,17 @@ def check_set_name(name: str) -> str:
     return name
 
 
-def check_free(paths: Iterable[Path], force: bool) -> None:
-    """Refuse to overwrite unless forced, and even then never a folder that is not a PDF set."""
-    for path in paths:
-        if not os.path.lexists(path):
-            continue
+def check_free(paths: Iterable[Path], force: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse to overwrite unless forced, and even then never one of the `inputs`."""
+    for path in filter(os.path.lexists, paths):
+        if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+            raise InputError(f"{path} is an input, so it is not replaced. Choose another name.")
         if not force:
             raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
-        if path.is_dir() and any(path.iterdir()) and not (path / f"{path.name}.info").exists():
-            raise InputError(
-                f"{path} is a folder that holds no PDF set, so it is not replaced, even with "
-                "--force. Choose another name."
-            )
 
 
-def _swap_in(staging: Path, folder: Path, force: bool) -> None:
-    """Move the staged entries into `folder`, a set last; undo all if a move fails."""
-    entries = sorted((staging / "new").iterdir(), key=Path.is_dir)
-    targets = [folder / entry.name for entry in entries]
-    check_free(targets, force)
-    moves = [(old, staging / f"old{i}") for i, old in enumerate(targets) if os.path.lexists(old)]
-    moves = [*reversed(moves), *zip(entries, targets, strict=True)]
+def move_all(moves: Iterable[tuple[Path, Path]]) -> None:
+    """Rename each in turn, and undo all if one fails."""
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
@@ -58,29 +48,34 @@ def _swap_in(staging: Path, folder: Path, force: bool) -> None:
 
 
 @contextmanager
-def staged(folder: PathLike, force: bool) -> Iterator[Path]:
-    """A hidden folder to write into. If the block succeeds, its entries appear in `folder`."""
-    folder, staging = Path(folder), None
+def scratch(folder: Path) -> Iterator[Path]:
+    """A hidden folder inside `folder`, which goes with all that the block leaves in it."""
+    hidden = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".smpdf-partial-", dir=folder))
-        (staging / "new").mkdir()
-        yield staging / "new"
-        _swap_in(staging, folder, force)
+        yield (hidden := Path(tempfile.mkdtemp(prefix=".smpdf-partial-", dir=folder)))
     except OSError as error:
         raise InputError(
-            f"{folder}: cannot write there ({error.strerror}); nothing was changed. "
+            f"{folder}: cannot write there ({error.strerror or error}); nothing was changed. "
             "Free some space or choose another folder."
         ) from error
     finally:
-        if staging:
-            shutil.rmtree(staging, ignore_errors=True)
+        if hidden:
+            shutil.rmtree(hidden, ignore_errors=True)
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A hidden file to write. If the block succeeds, it replaces `path` in a single step."""
+    with scratch(path.parent) as hidden:
+        yield hidden / path.name
+        (hidden / path.name).replace(path)
 
 
 def write_file(path: PathLike, content: str | bytes) -> Path:
     """Write or replace one file in a single step."""
-    path = Path(path)
-    with staged(path.parent, force=True) as folder:
-        data = content.encode(errors="replace") if isinstance(content, str) else content
-        (folder / path.name).write_bytes(data)
-    return path
+    with staged(Path(path)) as hidden:
+        hidden.write_bytes(
+            content.encode(errors="replace") if isinstance(content, str) else content
+        )
+    return Path(path)

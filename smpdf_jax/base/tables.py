@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import InputError
+from .numbering import is_run, numbering, skeleton
 from .text import read_lines, to_number
 
 Line = tuple[int, str]
@@ -18,6 +19,7 @@ Block = tuple[list[str], Floats]
 """The rows' labels, if the table has a column of them, and their numbers."""
 
 _CHARACTERS_AT_ONCE = 2**23  # as Python's strings and floats, these take about 100 MB
+_HEAD = 30  # lines that tell the layout
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|#.+|n/?a|\*+|\d.*e\+?\d{3,})", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _GROUPED = re.compile(r"[+\u2212-]?[1-9]\d{0,2}([,.' \u2019\xa0\u202f])\d{3}(\1\d{3})*(?!\d)")
@@ -30,15 +32,25 @@ def _number(cell: str, point: str) -> float | None:
     return None if point == "," and "." in cell else to_number(cell.replace(point, "."))
 
 
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if delimiter == " " else delimiter)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    else:
-        cells = line.split(None if delimiter == " " else delimiter)
-    return [cell for each in cells if (cell := each.strip())]
+    return [cell for each in _split(line, delimiter) if (cell := each.strip())]
+
+
+def _gaps(line: str, delimiter: str) -> list[int]:
+    """Where a row has empty cells between filled ones. Blanks and tabs may be repeated to align."""
+    if delimiter.isspace() or not re.search(rf'[{delimiter}][ "]*[{delimiter}]', line):
+        return []
+    filled = [bool(cell.strip()) for cell in _split(line, delimiter)]
+    return [i for i, flag in enumerate(filled) if not flag and any(filled[:i]) and any(filled[i:])]
 
 
 def _delimiter(line: str) -> str:
@@ -50,24 +62,41 @@ def _delimiter(line: str) -> str:
     return "," if "," in bare and not blank_between_values else " "
 
 
-def _is_data(cells: list[str]) -> bool:
-    """False for a title or header, even one that numbers its columns."""
-    numbers = [to_number(cell) for cell in cells]
-    counted = numbers[1:] if numbers[:1] == [None] else numbers
-    labelled = len(counted) < len(numbers)
-    whole = (labelled or len(counted) > 2) and all(map(str.isdecimal, cells[labelled:]))
-    if whole and any(counted == list(range(i, i + len(counted))) for i in (0, 1)):
+def _is_value(cell: str) -> bool:
+    return any(_number(cell, point) is not None for point in ".,") or bool(
+        _NOT_FINITE.fullmatch(cell)
+    )
+
+
+def _counts_columns(cells: list[str], least: int) -> bool:
+    """Whether these are whole numbers in an unbroken run, in any order, after a corner cell or none."""
+    counted = cells[1:] if cells and to_number(cells[0]) is None else cells
+    if not all(map(str.isdecimal, counted)) or len(counted) < (1 if counted != cells else 3):
         return False
-    numeric = [
-        _number(c, ".") is not None or _number(c, ",") is not None or bool(_NOT_FINITE.fullmatch(c))
-        for c in cells
-    ]
-    return 2 * sum(numeric) > len(cells) or (len(cells) == 2 and numeric[1])
+    numbers = sorted(map(int, counted))
+    return numbers == list(range(numbers[0], numbers[0] + len(numbers))) and numbers[0] <= least
+
+
+def _is_data(cells: list[str], below: list[list[str]], columns: int) -> bool:
+    """False for a title or header. A row that has lost cells is data, so that it is refused."""
+    rows = [row for row in below if len(row) == columns and _is_value(row[-1])]
+    # A run from above 1, such as LHAPDF IDs, is a header only if what follows is no such run.
+    as_ids = len(cells) > 3 and rows and not _counts_columns(rows[0], 2**31)
+    if _counts_columns(cells, 2**31 if as_ids else 1) and (rows or len(cells) != columns or below):
+        return False
+    values = list(map(_is_value, cells))
+    if len(cells) == columns and (2 * sum(values) > len(cells) or values == [False, True]):
+        return True
+    labelled_alike = (
+        rows and not values[0] and skeleton(cells[0]) == skeleton(rows[-1][0]) != cells[0]
+    )
+    # A title may end in a number, as in 'Run 2'.
+    return bool(labelled_alike) or (2 * sum(values) > len(cells) and (values[0] or sum(values) > 2))
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table's layout, found from its start. `blocks` then reads it in bounded memory."""
+    """A table's layout, found from its start. `runs` then reads it in bounded memory."""
 
     path: Path
     delimiter: str
@@ -75,21 +104,37 @@ class Table:
     columns: int
     """Counting a column of labels, if there is one."""
     header: tuple[str, ...]
+    """Of the last columns: the first may have no title."""
+    gaps: list[int]
 
     def _order(self, columns: int) -> list[int]:
         """Columns go by position, unless the header numbers them all in another order."""
-        names = [re.fullmatch(r"(\D*)(\d{1,9})", cell) for cell in self.header[-columns:]]
-        numbers = [int(name[2]) for name in names if name and names[0] and name[1] == names[0][1]]
-        counted = any(sorted(numbers) == list(range(i, i + columns)) for i in (0, 1))
-        return np.argsort(numbers).tolist() if counted else list(range(columns))
+        numbers = numbering(self.header[-columns:]) if len(self.header) >= columns else {}
+        counted = len(numbers) == columns and is_run(numbers.values())
+        return sorted(numbers, key=numbers.__getitem__) if counted else list(range(columns))
 
-    def _lines(self) -> Iterator[list[Line]]:
-        return _runs(line for line in _content(self.path) if line[0] >= self.first_line)
+    def _all_lines(self) -> Iterator[Line]:
+        return (line for line in _content(self.path) if line[0] >= self.first_line)
 
-    def first_cells(self, rows: int) -> list[str]:
-        """The first column of up to so many rows."""
-        lines = itertools.islice(itertools.chain.from_iterable(self._lines()), rows)
-        return [cell for _, text in lines for cell in _cells(text, self.delimiter)[:1]]
+    def head(self, rows: int) -> list[list[str]]:
+        """The cells of up to so many rows."""
+        return self._rows(itertools.islice(self._all_lines(), rows))
+
+    def _rows(self, lines: Iterable[Line]) -> list[list[str]]:
+        rows = []
+        for number, text in lines:
+            rows.append(cells := _cells(text, self.delimiter))
+            if len(cells) != self.columns:
+                raise InputError(
+                    f"{self.path}, line {number}: {len(cells)} columns, but other rows have "
+                    f"{self.columns}. Complete or remove the row."
+                )
+            if _gaps(text, self.delimiter) != self.gaps:
+                raise InputError(
+                    f"{self.path}, line {number}: its empty cells are not those of line "
+                    f"{self.first_line}. Complete or remove the rows that have lost a value."
+                )
+        return rows
 
     def _decimal_mark(self, lines: list[Line], skip: int) -> str:
         if not any("," in text for _, text in lines) or (
@@ -112,44 +157,47 @@ class Table:
         return "," if doubtful else "."
 
     def _parse(self, lines: list[Line], skip: int, point: str) -> Block:
-        rows = [
-            (number, cells) for number, text in lines if (cells := _cells(text, self.delimiter))
-        ]
-        for number, cells in rows:
-            if len(cells) != self.columns:
-                raise InputError(
-                    f"{self.path}, line {number}: {len(cells)} columns, but line {self.first_line} "
-                    f"has {self.columns}. Complete or remove the row."
-                )
-        labels = [cells[0] for _, cells in rows if skip]
+        rows = self._rows(lines)
+        labels = [" ".join(cells[:skip]) for cells in rows if skip]
         try:
-            values = np.array([list(map(float, cells[skip:])) for _, cells in rows])
+            values = np.array([list(map(float, cells[skip:])) for cells in rows])
             if point == "." and np.isfinite(values).all():
-                return labels, values.reshape(len(rows), self.columns - skip)
+                return labels, values
         except ValueError:
             pass
-        numbers = [[_number(cell, point) for cell in cells[skip:]] for _, cells in rows]
-        for (number, cells), row in zip(rows, numbers, strict=True):
+        numbers = [[_number(cell, point) for cell in cells[skip:]] for cells in rows]
+        for (number, _), cells, row in zip(lines, rows, numbers, strict=True):
             if None in row:
                 cell = cells[skip + row.index(None)][:30]
                 raise InputError(
                     f"{self.path}, line {number}: {cell!r} is not a finite number. Correct it."
                 )
-        return labels, np.array(numbers).reshape(len(rows), self.columns - skip)
+        return labels, np.array(numbers)
 
-    def blocks(self, columns: int) -> Iterator[Block]:
-        """Runs of rows with `columns` numbers each, after one column of labels at most."""
-        skip, point = self.columns - columns, None
-        if skip not in (0, 1):
+    def runs(self, labels: int, rows: int | None = None) -> Iterator[Block]:
+        """All rows, or the first `rows`, in runs. So many columns name a row, and the rest are numbers."""
+        point = None
+        for lines in _runs(itertools.islice(self._all_lines(), rows)):
+            point = point or self._decimal_mark(lines, labels)
+            yield self._parse(lines, labels, point)
+
+    def text_columns(self) -> int:
+        """How many columns at the start hold text in most of the first rows."""
+        columns = zip(*self.head(_HEAD), strict=True)
+        textual = (2 * sum(map(_is_value, cells)) < len(cells) for cells in columns)
+        return len(list(itertools.takewhile(bool, textual)))
+
+    def read(self, columns: int) -> Block:
+        """The whole table, with `columns` numbers in each row after one column of labels at most."""
+        if (skip := self.columns - columns) not in (0, 1):
             raise InputError(
                 f"{self.path}, line {self.first_line}: {self.columns} columns, but {columns} are "
                 "expected, after an optional first one that names the row. Check the table."
             )
-        order = self._order(columns)
-        for lines in self._lines():
-            point = point or self._decimal_mark(lines, skip)
-            labels, values = self._parse(lines, skip, point)
-            yield labels, values[:, order]
+        labels, values = zip(*self.runs(skip), strict=True)
+        return [label for run in labels for label in run], np.concatenate(values)[
+            :, self._order(columns)
+        ]
 
 
 def _content(path: Path) -> Iterator[Line]:
@@ -164,20 +212,32 @@ def _runs(lines: Iterator[Line]) -> Iterator[list[Line]]:
         yield [first, *itertools.islice(lines, _CHARACTERS_AT_ONCE // (len(first[1]) + 200))]
 
 
+def _commented_header(path: Path, line: int, delimiter: str) -> list[str]:
+    """The cells of a comment just above the first row, which is how NumPy saves a header."""
+    above = [text.strip() for text in itertools.islice(read_lines(path), line - 1) if text.strip()]
+    return _cells(above[-1].lstrip("# "), delimiter) if above and above[-1].startswith("#") else []
+
+
 def open_table(path: Path) -> Table:
     """Find the delimiter and the first row, below any title and header."""
-    head = list(itertools.islice(_content(path), 30))
-    if head:
+    if head := list(itertools.islice(_content(path), _HEAD)):
         delimiter = _delimiter(head[-1][1])
-        columns = len(_cells(head[-1][1], delimiter))
-        header: list[str] = []
-        for number, text in head:
-            cells = _cells(text, delimiter)
-            # A title may end in a number, as in 'Run 2'.
-            title = len(cells) != columns and to_number(cells[0]) is None
-            if not title and _is_data(cells):
-                return Table(path, delimiter, number, len(cells), tuple(header))
-            header = cells
+        rows = [_cells(text, delimiter) for _, text in head]
+        widths = [len(cells) for cells in rows if 2 * sum(map(_is_value, cells)) >= len(cells)]
+        columns = max(widths, key=lambda width: (widths.count(width), width), default=0)
+        for i, (number, text) in enumerate(head if columns else []):
+            if _is_data(rows[i], rows[i + 1 :], columns):
+                above = [_commented_header(path, number, delimiter), *rows[:i][::-1]]
+                aligned = [cells for cells in above if columns - 1 <= len(cells) <= columns + 1]
+                header = max(aligned, key=lambda cells: len(numbering(cells)), default=[])
+                return Table(
+                    path,
+                    delimiter,
+                    number,
+                    columns,
+                    tuple(header[-columns:]),
+                    _gaps(text, delimiter),
+                )
     raise InputError(
         f"{path}: no rows of numbers were found. Save the table as text, with tabs, commas, "
         "semicolons or blanks between its columns."
@@ -189,8 +249,3 @@ def text_cell(text: str) -> str:
     if text.lstrip().startswith(("=", "+", "-", "@")) and to_number(text) is None:
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if re.search(r'["\t\r\n]', text) else text
-
-
-def read_table(path: Path, columns: int) -> Block:
-    labels, values = zip(*open_table(path).blocks(columns), strict=True)
-    return [label for run in labels for label in run], np.concatenate(values)

@@ -26,7 +26,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
-_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_CHARACTERS_PER_NODE = 16  # a long text counts as so many values, since an alias repeats it all
+
+
+class Quoted(str):
+    """Text that must not be taken for a number, a boolean or markup."""
+
+
+class _Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[misc]
+    def construct_scalar(self, node: yaml.ScalarNode) -> str:
+        return Quoted(node.value) if node.style else node.value
 
 
 def read_bytes(path: Path, limit: int, first: int = -1) -> bytes:
@@ -114,18 +123,24 @@ def _check_extent(text: str, path: Path | str) -> None:
     """Refuse nesting that would overflow the parser's stack, and aliases that multiply."""
     sizes: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []
-    count = 0
+    count, limit = 0, max(_MAX_YAML_NODES, len(text))
     for event in yaml.parse(text, Loader=_Loader):
-        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = 1 + len(event.value) // _CHARACTERS_PER_NODE
+        count += (
+            sizes.get(event.anchor, 1)
+            if isinstance(event, yaml.AliasEvent | yaml.ScalarEvent)
+            else 1
+        )
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))
-            sizes[event.anchor] = _MAX_YAML_NODES  # until it closes, an alias to it is a cycle
+            sizes[event.anchor] = limit  # until it closes, an alias to it is a cycle
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = opened.pop()
             sizes[anchor] = count - start
-        if count > _MAX_YAML_NODES or len(opened) > _MAX_YAML_DEPTH:
+        if count > limit or len(opened) > _MAX_YAML_DEPTH:
             raise InputError(
-                f"{path}: the YAML is beyond the limit of {_MAX_YAML_NODES:,} values, nested "
+                f"{path}: the YAML is beyond the limit of {limit:,} values, nested "
                 f"{_MAX_YAML_DEPTH} deep. Check that it is the right file."
             )
 
@@ -157,8 +172,8 @@ def parse_yaml(text: str, path: Path | str) -> dict[str, Any]:
     return documents[0] if documents else {}
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
-    return parse_yaml(decode(read_bytes(path, MAX_YAML_BYTES)), path)
+def read_yaml(path: Path, limit: int = MAX_YAML_BYTES) -> dict[str, Any]:
+    return parse_yaml(decode(read_bytes(path, limit)), path)
 
 
 def compose_yaml(path: Path) -> yaml.Node:

@@ -16,7 +16,7 @@ from ..base.output import write_file
 from ..base.tables import text_cell
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
-from ..pdf.install import install_copy
+from ..pdf.install import install_pdf
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.sampling import LIGHT_FLAVOURS, Sampling
@@ -110,7 +110,12 @@ class Actions:
 
     def _keep(self, name: str, result: Reduction) -> None:
         self._folders.append(
-            path := result.write(self._context.output, name, force=self._context.force)
+            path := result.write(
+                self._context.output,
+                name,
+                force=self._context.force,
+                set_index=self._options["set_index"],
+            )
         )
         error = result.max_error if result.observables else None
         self._products.sets.append(
@@ -253,5 +258,5 @@ class Actions:
 
     def installgrids(self) -> None:
         self._products.files.extend(
-            install_copy(folder, self._context.force) for folder in self._folders
+            install_pdf(folder, force=self._context.force).path for folder in self._folders
         )

@@ -2,7 +2,6 @@
 
 import glob
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,97 +9,17 @@ from typing import Any
 
 from ..api.derive import derive_all
 from ..api.steps import choose_precision
-from ..base.arrays import Floats
 from ..base.errors import suggest, warn
-from ..base.output import PLOT_FORMATS
-from ..export.lincomb import BESIDE
-from ..methods.registry import METHODS
 from ..observables.model import ORDERS, Observable
 from ..pdf.install import install_folder
-from ..pdf.lhagrid.write import check_target
+from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
-from ..problem.goal import CENTRALS, Settings
-from ..readers.covariance import load_covariance
 from ..readers.load import load_observable, with_distinct_names
 from ..readers.table import table_path
-from ..results.record import has_record
 from .context import Context
+from .keys import KEYS, NAME_KEYS, NEEDS, OPTIONS, formulae, has_effect
 from .values import Value
-
-NEEDS = {
-    "testas": ("observables",),
-    "pdfplots": ("plot_Q",),
-    "pdfcorr": ("plot_Q",),
-    "violinplots": ("observables",),
-    "ciplots": ("observables",),
-    "asplots": ("observables",),
-    "asQplots": (),
-    "nfplots": ("observables",),
-    "obscorrplots": ("observables",),
-    "exporthtml": ("observables",),
-    "exportcsv": ("observables",),
-    "exportobscorrs": ("observables",),
-    "smpdf": ("observables",),
-    "plotcorrs": ("observables",),
-    "mc2hessian": ("Neig", "sample_Q"),
-    "installgrids": (),
-}
-"""The actions in the order in which they run, with the keys that each needs."""
-
-_NAME_KEYS = {"smpdf": "smpdfname", "mc2hessian": "mc2hname"}
-
-
-def _setting(name: str, value: Value) -> float:
-    return getattr(value.checked(Settings, **{name: value.number()}), name)
-
-
-def _formulae(value: Value) -> list[str]:
-    """From lines of `NAME: EXPR`, or a list of `NAME=EXPR`."""
-    if value.is_mapping:
-        return [f"{name}={each.text()}" for name, each in value.mapping().items()]
-    return [each.text() for each in value.items()]
-
-
-def _prefix(value: Value) -> str:
-    if {"/", "\\"} & set(value.text()) or not value.text().isprintable():
-        raise value.error(
-            "a prefix starts file names, so it cannot hold a slash. Use -o for a folder."
-        )
-    return value.text()
-
-
-def _covariance(value: Value) -> Floats:
-    """From the working folder, or else from the card's."""
-    path = Path(value.text()).expanduser()
-    return value.checked(
-        load_covariance, path if path.exists() else value.card.parent / path
-    ).matrix
-
-
-_OPTIONS: dict[str, tuple[Callable[[Value], Any], Any]] = {
-    "prefix": (_prefix, ""),
-    "fmt": (lambda value: [each.choice(PLOT_FORMATS) for each in value.items()], ["pdf"]),
-    "smpdf_tolerance": (lambda value: _setting("tolerance", value), 0.05),
-    "smpdf_correlation_threshold": (lambda value: _setting("threshold", value), 0.9),
-    "smpdf_nonlinear_correction": (Value.flag, True),
-    "smpdf_method": (lambda value: value.choice(METHODS), "smpdf"),
-    "smpdf_central": (lambda value: value.choice(CENTRALS), "auto"),
-    "smpdf_precision": (lambda value: _setting("precision", value), None),
-    "smpdf_data_covariance": (_covariance, None),
-    "q_min": (Value.positive, None),
-    "derived_only": (Value.flag, False),
-    "Neig": (Value.integer, None),
-    "sample_Q": (Value.positive, None),
-    "plot_Q": (Value.positive, None),
-    "plot_flavors": (lambda value: [each.integer() for each in value.items()], None),
-    "photon": (Value.flag, False),
-    "full_grid": (Value.flag, False),  # has no effect, in the original either
-    "diff_from_line": (Value.positive, 0.25),
-}
-"""How each plain key is read, and its default."""
-
-_KEYS = ["observables", "derive", "pdfsets", "base_pdf", "actions", *_NAME_KEYS.values(), *_OPTIONS]
 
 
 @dataclass(frozen=True)
@@ -134,6 +53,14 @@ class _Checker:
         for item in value.items():
             name, given = item.entry(["order", "bins", "antiproton", "as"])
             options = dict(self.context.observable_options)
+            for key in filter(options.get, given):
+                warn(
+                    str(
+                        given[key].error(
+                            f"the card's own {key} holds here, so --{key} has no effect on it."
+                        )
+                    )
+                )
             if order := given.get("order"):
                 numbered = {str(i): each for i, each in enumerate(ORDERS)}
                 options["order"] = numbered.get(order.text()) or order.choice(ORDERS)
@@ -221,7 +148,7 @@ class _Checker:
         self, action: str, pdf: str, keys: dict[str, Value], options: dict[str, Any], alone: bool
     ) -> str:
         prior = Path(pdf).name
-        if given := keys.get(_NAME_KEYS[action]):
+        if given := keys.get(NAME_KEYS[action]):
             if not given.is_mapping and not alone:
                 raise given.error(
                     "one name cannot serve several priors. Write `PRIOR: NAME` for each."
@@ -238,19 +165,15 @@ class _Checker:
             raise place.error(
                 f"the set {name} would be made twice. Give each group its own prefix."
             )
-        place.checked(check_target, self.context.output, name, self.context.force, BESIDE)
+        place.checked(check_target, self.context.output, name, self.context.force, MATRICES)
         if install:
-            if (installed := install_folder() / name).exists() and not has_record(installed):
-                raise place.error(
-                    f"{installed} is another set, and is never replaced. Choose another name."
-                )
-            place.checked(check_target, installed.parent, name, self.context.force)
+            place.checked(check_target, install_folder(), name, self.context.force)
         self.made[name] = size
 
     def check(self, group: Value, keys: dict[str, Value], prefix: str) -> Group:
         options = {
             key: read(keys[key]) if key in keys else default
-            for key, (read, default) in _OPTIONS.items()
+            for key, (read, default) in OPTIONS.items()
         }
         options |= {} if "prefix" in keys else {"prefix": prefix}
         actions = self._actions(group, keys)
@@ -274,7 +197,7 @@ class _Checker:
                 keys["observables"].checked(table_path, observable, Path(pdf).name)
 
         if observables and (place := keys.get("derive")):
-            derived = place.checked(derive_all, _formulae(place), observables, {})
+            derived = place.checked(derive_all, formulae(place), observables, {})
             observables = [*([] if options["derived_only"] else observables), *derived]
         if given := keys.get("smpdf_precision"):
             given.checked(
@@ -282,7 +205,7 @@ class _Checker:
             )
 
         products = {}
-        for action in (each for each in actions if each in _NAME_KEYS):
+        for action in (each for each in actions if each in NAME_KEYS):
             size = options["Neig"] if action == "mc2hessian" else None
             for pdf, most in sizes.items():
                 if most == 0:
@@ -297,24 +220,43 @@ class _Checker:
                     action, pdf, keys, options, len(labels) == 1
                 )
                 self._reserve(
-                    name, size, "installgrids" in actions, keys.get(_NAME_KEYS[action], group)
+                    name, size, "installgrids" in actions, keys.get(NAME_KEYS[action], group)
                 )
+        if options["set_index"] and len(products) > 1:
+            raise keys["set_index"].error(
+                "one ID cannot serve several sets. Give each its own group."
+            )
         named = {pdf: label or Path(pdf).name for pdf, label in labels.items()}
         return Group(actions, named, base, observables, options, products)
 
 
 def read_groups(card: Path, context: Context) -> list[Group]:
     top, checker = Value.read(card), _Checker(context)
-    defaults = top.mapping([*_KEYS, "actiongroups"])
-    if "actiongroups" not in defaults:
-        return [checker.check(top, defaults, "")]
-    if "prefix" in defaults:
-        raise defaults["prefix"].error("it cannot be a default. Move it into each action group.")
-    for key in defaults.keys() & _OPTIONS.keys():  # even if every group overrides it
-        _OPTIONS[key][0](defaults[key])
-    groups = defaults.pop("actiongroups").items()
-    own = [group.mapping(_KEYS) for group in groups]
-    return [
-        checker.check(group, defaults | keys, f"group_{i}_" if len(groups) > 1 else "")
-        for i, (group, keys) in enumerate(zip(groups, own, strict=True))
+    defaults = top.mapping([*KEYS, "actiongroups"])
+    blocks, own = [top], [defaults]
+    if listed := defaults.pop("actiongroups", None):
+        if "prefix" in defaults:
+            raise defaults["prefix"].error(
+                "it cannot be a default. Move it into each action group."
+            )
+        for key in defaults.keys() & OPTIONS.keys():  # even if every group overrides it
+            OPTIONS[key][0](defaults[key])
+        blocks = listed.items()
+        own = [defaults | block.mapping(KEYS) for block in blocks]
+    groups = [
+        checker.check(block, keys, f"group_{i}_" if len(blocks) > 1 else "")
+        for i, (block, keys) in enumerate(zip(blocks, own, strict=True))
     ]
+    used = {
+        keys[key]
+        for group, keys in zip(groups, own, strict=True)
+        for key in keys
+        if has_effect(key, group.actions, group.options)
+    }
+    for value in dict.fromkeys(value for keys in (defaults, *own) for value in keys.values()):
+        if value not in used:
+            warn(str(value.error("it has no effect on the actions of this card.")))
+    if not any(group.observables for group in groups):
+        for flag in filter(context.observable_options.get, context.observable_options):
+            warn(f"--{flag} has no effect, as no action of {card} uses an observable.")
+    return groups

@@ -1,13 +1,34 @@
 """Run a steering card."""
 
+import itertools
 from pathlib import Path
 
 from smpdf_backends import Backend
 
-from ..base.output import PathLike
+from ..base.cache import digest
+from ..base.output import PathLike, write_file
 from ..base.runtime import stage
 from .context import Context, Products
 from .groups import read_groups
+
+_COPIES = ".smpdf-cards"  # the hashes of the copies that were made here, which may be replaced
+
+
+def _copy(card: Path, output: Path) -> Path:
+    """Keep the card with its results. Another file of its name stays, and the copy gets a number."""
+    content, ledger = card.read_bytes(), output / _COPIES
+    ours = {digest(content), *(ledger.read_text().split() if ledger.is_file() else ())}
+    names = itertools.chain(
+        [card.name], (f"{card.stem}_{n}{card.suffix}" for n in itertools.count(2))
+    )
+    paths = (output / name for name in names)
+    path = next(
+        p for p in paths if not p.exists() or (p.is_file() and digest(p.read_bytes()) in ours)
+    )
+    if path.exists() and path.read_bytes() == content:
+        return path
+    write_file(ledger, "\n".join(sorted(ours)) + "\n")
+    return write_file(path, content)
 
 
 def run_card(
@@ -30,7 +51,9 @@ def run_card(
 
     options = {"order": order, "bins": bins, "antiproton": antiproton}
     context, products = Context(Path(output), force, options, source, backend, cache), Products()
-    for group in read_groups(Path(card), context):
+    groups = read_groups(Path(card), context)
+    products.files.append(_copy(Path(card), context.output))
+    for group in groups:
         actions = Actions(group, context, products)
         for action in group.actions:
             with stage(f"{group.options['prefix']} {action}".strip()):

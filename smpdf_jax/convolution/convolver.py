@@ -34,6 +34,11 @@ class Convolver:
     def __init__(self, grids: Sequence[Weights], backend: Backend) -> None:
         self._backend = backend
         self._n_bins = sum(grid.n_bins for grid in grids)
+        self._coupled = np.flatnonzero(
+            np.concatenate(
+                [[], *(np.bincount(g.tiles.bin, g.tiles.power, g.n_bins) for g in grids)]
+            )
+        )
         self.families, self._couplings = make_plan(grids, backend.limits)
         size = sum(_bytes(batch) for family in self.families for batch in family.batches)
         self._keep = size <= backend.limits.memory // 2
@@ -44,9 +49,16 @@ class Convolver:
         """Predictions [bins of all grids, members]."""
         predictions = np.zeros((self._n_bins + 1, pdf.n_members))  # padding goes to the last row
         mur2, power = self._couplings.T
-        couplings = pdf.alphas_q2(mur2) ** power[:, None]
+        couplings = np.ones((len(power), pdf.n_members))
+        if (used := power != 0).any():
+            couplings[used] = pdf.alphas_q2(mur2[used]) ** power[used, None]
+        unknown = np.isnan(couplings).any(axis=0) & (
+            np.arange(pdf.n_members) >= pdf.errors.core.stop
+        )
+        couplings[:, unknown] = np.nan_to_num(couplings[:, unknown])
         for family, group in itertools.product(self.families, pdf.groups):
             self._add(predictions, family, group, couplings, pdf.name, stage)
+        predictions[np.ix_(self._coupled, unknown)] = np.nan
         return predictions[:-1]
 
     def _on_device(self, arrays: T) -> T:

@@ -33,7 +33,9 @@ def _prediction(observable: Observable, term: Term, pdf: PDFSet) -> Prediction:
             f"{where}: a denominator of {observable.expression!r} is or crosses zero among the "
             f"members of {pdf.name}, so it has no uncertainty to speak of. {remedy}"
         )
-    if where := name_marked([(observable, ~(np.abs(term.values).max(axis=1) < _LARGEST))]):
+    if where := name_marked(
+        [(observable, ~(np.abs(term.values[:, : pdf.errors.core.stop]).max(axis=1) < _LARGEST))]
+    ):
         cause = (
             "A root or logarithm is of a number below zero."
             if observable.expression

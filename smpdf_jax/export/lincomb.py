@@ -8,9 +8,8 @@ import yaml
 
 from ..base.arrays import Floats
 from ..base.cache import digest
+from ..pdf.lhagrid.target import MATRICES
 from ..results.reduced import ReducedSet
-
-BESIDE = ("_lincomb.csv", "_lincomb_inverse.csv", "_description.yaml")
 
 
 def _table(rows: list[str], columns: list[str], values: Floats) -> str:
@@ -40,8 +39,8 @@ def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
     }
     texts = (
         _table(members, vectors, errors.member_weights(reduced.coefficients)[errors.core]),
-        _table(vectors, members, reduced.projection.shifts(inverse=True)),
+        _table(vectors, members, errors.member_shifts(reduced.vectors)),
         yaml.safe_dump(description, sort_keys=False),
     )
-    for ending, text in zip(BESIDE, texts, strict=True):
+    for ending, text in zip(MATRICES, texts, strict=True):
         folder.with_name(folder.name + ending).write_text(text)

@@ -43,7 +43,7 @@ def _mean(first: Floats | None, second: Floats | None) -> Floats | None:
 
 
 def _vanishes(values: Floats) -> Bools:
-    return (values.min(axis=1) <= 0) & (values.max(axis=1) >= 0)
+    return np.logical_and((values <= 0).any(axis=1), (values >= 0).any(axis=1))
 
 
 def _total(term: Term, weights: Floats) -> Term:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from .knots import spline_weights
 from .lhagrid.info import QUARKS, Metadata
 
@@ -43,6 +43,22 @@ class Tabulated:
         index, weight, _ = spline_weights(knots, q2.clip(knots[0], knots[-1]))
         power = np.log(values[1] / values[0]) / np.log(knots[1] / knots[0])
         return (values[index] * weight).sum(axis=1) * np.minimum(q2 / knots[0], 1) ** power
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a member's faulty alpha_s until something needs it, as in LHAPDF."""
+
+    cause: str
+    needed: bool
+    """False for a parameter variation, without which the PDF uncertainty is still known."""
+
+    def __call__(self, q2: Floats) -> Floats:
+        if len(q2) and self.needed:
+            raise InputError(self.cause)
+        if len(q2):
+            warn(f"{self.cause} Until then this variation has no value where alpha_s enters.")
+        return np.full(len(q2), np.nan)
 
 
 @dataclass(frozen=True)
@@ -83,6 +99,15 @@ class Analytic:
             -(c1**3) * (ll**3 - 2.5 * ll**2 - 2 * ll + 0.5) - 3 * c1 * c2 * ll + c3 / 2,
         )
         return sum(term * a ** (i + 1) for i, term in enumerate(terms[: self.loops]))
+
+
+def alike(first: Coupling, second: Coupling) -> bool:
+    """Whether they agree from 2 GeV to 2 TeV, as far as a file's digits or LHAPDF's solver allow."""
+    ours = all(isinstance(each, Tabulated | Analytic) for each in (first, second))
+    q2 = np.geomspace(2, 2000, 25) ** 2
+    return first == second or np.allclose(
+        first(q2), second(q2), rtol=1e-5 if ours else 3e-3, atol=0
+    )
 
 
 def _decoupling(value: float, log: float, light: int, loops: int, upward: bool) -> float:
@@ -203,11 +228,9 @@ def read_coupling(meta: Metadata) -> Coupling:
         return _table(meta, _scales(meta).tolist(), meta.numbers("AlphaS_Vals").tolist())
     if kind not in ("analytic", "ode"):
         raise meta.wrong("AlphaS_Type", "ipol, analytic or ode, or use --pdf-source lhapdf")
-    flavours = _Flavours(
-        _per_quark(meta, "AlphaS_Threshold", "Threshold", "AlphaS_M", "M"),
-        meta.integer("AlphaS_NumFlavors", meta.integer("NumFlavors", 5)),
-        meta.word("AlphaS_FlavorScheme", meta.word("FlavorScheme", "variable")) == "fixed",
-    )
+    scheme, count = meta.flavour_scheme()
+    thresholds = _per_quark(meta, "AlphaS_Threshold", "Threshold", "AlphaS_M", "M")
+    flavours = _Flavours(thresholds, count, scheme == "fixed")
     # LHAPDF's solvers take AlphaS_OrderQCD as the number of loops, so 0 is a constant.
     loops = meta.integer("AlphaS_OrderQCD", 5)
     if loops <= 0:

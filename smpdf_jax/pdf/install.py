@@ -1,25 +1,32 @@
-"""Put sets on the search path: from the LHAPDF server, or from a folder."""
+"""Put a set on the search path, and its ID into `pdfsets.index`."""
 
+import itertools
 import os
+import re
 import shutil
-import tarfile
-import zlib
-from pathlib import Path, PurePosixPath
-from typing import IO
+from pathlib import Path
+from typing import NamedTuple
 
-from ..base.errors import InputError
-from ..base.output import PathLike, check_set_name, staged
-from ..base.runtime import stage
-from ..base.text import read_yaml
-from .lhagrid.info import Metadata
-from .lhagrid.member import MAX_BYTES
-from .lhagrid.read import MAX_MEMBERS, member_files, read_members
-from .lhagrid.write import check_target
-from .locate import configured_paths, own_folder
+from ..base.errors import InputError, warn
+from ..base.output import PathLike, write_file
+from ..base.text import decode, to_number
+from .lhagrid.index import INDEX, check_index, default_index, with_entry
+from .lhagrid.target import replacing
+from .load import read_outline
+from .locate import (
+    configured_paths,
+    find_pdf,
+    id_range,
+    installed_sets,
+    listed_sets,
+    on_search_path,
+    own_folder,
+)
 
-SERVER = "https://lhapdfsets.web.cern.ch/current"
-MAX_SET_BYTES = 32 * 2**30
-_TIMEOUT = 60  # seconds without a byte
+
+class Installed(NamedTuple):
+    path: Path
+    set_index: int
 
 
 def install_folder() -> Path:
@@ -28,71 +35,75 @@ def install_folder() -> Path:
     return next(writable, own_folder())
 
 
-def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
-    """Take the plain files of the set's own folder. No path or mode from the archive is used."""
-    folder.mkdir()
-    total = 0
-    with tarfile.open(fileobj=stream, mode="r|gz") as archive:
-        for count, entry in enumerate(archive):
-            parts, total = PurePosixPath(entry.name).parts, total + entry.size
-            if entry.size > MAX_BYTES or total > MAX_SET_BYTES or count > 3 * MAX_MEMBERS:
-                raise InputError(
-                    f"{url}: the archive is far larger than a PDF set. Check the server."
-                )
-            escapes = entry.name.startswith("/") or ".." in parts or "\\" in entry.name
-            if escapes or not (entry.isfile() or entry.isdir()):
-                raise InputError(
-                    f"{url}: {entry.name!r} is a link or lies outside the set's folder, so nothing "
-                    "was installed. Check the server."
-                )
-            inside = len(parts) == 2 and parts[0] == folder.name and not parts[1].startswith(".")
-            if inside and (source := archive.extractfile(entry)):
-                with (folder / parts[1]).open("wb") as target:
-                    shutil.copyfileobj(source, target)
+def _taken(parent: Path, name: str) -> dict[str, range]:
+    """The IDs of all other sets. Of one that is listed but not installed, only the first is known."""
+    folders = installed_sets() | {path.name: path for path in parent.glob("*")}
+    taken = {other: id_range(folder) for other, folder in folders.items()}
+    for first, other in listed_sets(parent).items():
+        taken[other] = range(first, first + (len(taken.get(other, ())) or 1))
+    return {other: ids for other, ids in taken.items() if other != name and ids}
 
 
-def download_pdf(
-    name: str, *, folder: PathLike | None = None, server: str = SERVER, force: bool = False
-) -> Path:
-    """Install a set from the LHAPDF server, once it has arrived whole and been read."""
-    import http.client  # slow to import, and only needed here
-    import urllib.request
+def _free_index(parent: Path, name: str, count: int, own: int, asked: int | None) -> int:
+    taken = _taken(parent, name)
 
-    parent = Path(folder) if folder else install_folder()
-    url = f"{server.rstrip('/')}/{check_set_name(name)}.tar.gz"
-    if not url.startswith(("https://", "http://")):
-        raise InputError(f"{server!r} is not a server's address. Start it with https://.")
-    check_target(parent, name, force)
-    try:
-        response = urllib.request.urlopen(url, timeout=_TIMEOUT)
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        absent = getattr(error, "code", None) == 404
-        remedy = "Check the set's name." if absent else "Check the network, and run again."
-        raise InputError(f"{url}: {getattr(error, 'reason', error)}. {remedy}") from error
-    with response, staged(parent, force) as staging:
-        try:
-            with stage("Downloading"):
-                _unpack(response, staging / name, url)
-            info = staging / name / f"{name}.info"
-            read_members(member_files(info, Metadata(read_yaml(info), str(info))), cache=False)
-        except (
-            tarfile.TarError,
-            zlib.error,
-            EOFError,
-            http.client.HTTPException,
-            TimeoutError,
-            ConnectionError,
-        ) as error:
-            raise InputError(f"{url}: the download is damaged ({error}). Run again.") from error
-        except InputError as error:
-            raise InputError(str(error).replace(str(staging), f"{url}: ")) from error
-    return parent / name
+    def clash(first: int) -> str | None:
+        overlapping = (
+            k for k, ids in taken.items() if ids.start < first + count and first < ids.stop
+        )
+        return next(overlapping, None)
+
+    if asked is not None:
+        if other := clash(check_index(asked)):
+            raise InputError(
+                f"the IDs {asked} to {asked + count - 1} overlap those of {other}, from "
+                f"{taken[other].start}. Give another --set-index."
+            )
+        return asked
+    candidates = itertools.chain([own] * (own > 0), (default_index(name, i) for i in range(2000)))
+    if (index := next((each for each in candidates if not clash(each)), None)) is None:
+        raise InputError(f"{name}: no free ID was found. Give one with --set-index.")
+    if own > 0 and index != own:
+        warn(f"{name}: its ID {own} overlaps those of {clash(own)}, so it is installed as {index}.")
+    return index
 
 
-def install_copy(source: Path, force: bool) -> Path:
-    """Copy a written set to the search path."""
-    parent = install_folder()
-    if (parent / source.name).resolve() != source.resolve():
-        with staged(parent, force) as staging:
-            shutil.copytree(source, staging / source.name)
-    return parent / source.name
+def _with_index(info: Path, index: int) -> str:
+    text, line = decode(info.read_bytes()), f"SetIndex: {index}"
+    text, found = re.subn(r"(?m)^SetIndex[ \t]*:.*", line, text)
+    return text if found else re.sub(r"(?m)^(?=NumMembers[ \t]*:)", line + "\n", text)
+
+
+def install_pdf(
+    pdf: PathLike,
+    *,
+    set_index: int | None = None,
+    folder: PathLike | None = None,
+    force: bool = False,
+) -> Installed:
+    """Copy a set into `folder`, or the search path, and list it there under an LHAPDF ID.
+
+    The ID is `set_index`, or else the set's own if that is free.
+    """
+    info, parent = find_pdf(pdf), Path(folder) if folder else install_folder()
+    (meta, files, _), name = read_outline(info), info.stem
+    own = int(to_number(meta.values.get("SetIndex")) or 0)
+    index, target = _free_index(parent, name, len(files), own, set_index), parent / name
+    if target.resolve() != info.parent.resolve():
+        with replacing(parent, name, force) as hidden:
+            hidden.mkdir()
+            for path in filter(Path.is_file, info.parent.iterdir()):
+                shutil.copyfile(path, hidden / path.name)
+            if index != own:
+                (hidden / info.name).write_text(_with_index(info, index), encoding="utf-8")
+    elif index != own:
+        write_file(info, _with_index(info, index))
+    # A new index starts as a copy of the one that it hides from programs that read only one.
+    listed = parent / INDEX if (parent / INDEX).is_file() else next(on_search_path(INDEX), None)
+    entry = index, name, int(to_number(meta.values.get("DataVersion")) or 1)
+    write_file(
+        (parent / INDEX).resolve(), with_entry(listed.read_bytes() if listed else b"", *entry)
+    )
+    if parent.resolve() not in (path.resolve() for path in configured_paths()):
+        warn(f"LHAPDF does not search {parent}. Add it to LHAPDF_DATA_PATH.")
+    return Installed(target, index)

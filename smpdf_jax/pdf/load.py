@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import cache as store
-from ..base.errors import check_choice
+from ..base.errors import InputError, check_choice
 from ..base.output import PathLike
 from ..base.text import read_yaml
-from .alphas import Coupling, read_coupling
+from .alphas import Coupling, Unreadable, read_coupling
 from .interpolation import EXTRAPOLATORS, INTERPOLATORS, Scheme
 from .knots import Knots
-from .lhagrid.info import Metadata
+from .lhagrid.info import DEFAULTS, Metadata
 from .lhagrid.read import member_files, read_members
 from .lhapdf_source import LhapdfCoupling, LhapdfGroup, open_members
-from .locate import find_pdf
+from .locate import find_pdf, on_search_path
 from .model import MemberGroup, PDFSet
 from .uncertainty import ErrorModel, read_error_model
 
+_PROGRAM_KEYS = {"Verbosity", "Pythia6LambdaV5Compat"}
 _PLAIN_KEYS = {"PdfType", "Format", "PdfDesc", "FromMCReplica"}  # these change no number
 
 
@@ -26,10 +27,8 @@ def read_scheme(meta: Metadata) -> Scheme:
     for key, known in (("Interpolator", INTERPOLATORS), ("Extrapolator", EXTRAPOLATORS)):
         if meta.word(key) not in known:
             raise meta.wrong(key, f"one of {', '.join(known)}, or use --pdf-source lhapdf")
-    word = meta.word("ForcePositive")
-    word = {"false": "0", "true": "1"}.get(word, word)
-    if word not in ("0", "1", "2"):
-        raise meta.wrong("ForcePositive", "0, 1 or 2")
+    if (word := meta.word("ForcePositive").replace("false", "0")) not in ("0", "1", "2"):
+        raise meta.wrong("ForcePositive", "0, 1 or 2: LHAPDF reads a word such as `true` as 0")
     return Scheme(meta.word("Interpolator"), meta.word("Extrapolator"), int(word))
 
 
@@ -61,10 +60,28 @@ def _groups(entry: store.Entry, schemes: list[Scheme]) -> list[MemberGroup]:
     return groups
 
 
-def _natively(entry: store.Entry, keys: list[Metadata]) -> tuple[list[MemberGroup], list[Coupling]]:
+def _check_flavours(groups: list[MemberGroup], keys: list[Metadata]) -> None:
+    """LHAPDF refuses a list of another length, and gives 0 for a column that is not listed."""
+    for pids, meta in {
+        (group.knots.pids, keys[m]): None for group in groups for m in group.members
+    }:
+        if "Flavors" in meta and sorted(pid or 21 for pid in meta.numbers("Flavors")) != list(pids):
+            raise meta.wrong("Flavors", f"the flavours that the member files have, {list(pids)}")
+
+
+def _natively(
+    entry: store.Entry, keys: list[Metadata], errors: ErrorModel
+) -> tuple[list[MemberGroup], list[Coupling]]:
     schemes = {each: read_scheme(each) for each in dict.fromkeys(keys)}
-    couplings = {each: read_coupling(each) for each in schemes}
-    return _groups(entry, [schemes[each] for each in keys]), [couplings[each] for each in keys]
+    couplings = {keys[0]: read_coupling(keys[0])}
+    for each in list(schemes)[1:]:
+        try:
+            couplings[each] = read_coupling(each)
+        except InputError as error:
+            couplings[each] = Unreadable(str(error), needed=each in keys[errors.core])
+    groups = _groups(entry, [schemes[each] for each in keys])
+    _check_flavours(groups, keys)
+    return groups, [couplings[each] for each in keys]
 
 
 def _through_lhapdf(
@@ -95,16 +112,28 @@ class Outline(NamedTuple):
     errors: ErrorModel
 
 
+def _with_configuration(keys: dict[str, Any], path: Path) -> Metadata:
+    """A set's keys, and where it has none, what the first `lhapdf.conf` has changed."""
+    conf = next(on_search_path("lhapdf.conf", path.resolve().parent.parent), None)
+    configured = read_yaml(conf) if conf and conf.stat().st_size else {}
+    changed = {
+        key: value
+        for key, value in configured.items()
+        if key not in keys and key not in _PROGRAM_KEYS and value != DEFAULTS.get(key)
+    }
+    return Metadata(keys | changed, f"{path} (with {conf})" if changed else str(path))
+
+
 def read_outline(pdf: PathLike) -> Outline:
     """All that can be known and checked without opening a member."""
     path = find_pdf(pdf)
-    meta = Metadata(read_yaml(path), str(path))
+    meta = _with_configuration(read_yaml(path), path)
     files = member_files(path, meta)
     return Outline(meta, files, read_error_model(meta, len(files)))
 
 
-def load_pdf(pdf: PathLike | PDFSet, *, source: str = "native", cache: bool = True) -> PDFSet:
-    """Read an LHAPDF6 set, given its name or the path of its folder.
+def load_pdf(pdf: PathLike | int | PDFSet, *, source: str = "native", cache: bool = True) -> PDFSet:
+    """Read an LHAPDF6 set, given its name, its ID or the path of its folder.
 
     With `source="lhapdf"`, values and alpha_s come from the `lhapdf` module instead, point by
     point. That is slow, and serves sets whose interpolator is not implemented here.
@@ -118,7 +147,7 @@ def load_pdf(pdf: PathLike | PDFSet, *, source: str = "native", cache: bool = Tr
     headers = tuple(entry[0]["headers"])
     keys = _member_keys(meta, entry[0]["headers"], files)
     groups, couplings = (
-        _natively(entry, keys) if source == "native" else _through_lhapdf(entry, keys, path)
+        _natively(entry, keys, errors) if source == "native" else _through_lhapdf(entry, keys, path)
     )
     folder = path.parent.resolve()
     return PDFSet(path.stem, meta.values, errors, tuple(groups), headers, tuple(couplings), folder)

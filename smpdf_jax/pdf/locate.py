@@ -1,12 +1,17 @@
-"""Find a set's folder by its name or path, as LHAPDF does."""
+"""Find a set's folder by its name, ID or path, as LHAPDF does."""
 
 import contextlib
 import os
+import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..base.errors import InputError, suggest
 from ..base.output import PathLike
+from ..base.text import read_yaml
+from .lhagrid.index import INDEX, read_index
+from .lhagrid.info import Metadata
 
 
 def own_folder() -> Path:
@@ -31,6 +36,49 @@ def search_paths() -> list[Path]:
     return [*configured_paths(), Path(sys.prefix, "share", "LHAPDF"), own_folder()]
 
 
+def on_search_path(name: str, *last: Path) -> Iterator[Path]:
+    """Every file of this name on the search path, and then in the `last` folders."""
+    paths = dict.fromkeys(folder / name for folder in (*search_paths(), *last))
+    return (path for path in paths if os.path.isfile(path))  # noqa: PTH113 (never raises)
+
+
+def listed_sets(*first: Path) -> dict[int, str]:
+    """Names by first ID, from the index in the `first` folders and those on the search path."""
+    paths = [
+        *(folder / INDEX for folder in first if (folder / INDEX).is_file()),
+        *on_search_path(INDEX),
+    ]
+    return {index: name for path in reversed(paths) for index, name in read_index(path).items()}
+
+
+def id_range(folder: Path) -> range:
+    """The IDs that a set claims in its own `.info` file; none if that cannot be read."""
+    with contextlib.suppress(InputError):
+        meta = Metadata(read_yaml(path := folder / f"{folder.name}.info"), str(path))
+        return range(first := meta.integer("SetIndex"), first + meta.integer("NumMembers"))
+    return range(0)
+
+
+def _name_of(index: int) -> str:
+    """By `pdfsets.index`, or else by the SetIndex of an installed set."""
+    if name := listed_sets().get(index):
+        return name
+    ranges = {name: id_range(folder) for name, folder in installed_sets().items()}
+    owners = [name for name, own in ranges.items() if own and own.start == index]
+    if len(owners) == 1:
+        return owners[0]
+    if owners:
+        raise InputError(f"{index} is the ID of {' and of '.join(owners)}. Give the set's name.")
+    if owner := next((name for name, own in ranges.items() if index in own), None):
+        raise InputError(
+            f"{index} is one member of {owner}. Give the set's ID, {ranges[owner].start}."
+        )
+    raise InputError(
+        f"{index}: no set on the search path has this ID. Add one with `smpdf install`, or give "
+        "its name."
+    )
+
+
 def info_file(folder: Path) -> Path | None:
     """The set's `.info` file: the one named after the folder, or the only one in a renamed set."""
     with contextlib.suppress(OSError, ValueError):
@@ -53,8 +101,9 @@ def installed_sets() -> dict[str, Path]:
     return found
 
 
-def find_pdf(pdf: PathLike) -> Path:
-    """The `.info` file of a set. A bare name is looked up on the search path first."""
+def find_pdf(pdf: PathLike | int) -> Path:
+    """The `.info` file of a set. A name or an ID is looked up on the search path first."""
+    pdf = str(pdf) if isinstance(pdf, int) else pdf
     path = Path(pdf).expanduser()
     bare = isinstance(pdf, str) and pdf == path.name != ""
     if path.suffix == ".info" and os.path.isfile(path):  # noqa: PTH113 (never raises)
@@ -62,6 +111,12 @@ def find_pdf(pdf: PathLike) -> Path:
     for folder in [*(base / path for base in search_paths() if bare), path]:
         if found := info_file(folder):
             return found
+    if (
+        bare
+        and re.fullmatch(r"[0-9]{1,10}", path.name)
+        and (name := _name_of(int(path.name))) != pdf
+    ):
+        return find_pdf(name)
     if os.path.lexists(path):
         raise InputError(
             f"{path}: not a PDF set, as it holds no {path.name}.info. Give a set's name or folder."

@@ -1,5 +1,6 @@
 """New sets whose members are linear combinations of a prior's."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,15 +11,19 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.runtime import in_threads
-from .alphas import Coupling, Tabulated
+from .alphas import Coupling, Tabulated, Unreadable
 from .knots import Knots
 from .lhagrid.digits import WRITABLE, as_written
+from .lhagrid.info import MZ, physics_keys
 from .model import MemberGroup, PDFSet
 from .regrid import on_common_knots
 from .uncertainty import ONE_SIGMA, ErrorModel
 
 _GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "ForcePositive")
-_OWN_KEYS = {*_GRID_KEYS, "Flavors", "PdfType", "PdfDesc", "FromMCReplica"}
+_NOT_INHERITED = re.compile(
+    r"SetIndex|Pdf(Type|Desc|Name)|Mem(ber)?(Desc|Name|ID|Id|Index|Type)?|FromMCReplica"
+)
+_ABOUT_MEMBERS = re.compile(r"\bmem(ber)?s?\s*=\s*\d[^;]*;?\s*", re.IGNORECASE)
 
 
 def grid_keys(group: MemberGroup) -> dict[str, Any]:
@@ -29,11 +34,11 @@ def grid_keys(group: MemberGroup) -> dict[str, Any]:
     return dict(zip(_GRID_KEYS, values, strict=True))
 
 
-def table_keys(coupling: Tabulated, mz: float = 91.1876) -> dict[str, Any]:
+def table_keys(coupling: Tabulated) -> dict[str, Any]:
     """The metadata that gives a member this alpha_s."""
     return {
         "AlphaS_Type": "ipol",
-        "AlphaS_MZ": round(float(coupling(np.array([mz**2]))[0]), 7),
+        "AlphaS_MZ": round(float(coupling(np.array([MZ**2]))[0]), 7),
         "AlphaS_Qs": list(coupling.q),
         "AlphaS_Vals": list(coupling.values),
     }
@@ -71,20 +76,30 @@ class Mixer:
         prior = self.prior
         if len(set(prior.couplings[: prior.errors.core.stop])) == 1:
             return None
-        return tabulate_couplings(prior.couplings, self.common.knots)
+        return tabulate_couplings(prior.couplings[: prior.errors.core.stop], self.common.knots)
 
-    def _couplings(self, weights: Floats) -> list[tuple[Coupling, dict[str, Any]]]:
+    def couplings(self, weights: Floats) -> list[tuple[Coupling, dict[str, Any]]]:
         """Where alpha_s varies with the members it is part of the uncertainty, and mixes too."""
         if self._coupling_table is None:
             return [(self.prior.couplings[0], {})] * weights.shape[1]
         q, values = self._coupling_table
-        mixed = as_written(weights.T @ values.T)
+        mixed = as_written(weights[: values.shape[1]].T @ values.T)
         tables = [Tabulated(tuple(q.tolist()), tuple(row)) for row in mixed.tolist()]
         return [(table, table_keys(table)) for table in tables]
 
     def _header(self, member: int) -> dict[str, Any]:
-        header = self.prior.headers[member]
-        return {key: value for key, value in header.items() if key not in _OWN_KEYS}
+        return physics_keys(self.prior.headers[member])
+
+    def _variation(self, member: int) -> tuple[Coupling, dict[str, Any]]:
+        """A parameter variation's alpha_s and own keys, at one sigma."""
+        prior, keys = self.prior, self._header(member)
+        pair = prior.couplings[0], prior.couplings[member]
+        if prior.errors.sigmas == 1 or pair[0] == pair[1] or isinstance(pair[1], Unreadable):
+            return pair[1], keys
+        q, values = tabulate_couplings(pair, self.common.knots)
+        scaled = as_written(values[:, 0] + (values[:, 1] - values[:, 0]) / prior.errors.sigmas)
+        table = Tabulated(tuple(q.tolist()), tuple(scaled.tolist()))
+        return table, keys | table_keys(table)
 
     def make(self, name: str, kind: str, weights: Floats, description: str) -> PDFSet:
         """The set whose member j is Σ_k weights[k, j] f_k, then the prior's parameter variations.
@@ -92,11 +107,11 @@ class Mixer:
         `kind` is its error type, at one sigma.
         """
         prior, common, count = self.prior, self.common, weights.shape[1]
-        extras = range(prior.errors.core.stop, prior.n_members)
+        extras = [self._variation(i) for i in range(prior.errors.core.stop, prior.n_members)]
         xf = np.empty((count + len(extras), *common.knots.shape))
         flat = common.xf.reshape(prior.n_members, -1)
         np.matmul(weights.T, flat, out=xf[:count].reshape(count, -1))
-        xf[count:] = common.xf[extras.start :]
+        xf[count:] = prior.errors.variations(flat.T).T.reshape(-1, *common.knots.shape)
 
         def round_member(member: Floats) -> None:
             if not np.abs(member).max() < WRITABLE:
@@ -107,7 +122,7 @@ class Mixer:
 
         in_threads(None, round_member, list(xf) if self.rounding else [])
 
-        couplings, own_keys = zip(*self._couplings(weights), strict=True)
+        couplings, own_keys = zip(*self.couplings(weights), strict=True)
         role = "replica" if kind == "replicas" else "error"
         headers: list[Mapping[str, Any]] = [{"PdfType": "central"}]
         headers += [{"PdfType": role, **keys} for keys in own_keys[1:]]
@@ -115,11 +130,15 @@ class Mixer:
         shadowed = {
             key: prior.info[key] for key in self._header(0) | own_keys[0] if key in prior.info
         }
-        headers += [{"PdfType": "central", **shadowed, **self._header(i)} for i in extras]
+        headers += [{"PdfType": "central", **shadowed, **keys} for _, keys in extras]
         errors = ErrorModel(kind, count - 1, len(extras), prior.errors.suffix)
-        info = {**prior.info, **self._header(0), **own_keys[0], **grid_keys(common)}
+        inherited = {
+            key: value for key, value in prior.info.items() if not _NOT_INHERITED.fullmatch(key)
+        }
+        about = _ABOUT_MEMBERS.sub("", str(prior.info.get("SetDesc", prior.name))).strip()
+        info = {**inherited, **self._header(0), **own_keys[0], **grid_keys(common)}
         info |= {
-            "SetDesc": f"{description} The prior: {prior.info.get('SetDesc', prior.name)}",
+            "SetDesc": f"{description} The prior: {about}",
             "Format": "lhagrid1",
             "Particle": prior.particle,
             "NumMembers": len(xf),
@@ -127,7 +146,7 @@ class Mixer:
             "ErrorConfLevel": ONE_SIGMA,
         }
         group = MemberGroup(np.arange(len(xf)), common.knots, common.scheme, xf)
-        couplings += prior.couplings[extras.start :]
+        couplings += tuple(coupling for coupling, _ in extras)
         return PDFSet(
             name, info, errors, (group,), tuple(headers), couplings, sources=prior.folders
         )

@@ -13,13 +13,16 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats, Ints
 from ..base.cache import digest
 from ..base.errors import InputError
-from ..base.output import PathLike, staged
+from ..base.output import PathLike
 from ..base.runtime import get_backend
+from ..base.text import to_number
 from .alphas import Coupling
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots
-from .lhagrid.info import Metadata
-from .lhagrid.write import MemberFile, check_target, write_folder
+from .lhagrid.index import check_index, default_index
+from .lhagrid.info import MZ, Metadata
+from .lhagrid.target import replacing
+from .lhagrid.write import MemberFile, write_folder
 from .uncertainty import ErrorModel
 
 _VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
@@ -106,7 +109,7 @@ class PDFSet:
 
     @property
     def folders(self) -> tuple[Path, ...]:
-        return (self.path,) if self.path else self.sources
+        return (self.path, *self.sources) if self.path else self.sources
 
     @property
     def flavours(self) -> tuple[int, ...]:
@@ -160,28 +163,52 @@ class PDFSet:
         position = {key: i for i, key in enumerate(distinct)}
         return values[:, [position[id(coupling)] for coupling in self.couplings]]
 
+    @property
+    def alphas_mz(self) -> float:
+        """Of member 0."""
+        return float(self.couplings[0](np.array([MZ**2]))[0])
+
+    @property
+    def set_index(self) -> int | None:
+        """The LHAPDF ID of member 0, if it has one."""
+        index = to_number(self.info.get("SetIndex"))
+        return int(index) if index and index > 0 else None
+
     def write(
-        self, output: PathLike = "output", name: str | None = None, *, force: bool = False
+        self,
+        output: PathLike = "output",
+        name: str | None = None,
+        *,
+        force: bool = False,
+        set_index: int | None = None,
     ) -> Path:
-        """Write the LHAPDF6 set `output/name`, whole or not at all, and return its folder."""
-        with self.writing(output, name, force) as folder:
+        """Write the LHAPDF6 set `output/name`, whole or not at all, and return its folder.
+
+        `set_index` is its LHAPDF ID. By default that follows from its name.
+        """
+        with self.writing(output, name, force, set_index) as folder:
             return Path(output, folder.name)
 
     @contextmanager
-    def writing(self, output: PathLike, name: str | None, force: bool) -> Iterator[Path]:
+    def writing(
+        self, output: PathLike, name: str | None, force: bool, set_index: int | None
+    ) -> Iterator[Path]:
         """`write`, with a pause in which files may be added in the set's folder and beside it."""
-        target = Path(output, name := self.name if name is None else name)
-        check_target(Path(output), name, force)
-        if target.resolve() in self.sources:
-            raise InputError(f"{target} is an input, so it is not replaced. Choose another name.")
+        name = self.name if name is None else name
+        own = self.set_index if name == self.name else None
+        index = check_index(own or default_index(name) if set_index is None else set_index)
         files = {
             member: MemberFile(self.headers[member], group.knots, xf)
             for group in self.groups
             for member, xf in zip(group.members.tolist(), group.xf, strict=True)
         }
-        with staged(output, force) as staging:
-            write_folder(staging / name, self.info, [files[member] for member in sorted(files)])
-            yield staging / name
+        with replacing(Path(output), name, force, self.folders) as folder:
+            write_folder(
+                folder,
+                {**self.info, "SetIndex": index},
+                [files[member] for member in sorted(files)],
+            )
+            yield folder
 
 
 def _scales(q: ArrayLike) -> Floats:

@@ -12,16 +12,13 @@ from ..base.runtime import stage
 from .alphas import Coupling, Tabulated
 from .interpolation import Scheme
 from .lhagrid.digits import as_written
-from .lhagrid.info import DEFAULTS, QUARKS
+from .lhagrid.info import DEFAULTS, physics_keys
 from .lhagrid.read import MAX_MEMBERS
 from .load import load_pdf
 from .mixing import Mixer, grid_keys, table_keys, tabulate_couplings
 from .model import MemberGroup, PDFSet
 from .regrid import common_knots, sample
 from .uncertainty import ONE_SIGMA, ErrorModel
-
-_PHYSICS = {"MZ", "FlavorScheme", "NumFlavors", "OrderQCD"}
-_PHYSICS |= {prefix + quark for prefix in ("M", "Threshold") for quark in QUARKS}
 
 
 def _generator(replicas: int, seed: int, sets: int = 1) -> np.random.Generator:
@@ -95,7 +92,7 @@ def _check_alike(sets: list[PDFSet]) -> None:
     names = ", ".join(pdf.name for pdf in sets)
     if len({pdf.particle for pdf in sets}) > 1:
         raise InputError(f"{names} describe different particles. Merge sets of one particle.")
-    values = [round(float(pdf.alphas(91.1876)[0]), 4) for pdf in sets]
+    values = [round(pdf.alphas_mz, 4) for pdf in sets]
     if max(values) - min(values) > 2e-4:
         warn(
             f"{names} have alpha_s(MZ) = {', '.join(map(str, values))}. Each replica keeps its own, "
@@ -108,9 +105,7 @@ def _check_alike(sets: list[PDFSet]) -> None:
 def _own_keys(pdf: PDFSet, group: MemberGroup, row: int) -> dict[str, Any]:
     """What LHAPDF needs to evaluate this member as it does in its own set."""
     keys = {**DEFAULTS, **pdf.info, **pdf.headers[group.members[row]]}
-    return {k: v for k, v in keys.items() if k in _PHYSICS or k.startswith("AlphaS_")} | grid_keys(
-        group
-    )
+    return physics_keys(keys) | grid_keys(group)
 
 
 def _mean(groups: list[MemberGroup], name: str) -> MemberGroup:

@@ -1,6 +1,6 @@
 """Error conventions: how a set's members turn into one-sigma deviations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -77,16 +77,29 @@ class ErrorModel:
             self.member_weights(vectors), ((0, 0), (1, 0))
         )
 
+    def variations(self, values: Floats, inverse: bool = False) -> Floats:
+        """From [..., members] to the parameter variations at one sigma, or from those back.
+
+        LHAPDF scales them with the set's confidence level, like the eigenvectors.
+        """
+        central, extras = values[..., :1], values[..., values.shape[-1] - self.n_extra :]
+        factor = self.sigmas if inverse else 1 / self.sigmas
+        return extras if factor == 1 else central + factor * (extras - central)
+
     def hessian_values(self, values: Floats, vectors: Floats, central: str) -> Floats:
         """From [..., members] to the members of the Hessian set of P, by linear propagation."""
-        core = values @ self.hessian_weights(vectors, central)
-        return np.concatenate([core, values[..., self.core.stop :]], axis=-1)
+        own = slice(self.core.stop)
+        core = values[..., own] @ self.hessian_weights(vectors, central)[own]
+        return np.concatenate([core, self.variations(values)], axis=-1)
 
     def pseudo_members(self, values: Floats, vectors: Floats) -> Floats:
         """Eq. `pseudomc`: from the members of the Hessian set of P back to [..., members]."""
-        central, eigenvectors, extras = np.split(values, [1, 1 + vectors.shape[1]], axis=-1)
+        central, eigenvectors, _ = np.split(values, [1, 1 + vectors.shape[1]], axis=-1)
         core = central + (eigenvectors - central) @ self.member_shifts(vectors)
-        return np.concatenate([central, core, extras], axis=-1)
+        return np.concatenate([central, core, self.variations(values, inverse=True)], axis=-1)
+
+    def without_variations(self) -> "ErrorModel":
+        return replace(self, n_extra=0, suffix="")
 
     def member_shifts(self, vectors: Floats) -> Floats:
         """S [k, core members]: shifts s of the eigenvectors stand for shifts `s @ S` of members."""

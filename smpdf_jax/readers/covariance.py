@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.output import PathLike
-from ..base.tables import open_table, read_table
+from ..base.tables import open_table
 from ..base.text import decode, read_bytes, read_yaml, to_number
 
 CovarianceLike: TypeAlias = PathLike | ArrayLike
 _MAX_BYTES = 2**31
+_MAX_YAML_BYTES = 2**27  # over a thousand bins
 _ASYMMETRY = 1e-3  # in a correlation: what printing four digits can leave
 
 
@@ -25,7 +26,7 @@ class Covariance(NamedTuple):
 
 def _from_hepdata(path: Path) -> Floats:
     """A table with one value for each pair of bins, or of their lower or upper triangle."""
-    table: Any = read_yaml(path)
+    table: Any = read_yaml(path, _MAX_YAML_BYTES)
     try:
         axes, dependent = table["independent_variables"], table["dependent_variables"]
         keys = [[repr(sorted(entry.items())) for entry in axis["values"]] for axis in axes]
@@ -61,8 +62,8 @@ def _from_hepdata(path: Path) -> Floats:
 
 def _from_table(path: Path) -> Floats:
     table = open_table(path)
-    rows = len(table.first_cells(table.columns + 2))
-    return read_table(path, rows if table.columns == rows + 1 else table.columns)[1]
+    rows = len(table.head(table.columns + 2))
+    return table.read(rows if table.columns == rows + 1 else table.columns)[1]
 
 
 def _from_file(path: Path) -> Any:

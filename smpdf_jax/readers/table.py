@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError, suggest
-from ..base.tables import read_table
+from ..base.tables import open_table
 from ..base.text import read_bytes, read_yaml, to_number
 from ..observables.model import Observable
 from ..pdf.lhagrid.info import Metadata
@@ -71,7 +71,7 @@ def read_members(observable: Observable, pdf: PDFSet) -> Floats:
             )
         return observable.values
     path, count = table_path(observable, pdf.name), observable.bins_in_file
-    labels, values = read_table(path, count)
+    labels, values = open_table(path).read(count)
     if len(values) != pdf.n_members:
         raise InputError(
             f"{path}: {len(values)} rows, but {pdf.name} has {pdf.n_members} members. Give one row "

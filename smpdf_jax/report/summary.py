@@ -36,7 +36,7 @@ class Family:
         return cls(
             pdf.name.partition("_")[0],
             named[1] if named else "",
-            meta.number("AlphaS_MZ", round(float(pdf.alphas(91.1876)[0]), 5)),
+            meta.number("AlphaS_MZ", round(pdf.alphas_mz, 5)),
             dict(enumerate(ORDERS)).get(meta.integer("OrderQCD", -1), "unknown"),
             meta.integer("NumFlavors", 5),
         )

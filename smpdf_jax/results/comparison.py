@@ -24,11 +24,17 @@ class PriorFacts:
     path: str | None
     hash: str
     errors: ErrorModel
+    index: int | None = None
+    """The LHAPDF ID of its member 0."""
 
     @classmethod
     def of(cls, prior: PDFSet) -> "PriorFacts":
         return cls(
-            prior.name, str(prior.path) if prior.path else None, prior.fingerprint, prior.errors
+            prior.name,
+            str(prior.path) if prior.path else None,
+            prior.fingerprint,
+            prior.errors,
+            prior.set_index,
         )
 
 

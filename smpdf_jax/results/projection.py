@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..base.arrays import Floats
+from ..readers.member_table import Members
 from .comparison import PriorFacts
 
 
@@ -14,17 +17,30 @@ class Projection:
     vectors: Floats
     central: str
 
-    def forward(self, values: Floats) -> Floats:
-        """Eq. `diffpredictediter`: from [..., the prior's members] to [..., the reduced set's]."""
-        return self.source.errors.hessian_values(values, self.vectors, self.central)
-
-    def backward(self, values: Floats) -> Floats:
-        """Eq. `pseudomc`: the other way."""
-        return self.source.errors.pseudo_members(values, self.vectors)
-
-    def shifts(self, inverse: bool) -> Floats:
-        """The matrix that does either for shifts of the error members from member 0."""
+    def members(self, inverse: bool = False) -> Members:
+        """What the values are for that it takes."""
         errors = self.source.errors
         if inverse:
-            return errors.member_shifts(self.vectors)
-        return errors.member_weights(self.vectors)[errors.core]
+            return Members("the reduced set", self.vectors.shape[1], errors.n_extra)
+        return Members(self.source.name, errors.n_core, errors.n_extra, self.source.index)
+
+    def apply(self, values: Floats, kind: str = "weights", inverse: bool = False) -> Floats:
+        """Eq. `diffpredictediter` on [..., members], or with `inverse`, eq. `pseudomc`.
+
+        The parameter variations may be left out. `ratios` to member 0 and `shifts` from it come
+        without that member, and are answered in kind.
+        """
+        if kind != "weights":
+            central = np.full((*values.shape[:-1], 1), float(kind == "ratios"))
+            result = self.apply(np.concatenate([central, values], axis=-1), inverse=inverse)
+            return (
+                result[..., 1:] / result[..., :1]
+                if kind == "ratios"
+                else result[..., 1:] - result[..., :1]
+            )
+        errors = self.source.errors
+        if values.shape[-1] == 1 + self.members(inverse).core:
+            errors = errors.without_variations()
+        if inverse:
+            return errors.pseudo_members(values, self.vectors)
+        return errors.hessian_values(values, self.vectors, self.central)

@@ -18,6 +18,7 @@ from ..base.text import decode, read_bytes
 from ..methods.protocol import Certificate
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
+from ..pdf.lhagrid.target import RECORD
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import Settings
@@ -28,7 +29,7 @@ from .projection import Projection
 from .reduced import ReducedSet
 
 FORMAT_VERSION = 2
-FACTS, ARRAYS = "smpdf.json", "smpdf.npz"
+FACTS, ARRAYS = RECORD
 _MAX_BYTES = 2**30
 _DAMAGE = (
     OSError,

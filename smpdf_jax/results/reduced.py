@@ -8,6 +8,9 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..methods.protocol import Certificate
+from ..pdf.alphas import alike
+from ..pdf.mixing import Mixer
+from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from .comparison import Compared
 from .projection import Projection
@@ -46,6 +49,24 @@ class ReducedSet(Compared):
     def projection(self) -> Projection:
         return Projection(self.source, self.vectors, self.settings.central)
 
+    def check_prior(self, prior: PDFSet) -> None:
+        """Raise unless the set was made from this one's numbers and alpha_s."""
+        if prior.fingerprint != self.source.hash:
+            cause = f"its numbers differ from those of {self.source.name} at the time"
+        else:
+            weights = prior.errors.hessian_weights(self.coefficients, self.settings.central)
+            if all(
+                map(
+                    alike, (each for each, _ in Mixer(prior).couplings(weights)), self.pdf.couplings
+                )
+            ):
+                return
+            cause = "its alpha_s is another"
+        raise InputError(
+            f"{prior.path or prior.name} is not the prior of {self.pdf.name}: {cause}. Give that set "
+            "with --prior, or reduce afresh."
+        )
+
     @property
     def bound_in_words(self) -> str:
         kept = " that keeps the old eigenvectors" * bool(self.n_kept)
@@ -65,9 +86,11 @@ class ReducedSet(Compared):
 def check_same_prior(sets: Sequence[ReducedSet]) -> None:
     first = sets[0]
     for other in sets[1:]:
-        if other.source.hash != first.source.hash:
+        centred_alike = other.settings.central == first.settings.central
+        same = alike(first.pdf.couplings[0], other.pdf.couplings[0]) or not centred_alike
+        if other.source.hash != first.source.hash or not same:
             raise InputError(
                 f"{first.pdf.name} and {other.pdf.name} come from different priors "
-                f"({first.source.name} and {other.source.name}, by their content), so they cannot "
+                f"({first.source.name} and {other.source.name}, by their numbers or alpha_s), so they cannot "
                 "be combined. Reduce both from one prior."
             )

@@ -49,4 +49,4 @@ def test_project_never_misreads_a_table_in_silence(smpdf, toy_set, toy_grid):
     for wrong in ("NaN", "#DIV/0!", "about 3"):
         assert "not a finite number" in run([wrong, *cells[1:]], cells, status=2).stderr
     assert "42 values" in run([*cells, "1.5"], status=2).stderr
-    assert "taken as shifts" in run(cells[1:]).stderr
+    assert "--values shifts" in run(cells[1:], status=2).stderr

@@ -11,7 +11,7 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import lhapdf_predictions
-from smpdf_jax.cards import actions, groups
+from smpdf_jax.cards import actions, keys
 from toys import own_alphas
 
 
@@ -93,7 +93,7 @@ actiongroups:
             == sm.load_pdf(each["name"]).fingerprint
             == expected
         )
-    assert names("installed") == ["H05_smpdf_TOY_as_0118", "H20_smpdf_TOY_as_0118"]
+    assert names("installed") == ["H05_smpdf_TOY_as_0118", "H20_smpdf_TOY_as_0118", "pdfsets.index"]
     assert names("out/figures") == ["compallciplot_first(NLO).pdf", "compallciplot_second(LO).pdf"]
     assert len(read_csv("out/compallresults.csv")) == 3 * (9 + 2)
     assert "--force" in card(text, "-o", "elsewhere", status=2).stderr
@@ -130,7 +130,7 @@ def test_all(card):
     assert {"presults.csv", "presults.html", "p_Observablescorrelationother.csv"} < set(
         names("output")
     )
-    assert all(callable(getattr(actions.Actions, name)) for name in groups.NEEDS)
+    assert all(callable(getattr(actions.Actions, name)) for name in keys.NEEDS)
 
 
 def test_names_of_sets(card):
@@ -257,6 +257,22 @@ def test_what_the_plots_show(card, figures, sets, toy_grid):
     assert axes["alphaSQ_nf_5"].lines[1].get_xydata()[0] == pytest.approx(
         [1.5, toys.alphas_values()[0]]
     )
+
+
+def test_the_card_is_kept_and_idle_keys_are_named(card, monkeypatch):
+    monkeypatch.setenv("SMPDF_DEBUG", "")
+    text = "pdfsets: [other]\nobservables: [{name: first.*, order: LO}]\nactions: [exportcsv]\nNeig: 2\n"
+    said = card(text, "-d", "--order", "NLO").stderr
+    assert "line 4, Neig: it has no effect" in said and "--order has no effect" in said
+    assert said.count("Warning") == 2 and Path("output/card.yaml").read_text() == text
+    card(text + "# edited\n", "--debug")
+    assert Path("output/card.yaml").read_text().endswith("# edited\n")
+    Path("output/card.yaml").write_text("mine")
+    card(text, "--force")
+    assert [Path("output", name).read_text() for name in ("card.yaml", "card_2.yaml")] == [
+        "mine",
+        text,
+    ]
 
 
 GOOD = (

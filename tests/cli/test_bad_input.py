@@ -245,7 +245,7 @@ def test_a_killed_run_leaves_no_partial_set(smpdf, toy_set, toy_grid):
     script = f"{stop_writing}; from smpdf_cli.__main__ import main; main()"
     command = [SMPDF[0], "-c", script, "reduce", toy_set, toy_grid, "--backend", "numpy", "-q"]
     with subprocess.Popen(command) as process:
-        while process.poll() is None and not list(Path().glob("output/*/new/*/*.dat")):
+        while process.poll() is None and not list(Path().glob("output/*/*/*.dat")):
             time.sleep(0.02)
         process.kill()
     assert [path.name[:15] for path in Path("output").iterdir()] == [".smpdf-partial-"]

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import smpdf_jax as sm
 import toys
-from oracles import lhapdf_predictions
+from oracles import lhapdf_predictions, run_process
 
 
 def test_convolve(smpdf, toy_set, toy_grid, monkeypatch):
@@ -72,3 +73,18 @@ def test_help_imports_nothing_heavy():
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "reduce" in run.stdout
     assert run.stdout.endswith("set()\n")
+
+
+def test_only_a_missed_tolerance_exits_1(smpdf, toy_set, toy_grid, monkeypatch):
+    run = run_process("convolve", toy_set, toy_grid, status=2, JAX_PLATFORMS="cuda")
+    assert "JAX_PLATFORMS=cuda" in run.stderr
+    monkeypatch.setattr(sm, "convolve", lambda *_, **__: 1 / 0)
+    run = smpdf("convolve", toy_set, toy_grid, "--json", status=3)
+    assert "unexpected ZeroDivisionError" in run.stderr and "error" in run.json
+
+
+def test_a_name_that_the_terminal_cannot_encode(toy_set, toy_grid):
+    run = run_process(
+        "convolve", toy_set, f"η={toy_grid}", "--backend", "numpy", PYTHONIOENCODING="latin-1"
+    )
+    assert r"\u03b7" in run.stdout

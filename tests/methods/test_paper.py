@@ -93,4 +93,4 @@ def test_the_files_beside_the_set(tmp_path, toy_set, toy_grid):
     assert (info["ErrorType"], info["NumMembers"]) == ("symmhessian", result.n_eig + 1)
     assert info["ErrorConfLevel"] == pytest.approx(68.27, abs=0.01)
     assert info["Authors"] == "The test suite"
-    assert "SetIndex" not in info
+    assert info["SetIndex"] != 999999

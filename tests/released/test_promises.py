@@ -44,7 +44,7 @@ FUNCTIONS = {
 }
 CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
     Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
-ADDED = "CHOICES check_output derive find_pdf load_observables project_file run_card"
+ADDED = "CHOICES check_output derive find_pdf install_pdf load_observables project_file run_card"
 COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
     demo info get cache"""
 

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -99,27 +100,39 @@ def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Cal
     type=click.Path(dir_okay=False, path_type=Path),
     help="File to write. [default: standard output]",
 )
+@click.option("--rows", type=click.Choice(sm.CHOICES["rows"]), help="What a table's row is.")
+@click.option("--labels", type=click.IntRange(0), metavar="N", help="How many columns name a row.")
+@click.option(
+    "--values",
+    type=click.Choice(sm.CHOICES["values"]),
+    help="Weights with member 0, or ratios to it or shifts from it.",
+)
 @options.force
 @options.with_session
 def project(
-    session: Session, reduced: str, table: Path, inverse: bool, output: Path | None, force: bool
+    session: Session, reduced: str, table: Path, output: Path | None, force: bool, **settings: Any
 ) -> Callable[[], None]:
     """Turn values per replica into values per eigenvector.
 
-    TABLE has a row for each event or bin, and a column for each member, member 0 first.
+    TABLE has a row for each event or bin, and a column for each member, member 0 first. What it
+    leaves open is refused, unless --rows, --labels or --values says it.
     """
     console = session.console
-    if output:
-        rows = sm.project_file(reduced, table, output, inverse=inverse, force=force)
+    facts: dict[str, Any]
+    if console.as_json and not output:
+        runs = list(projected := sm.project_table(reduced, table, **settings))
+        labels, values = [x for run in runs for x in run[0]], [x for run in runs for x in run[1]]
+        reading, facts = projected.reading, {"labels": labels, "values": values}
+    else:
+        rows, reading = sm.project_file(
+            reduced, table, output or sys.stdout, force=force, **settings
+        )
+        facts = {"path": output, "rows": rows}
 
-        def show() -> None:
-            console.document({"path": output, "rows": rows})
-            console.say(f"{rows} rows. Written to {output}")
+    def show() -> None:
+        console.note(reading)
+        console.document(facts | {"reading": reading})
+        if output:
+            console.say(f"{facts['rows']} rows. Written to {output}")
 
-        return show
-    if not console.as_json:
-        sm.project_file(reduced, table, sys.stdout, inverse=inverse)
-        return lambda: None
-    runs = list(sm.project_table(reduced, table, inverse=inverse))
-    labels, values = [x for run in runs for x in run[0]], [x for run in runs for x in run[1]]
-    return lambda: console.document({"labels": labels, "values": values})
+    return show

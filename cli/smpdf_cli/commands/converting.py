@@ -18,7 +18,7 @@ _seed = click.option("--seed", type=int, required=True, help="Seed of the random
 def _write(
     session: Session, pdf: sm.PDFSet, target: options.Target, name: str
 ) -> Callable[[], None]:
-    path = pdf.write(target.output, name, force=target.force)
+    path = target.write(pdf, name)
 
     def show() -> None:
         session.console.document(
@@ -47,7 +47,7 @@ def mc2hessian(
     sampling: dict[str, Any],
 ) -> Callable[[], None]:
     """Make a Hessian set by plain SVD and PCA of the PDFs."""
-    name = target.reserve(f"mc2hessian_{sm.find_pdf(prior).stem}_{n_eig}")
+    name = target.reserve(f"mc2hessian_{sm.find_pdf(prior).stem}_{n_eig}", prior)
     settings: dict[str, Any] = {"central": central, "sampling": sm.Sampling(**sampling)}
     result = sm.mc2hessian(session.pdf(prior), n_eig=n_eig, q=scale, **settings, **session.engine)
     return write_reduction(session.console, result, target, name)
@@ -64,7 +64,9 @@ def hessian2mc(
     session: Session, prior: str, target: options.Target, **settings: Any
 ) -> Callable[[], None]:
     """Make Watt-Thorne replicas of a Hessian set."""
-    name = target.reserve(f"{sm.find_pdf(prior).stem}_mc{settings['replicas']}", reduced=False)
+    name = target.reserve(
+        f"{sm.find_pdf(prior).stem}_mc{settings['replicas']}", prior, reduced=False
+    )
     return _write(session, sm.hessian2mc(session.pdf(prior), **settings), target, name)
 
 
@@ -78,5 +80,5 @@ def merge(
     session: Session, sets: tuple[str, ...], target: options.Target, **settings: Any
 ) -> Callable[[], None]:
     """Make one prior from equally many replicas of each set."""
-    name = target.reserve(f"merged_{len(sets) * settings['replicas']}", reduced=False)
+    name = target.reserve(f"merged_{len(sets) * settings['replicas']}", *sets, reduced=False)
     return _write(session, sm.merge([session.pdf(each) for each in sets], **settings), target, name)

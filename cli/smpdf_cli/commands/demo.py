@@ -26,7 +26,7 @@ def demo(
     """Run the main job on a bundled toy example, with a report."""
     # The demo may be run again: under its default name it replaces its own result.
     target = replace(target, force=target.force or target.name is None)
-    name = target.reserve("smpdf_TOY_demo")
+    name = target.reserve("smpdf_TOY_demo", report=True)
     prior, grids = sm.unpack_demo(target.output / "demo_inputs")
     arguments = [_NAMES.get(grid.name, "") + str(grid) for grid in grids]
     pdf, listed = session.inputs(str(prior), Named(arguments, derive=[_ASYMMETRY]))

@@ -56,14 +56,17 @@ def info(session: Session, item: str) -> Callable[[], None]:
     return show
 
 
-@click.command()
-@click.argument("name")
-@click.option(
+_folder = click.option(
     "-o",
     "--output",
     type=click.Path(file_okay=False, path_type=Path),
     help="Folder to install into. [default: the first writable one on the search path]",
 )
+
+
+@click.command()
+@click.argument("name")
+@_folder
 @click.option(
     "--server",
     default=options.default_of(sm.download_pdf, "server"),
@@ -82,3 +85,20 @@ def get(
         path = sm.download_pdf(name, folder=output, server=server, force=force)
     console.document({"path": path})
     console.say(f"Installed {path}")
+
+
+@click.command()
+@click.argument("pdf", metavar="SET")
+@click.option(
+    "--set-index", type=int, metavar="N", help="Its LHAPDF ID. [default: its own, if that is free]"
+)
+@_folder
+@options.force
+@options.printing
+def install(pdf: str, output: Path | None, as_json: bool, quiet: bool, **settings: Any) -> None:
+    """Put a set on the search path, and its ID into pdfsets.index."""
+    console = Console(as_json, quiet)
+    with console.working():
+        installed = sm.install_pdf(pdf, folder=output, **settings)
+    console.document(installed._asdict())
+    console.say(f"Installed {installed.path} with the ID {installed.set_index}")

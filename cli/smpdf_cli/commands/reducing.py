@@ -45,7 +45,7 @@ def reduce(
     to name it for --derive.
     """
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
-    name = target.reserve(f"smpdf_{sm.find_pdf(prior).stem}")
+    name = target.reserve(f"smpdf_{sm.find_pdf(prior).stem}", prior, report=report)
     pdf, listed = session.inputs(prior, observables)
     result = sm.reduce(
         pdf, listed, protect=session.observables(protect), **settings, **session.engine
@@ -79,7 +79,7 @@ def extend(
     **settings: Any,
 ) -> Callable[[], None]:
     """Add observables to a reduced set, keeping its eigenvectors."""
-    name = target.reserve(f"{sm.find_pdf(reduced).stem}_extended")
+    name = target.reserve(f"{sm.find_pdf(reduced).stem}_extended", reduced, report=report)
     pdf, listed = session.inputs(reduced, observables._replace(reduced=reduced))
     settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}
     result = sm.extend(

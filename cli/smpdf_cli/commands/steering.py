@@ -9,6 +9,7 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..console import DEBUG
 from ..session import Session
 
 
@@ -21,17 +22,20 @@ from ..session import Session
     metavar="[FILE]",
     help="Results are cached anyway; with FILE, in the folder FILE.cache.",
 )
+@click.option("-d", "--debug", is_flag=True, help="Show the traceback of an unexpected error.")
 @options.output
 @options.force
 @options.with_session
 def run(
-    session: Session, card: Path, use_db: str | None, output: Path, force: bool
+    session: Session, card: Path, use_db: str | None, debug: bool, output: Path, force: bool
 ) -> Callable[[], None]:
     """Run a steering card of the original smpdf program.
 
     `smpdf CARD.yaml` is short for this.
     """
 
+    if debug:
+        os.environ[DEBUG] = "1"
     if use_db:
         os.environ["SMPDF_CACHE_DIR"] = f"{use_db}.cache"
     defaults = session.observable_options | session.engine

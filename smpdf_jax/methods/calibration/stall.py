@@ -47,8 +47,8 @@ def _cause(problem: Problem, row: int) -> str:
         )
     clipped = any(group.scheme.force_positive for group in prior.groups)
     return (
-        f"The bin ({prediction.central[position]:.3g} ± {prediction.sigma[position]:.2g}) is too far from linear in "
-        f"the PDFs{', which ForcePositive clips,' * clipped} for a Hessian set to reproduce."
+        f"The bin ({prediction.central[position]:.3g} ± {prediction.sigma[position]:.2g}) is too far "
+        f"from linear in the PDFs{', which ForcePositive clips,' * clipped} for a Hessian set to reproduce."
     )
 
 

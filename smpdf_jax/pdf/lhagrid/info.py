@@ -1,5 +1,6 @@
 """The metadata of a set or member: typed access to it, and writing it as data."""
 
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,14 +11,15 @@ import yaml
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...base.text import to_number
+from ...base.text import Quoted, to_number
 
+MZ = 91.1876
 DEFAULTS = {
     "Interpolator": "logcubic",
     "Extrapolator": "continuation",
     "ForcePositive": "0",
     "AlphaS_Type": "analytic",
-    "MZ": "91.1876",
+    "MZ": str(MZ),
     "MUp": "0.002",
     "MDown": "0.005",
     "MStrange": "0.10",
@@ -28,7 +30,15 @@ DEFAULTS = {
 """What LHAPDF's own `lhapdf.conf` supplies for keys that a set leaves out."""
 
 QUARKS = ("Down", "Up", "Strange", "Charm", "Bottom", "Top")
+_NO_TEXT = re.compile(r"[\x00\ud800-\udfff\ufffe\uffff]")
 _FREE_TEXT = ("SetDesc", "PdfDesc", "Authors", "Reference", "Note")
+_PHYSICS = {"MZ", "FlavorScheme", "NumFlavors", "OrderQCD"}
+_PHYSICS |= {prefix + quark for prefix in ("M", "Threshold") for quark in QUARKS}
+
+
+def physics_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that set the coupling, the masses and the order."""
+    return {k: v for k, v in keys.items() if k in _PHYSICS or k.startswith("AlphaS_")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +76,15 @@ class Metadata:
             raise self.wrong(key, "a whole number")
         return int(value)
 
+    def flavour_scheme(self) -> tuple[str, int]:
+        """That of alpha_s, and its number of flavours. LHAPDF takes an unknown one for these defaults."""
+        scheme = self.word("AlphaS_FlavorScheme", self.word("FlavorScheme", "variable"))
+        if scheme not in ("fixed", "variable"):
+            return "variable", 5
+        return scheme, self.integer(
+            "AlphaS_NumFlavors" if "AlphaS_NumFlavors" in self else "NumFlavors", 5
+        )
+
     def numbers(self, key: str) -> Floats:
         words = self._get(key, None)
         if isinstance(words, str):
@@ -76,12 +95,14 @@ class Metadata:
         return np.array(values)
 
 
-class _Quoted(str):
-    """Text that must not be taken for a number, a boolean or markup."""
+def _plain(value: object) -> str:
+    """A number in a spelling that YAML 1.1 takes for one too: with a point and a signed exponent."""
+    found = re.fullmatch(r"([+-]?\d+)(\.\d*)?[eEdD]([+-]?)(\d+)", text := str(value))
+    return f"{found[1]}{found[2] or '.0'}e{found[3] or '+'}{found[4]}" if found else text
 
 
 class _Dumper(yaml.BaseDumper):
-    """Writes scalars as they were spelt, and each key on one line, as LHAPDF's readers expect."""
+    """Keeps each scalar's type, and writes each key on one line, as LHAPDF's readers expect."""
 
     def represent_data(self, data: Any) -> yaml.Node:
         if isinstance(data, Mapping):
@@ -90,15 +111,16 @@ class _Dumper(yaml.BaseDumper):
         if isinstance(data, list):
             items = [self.represent_data(item) for item in data]
             return yaml.SequenceNode(self.DEFAULT_SEQUENCE_TAG, items, flow_style=True)
-        text = str(data)
-        quoted = isinstance(data, _Quoted) or not text.isprintable()
+        # What no encoding holds, as from a file's name in another code page, cannot be escaped.
+        text = _NO_TEXT.sub("\ufffd", data if isinstance(data, Quoted) else _plain(data))
+        quoted = isinstance(data, Quoted) or not text.isprintable()
         return yaml.ScalarNode(self.DEFAULT_SCALAR_TAG, text, style='"' if quoted else None)
 
 
 def dump(values: Mapping[str, Any]) -> bytes:
     """The text of an `.info` file or member header."""
     marked = {
-        key: _Quoted(value) if key in _FREE_TEXT and isinstance(value, str) else value
+        key: Quoted(value) if key in _FREE_TEXT and isinstance(value, str) else value
         for key, value in values.items()
     }
     return yaml.dump(marked, Dumper=_Dumper, width=sys.maxsize, allow_unicode=True).encode()

@@ -50,7 +50,7 @@ def _subgrid(*lines: str | bytes) -> tuple[Knots, tuple[int, ...] | None]:
     pids = [int(pid) or 21 for pid in ids]
     if len(x) < 4 or min(x) <= 0 or x[-1] > 1 + 1e-6 or min(np.diff(np.log(x))) <= 0:
         raise _Malformed("there must be at least four x knots, rising from above 0 to at most 1")
-    if len(q) < 2 or not 1e-10 < q[0] < q[1] or not q[-2] < q[-1] < 1e30 or min(np.diff(q)) < 0:
+    if len(q) < 2 or not 1e-10 < q[0] < q[-1] < 1e30 or min(np.diff(q)) < 0:
         raise _Malformed("there must be at least two Q knots, positive and rising")
     whole = all(pid.is_integer() and abs(pid) < 2**31 for pid in ids)
     if not pids or len(set(pids)) < len(pids) or not whole:
@@ -68,9 +68,19 @@ def _header(text: str | bytes) -> Mapping[str, Any]:
     return parse_yaml(text if isinstance(text, str) else decode(text), "its header")
 
 
+def _without_repeated_edges(knots: Knots, xf: Floats) -> tuple[Knots, Floats]:
+    """Of a knot that is repeated at a subgrid's edge, LHAPDF uses only the inner one."""
+    (q,) = knots.q
+    if q[0] < q[1] and q[-2] < q[-1]:
+        return knots, xf
+    inner = slice(q.count(q[0]) - 1, len(q) - q.count(q[-1]) + 1)
+    return Knots(knots.x, (q[inner],), knots.pids), xf[:, inner]
+
+
 def _assemble(header: str | bytes, subgrids: list[tuple[Knots, Floats]], path: Path) -> Member:
     if not subgrids or len(header) > MAX_YAML_BYTES:
         raise InputError(f"{path}: no grid follows a header and a `---` line. {_REMEDY}")
+    subgrids = [_without_repeated_edges(*each) for each in subgrids]
     first = subgrids[0][0]
     q = tuple(knots.q[0] for knots, _ in subgrids)
     for number, (knots, _) in enumerate(subgrids[1:], 1):

@@ -1,0 +1,82 @@
+"""Get a set from the LHAPDF server."""
+
+import shutil
+import tarfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from ..base.errors import InputError
+from ..base.output import PathLike, check_set_name
+from ..base.runtime import stage
+from ..base.text import read_yaml
+from .install import install_folder
+from .lhagrid.info import Metadata
+from .lhagrid.member import MAX_BYTES
+from .lhagrid.read import MAX_MEMBERS, member_files, read_members
+from .lhagrid.target import check_target, replacing
+
+SERVER = "https://lhapdfsets.web.cern.ch/current"
+MAX_SET_BYTES = 32 * 2**30
+_TIMEOUT = 60  # seconds without a byte
+
+
+def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
+    """Take the plain files of the set's own folder. No path or mode from the archive is used."""
+    folder.mkdir()
+    total = 0
+    with tarfile.open(fileobj=stream, mode="r|gz") as archive:
+        for count, entry in enumerate(archive):
+            parts, total = PurePosixPath(entry.name).parts, total + entry.size
+            if entry.size > MAX_BYTES or total > MAX_SET_BYTES or count > 3 * MAX_MEMBERS:
+                raise InputError(
+                    f"{url}: the archive is far larger than a PDF set. Check the server."
+                )
+            escapes = entry.name.startswith("/") or ".." in parts or "\\" in entry.name
+            if escapes or not (entry.isfile() or entry.isdir()):
+                raise InputError(
+                    f"{url}: {entry.name!r} is a link or lies outside the set's folder, so nothing "
+                    "was installed. Check the server."
+                )
+            inside = len(parts) == 2 and parts[0] == folder.name and not parts[1].startswith(".")
+            if inside and (source := archive.extractfile(entry)):
+                with (folder / parts[1]).open("wb") as target:
+                    shutil.copyfileobj(source, target)
+
+
+def download_pdf(
+    name: str, *, folder: PathLike | None = None, server: str = SERVER, force: bool = False
+) -> Path:
+    """Install a set from the LHAPDF server, once it has arrived whole and been read."""
+    import http.client  # slow to import, and only needed here
+    import urllib.request
+
+    parent = Path(folder) if folder else install_folder()
+    url = f"{server.rstrip('/')}/{check_set_name(name)}.tar.gz"
+    if not url.startswith(("https://", "http://")):
+        raise InputError(f"{server!r} is not a server's address. Start it with https://.")
+    check_target(parent, name, force, any_set=True)
+    try:
+        response = urllib.request.urlopen(url, timeout=_TIMEOUT)
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        absent = getattr(error, "code", None) == 404
+        remedy = "Check the set's name." if absent else "Check the network, and run again."
+        raise InputError(f"{url}: {getattr(error, 'reason', error)}. {remedy}") from error
+    with response, replacing(parent, name, force, any_set=True) as hidden:
+        try:
+            with stage("Downloading"):
+                _unpack(response, hidden, url)
+            info = hidden / f"{name}.info"
+            read_members(member_files(info, Metadata(read_yaml(info), str(info))), cache=False)
+        except (
+            tarfile.TarError,
+            zlib.error,
+            EOFError,
+            http.client.HTTPException,
+            TimeoutError,
+            ConnectionError,
+        ) as error:
+            raise InputError(f"{url}: the download is damaged ({error}). Run again.") from error
+        except InputError as error:
+            raise InputError(str(error).replace(str(hidden.parent), f"{url}: ")) from error
+    return parent / name

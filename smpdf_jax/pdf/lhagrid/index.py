@@ -1,0 +1,40 @@
+"""LHAPDF IDs, and the file `pdfsets.index` that lists them."""
+
+import re
+import zlib
+from pathlib import Path
+
+from ...base.errors import InputError
+
+INDEX = "pdfsets.index"
+_FIRST, _STEP, _SLOTS = (
+    8_000_000,
+    1000,
+    2000,
+)  # no published set lies here, and IDs keep to 7 digits
+_LINE = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*(\d+)[ \t]+(\S+).*\n?")
+
+
+def default_index(name: str, attempt: int = 0) -> int:
+    return _FIRST + _STEP * ((zlib.crc32(name.encode()) + attempt) % _SLOTS)
+
+
+def check_index(index: int) -> int:
+    if not 0 < index < 2_000_000_000 or index != int(index):
+        raise InputError(
+            f"{index} cannot be an LHAPDF ID. Give a whole number from 1 to two billion."
+        )
+    return int(index)
+
+
+def read_index(path: Path) -> dict[int, str]:
+    """The name for each first ID. Of two lines with one ID the first counts, as in LHAPDF."""
+    lines = reversed(_LINE.findall(path.read_bytes()))
+    return {int(index): name.decode(errors="replace") for index, name in lines}
+
+
+def with_entry(text: bytes, index: int, name: str, version: object) -> bytes:
+    """An index with this as the only line for `name`, and all else as it was."""
+    others = _LINE.sub(lambda line: b"" if line[2] == name.encode() else line[0], text)
+    others += b"\n" * (others[-1:] not in b"\n")
+    return others + f"{index} {name} {version}\n".encode()

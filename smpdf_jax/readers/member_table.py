@@ -1,0 +1,283 @@
+"""Decide once, from all the evidence, what a table of values for each member of a set means."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InputError, check_choice
+from ..base.numbering import is_run, numbering
+from ..base.tables import Block, Table, open_table
+from ..base.text import to_number
+
+ROWS = ("events", "members")
+VALUES = ("weights", "ratios", "shifts")
+_SAMPLE = 200  # rows that serve as evidence
+_MOST_LABELS = 4  # such as index, run, block and event
+_NOMINAL = re.compile(r"(?i).*(central|nominal|default).*|cv|nom")
+_DECISIVE = 5.0  # members of one event differ this much less than events do, or there is no telling
+
+
+class Members(NamedTuple):
+    """The set that the table is for."""
+
+    name: str
+    core: int
+    extra: int
+    set_index: int | None = None
+
+    def layouts(self, width: int) -> list[tuple[bool, bool]]:
+        """For so many values: whether member 0, and whether the variations, may be among them."""
+        ways = [
+            (zero, extra) for zero in (True, False) for extra in (True, False)[not self.extra :]
+        ]
+        return [way for way in ways if way[0] + self.core + way[1] * self.extra == width]
+
+    def expected(self) -> str:
+        return (
+            f"one for each of the {1 + self.core + self.extra} members of {self.name}, or "
+            f"{self.core} shifts from member 0"
+        )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a table."""
+
+    table: Table
+    by_member: bool
+    """Whether a row is a member. Otherwise a column is."""
+    labels: int
+    order: list[int]
+    """The position of each member among the values of a column, or of a row."""
+    values: str
+    """`weights` if member 0 is there; otherwise `ratios` to it, or `shifts` from it."""
+
+    def __str__(self) -> str:
+        first, across = int(self.values != "weights"), "row" if self.by_member else "column"
+        what = {
+            "weights": "values",
+            "ratios": "ratios to member 0",
+            "shifts": "shifts from member 0",
+        }
+        return (
+            f"{self.table.path}: its {across}s are taken as {what[self.values]} for members {first} to "
+            f"{first + len(self.order) - 1}"
+            + ", in the order of their numbers" * (self.order != sorted(self.order))
+            + f", after {self.labels} column{'s' * (self.labels > 1)} of labels" * bool(self.labels)
+            + "."
+        )
+
+    def blocks(self) -> Iterator[Block]:
+        """Runs of (labels, values [events or bins, members])."""
+        if self.by_member:
+            yield [], self.table.read(self.table.columns - self.labels)[1][self.order].T
+        else:
+            yield from (
+                (names, values[:, self.order]) for names, values in self.table.runs(self.labels)
+            )
+
+
+def _near(column: Floats, rest: Floats) -> bool:
+    """Whether a column lies among the others in nearly every row, as a member does."""
+    if not rest.shape[1]:
+        return True
+    middle = np.median(rest, axis=1)
+    reach = np.maximum(3 * np.abs(rest - middle[:, None]).max(axis=1), 0.25 * np.abs(middle))
+    return bool((np.abs(column - middle) <= reach).mean() >= 0.9)
+
+
+def _whole(values: Floats) -> bool:
+    return bool((values == values.round()).all())
+
+
+def _may_be_label(column: Floats, rest: Floats) -> bool:
+    """Not a nominal weight that is the same whole number in every row."""
+    constant = len(column) > 1 and len(set(np.abs(column))) == 1
+    return _whole(column) and not (_near(column, rest) and (constant or _whole(rest)))
+
+
+def _look_like_shifts(values: Floats) -> bool:
+    """Shifts scatter about 0. Ratios and weights cluster away from it."""
+    middle = np.median(values, axis=1)
+    clustered = np.abs(middle) > 6 * np.median(np.abs(values - middle[:, None]), axis=1)
+    one_sided = values.shape[1] >= 10 and values.size >= 30 and (values > 0).all()
+    return clustered.mean() < 0.5 and not one_sided
+
+
+@dataclass
+class _Evidence:
+    table: Table
+    members: Members
+    labels: int | None
+    values: str | None
+
+    def __post_init__(self) -> None:
+        self._text = self.table.text_columns() if self.labels is None else self.labels
+        if not 0 <= self._text < self.table.columns:
+            raise self._refusal("no column of values is left. Check the table, and --labels")
+        count = max(_SAMPLE, 2 + self.members.core + self.members.extra)
+        names, rows = zip(*self.table.runs(self._text, count), strict=True)
+        self._names, self._sample = [name for run in names for name in run], np.concatenate(rows)
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.table.path}: {cause}.")
+
+    def _layouts(self, width: int) -> list[bool]:
+        """Whether member 0 may be there, as far as the width and the user say."""
+        ways = {zero for zero, _ in self.members.layouts(width)}
+        return [zero for zero in ways if self.values is None or zero == (self.values == "weights")]
+
+    def _reading(self, labels: int, order: list[int], zero: bool) -> Reading:
+        return Reading(
+            self.table, False, labels, order, "weights" if zero else self.values or "shifts"
+        )
+
+    def _by_header(self) -> list[Reading] | None:
+        """None if no header numbers most of the columns."""
+        header = ("",) * (self.table.columns - len(self.table.header)) + self.table.header
+        numbers = numbering(header[self._text :])
+        if (
+            len(numbers) < max(2, self._sample.shape[1] - _MOST_LABELS - 1)
+            or 2 * len(numbers) <= self._sample.shape[1]
+        ):
+            return None
+        order, first = sorted(numbers, key=numbers.__getitem__), min(numbers.values())
+        others = [i for i in range(self._sample.shape[1]) if i not in numbers]
+        rest = self._sample[:, order]
+        named = [i for i in others if _NOMINAL.fullmatch(header[self._text + i])]
+        zero = [
+            i
+            for i in named[:1]
+            if self._layouts(len(order) + 1) and _near(self._sample[:, i], rest)
+        ]
+        labels = [i for i in others if i not in zero]
+        if not (ways := self._layouts(len(zero + order))):
+            return []
+        if not is_run(numbers.values()):
+            raise self._refusal(
+                "its header numbers the columns, but with gaps or twice. Correct it"
+            )
+        if labels != list(range(len(labels))) or not all(
+            _may_be_label(self._sample[:, i], rest) for i in labels
+        ):
+            raise self._refusal(
+                f"the column {header[self._text + labels[-1]]!r} is neither a numbered member nor a "
+                "label at the start. Name it `central`, remove it, or give --labels"
+            )
+        if first > 1000 and (index := self.members.set_index) and index > 1000:
+            if first - index not in (0, 1):
+                raise self._refusal(
+                    f"its header has IDs from {first}, but {self.members.name} starts at {index}. Give that "
+                    "set's weights, or remove the header if its numbers are no LHAPDF IDs"
+                )
+            ways = [way for way in ways if way == (first == index or bool(zero))]
+        elif first == 0 and self.values is None:
+            ways = [way for way in ways if way]
+        columns = [i - len(labels) for i in zero + order]
+        return [self._reading(self._text + len(labels), columns, way) for way in ways]
+
+    def as_events(self) -> list[Reading]:
+        if (found := self._by_header()) is not None:
+            return found
+        found = []
+        for skip in range(
+            1 if self.labels is not None else min(_MOST_LABELS + 1, self._sample.shape[1])
+        ):
+            values = self._sample[:, skip:]
+            if skip and not _may_be_label(
+                self._sample[:, skip - 1], values[:, -self.members.core :]
+            ):
+                break
+            for zero in self._layouts(values.shape[1]):
+                # The variations, or a member 0 that the user vouches for, may lie anywhere.
+                if self.labels is not None or not zero or _near(values[:, 0], values[:, 1:]):
+                    found.append(
+                        self._reading(self._text + skip, list(range(values.shape[1])), zero)
+                    )
+        return found
+
+    def as_members(self) -> list[Reading]:
+        count, first = len(self._sample), self._sample[:, 0]
+        if True not in self._layouts(count) or self._text > 1:
+            return []
+        if self._text:
+            spelt = numbering(self._names).values()
+            numbers = (
+                [to_number(name) for name in self._names] if len(spelt) < count else list(spelt)
+            )
+            if None in numbers or not is_run([int(each or 0) for each in numbers]):
+                return []
+            return [Reading(self.table, True, 1, np.argsort(np.array(numbers)).tolist(), "weights")]
+        if self.labels is None and self._sample.shape[1] > 1 and set(first) == set(range(count)):
+            return [Reading(self.table, True, 1, np.argsort(first).tolist(), "weights")]
+        return [Reading(self.table, True, 0, list(range(count)), "weights")]
+
+    def plausible(self, reading: Reading) -> bool:
+        """False if what it takes for members varies far more than what it takes for events."""
+        values = self._sample[:, reading.labels - self._text :]
+        values = values.T if reading.by_member else values
+        if min(values.shape) < 3:
+            return True
+        return bool(np.median(values.std(axis=1)) < _DECISIVE * np.median(values.std(axis=0)))
+
+    def check_shifts(self, reading: Reading) -> None:
+        values = self._sample[:, reading.labels - self._text :]
+        if reading.values == "shifts" and not self.values and not _look_like_shifts(values):
+            raise self._refusal(
+                f"it has {values.shape[1]} columns of values, so no member 0, and they do not look like "
+                "shifts from it. Say what they are with --values ratios or --values shifts, or add "
+                "member 0"
+            )
+
+
+def interpret(
+    path: Path,
+    members: Members,
+    rows: str | None = None,
+    labels: int | None = None,
+    values: str | None = None,
+) -> Reading:
+    """The one reading that fits the table and what the user says of it. Otherwise a refusal."""
+    for what, given, choices in (
+        ("the kind of row", rows, ROWS),
+        ("the kind of value", values, VALUES),
+    ):
+        if given is not None:
+            check_choice(what, given, choices)
+    evidence = _Evidence(table := open_table(path), members, labels, values)
+    found = evidence.as_members() if rows != "events" else []
+    found = [each for each in found if rows or evidence.plausible(each)]
+    try:
+        events = evidence.as_events() if rows != "members" else []
+    except InputError:
+        if not found:
+            raise
+        events = []
+    found += [each for each in events if not found or evidence.plausible(each)]
+    if not found:
+        width = table.columns - (table.text_columns() if labels is None else labels)
+        hint = (
+            "its first column of numbers is neither like the members nor a label, or its header names "
+            "other members. Say how many columns are labels with --labels, and what the rest are "
+            "with --values"
+            if members.layouts(width)
+            else f"its rows have {width} values. Give {members.expected()}"
+        )
+        raise InputError(f"{path}: {hint}.")
+    if len(found) > 1:
+        first, second = found[:2]
+        flag = (
+            "--rows events or --rows members"
+            if first.by_member != second.by_member
+            else f"--labels {first.labels} or --labels {second.labels}"
+            if first.labels != second.labels
+            else "--values"
+        )
+        raise InputError(f"{path}: it can be read in more than one way. Settle it with {flag}.")
+    evidence.check_shifts(found[0])
+    return found[0]
