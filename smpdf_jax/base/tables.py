@@ -230,6 +230,11 @@ def open_table(path: Path) -> Table:
                 above = [_commented_header(path, number, delimiter), *rows[:i][::-1]]
                 aligned = [cells for cells in above if columns - 1 <= len(cells) <= columns + 1]
                 header = max(aligned, key=lambda cells: len(numbering(cells)), default=[])
+                if len(header) > columns and delimiter != " " and len(numbering(header)) > 2:
+                    raise InputError(
+                        f"{path}: its header names {len(header)} columns, but its rows have "
+                        f"{columns}. Fill the empty column, or remove its title."
+                    )
                 return Table(
                     path,
                     delimiter,

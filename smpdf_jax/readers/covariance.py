@@ -63,7 +63,7 @@ def _from_hepdata(path: Path) -> Floats:
 def _from_table(path: Path) -> Floats:
     table = open_table(path)
     rows = len(table.head(table.columns + 2))
-    return table.read(rows if table.columns == rows + 1 else table.columns)[1]
+    return table.read(table.columns - (table.columns == rows + 1 or table.text_columns() > 0))[1]
 
 
 def _from_file(path: Path) -> Any:

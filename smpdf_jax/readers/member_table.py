@@ -178,6 +178,8 @@ class _Evidence:
             ways = [way for way in ways if way == (first == index or bool(zero))]
         elif first == 0 and self.values is None:
             ways = [way for way in ways if way]
+        if self.labels is None and not _near(rest[:, 0], rest[:, 1:]):
+            return []
         columns = [i - len(labels) for i in zero + order]
         return [self._reading(self._text + len(labels), columns, way) for way in ways]
 

@@ -112,6 +112,13 @@ GOOD = [[f"1:17:{i}", *row] for i, row in enumerate(WEIGHTS)]
             [[40.5 + i, *row] for i, row in enumerate(RATIOS)],
             "Say how many columns are labels with --labels",
         ),
+        (
+            [
+                ["event", *(f"m{m}" for m in range(43))],
+                *([7 + i, *row[:-1], ""] for i, row in enumerate(WEIGHTS)),
+            ],
+            "names 44 columns",
+        ),
         ([[1, *RATIOS[0]]], "--labels 0 or --labels 1"),
         (np.random.default_rng(1).normal(1, 0.02, (43, 43)), "--rows events or --rows members"),
         (np.resize(WEIGHTS[:, :30], (43, 30)), "its rows have 30 values"),
