@@ -2,7 +2,7 @@
 """Set up a virtual environment beside this file, once, and run something in it.
 
     python3 run.py test [pytest arguments]     the tests
-    python3 run.py bench [pytest arguments]    the benchmarks
+    python3 run.py bench [pytest arguments]    the benchmarks; --strict fails on a missed target
     python3 run.py tables                      the paper's tables, from $SMPDF_TEST_DATA
     python3 run.py ARGUMENTS                   smpdf ARGUMENTS
 
@@ -49,8 +49,13 @@ def main(arguments: "list[str]") -> int:
         "tables": ["benchmarks/paper_tables.py"],
     }
     if arguments and arguments[0] in jobs:
-        command = [str(set_up("[test]")), *jobs[arguments[0]], *arguments[1:]]
-        return subprocess.run(command, cwd=ROOT).returncode
+        strict = (
+            {"SMPDF_STRICT": "1"} if "--strict" in arguments else {}
+        )  # pytest has its own --strict
+        rest = [each for each in arguments[1:] if each != "--strict"]
+        extras = "[test,cuda]" if {"gpu", "--device=gpu"} & set(rest) else "[test]"
+        command = [str(set_up(extras)), *jobs[arguments[0]], *rest]
+        return subprocess.run(command, cwd=ROOT, env=os.environ | strict).returncode
     return subprocess.run([str(set_up("").with_name("smpdf")), *arguments]).returncode
 
 

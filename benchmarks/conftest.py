@@ -1,7 +1,8 @@
-"""The inputs of the benchmarks, and their table of ratios. A missed target fails nothing."""
+"""The inputs of the benchmarks, and their table of ratios. With --strict, a missed target fails."""
 
 import os
 import statistics
+import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,13 @@ import smpdf_jax as sm
 import toys
 
 RESULTS = Path(__file__).parent / "results"
+RELEASE = "39651eb"
 _rows = []
 
 
 def pytest_addoption(parser):
     parser.addoption("--size", choices=("quick", "full"), default="quick")
+    parser.addoption("--device", choices=("cpu", "gpu"), default="cpu")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -37,6 +40,8 @@ def pytest_terminal_summary(terminalreporter, config):
 class Job:
     prior: Path
     grids: list[Path]
+    many: list[Path]
+    """Those of a global fit."""
 
 
 @pytest.fixture(scope="session")
@@ -46,11 +51,31 @@ def job(request, tmp_path_factory):
         if "SMPDF_TEST_DATA" not in os.environ:
             pytest.exit("--size full needs the real data in $SMPDF_TEST_DATA", 2)
         root = Path(os.environ["SMPDF_TEST_DATA"])
-        return Job(root / "pdfs/JAM21PDF_proton_nlo", sorted((root / "grids/wz").iterdir()))
+        folders = (sorted((root / name).iterdir()) for name in ("grids/wz", "more/global"))
+        return Job(root / "pdfs/JAM21PDF_proton_nlo", *folders)
     folder = tmp_path_factory.mktemp("quick")
     x, nodes = np.geomspace(1e-5, 1, 90), np.geomspace(1e-4, 0.7, 40)
     grids = [toys.write_grid(folder / f"g{i}", seed=i, nodes=nodes) for i in range(2)]
-    return Job(toys.write_set(folder, members=201, x=x), grids)
+    dis = toys.write_grid(folder / "dis", bins=60, hadrons=(2212,), nodes=nodes, scales=(9.0,))
+    return Job(toys.write_set(folder, members=201, x=x), grids, [grids[0], dis])
+
+
+@pytest.fixture(scope="session")
+def device(request):
+    return request.config.option.device
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The environment in which Python imports the first release, from this clone's history."""
+    folder = tmp_path_factory.mktemp("released")
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=RESULTS.parents[1], capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip(f"needs a clone with commit {RELEASE}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return {"PYTHONPATH": os.pathsep.join(str(folder / part) for part in ("", "cli", "backends"))}
 
 
 @pytest.fixture(scope="session")
@@ -86,10 +111,12 @@ def timed(benchmark):
 
 @pytest.fixture
 def ratio(benchmark):
+    missed = []
+
     def record(measure, top, bottom, unit="s", *, least=None, most=None):
         value = top / bottom
-        met = value >= least if least else value <= most
-        target = f">= {least}" if least else f"<= {most}"
+        met = (least or 0) <= value <= (most or np.inf)
+        target = f">= {least}" if least else f"<= {most}" if most else ""
         benchmark.extra_info[measure] = {
             "top": top,
             "bottom": bottom,
@@ -98,9 +125,12 @@ def ratio(benchmark):
             "target": target,
             "met": met,
         }
-        verdict = "met" if met else "MISSED"
+        verdict = "met" * bool(target) if met else "MISSED"
+        missed.extend([measure] * (not met))
         _rows.append(
-            f"{measure:48} {top:8.3f} / {bottom:8.3f} {unit:7} = {value:7.2f}  {target:7} {verdict}"
+            f"{measure:56} {top:8.3f} / {bottom:8.3f} {unit:7} = {value:7.2f}  {target:7} {verdict}"
         )
 
-    return record
+    yield record
+    if missed and os.environ.get("SMPDF_STRICT"):
+        pytest.fail(f"missed: {'; '.join(missed)}")

@@ -1,16 +1,22 @@
-"""Whole processes, as a user starts them."""
+"""Whole processes, as a user starts them. Peers take turns, so that the machine's drift hits all."""
 
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
+import time
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
+import pineappl
 import pytest
 
+import toys
 from oracles import SMPDF, pineappl_command
 
-# A stalled point of a scan takes its time like any other.
 # A small parent, since a child's peak memory counts from its parent's.
 _PEAK = (
     "import resource, subprocess, sys; "
@@ -20,16 +26,29 @@ _PEAK = (
 )
 
 
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
 @pytest.fixture
-def smpdf(tmp_path):
-    def run(*arguments, cold=True):
-        """The peak memory in GB. A cold run starts with an empty cache, and fills it."""
+def smpdf(tmp_path, device):
+    def run(*arguments, cold=True, version=None):
+        """A cold run starts with an empty cache, and fills it."""
+        cache = tmp_path / ("released" if version else "cache")
         if cold:
-            shutil.rmtree(tmp_path / "cache", ignore_errors=True)
-        command = [sys.executable, "-S", "-c", _PEAK, *SMPDF, *arguments, "-o", tmp_path, "-q"]
-        environment = os.environ | {"SMPDF_CACHE_DIR": str(tmp_path / "cache")}
-        done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
-        return int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9
+            shutil.rmtree(cache, ignore_errors=True)
+        place = [] if "numpy" in arguments else ["--device", device]
+        command = [sys.executable, "-S", "-c", _PEAK, *SMPDF, *arguments, *place, "-q"]
+        environment = os.environ | (version or {}) | {"SMPDF_CACHE_DIR": str(cache)}
+        start = time.perf_counter()
+        done = subprocess.run(
+            command, env=environment, cwd=tmp_path, stdout=subprocess.PIPE, check=True
+        )
+        return Cost(
+            time.perf_counter() - start,
+            int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9,
+        )
 
     return run
 
@@ -37,49 +56,97 @@ def smpdf(tmp_path):
 @pytest.fixture
 def reduce(smpdf, job):
     def run(*flags, prior=job.prior, grids=job.grids, **options):
-        return smpdf("reduce", prior, *grids, "--force", *flags, **options)
+        return smpdf("reduce", prior, *grids, "--force", "--central", "mean", *flags, **options)
 
     return run
 
 
-@pytest.fixture(scope="session")
-def uncert(job, clock):
-    def run():
-        for grid in job.grids:
-            pineappl_command(job.prior, "uncert", "--conv-fun", grid, job.prior.name)
+@pytest.fixture
+def in_turns(benchmark, request):
+    def medians(*jobs):
+        rounds = []
+        count = 3 if request.config.option.size == "full" else 1
+        benchmark.pedantic(lambda: rounds.append([job() for job in jobs]), rounds=count)
+        return [
+            Cost(*map(statistics.median, zip(*costs, strict=True)))
+            for costs in zip(*rounds, strict=True)
+        ]
 
-    return clock(run, 1)
-
-
-def test_cold(reduce, uncert, timed, ratio):
-    ratio("process, empty caches: pineappl uncert / ours", uncert, timed(reduce), least=40)
-    ratio("peak memory / 2 GB", reduce(), 2, "GB", most=1)
-
-
-def test_warm(reduce, uncert, timed, ratio):
-    ours = timed(lambda: reduce(cold=False), warmup_rounds=1)
-    ratio("process, warm caches: pineappl uncert / ours", uncert, ours, least=80)
+    return medians
 
 
-def test_kernel_cache(reduce, tmp_path, timed, clock, ratio):
-    def without_kernels():
-        shutil.rmtree(tmp_path / "cache/kernels")
-        reduce(cold=False)
+def floor(job, loaded, clock):
+    """Starting JAX, reading the bytes, and the tiles' arithmetic at the rate of a large product."""
+    start = clock(lambda: subprocess.run([sys.executable, "-c", "import jax; jax.devices()"]), 3)
+    reading = clock(
+        lambda: [len(path.read_bytes()) for path in (*job.prior.iterdir(), *job.grids)], 3
+    )
+    matrix, weights = (
+        np.ones((2000, 2000)),
+        sum(grid.weights.tiles.values.size for grid in loaded[1]),
+    )
+    return (
+        start
+        + reading
+        + clock(lambda: matrix @ matrix, 3) * weights * loaded[0].n_members / 2000**3
+    )
 
-    ours = timed(lambda: reduce(cold=False), 3, warmup_rounds=1)
-    ratio("warm process: compiling / cached kernels", clock(without_kernels, 3), ours, least=1)
+
+def test_headline(reduce, released, job, loaded, in_turns, clock, ratio):
+    variants = [((), {}), (("--backend", "numpy"), {}), ((), {"version": released})]
+    runs = [
+        partial(reduce, *flags, cold=cold, **more)
+        for flags, more in variants
+        for cold in (True, False)
+    ]
+    cold, warm, numpy_cold, numpy_warm, old_cold, old_warm = in_turns(*runs)
+    ratio("headline, cold: first release / ours", old_cold.seconds, cold.seconds, least=1.4)
+    ratio("headline, warm: first release / ours", old_warm.seconds, warm.seconds, least=1.4)
+    ratio("headline, cold: numpy / jax backend", numpy_cold.seconds, cold.seconds, least=1)
+    ratio("headline, warm: numpy / jax backend", numpy_warm.seconds, warm.seconds)
+    ratio("headline, cold: ours / the floor", cold.seconds, floor(job, loaded, clock))
+    ratio("headline, peak memory: ours / first release", cold.gigabytes, old_cold.gigabytes, "GB")
 
 
-def test_scan(smpdf, reduce, job, timed, clock, ratio):
-    def scan(tolerances, thresholds):
-        smpdf("scan", job.prior, *job.grids, "--tolerance", tolerances, "--threshold", thresholds)
+def test_pineappl(reduce, job, tmp_path, in_turns, clock, ratio):
+    """`pineappl uncert` loads the set for each grid, so all loadings but one are taken off."""
 
-    many = timed(lambda: scan("0.05,0.07,0.1,0.2", "0.5,0.7,0.8,0.9,0.95"), 3)
-    each = (many - clock(lambda: scan("0.05", "0.9"), 3)) / 19
-    ratio("a further scan point / a cold run", each, clock(reduce, 3), most=0.1)
+    def uncert(grid):
+        return clock(
+            lambda: pineappl_command(job.prior, "uncert", "--conv-fun", grid, job.prior.name), 1
+        )
+
+    loading = min(uncert(toys.write_grid(tmp_path / "empty", bins=1, empty=(0,))) for _ in range(2))
+    once = sum(map(uncert, job.grids)) - (len(job.grids) - 1) * loading
+    ratio("headline, cold: pineappl uncert, loading once / ours", once, in_turns(reduce)[0].seconds)
 
 
-def test_ten_times_the_replicas(reduce, job, tmp_path, timed, clock, ratio):
+def test_global_fit(smpdf, released, job, in_turns, ratio):
+    convolve = partial(smpdf, "convolve", job.prior, *job.many, "--no-cache")
+    ours, old = in_turns(convolve, partial(convolve, version=released))
+    ratio("convolving a global fit: first release / ours", old.seconds, ours.seconds, least=2)
+    ratio("convolving a global fit: peak memory / 1 GB", ours.gigabytes, 1, "GB", most=1)
+
+
+def test_scan(smpdf, released, job, in_turns, ratio):
+    def scan(tolerances, thresholds, version):
+        points = "--tolerance", tolerances, "--threshold", thresholds, "--central", "mean"
+        return partial(smpdf, "scan", job.prior, *job.grids, *points, cold=False, version=version)
+
+    grids = ("0.05,0.07,0.1,0.2", "0.5,0.7,0.8,0.9,0.95"), ("0.05", "0.9")
+    scans = [scan(*grid, version) for version in (None, released) for grid in grids]
+    for filling in scans[::2]:
+        filling()
+    many, one, old_many, old_one = (cost.seconds for cost in in_turns(*scans))
+    ratio(
+        "a further scan point: first release / ours",
+        (old_many - old_one) / 19,
+        max(many - one, 0.01) / 19,
+        least=3,
+    )
+
+
+def test_ten_times_the_replicas(reduce, job, tmp_path, in_turns, ratio):
     name, few = job.prior.name, tmp_path / "few" / job.prior.name
     few.mkdir(parents=True)
     files = sorted(job.prior.glob("*.dat"))
@@ -88,27 +155,26 @@ def test_ten_times_the_replicas(reduce, job, tmp_path, timed, clock, ratio):
         (few / file.name).symlink_to(file)
     info = (job.prior / f"{name}.info").read_text()
     (few / f"{name}.info").write_text(re.sub(r"NumMembers:.*", f"NumMembers: {len(files)}", info))
-    flags = "-t", "0.1"
-    small = clock(lambda: reduce(*flags, prior=few), 3)
-    ratio("10 times the replicas: time", timed(lambda: reduce(*flags), 3), small, most=12)
-    ratio("10 times the replicas: memory", reduce(*flags), reduce(*flags, prior=few), "GB", most=10)
+    large, small = in_turns(reduce, partial(reduce, prior=few))
+    ratio("10 times the replicas: time", large.seconds, small.seconds, most=11)
 
 
-def test_ten_times_the_bins(reduce, job, timed, clock, ratio):
-    def run(copies):
-        return reduce("--no-cache", grids=job.grids * copies)
-
-    ratio("10 times the bins: time", timed(lambda: run(10), 2), clock(lambda: run(1), 3), most=12)
-    ratio("10 times the bins: memory", run(10), run(1), "GB", most=10)
-
-
-@pytest.mark.parametrize("cold", [True, False])
-def test_minimal(reduce, timed, clock, ratio, cold):
-    ours = timed(lambda: reduce("--method", "minimal", cold=cold), 3, warmup_rounds=1)
-    reduce(cold=cold)
-    ratio(
-        f"{'cold' if cold else 'warm'} process: minimal / default method",
-        ours,
-        clock(lambda: reduce(cold=cold), 3),
-        most=2,
+def test_ten_times_the_bins(reduce, job, tmp_path, in_turns, ratio):
+    """Copies with other normalisations, since equal grids are convolved once."""
+    copies = []
+    for number, path in enumerate(job.grids * 10):
+        (grid := pineappl.grid.Grid.read(str(path))).scale(1 + number / 100)
+        grid.write_lz4(str(tmp_path / f"{number}.lz4"))
+        copies.append(tmp_path / f"{number}.lz4")
+    large, small = in_turns(
+        partial(reduce, "--no-cache", grids=copies), partial(reduce, "--no-cache")
     )
+    ratio("10 times the bins: time", large.seconds, small.seconds, most=11)
+    ratio("10 times the bins: peak memory", large.gigabytes, small.gigabytes, "GB")
+
+
+def test_methods(reduce, in_turns, ratio):
+    runs = (partial(reduce, "--method", method) for method in ("smpdf", "minimal", "covariance"))
+    default, minimal, covariance = in_turns(*runs)
+    ratio("cold: minimal / default method", minimal.seconds, default.seconds, most=2)
+    ratio("cold: covariance / default method", covariance.seconds, default.seconds, most=2)

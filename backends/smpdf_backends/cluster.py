@@ -1,29 +1,22 @@
-"""Several processes, as under SLURM, through `jax.distributed`.
+"""Several processes, as under SLURM, through `jax.distributed`."""
 
-Only a few numbers pass between them, so they go through the coordinator's key-value store, which
-needs no collective library and works with every backend.
-"""
-
-import itertools
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import jax
-from jax._src.distributed import global_state
+import numpy as np
+from jax.experimental import multihost_utils
 
 from .protocol import BackendError
-
-_PATIENCE_MS = 7 * 24 * 3600 * 1000  # a process that dies is noticed by its heartbeat instead
-_exchanges = itertools.count()
 
 
 @contextmanager
 def joined(coordinator: str | None, processes: int | None, rank: int | None) -> Iterator[None]:
     """For a program's `main`: be one of the processes. What is None comes from the batch system."""
     loopback = coordinator and coordinator.startswith(("127.", "localhost:", "[::1]:"))
-    jax.config.update("jax_cpu_collectives_implementation", None)
     try:
         jax.distributed.initialize(
             coordinator, processes, rank, coordinator_bind_address=coordinator if loopback else None
@@ -33,21 +26,29 @@ def joined(coordinator: str | None, processes: int | None, rank: int | None) -> 
             f"cannot join the other processes ({str(error).rstrip('.')}). Start them with srun, "
             "or give --coordinator, --processes and --rank."
         ) from error
+    output = os.dup(1)
+    try:
+        os.dup2(2, 1)  # the CPU's collectives greet on standard output, where results belong
+        place()
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
     yield
     jax.distributed.shutdown()
 
 
 def place() -> tuple[int, int]:
-    """This process's rank, and the number of processes."""
+    """This process's rank, and the number of processes. All must call it."""
     if not jax.distributed.is_initialized():
         raise BackendError("there are no other processes. Call jax.distributed.initialize first.")
-    return global_state.process_id, global_state.num_processes
+    # The first exchange has a short time limit, so it is made while all are still in step.
+    gather(None)
+    return jax.process_index(), jax.process_count()
 
 
 def gather(own: Any) -> list[Any]:
     """What every process passed, by rank. It must be something that JSON can hold."""
-    (rank, count), folder = place(), f"smpdf/{next(_exchanges)}"
-    client: Any = global_state.client
-    client.key_value_set(f"{folder}/{rank}", json.dumps(own))
-    texts = [client.blocking_key_value_get(f"{folder}/{i}", _PATIENCE_MS) for i in range(count)]
-    return [json.loads(text) for text in texts]
+    text = json.dumps(own).encode()
+    longest = multihost_utils.process_allgather(np.int32(len(text))).max()
+    texts = multihost_utils.process_allgather(np.frombuffer(text.ljust(longest), np.uint8))
+    return [json.loads(each.tobytes()) for each in texts]

@@ -13,6 +13,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .protocol import Array, BackendError, Limits, T
 
 _GPU_MEMBERS = 256  # for each device: a GPU needs wider products than a CPU to be busy
+_CPU_OPTIONS = {  # each shortens the compilation, which a cold run feels, and slows no kernel
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_prefer_vector_width": 128,
+}
 _GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
 
 
@@ -39,15 +45,20 @@ def _gpu_limits(devices: list[Any], memory: int | None) -> Limits:
     return Limits(_GPU_MEMBERS * len(devices), memory // 4, memory, threads=1)
 
 
-def _cpu_options(device: Any) -> dict[str, Any] | None:
-    """XLA's older loop emitters, while it has them: they compile and gather rows much faster."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+def _accepts(options: dict[str, Any], device: Any) -> bool:
     try:
         with jax.default_device(device):
             jax.jit(lambda: (), compiler_options=options).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return None
-    return options
+        return False
+    return True
+
+
+def _cpu_options(device: Any) -> dict[str, Any]:
+    """Those that this XLA still knows."""
+    if _accepts(_CPU_OPTIONS, device):
+        return _CPU_OPTIONS
+    return {key: value for key, value in _CPU_OPTIONS.items() if _accepts({key: value}, device)}
 
 
 class JaxBackend:
@@ -78,7 +89,9 @@ class JaxBackend:
 
         def run(*arguments: Any) -> T:
             with jax.enable_x64(True), jax.default_matmul_precision("highest"):
-                return compiled(*arguments)
+                result = compiled(*arguments)
+            # On a CPU, calls run side by side only from threads that wait for them.
+            return jax.block_until_ready(result) if self.limits.threads > 1 else result
 
         return run
 
@@ -102,7 +115,11 @@ class JaxBackend:
         return function(*arrays)
 
     def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
-        return array.at[index].add(rows, indices_are_sorted=True)
+        if self.device == "cpu":
+            return array.at[index].add(rows, indices_are_sorted=True)
+        # A GPU adds to a repeated index in an order that changes from run to run.
+        adding = (jnp.arange(len(array))[:, None] == index).astype(rows.dtype)
+        return array + jnp.tensordot(adding, rows, 1)
 
     def set_rows(self, array: Array, index: Array, rows: Array) -> Array:
         return array.at[index].set(rows)

@@ -17,7 +17,7 @@ def tune() -> None:
     """Call before NumPy is imported."""
     # Idle BLAS threads otherwise spin on the cores that the next kernel needs.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
-    # Threads that parse a set need the interpreter briefly and often, while JAX is imported.
+    # Threads that parse a set or feed a kernel need the interpreter briefly and often.
     sys.setswitchinterval(1e-4)
     # A batch system's time limit then removes half-written files, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -39,10 +39,14 @@ class Session:
     def cache(self) -> bool:
         return not self.no_cache
 
-    @cached_property
-    def backend(self) -> Backend:
+    def keep_kernels(self) -> None:
+        """Call before JAX is imported."""
         if self.cache:
             keep_compiled_kernels(sm.cache_info().path)
+
+    @cached_property
+    def backend(self) -> Backend:
+        self.keep_kernels()
         memory = None if self.memory is None else self.memory * 1e9
         return sm.get_backend(self.backend_name, device=self.device, memory=memory)
 
@@ -62,12 +66,14 @@ class Session:
         return self.observables([argument])[0]
 
     def inputs(self, pdf: str, named: Named) -> tuple[sm.PDFSet, list[sm.Observable]]:
-        """Read the set and the observables in the background, while the backend starts."""
-        with ThreadPoolExecutor(2) as pool:
+        """Start the backend and read the set, while another process reads the grids.
+
+        Importing JAX and parsing both need the interpreter, and take longer side by side.
+        """
+        with ThreadPoolExecutor(1) as pool:
             listed = pool.submit(copy_context().run, lambda: self.observables(**named._asdict()))
-            reading = pool.submit(copy_context().run, self.pdf, pdf)
             _ = self.backend
-            return reading.result(), listed.result()
+            return self.pdf(pdf), listed.result()
 
     def observables(self, arguments: Sequence[str], **options: Any) -> list[sm.Observable]:
         return sm.load_observables(

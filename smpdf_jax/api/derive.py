@@ -3,11 +3,11 @@
 import keyword
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
-from ..base.runtime import track
 from ..observables.derived import make_derived
 from ..observables.expression import names_in
 from ..observables.model import ORDERS, Observable
@@ -15,6 +15,7 @@ from ..readers.load import (
     ObservableLike,
     as_observable,
     choose_bins,
+    load_each,
     load_observable,
     with_distinct_names,
 )
@@ -105,8 +106,8 @@ def load_observables(
     """
     if derived_only and not derive:
         raise InputError('--derived-only leaves no observable. Add --derive "NAME=EXPR".')
-    loading = (_from_argument(each, defaults | {"cache": cache}) for each in arguments)
-    loaded = list(track("Reading observables", loading, len(arguments)))
+    load = partial(_from_argument, defaults=defaults | {"cache": cache})
+    loaded = load_each(load, arguments, "Reading observables")
     named = [name for name, _ in loaded if name]
     if twice := next((name for name in named if named.count(name) > 1), None):
         raise InputError(f"the name {twice!r} is given to two files. Choose another for one.")

@@ -8,9 +8,13 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.errors import InputError, ToleranceError
+from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import backend_errors, track
+from ..methods.calibration.asking import answer_all
+from ..methods.calibration.attempts import meeting
+from ..methods.calibration.calibrate import Trial
+from ..methods.calibration.stall import stalled
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from ..problem.problem import Problem
@@ -22,11 +26,10 @@ from . import steps
 from .objects import Scan
 
 
-def _point(problem: Problem, settings: Settings) -> ScanPoint:
-    place = settings.tolerance, settings.threshold
-    try:
-        trial = steps.solve(problem, settings, with_remedy=False)
-    except ToleranceError as stall:
+def _point(problem: Problem, trial: Trial) -> ScanPoint:
+    place = trial.goal.settings.tolerance, trial.goal.settings.threshold
+    if trial.failed:
+        stall = stalled(problem, trial, with_remedy=False)
         return ScanPoint(*place, None, stall.max_error, failure=str(stall))
     error = float(np.abs(trial.errors[trial.goal.free]).max(initial=0))
     return ScanPoint(*place, trial.shifts.shape[1], error, trial.solution.bound)
@@ -74,7 +77,9 @@ def scan(
         prior, observables, protect, protect_tolerance, data_covariance, every[0], cache
     )
     problem, own = steps.pose(inputs, every[0], backend, cache), every[rank::count]
-    points = [_point(problem, settings) for settings in track("Scanning", own, len(own))]
+    solving = answer_all(problem, [meeting(problem, settings) for settings in own])
+    trials = dict(track("Scanning", solving, len(own)))
+    points = [_point(problem, trials[position]) for position in sorted(trials)]
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
         points = [ScanPoint(*shares[i % count][i // count]) for i in range(len(every))]

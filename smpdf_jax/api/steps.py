@@ -84,7 +84,10 @@ def _earlier(inputs: Inputs) -> Earlier:
 
 def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool) -> Problem:
     """Convolve the prior."""
-    prior, predictor = inputs.prior, Predictor(inputs.observables, get_backend(backend))
+    prior, predictor = (
+        inputs.prior,
+        Predictor(inputs.observables, get_backend(backend), inputs.prior),
+    )
     predictions = predictor.predict(prior, cache, given := predictor.given(prior))
     protected = [each.protected for each in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
@@ -108,11 +111,10 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
     return problem
 
 
-def solve(problem: Problem, settings: Settings, with_remedy: bool = True) -> Trial:
+def solve(problem: Problem, settings: Settings) -> Trial:
     """Choose the vectors by the settings' method, check their members exactly, and calibrate them."""
-    trial = meet(problem, settings)
-    if not trial.passed and (settings.recheck or not np.isfinite(trial.worst)):
-        raise stalled(problem, trial, with_remedy)
+    if (trial := meet(problem, settings)).failed:
+        raise stalled(problem, trial)
     return trial
 
 

@@ -1,5 +1,6 @@
 """Names for host arrays, and padding to the few shapes that kernels are compiled for."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,3 +22,22 @@ def pad(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
     padded = np.full((rows, *array.shape[1:]), fill, dtype=array.dtype)
     padded[: len(array)] = array
     return padded
+
+
+def bucket(size: int) -> int:
+    """A size that wastes at most a quarter, so that a few bins more or less compile nothing anew."""
+    return round_up(size, max(32, 2 ** (size.bit_length() - 3)))
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, which a CPU device then uses without a copy."""
+    room = np.zeros(math.prod(shape) + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + math.prod(shape)].reshape(shape)
+
+
+def renumber(keys: Ints, bound: int) -> tuple[Ints, Ints]:
+    """The distinct keys, all below `bound`, and each key's place among them, with no sorting."""
+    present = np.zeros(bound, bool)
+    present[keys] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[keys]

@@ -9,7 +9,6 @@ from ..base.cache import digest
 from ..base.output import PathLike, write_file
 from ..base.runtime import stage
 from .context import Context, Products
-from .groups import read_groups
 
 _COPIES = ".smpdf-cards"  # the hashes of the copies that were made here, which may be replaced
 
@@ -48,6 +47,7 @@ def run_card(
     `order`, `bins` and `antiproton` are defaults for its observables, and `source` is `load_pdf`'s.
     """
     from .actions import Actions  # imports matplotlib
+    from .groups import read_groups
 
     options = {"order": order, "bins": bins, "antiproton": antiproton}
     context, products = Context(Path(output), force, options, source, backend, cache), Products()

@@ -1,4 +1,4 @@
-"""The convolution kernel: one batch of tiles, for one block of members."""
+"""The kernels of the convolution. Each call does one batch for one block of members."""
 
 from typing import Annotated, NamedTuple
 
@@ -26,8 +26,16 @@ class TileBatch(NamedTuple):
     left: Array
     right: Array
     coupling: Array  # rows of the table of alpha_s powers
-    slot: Array  # positions in `bins`, sorted
-    bins: Array
+    bin: Array  # sorted
+
+
+class PlaneBatch(NamedTuple):
+    """Bins that are linear in the knots, as matrices on planes of knots: see `fold`."""
+
+    values: Array  # [chunks, terms, knots in a plane]
+    rows: Array  # [chunks, knots in a plane]: where the table has them
+    order: Array  # [chunks × terms]: what sorts the terms by bin
+    bin: Array  # sorted
 
 
 def contract_tiles(
@@ -50,12 +58,13 @@ def contract_tiles(
 
 def convolve_batch(
     backend: Backend,
+    total: Annotated[Array, "bins members"],
     table: Annotated[Array, "knots members"],
     couplings: Annotated[Array, "powers members"],
     recipe: VectorRecipe,
     tiles: TileBatch,
 ) -> Annotated[Array, "bins members"]:
-    """Kernel: the batch's share of its bins, from x·f at the knots and the powers of alpha_s."""
+    """Kernel: `total` plus the batch's share, from x·f at the knots and the powers of alpha_s."""
     xf = interpolate(backend, table, recipe.stencil)
     g = backend.add_rows(
         recipe.factor[:, None, None] * xf[recipe.point],
@@ -63,5 +72,26 @@ def convolve_batch(
         recipe.more_factor[:, None, None] * xf[recipe.more_point],
     )
     shares = contract_tiles(backend, g, tiles) * couplings[tiles.coupling]
-    empty = backend.xp.zeros((len(tiles.bins), table.shape[1]))
-    return backend.add_rows(empty, tiles.slot, shares)
+    return backend.add_rows(total, tiles.bin, shares)
+
+
+def convolve_planes(
+    backend: Backend,
+    total: Annotated[Array, "bins members"],
+    table: Annotated[Array, "knots members"],
+    couplings: Annotated[Array, "powers members"],
+    planes: PlaneBatch,
+) -> Annotated[Array, "bins members"]:
+    """Kernel: `total` plus the batch's share. Interpolation and alpha_s are in its matrices."""
+    terms = planes.values @ table[planes.rows]
+    return backend.add_rows(total, planes.bin, terms.reshape(-1, table.shape[1])[planes.order])
+
+
+def mix_members(
+    backend: Backend,
+    mixed: Annotated[Array, "knots new"],
+    table: Annotated[Array, "knots members"],
+    weights: Annotated[Array, "members new"],
+) -> Annotated[Array, "knots new"]:
+    """Kernel: eq. `newhessian`, one block of the prior's members at a time."""
+    return mixed + table @ weights

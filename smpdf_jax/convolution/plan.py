@@ -8,13 +8,13 @@ import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base.arrays import Floats, Ints, pad, round_up
+from ..base.arrays import Floats, Ints, aligned_zeros, pad, round_up
 from ..observables.weights import Terms, Tiles, Vectors, Weights, join_vectors
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
 from .kernel import NODE_STEP, TileBatch, VectorRecipe
 
-_PADDING_WORTH_A_COMPILATION = 4_000_000  # weights
+_WORTH_A_COMPILATION = 2.5e9  # padded weights times members: on a CPU both take about 0.4 s
 _BLOCKS_PER_TERM = 3  # of [nodes, members], that the kernel holds for each term of a vector
 
 
@@ -54,22 +54,26 @@ def _split_terms(terms: Terms, count: int, more: int) -> tuple[Any, ...]:
     )
 
 
-def _by_shape(grids: Sequence[Weights]) -> Iterator[tuple[list[int], tuple[int, int]]]:
-    """Grids that can share a tile shape, with that shape."""
+def _by_shape(
+    grids: Sequence[Weights], members: int
+) -> Iterator[tuple[list[int], tuple[int, int]]]:
+    """Grids that are to share a tile shape, with that shape. The widest come first."""
+    widths = np.array([round_up(grid.vectors.x.shape[1], NODE_STEP) for grid in grids])
+    counts = np.array([len(grid.tiles.bin) for grid in grids])
     for hadrons in (2, 1):
-        left = [i for i, g in enumerate(grids) if len(g.hadrons) == hadrons and len(g.tiles.bin)]
-        while left:
-            width = round_up(max(grids[i].vectors.x.shape[1] for i in left), NODE_STEP)
-            shape = (width if hadrons == 2 else 1, width)
-            joined = [
-                i
-                for i in left
-                if grids[i].vectors.x.shape[1] > width - NODE_STEP
-                or len(grids[i].tiles.bin) * shape[0] * width - grids[i].tiles.values.size
-                < _PADDING_WORTH_A_COMPILATION
-            ]
-            left = [i for i in left if i not in joined]
-            yield joined, shape
+        left = np.array([len(grid.hadrons) == hadrons for grid in grids], bool) & (counts > 0)
+        while left.any():
+            widest = int(widths[left].max())
+            saved = {
+                width: counts[left & (widths <= width)].sum() * (widest**hadrons - width**hadrons)
+                for width in widths[left].tolist()
+            }
+            split = max(saved, key=saved.__getitem__)
+            joined = left & (
+                widths > (split if saved[split] * members > _WORTH_A_COMPILATION else 0)
+            )
+            left &= ~joined
+            yield np.flatnonzero(joined).tolist(), (widest if hadrons == 2 else 1, widest)
 
 
 def _deal(
@@ -119,35 +123,47 @@ def _family(
     term_bytes = 8 * _BLOCKS_PER_TERM * shape[1] * limits.members
     dealt = _deal(tiles, vectors, tile_bytes, term_bytes, limits.batch_bytes)
     size = max(map(len, dealt))
-    n_bins = max(len(np.unique(tiles.bin[own])) for own in dealt)
 
     family = Family([], [])
     for own in dealt:
         own = own[np.argsort(tiles.bin[own], kind="stable")]
-        values = np.zeros((size, *shape))
+        values = aligned_zeros(size, *shape)
         for number in np.unique(source[own]):
             rows = np.flatnonzero(source[own] == number)
             part = grids[number].tiles.values[within[own[rows]]]
             values[rows, : part.shape[1], : part.shape[2]] = part
         used, sides = np.unique([tiles.left[own], tiles.right[own]], return_inverse=True)
-        bins, slot = np.unique(tiles.bin[own], return_inverse=True)
         # Padding repeats the last tile's indices, with no weight.
-        index = np.pad([*sides, couplings[own], slot], ((0, 0), (0, size - len(own))), "edge")
-        family.batches.append(
-            TileBatch._make([values, *index.astype(np.int32), pad(bins, n_bins, -1)])
+        index = np.pad(
+            [*sides, couplings[own], tiles.bin[own]], ((0, 0), (0, size - len(own))), "edge"
         )
+        family.batches.append(TileBatch._make([values, *index.astype(np.int32)]))
         family.vectors.append(vectors.take(used))
     return family
 
 
-def make_plan(grids: Sequence[Weights], limits: Limits) -> tuple[list[Family], Floats]:
-    """Batches whose bins count through all `grids`, and their couplings as rows (μ_R², power)."""
-    starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
+def list_couplings(grids: Sequence[Weights]) -> tuple[Floats, list[Ints]]:
+    """Every distinct (μ_R², power), and for each grid which of them each tile has."""
     # As one complex number, since sorting rows is slow.
     pairs = [grid.tiles.mur2 + 1j * grid.tiles.power for grid in grids]
-    couplings = np.unique(np.concatenate([np.zeros(0, complex), *pairs]))
-    families = []
-    for joined, shape in _by_shape(grids):
-        rows = np.searchsorted(couplings, np.concatenate([pairs[i] for i in joined]))
-        families.append(_family([grids[i] for i in joined], starts[joined], shape, rows, limits))
-    return families, np.stack([couplings.real, couplings.imag], axis=1)
+    distinct = np.unique(np.concatenate([np.zeros(0, complex), *pairs]))
+    return np.stack([distinct.real, distinct.imag], axis=1), [
+        distinct.searchsorted(each) for each in pairs
+    ]
+
+
+def make_plan(
+    grids: Sequence[Weights], couplings: Sequence[Ints], members: int, limits: Limits
+) -> list[Family]:
+    """Batches whose bins count through all `grids`. `couplings` is from `list_couplings`."""
+    starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
+    return [
+        _family(
+            [grids[i] for i in joined],
+            starts[joined],
+            shape,
+            np.concatenate([couplings[i] for i in joined]),
+            limits,
+        )
+        for joined, shape in _by_shape(grids, members)
+    ]

@@ -1,7 +1,7 @@
 """Predictions of a set for observables of any kind, through the cache."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from smpdf_backends import Backend
 from ..base import cache as store
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..base.runtime import in_threads
 from ..observables.derived import evaluate
 from ..observables.expression import Term
 from ..observables.model import Observable, name_marked
@@ -52,8 +53,11 @@ def _prediction(observable: Observable, term: Term, pdf: PDFSet) -> Prediction:
 class Predictor:
     """Predicts fixed observables for any set. The grids are planned once, when first needed."""
 
-    def __init__(self, observables: Sequence[Observable], backend: Backend) -> None:
-        self.observables, self.backend = observables, backend
+    def __init__(
+        self, observables: Sequence[Observable], backend: Backend, prior: PDFSet | None = None
+    ) -> None:
+        """A `prior` whose members will be mixed stays on the device."""
+        self.observables, self.backend, self._prior = observables, backend, prior
         self._leaves = [leaf for each in observables for leaf in each.leaves]
         self._grids: dict[str, Observable] = {}
         for leaf in self._leaves:
@@ -63,7 +67,9 @@ class Predictor:
     @cached_property
     def convolver(self) -> Convolver:
         return Convolver(
-            [each.weights for each in self._grids.values() if each.weights], self.backend
+            [each.weights for each in self._grids.values() if each.weights],
+            self.backend,
+            self._prior,
         )
 
     def _by_grid(self, rows: Floats) -> dict[str, Floats]:
@@ -83,11 +89,11 @@ class Predictor:
             for grid, key in keys.items()
             if (entry := store.fetch("predictions", key))
         }
-        missing = {
-            grid: {"survey": survey(each.weights, pdf)}
-            for grid, each in self._grids.items()
-            if grid not in found and each.weights
+        lacking = {
+            k: each.weights for k, each in self._grids.items() if k not in found and each.weights
         }
+        surveys = in_threads(None, partial(survey, pdf=pdf), list(lacking.values()))
+        missing = {grid: {"survey": each} for grid, each in zip(lacking, surveys, strict=True)}
         found |= missing
         warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
         # All grids, in the very shapes that the recheck then needs.

@@ -15,6 +15,7 @@ _STAND_IN = 0.02
 _TOP_STAND_IN = 1e-4
 
 
+@np.errstate(all="ignore")  # what is not finite is refused with the predictions
 def survey(weights: Weights, pdf: PDFSet, lenient: bool = False) -> Floats:
     """[3, bins]: the mean factorisation scale in GeV, the share of the prediction that comes from
     beyond the set's knots, and a guess at the share that the flavours it lacks would have."""

@@ -28,5 +28,5 @@ def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int, backend: Ba
     """P [directions, `n_eig`], at the scale of `sampling`."""
     errors = mixer.prior.errors
     mean = np.full(errors.n_directions, (errors.kind == "replicas") / errors.n_directions**0.5)
-    inputs = backend.put((sample(mixer, sampling, np.array([sampling.q])), mean))
+    inputs = sample(mixer, sampling, np.array([sampling.q]), backend), backend.put(mean)
     return np.array(backend.get(backend.jit(principal_vectors)(*inputs))[:, :n_eig])

@@ -5,12 +5,12 @@ alpha_s^p · Σ G_left ⊙ (W G_right) to one bin. With one hadron, W is a singl
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from .binning import Binning
 
 
@@ -83,12 +83,20 @@ class Weights:
     loops: int | None
     """The highest order in the file, counted from the leading one; None for an FK table."""
 
+    def keeping(self, tiles: Bools) -> "Weights":
+        """Only these tiles, and the vectors that they use."""
+        if tiles.all():
+            return self
+        kept = Tiles._make(field[tiles] for field in self.tiles)
+        used, (left, right) = np.unique([kept.left, kept.right], return_inverse=True)
+        return replace(
+            self, vectors=self.vectors.take(used), tiles=kept._replace(left=left, right=right)
+        )
+
     def select(self, bins: Ints) -> "Weights":
         """Only these bins, in this order."""
         position = np.full(self.n_bins, -1)
         position[bins] = np.arange(len(bins))
-        tiles = Tiles._make(field[position[self.tiles.bin] >= 0] for field in self.tiles)
-        used, (left, right) = np.unique([tiles.left, tiles.right], return_inverse=True)
-        tiles = tiles._replace(bin=position[tiles.bin], left=left, right=right)
-        chosen = self.vectors.take(used), tiles, len(bins), self.binning.select(bins)
-        return Weights(*chosen, self.hadrons, self.loops)
+        kept = self.keeping(position[self.tiles.bin] >= 0)
+        tiles = kept.tiles._replace(bin=position[kept.tiles.bin])
+        return replace(kept, tiles=tiles, n_bins=len(bins), binning=self.binning.select(bins))

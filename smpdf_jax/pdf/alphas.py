@@ -1,7 +1,7 @@
 """The strong coupling of a member, for each of LHAPDF's three `AlphaS_Type`s."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -99,6 +99,14 @@ class Analytic:
             -(c1**3) * (ll**3 - 2.5 * ll**2 - 2 * ll + 0.5) - 3 * c1 * c2 * ll + c3 / 2,
         )
         return sum(term * a ** (i + 1) for i, term in enumerate(terms[: self.loops]))
+
+
+def alphas_of(couplings: Sequence[Coupling], q2: Floats) -> Floats:
+    """alpha_s [scales, couplings] at each Q². A coupling that stands several times is evaluated once."""
+    distinct = {id(coupling): coupling for coupling in couplings}
+    values = np.stack([coupling(q2) for coupling in distinct.values()], axis=1)
+    position = {key: i for i, key in enumerate(distinct)}
+    return values[:, [position[id(coupling)] for coupling in couplings]]
 
 
 def alike(first: Coupling, second: Coupling) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats, Ints, pad
+from ..base.arrays import Bools, Floats, Ints, pad, renumber
 from ..base.errors import InputError
 from .knots import Knots, spline_weights
 
@@ -116,11 +116,11 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
         np.array(knots.x), x, log=log, linear=linear | two_knots[scale]
     )
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
-    used, position = np.unique((scale * nf + column)[:, None] * nx + x_index, return_inverse=True)
-    scale, column, x_knot = used // (nf * nx), used // nx % nf, used % nx
-    rows = (x_knot[:, None] * nq + q_index[scale]) * nf + column[:, None]
+    used, position = renumber((scale * nf + column)[:, None] * nx + x_index, len(scales) * nf * nx)
+    at_scale, column, x_knot = used // (nf * nx), used // nx % nf, used % nx
+    rows = (x_knot[:, None] * nq + q_index[at_scale]) * nf + column[:, None]
     return Stencil(
-        Mix(rows.astype(np.int32), q_weight[scale]),
+        Mix(rows.astype(np.int32), q_weight[at_scale]),
         Mix(position.reshape(-1, 4).astype(np.int32), x_weight),
         high_q,
         low_x,
@@ -139,7 +139,9 @@ def copying_stencil(rows: Ints) -> Stencil:
 
 def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
     """The table rows that any stencil reads, and the stencils over just those, in one shape."""
-    rows = np.unique(np.concatenate([stencil.along_q.index.ravel() for stencil in stencils]))
+    read = np.concatenate([stencil.along_q.index for stencil in stencils])
+    rows, places = renumber(read, read.max(initial=0) + 1)
+    ends = np.cumsum([len(stencil.along_q.index) for stencil in stencils])
     sizes = np.max([[len(part[0]) for part in stencil[:5]] for stencil in stencils], axis=0)
     spare = int(sizes[1])  # a row of zeros, on which padded steps act
 
@@ -151,14 +153,14 @@ def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
 
     return rows, [
         Stencil(
-            mix(np.searchsorted(rows, stencil.along_q.index), stencil.along_q.weight, sizes[0]),
+            mix(index, stencil.along_q.weight, sizes[0]),
             mix(*stencil.along_x, spare + 1),
             step(stencil.high_q, sizes[2]),
             step(stencil.low_x, sizes[3]),
             step(stencil.low_q, sizes[4]),
             floor=stencil.floor,
         )
-        for stencil in stencils
+        for stencil, index in zip(stencils, np.split(places, ends), strict=False)
     ]
 
 
@@ -183,7 +185,7 @@ def _continue_below_q(backend: Backend, edge: Array, inner: Array, t: Array) -> 
     sizeable = xp.abs(edge) >= 1e-5
     slope = (inner - edge) / xp.where(sizeable, edge, 1.0) / 0.01
     anomalous = xp.where(sizeable, xp.maximum(slope, -2.5), 1.0)
-    return edge * t ** (anomalous * t + 1 - t)
+    return edge * xp.exp(xp.log(t) * (anomalous * t + 1 - t))
 
 
 def interpolate(

@@ -35,6 +35,14 @@ class Knots:
         return np.where(known[column] == pids, column, -1)
 
 
+def spline_matrix(knots: Floats, at: Floats, *, log: bool = True, linear: bool = False) -> Floats:
+    """`spline_weights` as a matrix [points, knots]."""
+    index, weight, _ = spline_weights(knots, at, log=log, linear=linear)
+    matrix = np.zeros((len(at), len(knots)))
+    np.add.at(matrix, (np.arange(len(at))[:, None], index), weight)
+    return matrix
+
+
 def spline_weights(
     knots: Floats, at: Floats, *, log: bool = True, linear: Bools | bool = False
 ) -> tuple[Ints, Floats, Bools]:

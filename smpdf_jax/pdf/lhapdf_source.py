@@ -70,6 +70,7 @@ class LhapdfGroup(MemberGroup):
 
     objects: list[Any]
     settings: str
+    interpolated_here = False
 
     @property
     def layout(self) -> object:

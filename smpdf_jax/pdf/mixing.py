@@ -63,8 +63,6 @@ class Mixer:
     """Makes sets from a prior, with exactly the numbers that their files will hold."""
 
     prior: PDFSet
-    rounding: bool = True
-    """False for sets that are only probes, and never written."""
 
     @cached_property
     def common(self) -> MemberGroup:
@@ -120,7 +118,7 @@ class Mixer:
                 )
             member[:] = as_written(member)
 
-        in_threads(None, round_member, list(xf) if self.rounding else [])
+        in_threads(None, round_member, list(xf))
 
         couplings, own_keys = zip(*self.couplings(weights), strict=True)
         role = "replica" if kind == "replicas" else "error"

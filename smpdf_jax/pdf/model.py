@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
 from ..base.text import to_number
-from .alphas import Coupling
+from .alphas import Coupling, alphas_of
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots
 from .lhagrid.index import check_index, default_index
@@ -25,6 +25,7 @@ from .lhagrid.target import replacing
 from .lhagrid.write import MemberFile, write_folder
 from .uncertainty import ErrorModel
 
+_POINTS_AT_ONCE = 2**14  # each may have its own Q, for which a stencil marks a plane of knots
 _VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
 
 
@@ -37,6 +38,7 @@ class MemberGroup:
     scheme: Scheme
     xf: Floats
     """[member, x, Q, flavour]"""
+    interpolated_here: ClassVar[bool] = True
 
     @property
     def layout(self) -> object:
@@ -148,20 +150,16 @@ class PDFSet:
         points = np.where(pids == 0, 21, pids).ravel(), xs.ravel(), qs.ravel() ** 2
         xf = np.empty((xs.size, self.n_members))
         for group in self.groups:
-            xf[:, group.members] = group.evaluate(*points, self.name, None)
+            for start in range(0, xs.size, _POINTS_AT_ONCE):
+                some = slice(start, start + _POINTS_AT_ONCE)
+                codes, at_x, at_q2 = (each[some] for each in points)
+                xf[some, group.members] = group.evaluate(codes, at_x, at_q2, self.name, None)
         return xf.reshape(*xs.shape, self.n_members)
 
     def alphas(self, q: ArrayLike) -> Floats:
         """alpha_s at Q in GeV, with the members as a new last axis."""
         scales = _scales(q)
-        return self.alphas_q2(scales.ravel() ** 2).reshape(*scales.shape, self.n_members)
-
-    def alphas_q2(self, q2: Floats) -> Floats:
-        """alpha_s [scales, members] at each Q²."""
-        distinct = {id(coupling): coupling for coupling in self.couplings}
-        values = np.stack([coupling(q2) for coupling in distinct.values()], axis=1)
-        position = {key: i for i, key in enumerate(distinct)}
-        return values[:, [position[id(coupling)] for coupling in self.couplings]]
+        return alphas_of(self.couplings, scales.ravel() ** 2).reshape(*scales.shape, self.n_members)
 
     @property
     def alphas_mz(self) -> float:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smpdf_backends import Backend
+from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, bucket, pad
 from ..base.errors import InputError, warn
 from ..base.runtime import get_backend
 from ..convolution.predictor import Given, Predictor
@@ -109,6 +109,11 @@ class Problem:
         return self.prior.errors.deviations(members) / self.sigma[:, None]
 
     @cached_property
+    def padded_unit(self) -> Array:
+        """The same on the device, with rows of zeros after it."""
+        return self.backend.put(pad(self.unit, bucket(len(self.unit))))
+
+    @cached_property
     def off_centre(self) -> Floats:
         """How many standard deviations the central member lies from the replicas' mean."""
         errors, members = self.prior.errors, self._rows([p.members for p in self.predictions])
@@ -122,7 +127,7 @@ class Problem:
     @cached_property
     def samples(self) -> Samples:
         """X at each row's scale, on the device."""
-        return self.backend.put(sample(self.mixer, self.sampling, self.scales))
+        return sample(self.mixer, self.sampling, self.scales, self.backend)
 
     @cached_property
     def labels(self) -> list[tuple[Prediction, int]]:
@@ -166,26 +171,32 @@ class Problem:
     ) -> list[Floats]:
         """Each observable's values [bin, member] for the Hessian set of M = `coefficients`.
 
-        For grids they are exact, and those of `pdf` if the set is made already. Otherwise they are
-        linear, eq. `diffpredictediter`, but a `whole` set starts with the earlier one's values.
+        For grids they are exact, and those of `pdf` if the set is made already. Without `pdf` they
+        lack the parameter variations. Given predictions respond linearly,
+        eq. `diffpredictediter`, but a `whole` set starts with the earlier one's values.
         """
-        pdf = pdf or self._probes.hessian(self.prior.name, coefficients, self.central)
-        weights = self.prior.errors.hessian_values
-        linear = {
-            leaf: weights(members, coefficients, self.central)
-            for leaf, members in self.given.items()
-        }
+        errors, convolver = self.prior.errors, self.predictor.convolver
+        weights = errors.hessian_weights(coefficients, self.central)
         with np.errstate(all="ignore"):  # a trial that is not finite fails its check
-            parts = self.predictor.assemble(self.predictor.convolver(pdf), linear)
+            if pdf:
+                convolved = convolver(pdf)
+            else:
+                couplings = [each for each, _ in self.mixer.couplings(weights)]
+                convolved = convolver.mixtures(
+                    self.mixer.common, weights, couplings, self.prior.name
+                )
+            linear = {
+                leaf: errors.hessian_values(members, coefficients, self.central)[
+                    :, : convolved.shape[1]
+                ]
+                for leaf, members in self.given.items()
+            }
+            parts = self.predictor.assemble(convolved, linear)
         for prediction, part in zip(self.predictions, parts, strict=True):
             if whole and (old := self.earlier.values.get(prediction.name)) is not None:
                 fixed = slice(1, 1 + self.n_fixed)
                 part[:, fixed] = part[:, :1] + (old[:, fixed] - old[:, :1])
         return parts
-
-    @cached_property
-    def _probes(self) -> Mixer:
-        return replace(self.mixer, rounding=False)
 
     def responses(self, coefficients: Floats, whole: bool = False) -> Floats:
         """The shift [rows, k] that each member causes, in units of the prior's uncertainty."""

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from smpdf_backends import Array
+from smpdf_backends import Array, Backend
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, bucket, pad
 from ..base.errors import InputError
-from ..pdf.knots import spline_weights
+from ..base.runtime import in_threads
+from ..pdf.knots import spline_matrix, spline_weights
 from ..pdf.mixing import Mixer
+from ..pdf.uncertainty import ErrorModel
 
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
 MAX_POINTS = 1000
@@ -56,18 +58,49 @@ class Samples(NamedTuple):
     """X at the scale of bin b is Σ_k weight[b, k] · planes[index[b, k]]."""
 
     planes: Array  # [Q knots, flavours × x, directions]
-    index: Array
+    index: Array  # [bins, 4]
     weight: Array
+    scale: Array  # [bins]: equal for bins with the same X
 
     def at(self, bin: Array) -> Array:
-        total = self.weight[bin, 0] * self.planes[self.index[bin, 0]]
-        for k in range(1, 4):
-            total += self.weight[bin, k] * self.planes[self.index[bin, k]]
-        return total
+        index, weight = self.index[bin], self.weight[bin]
+        return sum(weight[k] * self.planes[index[k]] for k in range(4))
 
 
-def sample(mixer: Mixer, sampling: Sampling, scales: Floats) -> Samples:
-    """X at each of `scales`, in GeV.
+class Differences(NamedTuple):
+    """Deviations are (values[..., plus] − values[..., minus] − centring · their mean) · factor."""
+
+    plus: Array  # [directions]
+    minus: Array
+    centring: Array
+    factor: Array
+
+
+def sampling_planes(
+    backend: Backend,
+    values: Annotated[Array, "Q flavours members x_knots"],
+    along_x: Annotated[Array, "x x_knots"],
+    differences: Differences,
+) -> Annotated[Array, "Q flavours×x directions"]:
+    """Kernel: eq. `Xmat` at each Q knot."""
+    plus, minus, centring, factor = differences
+    d = values[:, :, plus] - values[:, :, minus]
+    d = (d - centring * d.mean(axis=2, keepdims=True)) * factor
+    planes = backend.map_rows(lambda plane: along_x @ plane.mT, d.reshape(-1, *d.shape[2:]))
+    return planes.reshape(len(d), -1, len(plus))
+
+
+def _differences(errors: ErrorModel) -> Differences:
+    core = np.arange(errors.core.start, errors.core.stop)
+    if errors.kind == "hessian":
+        return Differences(core[::2], core[1::2], np.float64(0), np.float64(0.5 / errors.norm))
+    return Differences(
+        core, 0 * core, np.float64(errors.kind == "replicas"), np.float64(1 / errors.norm)
+    )
+
+
+def sample(mixer: Mixer, sampling: Sampling, scales: Floats, backend: Backend) -> Samples:
+    """X at each of `scales`, in GeV, on the device.
 
     The eigenvectors are combinations of knot values, so X is one too: it is not clipped by
     ForcePositive, and a point beyond the knots is sampled at their edge.
@@ -86,14 +119,16 @@ def sample(mixer: Mixer, sampling: Sampling, scales: Floats) -> Samples:
     q2, x = common.knots.q2, np.array(common.knots.x)
     scales = np.full(len(scales), sampling.q) if sampling.q else scales
     q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
-    x_index, x_weight, _ = spline_weights(x, sampling.x.clip(x[0], x[-1]))
-    along_x = np.zeros((len(x_index), len(x)))
-    np.add.at(along_x, (np.arange(len(x_index))[:, None], x_index), x_weight)
-
+    along_x = spline_matrix(x, sampling.x.clip(x[0], x[-1]))
     used, index = np.unique(q_index, return_inverse=True)
-    planes = np.empty((len(used), len(columns), len(along_x), prior.errors.n_directions))
-    for plane, knot in zip(planes, used, strict=True):
-        values = common.xf[:, :, knot].take(columns, axis=2).T.copy()
-        np.matmul(along_x, prior.errors.deviations(values), out=plane)
-    planes[:, columns < 0] = 0
-    return Samples(planes.reshape(len(used), -1, planes.shape[-1]), index, q_weight)
+    (_, nq, nf), needed = common.knots.shape, np.flatnonzero(along_x.any(axis=0))
+    rows = (needed * nq + used[:, None, None]) * nf + columns[:, None].clip(min=0)
+    flat = common.xf.reshape(prior.n_members, -1)
+    values = np.array(
+        in_threads(None, lambda own: flat.take(own, axis=1).swapaxes(0, 1), list(rows))
+    )
+    values[:, columns < 0] = 0
+    inputs = backend.put((values, along_x[:, needed], _differences(prior.errors)))
+    # Bins are padded as the loop pads them.
+    weights = (pad(each, bucket(len(scales))) for each in (index, q_weight, scales))
+    return Samples(backend.jit(sampling_planes)(*inputs), *backend.put(tuple(weights)))

@@ -18,6 +18,7 @@ K = TypeVar("K")
 
 MAX_NODES = 1024
 MAX_WEIGHTS = 2**31
+_AT_ONCE = 256  # tiles: a DIS grid has too many small ones to take each alone
 
 
 def _number(table: dict[K, int], key: K) -> int:
@@ -88,9 +89,8 @@ class WeightsBuilder:
         """
         lists = [_number(self._nodes, tuple(axis)) for axis in x]
         weights = weights.reshape(len(scales), -1, len(x[-1]))
-        for node in np.flatnonzero(weights.any(axis=(1, 2))):
-            mur2, muf2 = scales[node].tolist()
-            for first, second, share in products:
+        for node, (mur2, muf2) in enumerate(scales.tolist()):
+            for first, second, share in products if np.count_nonzero(weights[node]) else ():
                 left = _number(self._vectors, (lists[0], muf2, first))
                 right = _number(self._vectors, (lists[-1], muf2, second))
                 tile = weights[node] * (factor * share)
@@ -106,12 +106,21 @@ class WeightsBuilder:
         """The node lists without the nodes that have no weight, and the tiles on them, over x."""
         two = len(self._hadrons) == 2
         nodes = [key[0] for key in self._vectors]
+        tiles = list(self._tiles.values())
+        alike: dict[tuple[int, int], list[int]] = {}
+        for number, key in enumerate(self._tiles):
+            alike.setdefault((nodes[key[0]], nodes[key[1]]), []).append(number)
+        runs = [
+            (*lists, own[i : i + _AT_ONCE])
+            for lists, own in alike.items()
+            for i in range(0, len(own), _AT_ONCE)
+        ]
         used = [np.zeros(len(axis), bool) for axis in self._nodes]
-        for (left, right, *_), tile in self._tiles.items():
-            filled = tile != 0
-            used[nodes[right]] |= filled.any(axis=0)
+        for left, right, run in runs:
+            filled = np.logical_or.reduce(np.array([tiles[i] for i in run]) != 0)
+            used[right] |= filled.any(axis=0)
             if two:
-                used[nodes[left]] |= filled.any(axis=1)
+                used[left] |= filled.any(axis=1)
         kept = [np.flatnonzero(mask) if mask.any() else np.arange(1) for mask in used]
         width = max(map(len, kept), default=1)
         shape = len(self._tiles), width if two else 1, width
@@ -125,9 +134,10 @@ class WeightsBuilder:
             row[: len(index)] = np.array(axis)[index]
             if not ((row[: len(index)] > 1e-100) & (row[: len(index)] < 1 + 1e-9)).all():
                 raise self._damaged("an x node lies outside (0, 1]")
-        for value, ((left, right, *_), tile) in zip(values, self._tiles.items(), strict=True):
-            rows, columns = kept[nodes[left]] if two else [0], kept[nodes[right]]
-            value[: len(rows), : len(columns)] = tile.take(rows, axis=0).take(columns, axis=1)
+        for left, right, run in runs:
+            rows, columns = kept[left] if two else [0], kept[right]
+            stacked = np.array([tiles[i] for i in run]).take(rows, axis=1).take(columns, axis=2)
+            values[run, : len(rows), : len(columns)] = stacked
         return x.clip(max=1), values
 
     def finish(self, loops: int | None) -> Weights:
@@ -155,4 +165,5 @@ class WeightsBuilder:
 
 
 def _columns(rows: Iterable[tuple[float, ...]], kinds: tuple[type, ...]) -> list[Any]:
-    return [np.array([row[i] for row in rows], kind) for i, kind in enumerate(kinds)]
+    columns = list(zip(*rows, strict=True)) or [()] * len(kinds)
+    return [np.array(column, kind) for column, kind in zip(columns, kinds, strict=True)]

@@ -1,22 +1,31 @@
 """Load observables of any format, choose their bins, and name them."""
 
 import itertools
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from smpdf_backends.protocol import usable_cores
+
 from ..base.errors import InputError, check_choice
 from ..base.output import PathLike
+from ..base.runtime import in_threads
 from ..observables.model import ORDERS, Observable
 from .protocol import Source
 from .registry import reader_of
 
 ObservableLike: TypeAlias = Observable | PathLike
 Observables: TypeAlias = ObservableLike | Iterable[ObservableLike]
+T = TypeVar("T")
+R = TypeVar("R")
+_BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
+_MOST_WORKERS = 8
 _ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml))+$", re.IGNORECASE)
 
 
@@ -69,6 +78,15 @@ def choose_bins(observable: Observable, bins: str | Iterable[int] | None) -> Obs
     return observable.select(np.array(chosen))
 
 
+def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = None) -> list[R]:
+    """`load` of each item, in as many threads as the files among them are worth."""
+    files = (Path(item) for item in items if isinstance(item, str | Path))
+    size = sum(file.stat().st_size for file in files if os.access(file, os.R_OK))
+    return in_threads(
+        stage, load, items, min(usable_cores(), _MOST_WORKERS, 1 + size // _BYTES_PER_WORKER)
+    )
+
+
 def as_observable(item: ObservableLike, cache: bool) -> Observable:
     return item if isinstance(item, Observable) else load_observable(item, cache=cache)
 
@@ -78,7 +96,7 @@ def as_observables(items: Observables, cache: bool) -> list[Observable]:
     listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
     if not listed:
         raise InputError("no observable was given. Name at least one grid or prediction file.")
-    return with_distinct_names(as_observable(item, cache) for item in listed)
+    return with_distinct_names(load_each(partial(as_observable, cache=cache), listed))
 
 
 def with_distinct_names(

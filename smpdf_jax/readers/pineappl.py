@@ -148,21 +148,20 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     leading = min(totals.values(), default=0)
     orders = [i for i, total in totals.items() if loops is None or total - leading <= loops]
 
-    sizes = grid.bin_normalizations()
-    builder = WeightsBuilder(
-        path, Binning(np.array(grid.bin_limits(), float), np.array(sizes)), hadrons
-    )
+    sizes = np.array(grid.bin_normalizations())
+    builder = WeightsBuilder(path, Binning(np.array(grid.bin_limits(), float), sizes), hadrons)
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
     channels = [builder.factorise(_in_pdg_basis(each, evolution)) for each in grid.channels()]
+    factors = (1 / sizes).tolist()
     scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)
     for order, bin, channel, subgrid in _subgrids(grid, orders):
-        nodes = subgrid.node_values
-        if list(subgrid.shape) != list(map(len, nodes)) or math.prod(subgrid.shape) > MAX_WEIGHTS:
+        nodes, shape = subgrid.node_values, subgrid.shape
+        if list(shape) != list(map(len, nodes)) or math.prod(shape) > MAX_WEIGHTS:
             raise ValueError("a subgrid's shape does not fit its nodes")
-        values = subgrid.to_array(subgrid.shape)
+        values = subgrid.to_array(shape)
         at = scales.at(nodes[:n_axes])
         builder.add(
-            bin, powers[order][0], channels[channel], at, nodes[n_axes:], values, 1 / sizes[bin]
+            bin, powers[order][0], channels[channel], at, nodes[n_axes:], values, factors[bin]
         )
 
     highest = max(totals.values(), default=0) - leading

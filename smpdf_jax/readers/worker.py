@@ -1,8 +1,8 @@
 """Read grids in a process of their own.
 
 On a damaged file PineAPPL panics, prints a backtrace or aborts the process, none of which a caller
-can catch. The worker is started once, ends with its parent, and leaves the parent's interpreter
-free meanwhile.
+can catch. A worker is started for each thread that reads at once, ends with its parent, and leaves
+the parent's interpreter free meanwhile.
 """
 
 import atexit
@@ -11,9 +11,9 @@ import os
 import pickle
 import subprocess
 import sys
-import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,8 +23,16 @@ from ..observables.weights import Weights
 Parser = Callable[[Path, int | None, bool], Weights]
 """From a file, the highest order beyond the leading one, and whether a beam is an antiproton."""
 
-_workers: dict[int, "subprocess.Popen[bytes]"] = {}  # by parent, so that a fork starts its own
-_lock = threading.Lock()
+Worker: TypeAlias = "subprocess.Popen[bytes]"
+
+_idle: dict[int, list[Worker]] = {}  # by parent, so that a fork starts its own
+# The package is not initialised there, as its public names would import all of it.
+_START = """
+import sys; sys.path[:] = {paths!r}
+from importlib.util import find_spec, module_from_spec
+sys.modules["smpdf_jax"] = module_from_spec(find_spec("smpdf_jax"))
+from {worker} import serve; serve()
+"""
 
 
 def _damaged(path: Path, cause: str) -> InputError:
@@ -61,43 +69,46 @@ def serve() -> None:
             answers.flush()
 
 
+def _stop(worker: Worker) -> None:
+    with contextlib.suppress(OSError), worker:
+        worker.kill()
+
+
 @atexit.register
-def _stop() -> None:
-    if worker := _workers.pop(os.getpid(), None):
-        with contextlib.suppress(OSError), worker:
-            worker.kill()
+def _stop_all() -> None:
+    for worker in _idle.pop(os.getpid(), []):
+        _stop(worker)
 
 
-def _worker() -> "subprocess.Popen[bytes]":
-    if os.getpid() in _workers and _workers[os.getpid()].poll() is not None:
-        _stop()
-    if os.getpid() not in _workers:
-        paths = list(map(str, sys.path))
-        script = f"import sys; sys.path[:] = {paths!r}; from {__name__} import serve; serve()"
-        _workers[os.getpid()] = subprocess.Popen(
-            [sys.executable, "-c", script],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
-        )
-    return _workers[os.getpid()]
+def _take_worker() -> Worker:
+    idle = _idle.setdefault(os.getpid(), [])
+    with contextlib.suppress(IndexError):
+        while (worker := idle.pop()).poll() is not None:
+            _stop(worker)
+        return worker
+    return subprocess.Popen(
+        [sys.executable, "-c", _START.format(paths=list(map(str, sys.path)), worker=__name__)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
+    )
 
 
 def parse_apart(parse: Parser, path: Path, loops: int | None, antiproton: bool) -> Weights:
-    with _lock:
-        worker = _worker()
-        assert worker.stdin and worker.stdout
-        try:
-            pickle.dump((Path.cwd(), parse, path, loops, antiproton), worker.stdin)
-            worker.stdin.flush()
-            answer = pickle.load(worker.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            _stop()
-            raise _damaged(path, "its reader crashed, or ran out of memory") from None
-        except BaseException:
-            _stop()  # its answer would be taken for the next request's
-            raise
+    worker = _take_worker()
+    assert worker.stdin and worker.stdout
+    try:
+        pickle.dump((Path.cwd(), parse, path, loops, antiproton), worker.stdin)
+        worker.stdin.flush()
+        answer = pickle.load(worker.stdout)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        _stop(worker)
+        raise _damaged(path, "its reader crashed, or ran out of memory") from None
+    except BaseException:
+        _stop(worker)  # its answer would be taken for the next request's
+        raise
+    _idle[os.getpid()].append(worker)
     if isinstance(answer, InputError):
         raise answer
     return answer

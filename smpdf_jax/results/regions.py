@@ -36,7 +36,8 @@ def _regions(
     """For each (observable, position of a bin, P so far)."""
     if not steps:
         return
-    samples = sample(Mixer(pdf), sampling, np.array([each.scale[i] for each, i, _ in steps]))
+    scales = np.array([each.scale[i] for each, i, _ in steps])
+    samples = sample(Mixer(pdf), sampling, scales, get_backend("numpy"))
     for step, (prediction, position, vectors) in enumerate(steps):
         x, d = samples.at(step), pdf.errors.deviations(prediction.members[position])
         full = (x * x).sum(axis=1)

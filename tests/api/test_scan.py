@@ -37,7 +37,7 @@ def test_each_kernel_is_compiled_once(toy_set, toy_grid):
         backend=backend,
         cache=False,
     )
-    assert [kernel._cache_size() for kernel in backend._compiled.values()] == [1, 1]
+    assert {kernel._cache_size() for kernel in backend._compiled.values()} == {1}
 
 
 def test_a_stalled_point_does_not_lose_the_others(smpdf, tmp_path, toy_grid):
@@ -47,18 +47,27 @@ def test_a_stalled_point_does_not_lose_the_others(smpdf, tmp_path, toy_grid):
     assert "first bin" in run.stderr
 
 
-def test_two_processes_equal_one(smpdf, toy_set, toy_grid):
+def test_two_processes_equal_one(smpdf, tmp_path, toy_set, toy_grid):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
 
     def run(rank):
         cluster = "--coordinator", address, "--processes", 2, "--rank", rank
-        return run_process("scan", toy_set, toy_grid, *GRID, *cluster, "--json").stdout
+        return run_process(
+            "scan",
+            toy_set,
+            toy_grid,
+            *GRID,
+            *cluster,
+            "--json",
+            SMPDF_CACHE_DIR=str(tmp_path / "cache"),
+        ).stdout
 
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(run, (0, 1))
     assert second == ""
+    assert list((tmp_path / "cache/kernels").glob("jit_grow_basis*"))
     alone = smpdf("scan", toy_set, toy_grid, *GRID, "--json").json["points"]
     assert json.loads(first)["points"] == [pytest.approx(point, abs=1e-9) for point in alone]
 

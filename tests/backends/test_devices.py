@@ -12,34 +12,41 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import run_process
-from smpdf_backends.jax_backend import JaxBackend
+from smpdf_backends.jax_backend import JaxBackend, _gpu_limits
+from smpdf_jax.api import steps
+from smpdf_jax.problem.goal import Settings
 
 KERNELS = {
-    "convolve_batch",
-    "grow_basis",
-    "principal_vectors",
-    "search_weights",
-    "minimise_errors",
-    "decompose",
-    "least_change",
+    *("convolve_batch", "convolve_planes", "mix_members", "sampling_planes", "grow_basis"),
+    *("principal_vectors", "decompose", "search_weights", "minimise_errors", "least_change"),
 }
 
 
 class GpuShaped(JaxBackend):
-    """Takes the code paths of a GPU on the CPU, and keeps each kernel's arguments."""
+    """Takes a GPU's code paths and block sizes on the CPU, and keeps what crosses to and from it."""
 
     def __init__(self):
         super().__init__("cpu")
-        self.device, self.calls = "gpu", {}
+        self.device, self.limits = "gpu", _gpu_limits(jax.devices("cpu"), None)
+        self.calls, self.up, self.down = {}, 0, 0
 
     def jit(self, kernel):
         compiled = super().jit(kernel)
 
         def record(*arguments):
+            assert all(isinstance(each, jax.Array) for each in jax.tree.leaves(arguments))
             self.calls[kernel, str(jax.tree.map(np.shape, arguments))] = arguments
             return compiled(*arguments)
 
         return record
+
+    def put(self, arrays, **options):
+        self.up += sum(each.nbytes for each in jax.tree.leaves(arrays))
+        return super().put(arrays, **options)
+
+    def get(self, arrays):
+        self.down += sum(each.nbytes for each in jax.tree.leaves(arrays))
+        return super().get(arrays)
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +54,8 @@ def grids(tmp_path_factory, toy_grid):
     """Hadronic and DIS, with every kind of extrapolation."""
     path = tmp_path_factory.mktemp("far") / "dis"
     nodes = np.geomspace(5e-6, 0.9, 9)
-    return [toy_grid, toys.write_grid(path, hadrons=(2212,), scales=(0.9, 1100.0), nodes=nodes)]
+    far = toys.write_grid(path, hadrons=(2212,), scales=(0.9, 1100.0), nodes=nodes)
+    return [toy_grid, far, toys.write_grid(path.with_name("near"), hadrons=(2212,))]
 
 
 def test_every_kernel_lowers_for_cuda(toy_set, grids):
@@ -64,6 +72,39 @@ def test_every_kernel_lowers_for_cuda(toy_set, grids):
             exported = export(*jax.tree.map(np.asarray, arguments))
         assert exported.platforms == ("cuda",)
         assert "xf32" not in exported.mlir_module()
+
+
+def test_only_m_and_the_response_cross_in_a_recheck(tmp_path, grids):
+    """Ten times the knots make no difference to what a round moves, in either direction."""
+
+    def traffic(name, x):
+        backend, settings = GpuShaped(), Settings()
+        prior = toys.write_set(tmp_path, name, x=np.geomspace(1e-5, 1, x), modes=3)
+        problem = steps.pose(
+            steps.load(prior, grids, None, 0.2, None, settings, False), settings, backend, False
+        )
+        coefficients = steps.solve(problem, settings).coefficients
+        backend.up = backend.down = 0
+        problem.responses(coefficients)
+        return backend.up, backend.down
+
+    block = 256 * 8  # bytes in a row of a GPU's block
+    up, down = traffic("coarse", 20)
+    assert (up, down) == traffic("fine", 200)
+    parts = 3  # hadronic, extrapolated and folded
+    assert 0 < up <= parts * 256 * block and 0 < down <= parts * 18 * block
+
+
+def test_the_points_of_a_scan_share_their_convolutions(toy_set, grids):
+    def downloaded(thresholds):
+        sm.scan(
+            toy_set, grids, thresholds=thresholds, recheck=False, backend=(backend := GpuShaped())
+        )
+        return backend.down
+
+    basis = 48 * 41 * 8 + 8  # what the loop gives back
+    downloaded([0.9])  # fills the cache
+    assert downloaded([0.5, 0.7, 0.8, 0.9]) - downloaded([0.9]) == 3 * basis
 
 
 def test_no_implicit_transfer(toy_set, grids):
@@ -111,17 +152,30 @@ def test_several_devices_equal_one(tmp_path, toy_set, grids):
         np.testing.assert_allclose(a["error"], b["error"], atol=1e-7)
 
 
-def test_members_are_split_over_devices_and_no_setting_leaks():
+def test_the_work_is_spread_over_devices_and_no_setting_leaks(toy_set, grids):
     script = """
-import jax, numpy, smpdf_jax as sm
+import sys, jax, smpdf_jax as sm
+from smpdf_backends.jax_backend import JaxBackend
 jax.config.update("jax_num_cpu_devices", 3)
-backend = sm.get_backend(device="cpu")
-table = backend.put(numpy.ones((5, backend.limits.members)), split_members=True)
-result = backend.jit(lambda _, a: 2 * a)(table)
-print([shard.data.shape for shard in result.addressable_shards], result.dtype, jax.numpy.ones(1).dtype)
+shares = set()
+
+class Watched(JaxBackend):
+    def jit(self, kernel):
+        def run(*arguments, compiled=super().jit(kernel)):
+            result = compiled(*arguments)
+            if kernel.__name__.startswith(("convolve", "mix")):
+                shares.add((kernel.__name__, *(s.data.shape[1] for s in result.addressable_shards)))
+            return result
+        return run
+
+sm.reduce(sys.argv[1], sys.argv[2:], backend=Watched("cpu"), cache=False)
+print(sorted(shares), jax.numpy.ones(1).dtype)
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert run.stdout == "[(5, 64), (5, 64), (5, 64)] float64 float32\n"
+    run = subprocess.run(
+        [sys.executable, "-c", script, toy_set, *grids], capture_output=True, text=True
+    )
+    expected = [(name, 32, 32, 32) for name in ("convolve_batch", "convolve_planes", "mix_members")]
+    assert run.stdout == f"{expected} float32\n", run.stderr
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,28 @@ def test_grids_together_equal_grids_alone(tmp_path, toy_set, backend):
         np.testing.assert_allclose(found.members, alone.members, rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"info": {"Interpolator": "linear"}},
+        {"info": {"ForcePositive": 1}, "spread": 2.0},
+        {"subgrids": ((1.5, 100.0), (100.0, 200.0, 400.0))},
+        {"header": lambda m: toys.own_alphas(0.118 + 0.001 * m)},
+        {"x": np.geomspace(2e-4, 1, 60), "pids": (21, 1, 2, 22)},
+    ],
+)
+def test_dis_is_folded_only_where_it_is_linear(tmp_path, options):
+    prior = toys.write_set(tmp_path, members=3, **options)
+    nodes, scales = (toys.NODES, toys.NODES[2:]), ((1.2, 80.0, 160.0), (4.5, 150.0))
+    grids = [
+        toys.write_grid(tmp_path / f"g{i}", hadrons=(2212,), nodes=nodes[i], scales=scales[i])
+        for i in (0, 1)
+    ]
+    for grid, found in zip(grids, sm.convolve(prior, grids, backend="numpy"), strict=True):
+        np.testing.assert_allclose(found.members, lhapdf_predictions(prior, grid), rtol=1e-10)
+
+
 def test_the_scale_of_a_bin_is_its_weighted_mean(tmp_path, toy_set, toy_grid):
     (one,) = sm.convolve(toy_set, toys.write_grid(tmp_path / "g", scales=(50.0,)), backend="numpy")
     np.testing.assert_allclose(one.scale, 50 * (1 + 0.1 * np.arange(6)))

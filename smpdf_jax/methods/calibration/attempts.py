@@ -8,6 +8,7 @@ from ...problem.goal import LEAST_TOLERANCE, Goal, Settings
 from ...problem.problem import Problem, shortfall
 from ..protocol import Solution
 from ..registry import method_of
+from .asking import Asking, answer
 from .calibrate import Trial, calibrate, check
 
 _SHARES = 1.0, 0.8, 0.5
@@ -16,7 +17,7 @@ _FINEST = 1e-3  # where a size is given: a smaller error is not worth moving the
 _HOPELESS = 2.0  # tolerances: if more vectors leave a calibrated set this far off, they are no cure
 
 
-def _spread(problem: Problem, goal: Goal, solution: Solution) -> Trial:
+def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
     """The same span, turned by a cosine transform so that all members share each direction.
 
     A member's quadratic term grows with the square of its share, so their squares add up to less.
@@ -30,7 +31,11 @@ def _spread(problem: Problem, goal: Goal, solution: Solution) -> Trial:
         replace(solution, vectors=np.hstack([fixed, sign * new @ turn]), origin=origin)
         for sign in (1, -1)
     )
-    return min((check(problem, goal, each) for each in both), key=lambda trial: trial.worst)
+    trials = (
+        (yield from check(problem, goal, next(both))),
+        (yield from check(problem, goal, next(both))),
+    )
+    return min(trials, key=lambda trial: trial.worst)
 
 
 def _with_tolerance(goal: Goal, tolerance: float) -> Goal:
@@ -42,27 +47,28 @@ def _with_tolerance(goal: Goal, tolerance: float) -> Goal:
     )
 
 
-def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Trial:
+def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
     """Calibrate towards the error that P reaches linearly, and take what is reached as tolerance."""
     linear = shortfall(problem.unit @ solution.vectors)[goal.free].max()
-    trial = check(problem, _with_tolerance(goal, max(1.02 * linear, _FINEST)), solution)
-    trial = calibrate(problem, trial) if goal.settings.recheck else trial
+    trial = yield from check(problem, _with_tolerance(goal, max(1.02 * linear, _FINEST)), solution)
+    trial = (yield from calibrate(problem, trial)) if goal.settings.recheck else trial
     # Rounded up to four digits, so that the set passes at the tolerance that is reported.
     reached = float(f"{np.abs(trial.errors[goal.free]).max() * (1 + 7e-4):.4g}")
     return replace(trial, goal=_with_tolerance(goal, reached))
 
 
-def meet(problem: Problem, settings: Settings) -> Trial:
+def meeting(problem: Problem, settings: Settings) -> Asking[Trial]:
     """Solve, check exactly, and calibrate if need be. If nothing passes, the best trial."""
     method, fixed = method_of(settings), problem.earlier.vectors
     goal = problem.goal(settings, method.HOLDS_COMBINATIONS)
     first = method.solve(problem, goal, fixed)
     if goal.settings.n_eig is not None:
-        return _at_its_size(problem, goal, first)
-    best = _spread(problem, goal, first) if goal.combined else check(problem, goal, first)
+        return (yield from _at_its_size(problem, goal, first))
+    best = yield from (_spread if goal.combined else check)(problem, goal, first)
     if not settings.recheck:
         return best
-    best, tried = calibrate(problem, best), [first.vectors.shape[1]] * bool(goal.combined)
+    best = yield from calibrate(problem, best)
+    tried = [first.vectors.shape[1]] * bool(goal.combined)
     for share in _SHARES:
         if best.passed or (len(tried) > 1 and best.worst > _HOPELESS):
             break
@@ -71,6 +77,12 @@ def meet(problem: Problem, settings: Settings) -> Trial:
         ).vectors
         if vectors.shape[1] not in tried:
             tried.append(vectors.shape[1])
-            trial = calibrate(problem, _spread(problem, goal, replace(first, vectors=vectors)))
+            trial = yield from _spread(problem, goal, replace(first, vectors=vectors))
+            trial = yield from calibrate(problem, trial)
             best = min(best, trial, key=lambda each: each.worst)
     return best
+
+
+def meet(problem: Problem, settings: Settings) -> Trial:
+    """`meeting`, on its own."""
+    return answer(problem, meeting(problem, settings))

@@ -1,6 +1,7 @@
 """Move members from P to M until their exact response meets the goal. See docs/method.md."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ...problem.combinations import Frame
 from ...problem.goal import MARGIN, Goal
 from ...problem.problem import Problem, shortfall
 from ..protocol import Solution
+from .asking import Asking
 from .nudge import Band, Model, excess, least_change
 
 CAP = 0.6
@@ -42,7 +44,7 @@ class Trial:
     def errors(self) -> Floats:
         return shortfall(self.shifts)
 
-    @property
+    @cached_property
     def worst(self) -> float:
         """The largest error, in units of its tolerance."""
         in_bins = np.nan_to_num(
@@ -53,6 +55,11 @@ class Trial:
     @property
     def passed(self) -> bool:
         return self.worst < MARGIN
+
+    @property
+    def failed(self) -> bool:
+        """Without the recheck, a set may miss its tolerance."""
+        return not self.passed and (self.goal.settings.recheck or not np.isfinite(self.worst))
 
 
 def _band(problem: Problem, trial: Trial) -> Band:
@@ -74,15 +81,17 @@ def _within_cap(x: Floats) -> Floats:
     return x @ (axes * np.minimum(1, MARGIN * CAP / np.sqrt(squares.clip(min=1e-30)))) @ axes.T
 
 
-def check(problem: Problem, goal: Goal, solution: Solution, moved: Floats | float = 0.0) -> Trial:
+def check(
+    problem: Problem, goal: Goal, solution: Solution, moved: Floats | float = 0.0
+) -> Asking[Trial]:
     """Convolve the members of P + `moved`, after those of an earlier set."""
     new = (solution.vectors + moved)[:, problem.n_fixed :]
-    shifts = np.hstack([problem.fixed_responses, problem.responses(new)])
+    shifts = np.hstack([problem.fixed_responses, (yield new)])
     combined = problem.combinations.error(problem.in_all_bins(shifts)) if goal.combined else 0.0
     return Trial(solution, goal, np.hstack([problem.earlier.coefficients, new]), shifts, combined)
 
 
-def calibrate(problem: Problem, first: Trial) -> Trial:
+def calibrate(problem: Problem, first: Trial) -> Asking[Trial]:
     """The first trial that passes, or else the best one within the cap."""
     backend, fixed, size = problem.backend, problem.n_fixed, first.shifts.shape[1]
     if first.passed or size == fixed or not np.isfinite(first.worst):
@@ -110,7 +119,7 @@ def calibrate(problem: Problem, first: Trial) -> Trial:
         if count == (0 if first.goal.combined else 1):
             slope, share, idle = problem.slope(basis.shape[1]), 1.0, 0
         target = _within_cap(x + share * proposal(now, x, stiffness))
-        trial = check(problem, first.goal, first.solution, basis @ target[:, :size])
+        trial = yield from check(problem, first.goal, first.solution, basis @ target[:, :size])
         best = min(best, trial, key=lambda each: each.worst)
         if best.passed:
             break

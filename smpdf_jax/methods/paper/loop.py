@@ -4,13 +4,14 @@ P is preallocated, and X − (XP)Pᵀ stands in for the shrinking residual matri
 are centred, so that the correlation of eq. `corr_mc` is the cosine between two rows.
 """
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
 from ...base.arrays import Floats, Ints, pad
+from ...problem.problem import Problem
 from ...problem.sampling import Samples
 
 _ROOM = 48  # vectors, at first: most sets fit, so that one compiled shape serves
@@ -105,7 +106,7 @@ def grow_basis(
     """Kernel: add vectors until each bin's error, eq. `tolerance` taken linearly, is below its
     target, or there is no room. `unit` is d/‖d‖. Bins are served in order."""
     xp = backend.xp
-    needed = (1 - targets) ** 2
+    needed = xp.where(targets < 1, (1 - targets) ** 2, -1.0)  # a target of 1 is padding
     room = min(basis.vectors.shape)
 
     def serve_one_scale(start: _Growth) -> _Growth:
@@ -113,9 +114,7 @@ def grow_basis(
         first = xp.argmax(start.captured <= needed)
         x = samples.at(first)
         full = (x * x).sum(axis=1)
-        alike = (
-            (samples.index == samples.index[first]) & (samples.weight == samples.weight[first])
-        ).all(axis=1)
+        alike = samples.scale == samples.scale[first]
 
         def add_vector(growth: _Growth) -> _Growth:
             vectors, origin, count = growth.basis
@@ -144,23 +143,18 @@ def grow_basis(
     ).basis
 
 
-class Loop:
-    """Runs `grow_basis` on data that stays on the device, for any tolerances and threshold."""
-
-    def __init__(self, samples: Samples, unit: Floats, backend: Backend) -> None:
-        self._backend = backend
-        self._data: tuple[Any, Any] = samples, backend.put(unit)
-
-    def grow(self, vectors: Floats, targets: Floats, threshold: float) -> tuple[Floats, Ints]:
-        """New columns for P = `vectors` [directions, k], and the bin behind each."""
-        backend, (n, start) = self._backend, vectors.shape
-        settings = backend.put((targets, np.float64(threshold)))
-        basis, room = Basis(vectors.T, np.zeros(start, np.int64), np.int64(start)), _ROOM
-        while True:
-            if basis.count < room:
-                empty = Basis(pad(basis.vectors, room), pad(basis.origin, room), basis.count)
-                kernel = backend.jit(grow_basis)
-                basis = backend.get(kernel(*self._data, *settings, backend.put(empty)))
-            if basis.count < room or basis.count >= n:
-                return basis.vectors[start : basis.count].T, basis.origin[start : basis.count]
-            room *= 4
+def grow(
+    problem: Problem, vectors: Floats, targets: Floats, threshold: float
+) -> tuple[Floats, Ints]:
+    """New columns for P = `vectors` [directions, k], and the row behind each."""
+    backend, (most, start) = problem.backend, vectors.shape
+    settings = backend.put((pad(targets, len(problem.padded_unit), 1), np.float64(threshold)))
+    basis, room = Basis(vectors.T, np.zeros(start, np.int64), np.int64(start)), _ROOM
+    while True:
+        if basis.count < room:
+            empty = Basis(pad(basis.vectors, room), pad(basis.origin, room), basis.count)
+            data = problem.samples, problem.padded_unit
+            basis = backend.get(backend.jit(grow_basis)(*data, *settings, backend.put(empty)))
+        if basis.count < room or basis.count >= most:
+            return basis.vectors[start : basis.count].T, basis.origin[start : basis.count]
+        room *= 4

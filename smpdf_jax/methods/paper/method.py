@@ -6,13 +6,12 @@ from ...base.arrays import Floats
 from ...problem.goal import Goal
 from ...problem.problem import Problem
 from ..protocol import Solution
-from .loop import Loop
+from .loop import grow
 
 TAKES_SIZE = False
 HOLDS_COMBINATIONS = False
 
 
 def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
-    loop = Loop(problem.samples, problem.unit, problem.backend)
-    new, origin = loop.grow(fixed, goal.tolerance, goal.settings.threshold)
+    new, origin = grow(problem, fixed, goal.tolerance, goal.settings.threshold)
     return Solution(np.hstack([fixed, new]), np.append(np.full(fixed.shape[1], -1), origin))
