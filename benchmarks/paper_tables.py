@@ -12,6 +12,7 @@ import smpdf_jax as sm
 from smpdf_jax.pdf.mixing import Mixer
 
 TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+METHODS = "smpdf", "minimal", "covariance"
 PAPER = {  # arXiv:1602.00005, its table of N_eig, at 5% and 10%
     "NNPDF3.0": {"Higgs": (13, 8), "top": (5, 4), "W, Z": (13, 8), "all": (18, 11)},
     "MMHT14": {"Higgs": (8, 7), "top": (3, 3), "W, Z": (10, 9), "all": (10, 10)},
@@ -73,9 +74,7 @@ def plain_pca(prior, grids, tolerance):
 
 def methods(priors, grids, nearby):
     for name, prior in priors.items():
-        sets = {
-            method: sm.reduce(prior, grids, method=method).pdf for method in ("smpdf", "minimal")
-        }
+        sets = {method: sm.reduce(prior, grids, method=method).pdf for method in METHODS}
         sets["plain PCA"] = plain_pca(prior, grids, 0.05)
         protected = attempt(prior, grids, method="minimal", protect=nearby)
         sets["minimal, `nearby` protected at 20%"] = protected and protected.pdf
@@ -97,6 +96,31 @@ def methods(priors, grids, nearby):
             )
 
 
+def published(grids):
+    """What is published from the W and Z grids: asymmetries, W+/W-, and normalised shapes."""
+    named = {grid.name: grid for grid in grids}
+    stems = "atlas_w{}_eta_7tev", "cms_w{}_eta_8tev", "lhcb_w{}_eta_8tev", "atlas_w{}_13tev"
+    *pairs, totals = ({s: named[stem.format(s)] for s in "pm"} for stem in stems)
+    return (
+        [sm.derive("(p-m)/(p+m)", **pair) for pair in pairs],
+        [sm.derive("p/m", **totals)],
+        [sm.derive("norm(a)", a=grid) for grid in grids if grid.n_bins > 1],
+    )
+
+
+def ratios(priors, grids):
+    kinds = published(grids)
+    derived = [each for kind in kinds for each in kind]
+    for name, prior in priors.items():
+        runs = [(method, "bins", grids) for method in METHODS]
+        runs += [(method, "bins, derived", grids + derived) for method in METHODS[:2]]
+        for method, given, observables in runs:
+            result = sm.reduce(prior, observables, method=method)
+            worst = [sm.validate(prior, result.pdf, kind).max_error for kind in kinds]
+            worst += [sm.validate(prior, result.pdf, grids).combination_error]
+            yield name, method, given, result.n_eig, *(f"{each:.1%}" for each in worst)
+
+
 def main(root):
     def grids(folder):
         return [sm.load_observable(path) for path in sorted((root / "grids" / folder).iterdir())]
@@ -114,6 +138,9 @@ def main(root):
     groups = {"Higgs": higgs, "top": grids("top"), "W, Z": grids("wz")}
     groups["all"] = [grid for group in groups.values() for grid in group]
 
+    replicas = {"NNPDF3.0": nnpdf, "JAM21": jam}
+    header = "Prior", "Method", "Given", "Size", "W asymmetry", "W⁺/W⁻", "Shapes", "Any fit"
+    table("Ratios, shapes and fits", header, ratios(replicas, groups["W, Z"]))
     header = "Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"
     table("Size at 5% / 10%", header, sizes(priors, groups))
     table(
@@ -123,7 +150,7 @@ def main(root):
     table(
         "The methods compared",
         header,
-        methods({"NNPDF3.0": nnpdf, "JAM21": jam}, groups["W, Z"], grids("nearby")),
+        methods(replicas, groups["W, Z"], grids("nearby")),
     )
 
 
