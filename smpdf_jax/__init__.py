@@ -3,16 +3,17 @@
 from .api.checks import CHOICES, check_output
 from .api.combine import Combination, combine
 from .api.convolve import convolve
-from .api.derive import derive, load_observables
+from .api.derive import derive, from_array, load_observables
 from .api.describe import describe
 from .api.extend import extend
 from .api.join import join
 from .api.mc2hessian import mc2hessian
 from .api.objects import JoinedSet, Reduction, Scan, Validation
-from .api.project import project, project_file, project_table
 from .api.reduce import reduce
 from .api.scan import scan
 from .api.validate import validate
+from .api.weights.nuisances import Nuisances, nuisances
+from .api.weights.project import project, project_file, project_table
 from .base.cache import cache_info, clear_cache
 from .base.errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
 from .base.runtime import get_backend, report_progress
@@ -37,6 +38,7 @@ __all__ = [
     "Comparison",
     "InputError",
     "JoinedSet",
+    "Nuisances",
     "Observable",
     "PDFSet",
     "Prediction",
@@ -58,6 +60,7 @@ __all__ = [
     "download_pdf",
     "extend",
     "find_pdf",
+    "from_array",
     "get_backend",
     "hessian2mc",
     "install_pdf",
@@ -67,6 +70,7 @@ __all__ = [
     "load_pdf",
     "mc2hessian",
     "merge",
+    "nuisances",
     "project",
     "project_file",
     "project_table",

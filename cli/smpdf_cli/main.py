@@ -17,6 +17,7 @@ from .commands import (
     reducing,
     scanning,
     steering,
+    weights,
 )
 from .console import Failure, Interrupted, Missed, Unexpected
 
@@ -71,7 +72,8 @@ for _command in (
     reducing.extend,
     combining.combine,
     combining.join,
-    combining.project,
+    weights.project,
+    weights.nuisances,
     converting.mc2hessian,
     converting.hessian2mc,
     converting.merge,

@@ -211,17 +211,18 @@ def with_observables(required: bool = True) -> Decorator:
     return decorate
 
 
+data_covariance = click.option(
+    "--data-covariance",
+    metavar="FILE",
+    help="The measurement's covariance instead: a table, .npy or HEPData YAML.",
+)
 measurement = _all(
     click.option(
         "--precision",
         type=float,
         help="Each bin's uncorrelated relative error in the measurement. [default: 0.01]",
     ),
-    click.option(
-        "--data-covariance",
-        metavar="FILE",
-        help="The measurement's covariance instead: a table, .npy or HEPData YAML.",
-    ),
+    data_covariance,
 )
 tolerance = click.option(
     "-t",

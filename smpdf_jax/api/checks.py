@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..base.output import PLOT_FORMATS, PathLike
+from ..export.fits import WRITERS
 from ..methods.registry import METHODS
 from ..observables.model import ORDERS
 from ..pdf.lhagrid.index import check_index
@@ -18,6 +19,7 @@ CHOICES: Mapping[str, tuple[str, ...]] = {
     "order": ORDERS,
     "rows": ROWS,
     "values": VALUES,
+    "format": tuple(WRITERS),
     "plot": PLOT_FORMATS,
 }
 """The values that these arguments take, and the endings of a plot's file."""

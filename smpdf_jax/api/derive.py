@@ -7,10 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.cache import digest
 from ..base.errors import InputError
 from ..observables.derived import make_derived
 from ..observables.expression import names_in
 from ..observables.model import ORDERS, Observable
+from ..readers.histograms import check_scales
 from ..readers.load import (
     ObservableLike,
     as_observable,
@@ -19,6 +24,7 @@ from ..readers.load import (
     load_observable,
     with_distinct_names,
 )
+from ..readers.samples.arrays import as_matrix
 from .stored import ReducedLike, load_reduced, revived
 
 
@@ -39,6 +45,25 @@ def derive(
     return choose_bins(make_derived(name or given or expression.strip(), expression, known), bins)
 
 
+def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> Observable:
+    """An observable from the prior's predictions [bin, member], at a `scale` in GeV or one for each bin."""
+    members = as_matrix(values, name)
+    if not np.isfinite(members).all():
+        raise InputError(f"{name}: a value is not finite. Correct it, or leave out its bin.")
+    count = len(members)
+    scales = check_scales(scale, count, name)
+    return Observable(
+        name,
+        None,
+        "array",
+        digest(members, scales),
+        tuple(range(count)),
+        scales=scales,
+        bins_in_file=count,
+        values=members,
+    )
+
+
 def _split_name(text: str) -> tuple[str | None, str]:
     name, equals, rest = text.partition("=")
     if not equals or not (name := name.strip()).isidentifier():
@@ -57,6 +82,8 @@ def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
         argument, _, choice = argument.rpartition("@")
         if choice.upper() in ORDERS:
             options["order"] = choice
+        elif choice.upper().startswith("Q="):
+            options["scale"] = choice[2:]
         elif choice == "antiproton":
             options["antiproton"] = True
         else:
@@ -101,7 +128,7 @@ def load_observables(
 ) -> list[Observable]:
     """Observables as the command line spells them: [NAME=]FILE[@CHOICE...], then those to `derive`.
 
-    A choice is an order, `antiproton` or bins, and `defaults` are `load_observable`'s. Expressions
+    A choice is an order, `antiproton`, `Q=GEV` or bins, and `defaults` are `load_observable`'s. Expressions
     may also use the observables of a `reduced` set.
     """
     if derived_only and not derive:

@@ -10,6 +10,7 @@ from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
+from ..readers import histograms
 from ..readers.load import choose_bins, load_observable
 from ..results.record import read_record
 from ..results.reduced import ReducedSet
@@ -48,6 +49,7 @@ def revived(stored: Prediction, cache: bool) -> Observable:
     try:
         return _reloaded(old, cache)
     except InputError:
-        if files := ", ".join(old.files):
+        rereadable = all(leaf.kind != histograms.KIND for leaf in old.leaves)
+        if rereadable and (files := ", ".join(old.files)):
             warn(f"{files} is gone or has changed, so {old.name} gets no exact recheck.")
         return replace(old, weights=None, tables={}, values=stored.members, scales=stored.scale)

@@ -32,7 +32,7 @@ def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
     ):
         made = stored.coefficients, stored.settings.central
         return {leaf: prior.errors.hessian_values(given[leaf], *made) for leaf in lacking}
-    if arrays := [leaf.name for leaf in lacking if leaf.values is not None]:
+    if arrays := [leaf.name for leaf in lacking if leaf.values is not None or leaf.lookup]:
         raise InputError(
             f"{arrays[0]}: it has values for {prior.name} only, and {reduced.name} is not a written "
             "reduction of that. Give a grid, or the folder of such a set."

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..problem.goal import MARGIN, Goal
-from ..problem.problem import Problem, shortfall
+from ..problem.linear import Linear
+from ..problem.problem import shortfall
 from ..problem.spectrum import orthonormal, spectrum
 from .minimal import method as minimal
 from .protocol import Solution
@@ -13,7 +14,7 @@ TAKES_SIZE = False
 HOLDS_COMBINATIONS = True
 
 
-def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
+def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     """Every axis without which some combination would fail, then the fewest that each bin needs.
 
     Leaving out an axis with variance λ, in units of the measurement, leaves a combination with

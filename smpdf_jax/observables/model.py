@@ -1,7 +1,7 @@
 """An observable, whatever file it came from."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -44,6 +44,8 @@ class Observable:
     """[bin, member], where the prior's predictions are at hand."""
     expression: str | None = None
     inputs: Mapping[str, "Observable"] = field(default_factory=dict)
+    lookup: Callable[[str, int, int, int | None], Floats] | None = None
+    """Finds [bin in the file, member] for a set's name, error members, variations and ID."""
 
     def __repr__(self) -> str:
         return f"<Observable {self.name}: {self.n_bins} bins, {self.kind}>"

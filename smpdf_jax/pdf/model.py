@@ -29,6 +29,11 @@ _POINTS_AT_ONCE = 2**14  # each may have its own Q, for which a stencil marks a 
 _VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
 
 
+def set_index_of(info: Mapping[str, Any]) -> int | None:
+    index = to_number(info.get("SetIndex"))
+    return int(index) if index and index > 0 else None
+
+
 @dataclass(frozen=True, eq=False)
 class MemberGroup:
     """Members that share their knots and their way of interpolating."""
@@ -169,8 +174,7 @@ class PDFSet:
     @property
     def set_index(self) -> int | None:
         """The LHAPDF ID of member 0, if it has one."""
-        index = to_number(self.info.get("SetIndex"))
-        return int(index) if index and index > 0 else None
+        return set_index_of(self.info)
 
     def write(
         self,

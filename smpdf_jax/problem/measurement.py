@@ -33,8 +33,14 @@ class Measurement:
     @classmethod
     def of(cls, predictions: Sequence[Prediction], precision: float) -> "Measurement":
         """Uncorrelated errors of that fraction of the prior's member 0."""
-        errors = [np.maximum(precision * np.abs(p.central), _FINEST * p.sigma) for p in predictions]
-        variance = np.concatenate([np.zeros(0), *errors]) ** 2
+        central = np.concatenate([np.zeros(0), *(each.central for each in predictions)])
+        sigma = np.concatenate([np.zeros(0), *(each.sigma for each in predictions)])
+        return cls.uncorrelated(precision * np.abs(central), sigma, precision)
+
+    @classmethod
+    def uncorrelated(cls, errors: Floats, sigma: Floats, precision: float | None) -> "Measurement":
+        """Of bins with these errors, and with the PDF uncertainty `sigma`."""
+        variance = np.maximum(errors, _FINEST * sigma) ** 2
         return cls(np.where(variance > 0, variance, np.inf), precision)
 
     @property

@@ -167,7 +167,8 @@ def read_applgrid(path: Path, loops: int | None, antiproton: bool) -> Weights:
     with path.open("rb") as stream, uproot.open(stream, object_cache=None) as file:
         if "grid" not in file or "Tags" not in file["grid"]:
             raise InputError(
-                f"{path}: this ROOT file holds no APPLgrid. Check that it is the right one."
+                f"{path}: this ROOT file holds no APPLgrid. Check that it is the right one; "
+                "histograms for each member need their scale, as in FILE@Q=91.2."
             )
         return _read(file["grid"], path, loops, antiproton)
 

@@ -26,7 +26,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 _BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
 _MOST_WORKERS = 8
-_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml))+$", re.IGNORECASE)
+_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
 
 
 def _chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
@@ -54,18 +54,20 @@ def load_observable(
     antiproton: bool = False,
     name: str | None = None,
     cache: bool = True,
+    scale: float | Sequence[float] | None = None,
 ) -> Observable:
     """Read a PineAPPL grid, an FK table, an APPLgrid or a prediction card.
 
     `order` (LO, NLO, NNLO) drops higher orders. `bins` chooses bins by number from 0, as a list
-    or as text like "0-3,7". `antiproton` makes the second beam one, if the file has none.
+    or as text like "0-3,7". `antiproton` makes the second beam one, if the file has none. With a
+    `scale` in GeV, the file is read as histograms for each member, like a sample of `nuisances`.
     """
     path = Path(path).expanduser()
     if order is not None:
         order = str(order).upper()
         check_choice("the order", order, ORDERS)
     name = name or _ENDINGS.sub("", path.name) or path.name
-    source = Source(path, name, order, antiproton, cache)
+    source = Source(path, name, order, antiproton, cache, scale)
     observable = reader_of(source).read(source)
     return choose_bins(observable, bins)
 
@@ -88,6 +90,10 @@ def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = No
 
 
 def as_observable(item: ObservableLike, cache: bool) -> Observable:
+    if not isinstance(item, Observable | str | os.PathLike):
+        raise InputError(
+            f"a {type(item).__name__} is no observable. Give a file, or an array through from_array."
+        )
     return item if isinstance(item, Observable) else load_observable(item, cache=cache)
 
 

@@ -109,6 +109,13 @@ def _look_like_shifts(values: Floats) -> bool:
     return clustered.mean() < 0.5 and not one_sided
 
 
+def varies_as_members(values: Floats) -> bool:
+    """False if [event, member] varies far more along its members than along its events."""
+    if min(values.shape) < 3:
+        return True
+    return bool(np.median(values.std(axis=1)) < _DECISIVE * np.median(values.std(axis=0)))
+
+
 @dataclass
 class _Evidence:
     table: Table
@@ -220,18 +227,19 @@ class _Evidence:
         return [Reading(self.table, True, 0, list(range(count)), "weights")]
 
     def plausible(self, reading: Reading) -> bool:
-        """False if what it takes for members varies far more than what it takes for events."""
         values = self._sample[:, reading.labels - self._text :]
         values = values.T if reading.by_member else values
-        if min(values.shape) < 3:
-            return True
-        return bool(np.median(values.std(axis=1)) < _DECISIVE * np.median(values.std(axis=0)))
+        return varies_as_members(values)
+
+    def unlike_shifts(self, reading: Reading) -> bool:
+        """Whether it takes for shifts, unasked, what does not look like them."""
+        values = self._sample[:, reading.labels - self._text :]
+        return reading.values == "shifts" and not self.values and not _look_like_shifts(values)
 
     def check_shifts(self, reading: Reading) -> None:
-        values = self._sample[:, reading.labels - self._text :]
-        if reading.values == "shifts" and not self.values and not _look_like_shifts(values):
+        if self.unlike_shifts(reading):
             raise self._refusal(
-                f"it has {values.shape[1]} columns of values, so no member 0, and they do not look like "
+                f"it has {len(reading.order)} columns of values, so no member 0, and they do not look like "
                 "shifts from it. Say what they are with --values ratios or --values shifts, or add "
                 "member 0"
             )
@@ -271,6 +279,8 @@ def interpret(
             else f"its rows have {width} values. Give {members.expected()}"
         )
         raise InputError(f"{path}: {hint}.")
+    if "." in table.head(1)[0][0]:  # no label is written so, and ratios would need one
+        found = [each for each in found if not evidence.unlike_shifts(each)] or found
     if len(found) > 1:
         first, second = found[:2]
         flag = (

@@ -1,6 +1,7 @@
 """What a format's reader is asked, and what it gives."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,8 @@ class Source:
     order: str | None = None
     antiproton: bool = False
     cache: bool = True
+    scale: float | Sequence[float] | None = None
+    """In GeV. It marks the file as histograms for each member."""
 
     @cached_property
     def head(self) -> bytes:

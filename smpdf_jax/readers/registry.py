@@ -1,11 +1,12 @@
 """The formats, and which of them a file is in."""
 
 from ..base.errors import InputError
-from . import applgrid, pineappl, table
+from . import applgrid, histograms, pineappl, table
 from .protocol import Reader, Source
 
 READERS: tuple[Reader, ...] = (
     pineappl.READER,
+    histograms,
     applgrid.READER,
     table,
 )
@@ -31,8 +32,12 @@ def reader_of(source: Source) -> Reader:
             f"{path}: this is {what}. Convert it first: pineappl import {path} OUT.pineappl.lz4 PDFSET"
         )
     if source.gzipped:
-        raise InputError(f"{path}: the file is compressed with gzip. Unpack it first.")
+        raise InputError(
+            f"{path}: the file is compressed with gzip. Unpack it first, or give "
+            "histograms their scale, as in FILE@Q=91.2."
+        )
     raise InputError(
         f"{path}: not a PineAPPL grid, an FK table, an APPLgrid or a prediction card, or damaged at "
-        "its start. Check the file; a table of predictions needs a card (docs/inputs.md)."
+        "its start. Check the file; a table of predictions needs a card (docs/inputs.md), or its scale, "
+        "as in FILE@Q=91.2."
     )

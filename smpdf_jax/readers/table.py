@@ -63,6 +63,9 @@ def table_path(observable: Observable, pdf_name: str) -> Path:
 
 def read_members(observable: Observable, pdf: PDFSet) -> Floats:
     """The given predictions for `pdf`, as [chosen bins, member]."""
+    if observable.lookup and observable.values is None:
+        facts = pdf.name, pdf.errors.n_core, pdf.errors.n_extra, pdf.set_index
+        return observable.lookup(*facts)[list(observable.bins)]
     if observable.values is not None:
         if (given := observable.values.shape[1]) != pdf.n_members:
             raise InputError(

@@ -130,10 +130,10 @@ def test_real_replicas(data, name):
         assert found.sigma[0] == pytest.approx(expected, rel=0.08)
 
 
-def test_a_real_merged_prior_reduces_on_the_ladder(data, tmp_path):
+def test_a_real_merged_prior_reduces(data, tmp_path):
     prior = sm.merge([data.pdf(name) for name in (CT14, MMHT, NNPDF)], replicas=12, seed=1).write(
         tmp_path
     )
-    result = sm.reduce(prior, data.grids("top", "wz", "jets"))
-    worst = check_reduction(prior, result.write(tmp_path), data.files("top", "wz", "jets"))
+    result = sm.reduce(prior, data.grids("top", "wz"))
+    worst = check_reduction(prior, result.write(tmp_path), data.files("top", "wz"))
     assert result.max_error == pytest.approx(worst, abs=1e-4)

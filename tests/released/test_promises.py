@@ -13,6 +13,8 @@ from smpdf_cli.main import cli
 
 FORMAT_1 = Path(__file__).parent / "format1"
 """Written by the first release, from `toys.write_set`. Never write it again."""
+FORMAT_2 = Path(__file__).parent / "format2"
+"""With M and a derived observable, from the same prior. Never write it again."""
 EXAMPLES_1 = Path(__file__).parent / "examples1"
 """The Python examples of the first release's manual. Never change them."""
 
@@ -44,7 +46,8 @@ FUNCTIONS = {
 }
 CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
     Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
-ADDED = "CHOICES check_output derive find_pdf install_pdf load_observables project_file run_card"
+ADDED = """CHOICES Nuisances check_output derive find_pdf from_array install_pdf load_observables nuisances
+    project_file run_card"""
 COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
     demo info get cache"""
 
@@ -82,3 +85,13 @@ def test_a_set_of_format_1_still_opens(monkeypatch):
     assert [each.name for each in extended.observables] == ["card", "again"]
     assert extended.passed and extended.settings.method == "minimal"
     np.testing.assert_allclose(extended.pdf.groups[0].xf, small.groups[0].xf, rtol=1e-8)
+
+
+def test_a_set_of_format_2_still_opens(monkeypatch):
+    monkeypatch.chdir(FORMAT_1)
+    stored = sm.load_pdf(FORMAT_2 / "small")
+    again = sm.load_observable("card.yaml", name="again")
+    extended = sm.extend(FORMAT_2 / "small", again, backend="numpy")
+    assert [each.name for each in extended.observables] == ["a", "r", "again"]
+    assert extended.passed and extended.settings.method == "covariance"
+    np.testing.assert_allclose(extended.pdf.groups[0].xf, stored.groups[0].xf, rtol=1e-8)

@@ -8,7 +8,8 @@ from ...base.arrays import Floats, round_up
 from ...base.errors import InputError
 from ...base.runtime import get_backend
 from ...problem.goal import LEAST_TOLERANCE, MARGIN, Goal
-from ...problem.problem import Problem, shortfall
+from ...problem.linear import Linear
+from ...problem.problem import shortfall
 from ...problem.spectrum import orthonormal, spectrum
 from ..protocol import Certificate, Solution
 from .bound import certify
@@ -29,7 +30,7 @@ _SPARE = 0.97  # of a protected bin's tolerance is aimed at, when the others get
 class _Search:
     """Looks for vectors to follow the `fixed` ones, among the leading axes of what bins lack."""
 
-    def __init__(self, problem: Problem, fixed: Floats, tolerance: Floats, least: int = 0) -> None:
+    def __init__(self, problem: Linear, fixed: Floats, tolerance: Floats, least: int = 0) -> None:
         self._problem, self._fixed = problem, fixed
         self._given = ((problem.unit @ fixed) ** 2).sum(axis=1)
         self._rows = problem.unit - problem.unit @ fixed @ fixed.T
@@ -72,7 +73,7 @@ class _Search:
         return Solution(vectors, np.full(vectors.shape[1], -1), bound, proof)
 
 
-def _fewest(problem: Problem, tolerance: Floats, fixed: Floats) -> Solution:
+def _fewest(problem: Linear, tolerance: Floats, fixed: Floats) -> Solution:
     """The first size from the bound upwards that meets the tolerance. The whole subspace does."""
     search = _Search(problem, fixed, tolerance)
     proof, weights = search.certify(tolerance)
@@ -87,7 +88,7 @@ def _fewest(problem: Problem, tolerance: Floats, fixed: Floats) -> Solution:
     return search.solution(p, proof)
 
 
-def _best_of_size(problem: Problem, goal: Goal, fixed: Floats, n_eig: int) -> Solution:
+def _best_of_size(problem: Linear, goal: Goal, fixed: Floats, n_eig: int) -> Solution:
     """The `n_eig` vectors with the least error in the free rows. The others keep their tolerance."""
     free, size = goal.free, n_eig - fixed.shape[1]
     if size < 1 or not free.any():
@@ -108,7 +109,7 @@ def _best_of_size(problem: Problem, goal: Goal, fixed: Floats, n_eig: int) -> So
     return search.solution(p, replace(proof, bound=min(proof.bound, p.shape[1])))
 
 
-def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
+def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     if goal.settings.n_eig is None:
         return _fewest(problem, goal.tolerance, fixed)
     return _best_of_size(problem, goal, fixed, goal.settings.n_eig)

@@ -4,20 +4,25 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.output import PathLike, check_free, staged
-from ..base.tables import Block, text_cell
-from ..pdf.locate import find_pdf
-from ..readers.member_table import Reading, interpret
-from ..results.projection import Projection
-from ..results.record import read_projection
-from .stored import ReducedLike, load_reduced
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.output import PathLike, check_free, staged
+from ...base.tables import Block, text_cell
+from ...export.events import WRITERS, Job, Projected, Writer
+from ...pdf.load import read_outline
+from ...pdf.locate import find_pdf
+from ...pdf.model import set_index_of
+from ...readers.member_table import Reading, interpret
+from ...readers.protocol import Source
+from ...readers.samples.ids import Wanted
+from ...results.projection import Projection
+from ...results.record import read_projection
+from ..stored import ReducedLike, load_reduced
 
 
 def _projection(reduced: ReducedLike) -> Projection:
@@ -58,6 +63,11 @@ class ProjectedTable(Iterator[Block]):
         return next(self._runs)
 
 
+def _writer(path: Path) -> Writer | None:
+    source = Source(path, path.name)
+    return next((each for each in WRITERS if each.recognises(source)), None)
+
+
 def project_table(
     reduced: ReducedLike,
     table: PathLike,
@@ -73,14 +83,13 @@ def project_table(
     "members", how many columns are `labels`, and whether `values` are "weights" with member 0, or
     "ratios" or "shifts" without it. The answer is in kind.
     """
+    if _writer(Path(table)):
+        raise InputError(
+            f"{table}: this is no text table, so the result is a file. Name it with -o."
+        )
     projection = _projection(reduced)
     reading = interpret(Path(table), projection.members(inverse), rows, labels, values)
     return ProjectedTable(str(reading), _projected(projection, reading, inverse))
-
-
-class Projected(NamedTuple):
-    rows: int
-    reading: str
 
 
 def _write_rows(table: ProjectedTable, file: TextIO) -> Projected:
@@ -93,19 +102,49 @@ def _write_rows(table: ProjectedTable, file: TextIO) -> Projected:
     return Projected(count, table.reading)
 
 
+def _identity(reduced: ReducedLike) -> tuple[str, int | None]:
+    if isinstance(reduced, str | Path):
+        return (path := find_pdf(reduced)).stem, set_index_of(read_outline(path).meta.values)
+    return (pdf := load_reduced(reduced).pdf).name, pdf.set_index
+
+
 def project_file(
     reduced: ReducedLike,
     source: PathLike,
     output: PathLike | TextIO,
     *,
     force: bool = False,
+    ids: str | None = None,
+    first_member: int | None = None,
+    branch: str | None = None,
     **options: Any,
 ) -> Projected:
-    """`project_table`, with its `options`, into a stream or into a file, whole or not at all."""
+    """Project a file into one of the same format, whole or not at all. It is streamed.
+
+    An LHE or HepMC file gains the reduced set's weights, and a ROOT tree gets a friend. A table,
+    which takes the `options` of `project_table`, may also go into a stream.
+    """
     if not isinstance(output, str | os.PathLike):
         return _write_rows(project_table(reduced, source, **options), output)
     own = find_pdf(reduced).parent.iterdir() if isinstance(reduced, str | Path) else []
-    check_free([Path(output)], force, [Path(source), *own])
-    table = project_table(reduced, source, **options)
-    with staged(Path(output)) as hidden, hidden.open("w", encoding="utf-8") as file:
-        return _write_rows(table, file)
+    check_free([Path(output)], force, [path := Path(source), *own])
+    if not (writer := _writer(path)):
+        table = project_table(reduced, source, **options)
+        with staged(Path(output)) as hidden, hidden.open("w", encoding="utf-8") as file:
+            return _write_rows(table, file)
+    if (inverse := options.get("inverse", False)) and not writer.inverts:
+        raise InputError(f"{path}: --inverse takes no file of events. Give a table or a .npy file.")
+    projection, (name, first_id) = _projection(reduced), _identity(reduced)
+    wanted = Wanted(projection.members(), ids, first_member)
+    job = Job(
+        Source(path, name),
+        projection,
+        name,
+        first_id,
+        wanted,
+        branch,
+        options.get("values"),
+        inverse,
+    )
+    with staged(Path(output)) as hidden:
+        return writer.write(job, hidden)

@@ -1,0 +1,63 @@
+"""A sample's histograms for each member, as an observable at a scale that the user gives."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.cache import digest
+from ..base.errors import InputError
+from ..observables.binning import Binning
+from ..observables.model import Observable
+from .member_table import Members
+from .protocol import Source
+from .samples.ids import Wanted
+from .samples.load import load_sample, read_histograms
+from .samples.protocol import Request
+
+KIND = "histograms"
+
+
+def check_scales(scale: Any, count: int, place: object) -> Floats:
+    wrong = InputError(f"{place}: give its scale as one positive number of GeV, or as {count}.")
+    try:
+        scales = np.broadcast_to(np.asarray(scale, float), count)
+    except (TypeError, ValueError) as error:
+        raise wrong from error
+    if not ((scales > 0) & (scales < 1e30)).all():
+        raise wrong
+    return np.array(scales)
+
+
+def recognises(source: Source) -> bool:
+    return source.scale is not None
+
+
+def read(source: Source) -> Observable:
+    """Which weights are members is decided once the set is known."""
+    path, found = source.path, read_histograms(source, Request())
+    count = sum(len(each.weights) for each in found)
+    scales = check_scales(source.scale, count, path)
+
+    def lookup(name: str, core: int, extra: int, index: int | None) -> Floats:
+        request = Request(Wanted(Members(name, core, extra, index)))
+        members = load_sample(path, source.name, request).members
+        if len(members) != count:
+            raise InputError(
+                f"{path}: its rows and columns are in doubt. Save it as [bin, member]."
+            )
+        # Variations that the file lacks are taken as none; they do not enter the PDF uncertainty.
+        return members[:, [*range(members.shape[1]), *[0] * (1 + core + extra - members.shape[1])]]
+
+    edges = found[0].edges if len(found) == 1 else None
+    return Observable(
+        source.name,
+        path,
+        KIND,
+        digest(scales, *(each.weights for each in found)),
+        tuple(range(count)),
+        scales=scales,
+        bins_in_file=count,
+        binning=Binning(None if edges is None else edges[:, None]),
+        lookup=lookup,
+    )

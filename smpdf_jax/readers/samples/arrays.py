@@ -1,0 +1,126 @@
+"""Values [bin, member] as arrays, `hist` objects, NumPy files and text tables."""
+
+import itertools
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.numbering import numbering
+from ...base.tables import open_table
+from ..member_table import Members, interpret, varies_as_members
+from ..protocol import Source
+from .ids import lhapdf_id
+from .protocol import Format, Histogram, Request, damaged, pairs
+
+ROWS = ("bins", "members")
+_MEMBER_AXES = "member", "pdf", "replica", "weight", "variation", "syst"
+_LABELS = 3  # columns before the values that are tried
+
+
+def as_matrix(given: Any, place: str) -> Floats:
+    try:
+        values = np.atleast_2d(np.asarray(given).astype(float, casting="same_kind"))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{place}: not an array of numbers. Give one as [bin, member].") from error
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"{place}: its shape is {values.shape}. Give an array [bin, member].")
+    return values
+
+
+def from_array(given: Any, name: str, request: Request, place: str) -> Histogram:
+    values, known = as_matrix(given, place), request.wanted.members
+    settled = known and known.layouts(values.shape[1]) and not known.layouts(len(values))
+    if not request.rows and not settled and not varies_as_members(values):
+        raise InputError(
+            f"{place}: its rows look like members, but [bin, member] is expected. Settle it with "
+            "--rows members or --rows bins."
+        )
+    return Histogram(name, values.T if request.rows == "members" else values)
+
+
+def from_hist(given: Any, name: str) -> Histogram:
+    """From any histogram with the UHI interface, one of whose axes runs over the members."""
+    axes = list(given.axes)
+    titles = [f"{getattr(a, 'name', '')} {getattr(a, 'label', '')}".lower() for a in axes]
+    named = [i for i, title in enumerate(titles) if any(word in title for word in _MEMBER_AXES)]
+    found = named if len(named) == 1 else [i for i, a in enumerate(axes) if a.traits.discrete]
+    if len(found) != 1:
+        raise InputError(f"{name}: no single axis runs over the members. Name that axis `member`.")
+    members = axes.pop(found[0])
+    weights = np.moveaxis(np.asarray(given.values(), float), found[0], -1).reshape(-1, len(members))
+    continuous = len(axes) == 1 and not axes[0].traits.discrete
+    edges = np.array(list(axes[0]), float) if continuous else None
+    if not members.traits.discrete:
+        return Histogram(name, weights, edges=edges)
+    labels = list(map(str, members))
+    ids, counted = list(map(lhapdf_id, labels)), numbering(labels)
+    ids = ids if any(ids) else [counted.get(i) for i in range(len(labels))]
+    nominal = weights[:, labels.index("nominal")] if "nominal" in labels else None
+    return Histogram(name, weights, ids, nominal, edges)
+
+
+def load_numpy(path: Path, mapped: bool = False) -> dict[str, Any]:
+    """The arrays of a `.npz` file, or the one of a `.npy` file."""
+    try:
+        content = np.load(path, mmap_mode="r" if mapped else None)
+        if isinstance(content, np.ndarray):
+            return {"values": content}
+        with content:
+            return dict(content)
+    except (ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise damaged(path, error) from error
+
+
+def _read_numpy(source: Source, request: Request) -> list[Histogram]:
+    arrays, found = load_numpy(source.path), []
+    for name in [key for key, each in arrays.items() if np.ndim(each) > 1] or [*arrays][:1]:
+        made = from_array(arrays[name], name, request, str(source.path))
+        edges = np.asarray(arrays.get(f"{name}_edges", arrays.get("edges", ())))
+        fits = edges.shape == (len(made.weights) + 1,) and edges.dtype.kind in "fiu"
+        found.append(made._replace(edges=pairs(edges)) if fits else made)
+    return found
+
+
+def _table_values(path: Path, members: Members, rows: str | None) -> Floats:
+    reading = interpret(path, members, {"bins": "events"}.get(rows or "", rows), None, "weights")
+    return np.concatenate([values for _, values in reading.blocks()])
+
+
+def _read_table(source: Source, request: Request) -> list[Histogram]:
+    """Where the size of the set is not known, every size that the table allows is tried."""
+    path, rows = source.path, request.rows
+    if known := request.wanted.members:
+        return [Histogram("values", _table_values(path, known, rows))]
+    table, found = open_table(path), {}
+    across = table.columns - table.text_columns()
+    for count in {len(table.head(10**5)), *range(across - _LABELS, across + 1)} - {0, 1, 2}:
+        try:
+            values = _table_values(path, Members("the set", count - 1, 0), rows)
+        except InputError:
+            continue
+        if rows or varies_as_members(values):
+            found[values.shape] = values
+    # A member could pass for a label only if it is a whole number, so the widest reading stands.
+    widest = [max(each) for _, each in itertools.groupby(sorted(found), lambda shape: shape[0])]
+    if len(widest) != 1:
+        table.read(across)  # names a faulty cell, if that is the cause
+        raise InputError(
+            f"{path}: it is not clear where the members are. Give a row for each bin and a column "
+            "for each member, with --rows bins, or name the set with --pdf."
+        )
+    return [Histogram("values", found[widest[0]])]
+
+
+NUMPY = Format(
+    lambda source: (
+        source.head.startswith(b"\x93NUMPY")
+        or (source.head.startswith(b"PK") and b".npy" in source.head[:512])
+    ),
+    _read_numpy,
+)
+TABLE = Format(lambda source: not source.gzipped, _read_table)

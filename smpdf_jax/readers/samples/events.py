@@ -1,0 +1,61 @@
+"""Text files of events, read one event at a time, and able to take further weights."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ..protocol import Source
+from .ids import lhapdf_id
+from .protocol import Histogram
+
+
+class Event(NamedTuple):
+    text: bytes
+    weights: Floats | None
+    """None for what stands after the last event."""
+
+
+class Added(NamedTuple):
+    """The weights that a file is to get."""
+
+    name: str
+    size: int
+    first_id: int | None
+
+
+class Events(Protocol):
+    names: Sequence[str]
+    nominal: int | None
+    """Which of the weights is the nominal one."""
+
+    def __init__(self, source: Source) -> None: ...
+
+    @staticmethod
+    def recognises(source: Source) -> bool: ...
+
+    def __iter__(self) -> Iterator[Event]:
+        """All that follows the header, once."""
+
+    def header_with(self, added: Added) -> bytes: ...
+
+    def event_with(self, text: bytes, added: Added, values: Floats) -> bytes: ...
+
+
+def no_events(source: Source) -> InputError:
+    return InputError(f"{source.path}: it holds no events. Give a file that has some.")
+
+
+def total(source: Source, events: Events) -> list[Histogram]:
+    """One bin: the mean of each weight."""
+    sums, count = np.zeros((1, len(events.names))), 0
+    for event in events:
+        if event.weights is not None:
+            sums, count = sums + event.weights, count + 1
+    if not count:
+        raise no_events(source)
+    nominal = None if events.nominal is None else sums[:, events.nominal] / count
+    ids = list(map(lhapdf_id, events.names))
+    return [Histogram("total", sums / count, ids, nominal, unit="other")]

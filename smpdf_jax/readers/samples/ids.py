@@ -1,0 +1,174 @@
+"""Which of a file's weights are the members of a set. Only IDs are trusted, never a group's label."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError, warn
+from ...base.text import to_number
+from ...observables.model import spell_bins
+from ..member_table import Members
+
+_ID = re.compile(r"""(?i)pdf(?:[ _]?set)?[ _=:"']*(\d{3,9})(?!\d)""")
+_MEMBER = re.compile(r"(?i)member_?id\s*=\s*(\d{1,5})")
+_FACTOR = re.compile(
+    r"""(?i)(?:mu[rf]|renscfact|facscfact|alpsfact)[ =:"']*(\d+\.?\d*(?:[de][+-]?\d+)?)"""
+)
+_OTHER = re.compile(r"""(?i)dyn_scale(?!(_choice)?[ ="']*-1)|me_only""")
+_LEAST_ID = 1000  # smaller numbers count members from 0
+_LEAST_RUN = 3  # fewer consecutive IDs are central members of several sets
+_NEAR = 0.25  # a nominal weight further than this from the members has another normalisation
+
+
+def lhapdf_id(name: str) -> int | None:
+    """The ID in a weight's name, unless that weight varies something else too."""
+    found = _ID.findall(name)
+    if not found or _OTHER.search(name) or any(to_number(f) != 1 for f in _FACTOR.findall(name)):
+        return None
+    member = _MEMBER.search(name) if len(found) == 1 else None
+    return int(found[0]) + (int(member[1]) if member else 0)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What is known of the set beforehand."""
+
+    members: Members | None = None
+    ids: str | None = None
+    """FIRST or FIRST-LAST, where FIRST is the ID of member 0."""
+    first_member: int | None = None
+    """Of weights that have no IDs."""
+
+
+class Choice(NamedTuple):
+    columns: list[int]
+    """The position of each member among the weights, from the first that is there."""
+    has_central: bool
+    first_id: int | None = None
+
+    def __str__(self) -> str:
+        first, count = int(not self.has_central), len(self.columns)
+        ids = f" of the set with ID {self.first_id}" if self.first_id else ", by position"
+        return f"members {first} to {first + count - 1}{ids}" + (
+            "" if self.has_central else ", with no member 0"
+        )
+
+    def take(
+        self, weights: Floats, nominal: Floats | None, source: str, check: bool = True
+    ) -> Floats:
+        """From [any, weights] to [any, members]. The nominal weight stands in for member 0."""
+        chosen = weights[:, self.columns]
+        if self.has_central:
+            return chosen
+        typical = np.abs(chosen).sum(axis=0).mean()
+        if nominal is None or (check and abs(np.abs(nominal).sum() - typical) > _NEAR * typical):
+            raise InputError(
+                f"{source}: member 0 is missing, and no nominal weight of the members' size can "
+                "stand in. Produce the file with member 0."
+            )
+        return np.column_stack([nominal, chosen])
+
+
+def _runs(ids: Sequence[int]) -> list[range]:
+    starts = [i for i in ids if i - 1 not in ids]
+    ends = [i + 1 for i in ids if i + 1 not in ids]
+    return [range(*pair) for pair in zip(starts, ends, strict=True)]
+
+
+def _asked(text: str) -> tuple[int, int | None]:
+    found = re.fullmatch(r"\s*(\d{1,10})(?:\s*-\s*(\d{1,10}))?\s*", text)
+    if not found or not 0 < int(found[2] or int(found[1]) + 1) - int(found[1]) < 10**5:
+        raise InputError(f"{text!r} names no IDs. Give those of a set, as in 306000-306102.")
+    return int(found[1]), int(found[2]) if found[2] else None
+
+
+def _first_id(runs: list[range], wanted: Wanted, source: str, held: str) -> int:
+    known = wanted.members
+    if wanted.ids:
+        return _asked(wanted.ids)[0]
+    if runs[0].start < 2 and runs[-1].start < _LEAST_ID:
+        return 0
+    if known and known.set_index and runs[-1].start >= _LEAST_ID:
+        return known.set_index
+    sets = [run for run in runs if len(run) >= _LEAST_RUN]
+    if len(sets) != 1:
+        cause = "several sets, or one with gaps" if sets else "no set with error members"
+        raise InputError(
+            f"{source}: its weights hold {cause}: IDs {held}. Choose one set with --pdf SET or "
+            "--ids FIRST-LAST."
+        )
+    if (start := sets[0].start) % 10 > 1:  # LHAPDF starts a set with errors at a round number
+        raise InputError(
+            f"{source}: its IDs {held} do not show where the set starts. Give member 0's ID with --ids."
+        )
+    return start - start % 10
+
+
+def _last_id(first: int, runs: list[range], wanted: Wanted, source: str, held: str) -> int:
+    if wanted.ids and (last := _asked(wanted.ids)[1]):
+        return last
+    if known := wanted.members:
+        core = first + known.core
+        return core + known.extra * any(core + 1 in run for run in runs)
+    last = next((run[-1] for run in runs if first + 1 in run), first + 1)
+    if any(0 < run.start - last < 5 and run.start % 10 for run in runs):
+        raise InputError(
+            f"{source}: its IDs {held} have a gap after {last}, so members may be missing. Say where "
+            "the set ends with --pdf SET or --ids FIRST-LAST."
+        )
+    return last
+
+
+def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
+    """Of two weights with one ID, the one that stands next to the other members is taken."""
+    places: dict[int, list[int]] = {}
+    for place, each in enumerate(ids):
+        if each is not None:
+            places.setdefault(each, []).append(place)
+    if not places:
+        raise InputError(
+            f"{source}: none of its weights names an LHAPDF ID. Give a file with PDF weights, or "
+            "save the members' values as a table."
+        )
+    runs, held = _runs(sorted(places)), spell_bins(sorted(places), ", ")[:400]
+    first = _first_id(runs, wanted, source, held)
+    last = _last_id(first, runs, wanted, source, held)
+    if missing := [i for i in range(first + 1, last + 1) if i not in places]:
+        name = wanted.members.name if wanted.members else "the set"
+        raise InputError(
+            f"{source}: the members of {name} with IDs {spell_bins(missing, ', ')} are missing. It has "
+            f"{held}. Check the set, or give its IDs in this file with --ids FIRST-LAST."
+        )
+    if len(places[first + 1]) > 1 and len(places[last]) > 1:
+        warn(f"{source}: it holds the set with ID {first} more than once. The first is taken.")
+    anchor = places[first + 1][0]
+    members = [i for i in range(first, last + 1) if i in places]
+    columns = [min(places[i], key=lambda p: abs(p - anchor - (i - first - 1))) for i in members]
+    return _fitting(Choice(columns, first in places, first or None), wanted, source)
+
+
+def by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> Choice:
+    """For weights without IDs. `usual` is the first member, where the file leaves no doubt."""
+    first, known = wanted.first_member, wanted.members
+    if first is None and known and len(ways := {zero for zero, _ in known.layouts(width)}) == 1:
+        first = int(not ways.pop())
+    if (first := usual if first is None else first) not in (0, 1):
+        raise InputError(
+            f"{source}: its {width} weights have no IDs. Say whether they start with member 0 with "
+            "--first-member 0 or --first-member 1."
+        )
+    return _fitting(Choice(list(range(width)), first == 0), wanted, source)
+
+
+def _fitting(choice: Choice, wanted: Wanted, source: str) -> Choice:
+    known = wanted.members
+    if known and choice.has_central not in [zero for zero, _ in known.layouts(len(choice.columns))]:
+        raise InputError(
+            f"{source}: it has {choice}, but {known.name} has members 0 to {known.core + known.extra}. "
+            "Give the set that the weights were made with."
+        )
+    return choice

@@ -1,0 +1,91 @@
+"""What the reader of a sample's format is asked, and what it gives."""
+
+import gzip
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.text import MAX_LINE, decode, to_number
+from ..protocol import Source
+from .ids import Wanted
+
+Unit = Literal["events", "cross sections", "other"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's choices for reading a sample."""
+
+    wanted: Wanted = field(default_factory=Wanted)
+    histograms: Sequence[str] = ()
+    """Patterns of the names to keep."""
+    rows: str | None = None
+    variable: str | None = None
+    edges: Sequence[float] | None = None
+    weight: str | None = None
+    branch: str | None = None
+
+
+class Histogram(NamedTuple):
+    name: str
+    weights: Floats  # [bin, any weight]
+    ids: Sequence[int | None] | None = None
+    """Of each weight: an LHAPDF ID or a member's number. None if the file gives neither."""
+    nominal: Floats | None = None  # [bin]
+    edges: Floats | None = None  # [bin, (lower, upper)]
+    unit: Unit = "events"
+    first_member: int | None = 0
+    """Of weights without `ids`, unless that is in doubt."""
+
+
+class Format(NamedTuple):
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source, Request], list[Histogram]]
+
+
+def pairs(edges: Sequence[float] | Floats) -> Floats:
+    return np.column_stack([edges[:-1], edges[1:]]).astype(float)
+
+
+def raw_lines(source: Source) -> Iterator[bytes]:
+    """The lines of a file that may be gzipped, as they stand."""
+    try:
+        with gzip.open(source.path) if source.gzipped else source.path.open("rb") as file:
+            while line := file.readline(MAX_LINE):
+                if len(line) == MAX_LINE:
+                    raise InputError(f"{source.path}: a line is endless. Check the file.")
+                yield line
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise damaged(source.path, error) from error
+
+
+def whole_text(source: Source, limit: int = 2**31) -> str:
+    content = bytearray()
+    for line in raw_lines(source):
+        content += line
+        if len(content) > limit:
+            raise InputError(f"{source.path}: it is beyond the limit of {limit:,} bytes. Split it.")
+    return decode(bytes(content))
+
+
+def numbers(words: Sequence[str] | Sequence[bytes], place: object) -> Floats:
+    """As C or Fortran writes them. They need not be finite."""
+    try:
+        return np.array(list(map(float, words)))
+    except ValueError:
+        texts = [w.decode(errors="replace") if isinstance(w, bytes) else w for w in words]
+    found = list(map(to_number, texts))
+    if None in found:
+        raise InputError(f"{place}: {texts[found.index(None)][:30]!r} is no number. Correct it.")
+    return np.array(found)
+
+
+def damaged(path: Path | str, cause: object) -> InputError:
+    cause = " ".join(str(cause).split())[:120]
+    return InputError(f"{path}: it is damaged or cut short ({cause}). Copy or produce it again.")

@@ -1,0 +1,48 @@
+"""How each nuisance parameter shifts each sample."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..results.templates import Templates
+from .style import colour, legend, mark_blocks, new_figure, short, whole_ticks
+
+_NAMED = 7  # parameters with a colour of their own
+_MOST_SAMPLES = 12
+
+
+def template_figure(result: Templates) -> Figure:
+    samples, channels = result.samples[:_MOST_SAMPLES], result.channels
+    tall = 1.8 * (len(channels) > 1)
+    figure, panels = new_figure(7.5, 1.4 + tall + 2.6 * len(samples), len(samples), fitted=True)
+    own = channels[0].edges if len(channels) == 1 else None
+    own = own if own is not None and np.isfinite(own).all() else None
+    edges = (
+        np.arange(len(result.total) + 1) - 0.5 if own is None else np.append(own[:, 0], own[-1, 1])
+    )
+    for axes, sample in zip(panels, samples, strict=True):
+        scale = 100 / np.where(sample.nominal == 0, np.inf, np.abs(sample.nominal))
+        band = sample.sigma * scale
+        shown = {"all members": axes.stairs(band, edges, baseline=-band, fill=True, color="0.88")}
+        for i, (name, shift) in enumerate(sample.parameters.items()):
+            named = i < _NAMED or name in sample.variations
+            shade, width = (colour(i), 1.3) if named else ("0.55", 0.5)
+            dashes = "--" if name in sample.variations else "-"
+            shown[short(name) if named else "further parameters"] = axes.stairs(
+                shift * scale,
+                edges,
+                baseline=None,
+                color=shade,
+                lw=width,
+                ls=dashes,
+                zorder=2 + named,
+            )
+        axes.set(ylabel="Shift by one sigma [%]", title=short(sample.name), xlim=edges[[0, -1]])
+        if own is None:
+            whole_ticks(axes.xaxis)
+    if len(channels) > 1:
+        names, counts = [short(c.name, 28) for c in channels], [c.n_bins for c in channels]
+        mark_blocks(panels[-1], names, counts, both=False)
+    else:
+        panels[-1].set_xlabel("Bin" if own is None else short(channels[0].name))
+    legend(figure, list(shown.values()), list(shown))
+    return figure
