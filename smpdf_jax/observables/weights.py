@@ -82,6 +82,8 @@ class Weights:
     """The PDG code of each beam's hadron. Flavours are already conjugated for an antiparticle."""
     loops: int | None
     """The highest order in the file, counted from the leading one; None for an FK table."""
+    doubts: tuple[str, ...] = ()
+    """What its reader has to warn of."""
 
     def keeping(self, tiles: Bools) -> "Weights":
         """Only these tiles, and the vectors that they use."""

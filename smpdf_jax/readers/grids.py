@@ -1,5 +1,6 @@
 """What the readers of all grid formats share: the cache, the worker, and the checks on a choice."""
 
+import gzip
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,22 @@ from ..observables.weights import Tiles, Vectors, Weights
 from .protocol import Source
 from .worker import Parser, parse_apart
 
+_MAX_UNPACKED = 2**32
+
+
+def unpacked(path: Path) -> bytes:
+    """The whole of a file that may be gzipped."""
+    with path.open("rb") as file:
+        zipped, _ = file.read(2) == b"\x1f\x8b", file.seek(0)
+        stream, pieces = gzip.GzipFile(fileobj=file) if zipped else file, []
+        while piece := stream.read(2**24):
+            pieces.append(piece)
+            if len(pieces) * 2**24 > _MAX_UNPACKED:
+                raise InputError(
+                    f"{path}: it is beyond the limit of {_MAX_UNPACKED:,} bytes. Split it."
+                )
+    return b"".join(pieces)
+
 
 def _hash_file(path: Path) -> str:
     state = xxhash.xxh3_128()
@@ -28,15 +45,16 @@ def _to_entry(weights: Weights) -> store.Entry:
     parts = vars(weights.binning).items()
     arrays = {key: value for key, value in parts if isinstance(value, np.ndarray)}
     texts = {key: value for key, value in parts if key not in arrays}
-    facts = [weights.n_bins, weights.hadrons, weights.loops, texts]
+    facts = [weights.n_bins, weights.hadrons, weights.loops, texts, weights.doubts]
     return facts, arrays | weights.vectors._asdict() | weights.tiles._asdict()
 
 
 def _from_entry(entry: store.Entry) -> Weights:
-    (n_bins, hadrons, loops, texts), arrays = entry
+    (n_bins, hadrons, loops, texts, doubts), arrays = entry
     vectors = Vectors(*(arrays.pop(name) for name in Vectors._fields))
     tiles = Tiles(*(arrays.pop(name) for name in Tiles._fields))
-    return Weights(vectors, tiles, n_bins, Binning(**arrays, **texts), tuple(hadrons), loops)
+    binning = Binning(**arrays, **texts)
+    return Weights(vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts))
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,8 @@ class GridReader:
             warn(f"{path}: {order} was asked for, but it ends at {ORDERS[weights.loops]}.")
         if source.antiproton and min(weights.hadrons) > 0:
             warn(f"{path}: MCgrid has built the beams into its luminosity, so it is used as it is.")
+        for doubt in weights.doubts:
+            warn(f"{path}: {doubt}")
         bins = tuple(range(weights.n_bins))
         return Observable(
             source.name,

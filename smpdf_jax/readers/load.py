@@ -26,7 +26,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 _BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
 _MOST_WORKERS = 8
-_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
+_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|appl|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
 
 
 def _chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:

@@ -31,7 +31,7 @@ def _from_evolution(pid: int) -> list[tuple[int, float]]:
     return quarks + [(-quark, sign * factor) for quark, factor in quarks]
 
 
-def _in_pdg_basis(channel: Channel, evolution: bool) -> Channel:
+def in_pdg_basis(channel: Channel, evolution: bool) -> Channel:
     for pids, factor in channel:
         sides = [_from_evolution(pid) if evolution else [(pid or 21, 1.0)] for pid in pids]
         for parts in itertools.product(*sides):
@@ -151,7 +151,7 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     sizes = np.array(grid.bin_normalizations())
     builder = WeightsBuilder(path, Binning(np.array(grid.bin_limits(), float), sizes), hadrons)
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
-    channels = [builder.factorise(_in_pdg_basis(each, evolution)) for each in grid.channels()]
+    channels = [builder.factorise(in_pdg_basis(each, evolution)) for each in grid.channels()]
     factors = (1 / sizes).tolist()
     scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)
     for order, bin, channel, subgrid in _subgrids(grid, orders):

@@ -35,14 +35,18 @@ class Source:
         return self.head.startswith(b"\x1f\x8b")
 
     @cached_property
-    def text(self) -> str:
-        """The file's start as text, unpacked if it is gzipped."""
+    def start(self) -> bytes:
+        """The file's start, unpacked if it is gzipped."""
         try:
-            return decode(
+            return (
                 zlib.decompressobj(31).decompress(self.head, _HEAD) if self.gzipped else self.head
             )
         except zlib.error:
-            return ""
+            return b""
+
+    @cached_property
+    def text(self) -> str:
+        return decode(self.start)
 
 
 class Reader(Protocol):

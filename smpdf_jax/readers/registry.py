@@ -1,35 +1,29 @@
 """The formats, and which of them a file is in."""
 
 from ..base.errors import InputError
-from . import applgrid, histograms, pineappl, table
+from . import fk_text, histograms, pineappl, table
+from .applgrid import appl, root
 from .protocol import Reader, Source
 
 READERS: tuple[Reader, ...] = (
     pineappl.READER,
     histograms,
-    applgrid.READER,
+    root.READER,
+    appl.READER,
+    fk_text.READER,
     table,
 )
 """The first that recognises a file reads it."""
-
-
-def _foreign(source: Source) -> str | None:
-    text = source.text
-    if text.split(maxsplit=1)[:1] == ["1234567890"]:
-        return "a fastNLO table"
-    if "GridDesc" in text[:2000] or "_GridInfo" in text or "{FastKernel" in text:
-        return "an FK table in the old text format"
-    # This binary format has no signature.
-    return "in APPLgrid's .appl format" if ".appl" in source.path.suffixes else None
 
 
 def reader_of(source: Source) -> Reader:
     if reader := next((each for each in READERS if each.recognises(source)), None):
         return reader
     path = source.path
-    if what := _foreign(source):
+    if source.text.split(maxsplit=1)[:1] == ["1234567890"]:
         raise InputError(
-            f"{path}: this is {what}. Convert it first: pineappl import {path} OUT.pineappl.lz4 PDFSET"
+            f"{path}: this is a fastNLO table. Convert it first: "
+            f"pineappl import {path} OUT.pineappl.lz4 PDFSET"
         )
     if source.gzipped:
         raise InputError(

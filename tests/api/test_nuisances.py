@@ -88,6 +88,9 @@ WRITERS = {
     "a.npz": lambda path: np.savez(path, met=VALUES, edges=samples.EDGES),
     "a.csv": lambda path: np.savetxt(path, VALUES, delimiter=","),
     "numbered.txt": lambda path: np.savetxt(path, np.c_[range(12), VALUES]),
+    "titled.csv": lambda path: np.savetxt(
+        path, VALUES, delimiter=",", header=",".join(f"pdf{i}" for i in range(101)), comments=""
+    ),
     "by_member.txt": lambda path: np.savetxt(path, VALUES.T),
     "a.root": write_th1,
     "old.yoda": lambda path: write_yoda(path, 2),

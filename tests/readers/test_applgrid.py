@@ -5,7 +5,7 @@ import pytest
 import uproot
 
 import smpdf_jax as sm
-from smpdf_jax.readers import applgrid, luminosities
+from smpdf_jax.readers.applgrid import luminosities, root
 
 NNPDF = "NNPDF30_nlo_as_0118"
 
@@ -74,23 +74,63 @@ def test_an_antiproton_beam_raises_the_top_rate(data):
     assert (second.central > 1.02 * first.central).all()  # valence quarks meet valence antiquarks
 
 
+def edit(monkeypatch, **changes):
+    """Make ROOT files seem to have these records changed, or added."""
+
+    class Edited(root.Folder):
+        def __init__(self, folder):
+            super().__init__(folder)
+            self.stored, self.names = self.names, self.names | set(changes)
+
+        def numbers(self, name):
+            stored = super().numbers(name) if name in self.stored else None
+            return np.array(changes.get(name, np.array)(stored))
+
+    monkeypatch.setattr(root, "Folder", Edited)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"Novel": list},
+        {"State": lambda s: s + 7 * (np.arange(len(s)) == 9)},
+        {"State": lambda s: s[1:]},
+    ],
+)
+def test_what_is_unknown_is_refused(data, monkeypatch, changes):
+    edit(monkeypatch, **changes)
+    with pytest.raises(sm.InputError, match="does not know"):
+        root.read_root(data.file("applgrid", "ttbar_y_7tev"), None, False)
+
+
+def test_protons_at_the_tevatrons_energy_are_doubted(data, monkeypatch):
+    edit(monkeypatch, State=lambda state: np.where(state == 7000, 1960, state))
+    pp, ppbar = (
+        root.read_root(data.file("applgrid", "ttbar_y_7tev"), 0, flag) for flag in (False, True)
+    )
+    assert "@antiproton" in pp.doubts[0] and not ppbar.doubts
+
+
+def test_the_state_of_may_2019(data):
+    paths = [data.root / f"more/applgrid/amcblast_{month}2019_hw.root" for month in ("apr", "may")]
+    april, may = sm.convolve(data.pdf(NNPDF), paths, backend="numpy")
+    np.testing.assert_allclose(may.central, april.central, rtol=1e-4)
+
+
 def test_combined_bins_and_corrections(data, monkeypatch):
     path = data.file("applgrid", "atlas-incljets-r06-arxiv-1112")
     with uproot.open(path) as file:
-        correction = np.prod(applgrid._Record(file["grid"], "Corrections").vectors(), axis=0)
+        correction = np.prod(root.Folder(file["grid"]).vectors("Corrections"), axis=0)
         widths = file["grid/reference"].axis().widths()
     assert (abs(correction - 1) < 0.5).all() and (correction != 1).any()
-    stored = applgrid._numbers
-
-    def edited(folder, name, least=0):
-        if name == "State":
-            return stored(folder, name) + (np.arange(10) == 7)
-        return np.array([1.5, 3.5, 2.5]) if name == "CombineBins" else stored(folder, name, least)
-
     plain = sm.load_observable(path)
-    monkeypatch.setattr(applgrid, "_numbers", edited)
+    edit(
+        monkeypatch,
+        State=lambda state: state + (np.arange(10) == 7),
+        CombineBins=lambda _: [1.5, 3.5, 2.5],
+    )
     joined = sm.Observable(
-        "joined", path, "applgrid", "", (0, 1, 2), weights=applgrid.read_applgrid(path, None, False)
+        "joined", path, "applgrid", "", (0, 1, 2), weights=root.read_root(path, None, False)
     )
     apart, together = sm.convolve(data.pdf(NNPDF), [plain, joined], backend="numpy", cache=False)
     expected = np.add.reduceat(apart.central * correction * widths, [0, 1, 4])

@@ -95,8 +95,6 @@ def test_refused_grids(smpdf, tmp_path, toy_set, options, cause):
     [
         ("jets.tab", b"1234567890\n25000\n"),
         ("jets.tab.gz", gzip.compress(b"1234567890\n25000\n")),
-        ("w.appl", gzip.compress(b"\x01\x02")),
-        ("FK_NMC.dat", b"{GridDesc" + b"_" * 51 + b"\n"),
     ],
 )
 def test_formats_to_convert(smpdf, tmp_path, toy_set, name, content):

@@ -1,6 +1,7 @@
 """Values [bin, member] as arrays, `hist` objects, NumPy files and text tables."""
 
 import itertools
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -19,6 +20,7 @@ from .protocol import Format, Histogram, Request, damaged, pairs
 
 ROWS = ("bins", "members")
 _MEMBER_AXES = "member", "pdf", "replica", "weight", "variation", "syst"
+_MEMBER_TITLE = re.compile(r"(?i)pdf|mem|rep|eig|weight|^[mw]_?\d")
 _LABELS = 3  # columns before the values that are tried
 
 
@@ -98,6 +100,8 @@ def _read_table(source: Source, request: Request) -> list[Histogram]:
         return [Histogram("values", _table_values(path, known, rows))]
     table, found = open_table(path), {}
     across = table.columns - table.text_columns()
+    if not rows and table.header and _MEMBER_TITLE.search(table.header[-1]):
+        rows = "bins"
     for count in {len(table.head(10**5)), *range(across - _LABELS, across + 1)} - {0, 1, 2}:
         try:
             values = _table_values(path, Members("the set", count - 1, 0), rows)

@@ -9,7 +9,7 @@ from ...base.arrays import Floats
 from ...base.errors import InputError
 from ..protocol import Source
 from .ids import lhapdf_id
-from .protocol import Histogram
+from .protocol import Histogram, raw_lines
 
 
 class Event(NamedTuple):
@@ -42,6 +42,15 @@ class Events(Protocol):
     def header_with(self, added: Added) -> bytes: ...
 
     def event_with(self, text: bytes, added: Added, values: Floats) -> bytes: ...
+
+
+def event_lines(source: Source) -> Iterator[bytes]:
+    if b"\0" in source.start[:64] or (b"\r" in source.start and b"\n" not in source.start):
+        raise InputError(
+            f"{source.path}: it is in UTF-16 or has old Mac line ends, which programs for events do "
+            "not read. Save it as UTF-8 with Unix line ends."
+        )
+    return raw_lines(source)
 
 
 def no_events(source: Source) -> InputError:

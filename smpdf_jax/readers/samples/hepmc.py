@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from ...base.arrays import Floats
 from ..protocol import Source
-from .events import Added, Event
-from .protocol import damaged, numbers, raw_lines
+from .events import Added, Event, event_lines
+from .protocol import damaged, numbers
 
 _NOMINAL = re.compile(r"(?i)(weight|default|nominal|0|)(_merging=[\d.]+)?")
 _RANDOM = 11  # in version 2's event line: the count of random states, which the weights follow
@@ -39,7 +39,7 @@ class HepMCFile:
         return source.text.lstrip().startswith("HepMC::")
 
     def __init__(self, source: Source) -> None:
-        self._path, self._blocks = source.path, self._split(raw_lines(source))
+        self._path, self._blocks = source.path, self._split(event_lines(source))
         self._header, self._first = next(self._blocks), next(self._blocks, b"")
         self._old = b"Asciiv3" not in self._header
         self._named = _line(b"N", self._first) if self._old else _line(b"W", self._header)

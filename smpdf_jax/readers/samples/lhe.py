@@ -8,8 +8,8 @@ from html import escape, unescape
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ..protocol import Source
-from .events import Added, Event
-from .protocol import damaged, numbers, raw_lines
+from .events import Added, Event, event_lines
+from .protocol import damaged, numbers
 
 _DECLARED = re.compile(rb"(?s)<weight\s([^>]*?)(?:/>|>(.*?)</weight\s*>)")
 _ID = re.compile(rb"""\bid\s*=\s*["']\s*([^"']*?)\s*["']""")
@@ -37,7 +37,7 @@ class LheFile:
         return "<LesHouchesEvents" in source.text[:4096]
 
     def __init__(self, source: Source) -> None:
-        self._path, self._lines = source.path, raw_lines(source)
+        self._path, self._lines = source.path, event_lines(source)
         self._header = self._until(b"</init>")
         if b"</init>" not in self._header:
             raise damaged(self._path, "it has no <init> block")

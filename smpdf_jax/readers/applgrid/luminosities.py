@@ -4,13 +4,14 @@ A luminosity is a list of matrices over (first parton, second parton). Partons a
 code, from -6 to 6 with the gluon as 0, and the photon as 7; negative indices count from the end.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Floats
-from .builder import Channel
+from ...base.arrays import Floats
+from ..builder import Channel
 
 _SIZE = 14
 _CODES = (21, 1, 2, 3, 4, 5, 6, 22, -6, -5, -4, -3, -2, -1)
@@ -143,10 +144,13 @@ BUILT_IN = (*_NEUTRAL, *(f"mcfm-w{sign}{ending}" for sign in "pm" for ending in 
 
 
 def _ckm_squared(charge: int, stored: Floats | None) -> Floats:
-    """|V|² between partons, from a file's 3×3 CKM matrix or 13×13 table, or APPLgrid's default."""
+    """|V|² between partons, from a file's 3×3 CKM matrix or table of partons, or APPLgrid's default."""
     squared = np.zeros((_SIZE, _SIZE))
     if stored is not None and stored.size != 9:
-        squared[np.ix_(range(-6, 7), range(-6, 7))] = stored[:169].reshape(13, 13)
+        if stored.size not in (13**2, 14**2):
+            raise ValueError(f"its CKM table has {stored.size} entries")
+        partons = range(-6, math.isqrt(stored.size) - 6)
+        squared[np.ix_(partons, partons)] = stored.reshape(len(partons), -1)
         return squared
     ups, downs = [charge * q for q in (2, 4, 6)], [-charge * q for q in _DOWN]
     squared[np.ix_(ups, downs)] = (_DEFAULT_CKM if stored is None else stored.reshape(3, 3)) ** 2

@@ -1,0 +1,1 @@
+"""APPLgrid: one kind of grid, in two containers."""
