@@ -84,6 +84,8 @@ def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
             options["order"] = choice
         elif choice.upper().startswith("Q="):
             options["scale"] = choice[2:]
+        elif choice.startswith("mu="):
+            options["mu"] = choice[3:]
         elif choice == "antiproton":
             options["antiproton"] = True
         else:
@@ -128,8 +130,8 @@ def load_observables(
 ) -> list[Observable]:
     """Observables as the command line spells them: [NAME=]FILE[@CHOICE...], then those to `derive`.
 
-    A choice is an order, `antiproton`, `Q=GEV` or bins, and `defaults` are `load_observable`'s. Expressions
-    may also use the observables of a `reduced` set.
+    A choice is an order, `antiproton`, `mu=FORM`, `Q=GEV` or bins, and `defaults` are
+    `load_observable`'s. Expressions may also use the observables of a `reduced` set.
     """
     if derived_only and not derive:
         raise InputError('--derived-only leaves no observable. Add --derive "NAME=EXPR".')

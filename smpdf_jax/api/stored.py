@@ -36,6 +36,7 @@ def _reloaded(old: Observable, cache: bool) -> Observable:
             "order": old.order,
             "antiproton": old.antiproton,
             "bins": old.bins,
+            "mu": old.mu,
         }
         new = load_observable(old.path, name=old.name, cache=cache, **options)
     if new.content_hash != old.content_hash:

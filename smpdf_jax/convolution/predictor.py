@@ -18,7 +18,7 @@ from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet
 from ..readers.table import read_members
 from .convolver import Convolver
-from .reach import check_hadrons, warn_of_reach
+from .reach import check_hadrons, warn_of_reach, warn_of_reference
 from .survey import survey
 
 Given = Mapping[Observable, Floats]
@@ -121,6 +121,8 @@ class Predictor:
         tables = self.given(pdf) if given is None else given
         with np.errstate(all="ignore"):  # what is not finite is refused below
             convolved = self._convolve(pdf, cache)
+            for key, grid in self._grids.items():
+                warn_of_reference(grid, convolved[key].values[:, 0])
 
         def of_leaf(leaf: Observable) -> Term:
             if leaf.scales is None:

@@ -14,6 +14,15 @@ from ..observables.prediction import LEANS
 from ..pdf.model import PDFSet
 from .survey import survey
 
+_FAR = 2.0  # other PDFs, or a reference that lacks a bin's second width, explain less than this
+_PARTONS = dict(enumerate(("down", "up", "strange", "charm", "bottom", "top"), 1))
+
+
+def _in_words(pids: Iterable[int]) -> str:
+    known = {pid: f"the {name} quark" for pid, name in _PARTONS.items()}
+    known |= {21: "the gluon", 22: "the photon"}
+    return " and ".join(dict.fromkeys(known.get(abs(pid), f"particle {pid}") for pid in pids))
+
 
 def check_hadrons(grids: Iterable[Observable], pdf: PDFSet) -> None:
     particle = pdf.particle
@@ -52,8 +61,20 @@ def warn_of_reach(surveys: Mapping[Observable, Floats], pdf: PDFSet) -> None:
         used = np.concatenate([each.weights.vectors.pids for each in leaning if each.weights])
         absent = np.setdiff1d(used, knots.pids).tolist()
         warn(
-            f"{name_marked(leaning.items())}: leans on flavours {absent}, which {pdf.name} "
-            "lacks; they count as 0."
+            f"{name_marked(leaning.items())}: leans on {_in_words(absent)}, which {pdf.name} "
+            "lacks; that counts as 0."
+        )
+
+
+def warn_of_reference(grid: Observable, central: Floats) -> None:
+    """Where a grid holds its generator's own prediction, and ours is far from it."""
+    reference, sizes = grid.binning.reference, grid.binning.sizes
+    if reference is None or sizes is None or not (expected := np.abs(reference) @ sizes) > 0:
+        return
+    if not 1 / _FAR < (ratio := np.abs(central) @ sizes / expected) < _FAR:
+        warn(
+            f"{grid.path}: its prediction is {ratio:.2g} times its stored reference histogram. Check its "
+            "beams and units, and that the set suits it."
         )
 
 

@@ -1,6 +1,6 @@
 """What a file says of its bins."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,12 +15,12 @@ class Binning:
     """[bin, dimension, (lower, upper)]"""
     sizes: Floats | None = None
     """What each bin's prediction was divided by."""
+    reference: Floats | None = None
+    """What the program that filled the grid predicted, with all orders and its own PDFs."""
 
     def select(self, positions: Ints) -> "Binning":
-        edges, sizes = (
-            None if each is None else each[positions] for each in (self.edges, self.sizes)
-        )
-        return replace(self, edges=edges, sizes=sizes)
+        parts = self.edges, self.sizes, self.reference
+        return Binning(*(None if each is None else each[positions] for each in parts))
 
     def differs_from(self, other: "Binning") -> bool:
         """Whether both have edges, and these differ by more than single precision."""

@@ -46,6 +46,8 @@ class Observable:
     inputs: Mapping[str, "Observable"] = field(default_factory=dict)
     lookup: Callable[[str, int, int, int | None], Floats] | None = None
     """Finds [bin in the file, member] for a set's name, error members, variations and ID."""
+    mu: str | None = None
+    """The scale that was chosen, of a table that has several."""
 
     def __repr__(self) -> str:
         return f"<Observable {self.name}: {self.n_bins} bins, {self.kind}>"
@@ -56,7 +58,9 @@ class Observable:
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(self.content_hash, self.bins, self.order, self.antiproton)
+        return digest(
+            self.content_hash, self.bins, self.order, self.antiproton, *filter(None, [self.mu])
+        )
 
     @property
     def leaves(self) -> Iterator["Observable"]:

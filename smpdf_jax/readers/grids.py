@@ -3,13 +3,14 @@
 import gzip
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xxhash
 
 from ..base import cache as store
-from ..base.errors import InputError, warn
+from ..base.errors import InputError, check_choice, warn
 from ..observables.binning import Binning
 from ..observables.model import ORDERS, Observable
 from ..observables.weights import Tiles, Vectors, Weights
@@ -64,13 +65,19 @@ class GridReader:
     kind: str
     recognises: Callable[[Source], bool]
     parse: Parser
+    scales: tuple[str, ...] = ()
+    """The values of `mu`, if its parser takes that further argument."""
 
     def _weights(self, source: Source, content: str) -> Weights:
-        key = store.digest(content, source.order, source.antiproton)
+        key = store.digest(content, source.order, source.antiproton, source.mu)
         if source.cache and (entry := store.fetch("grids", key)):
             return _from_entry(entry)
         loops = ORDERS.index(source.order) if source.order else None
-        weights = parse_apart(self.parse, source.path, loops, source.antiproton)
+        parse: Callable[..., Weights] = self.parse
+        if source.mu and self.scales:
+            check_choice(f"{source.path}: the scale", source.mu, self.scales)
+            parse = partial(parse, mu=source.mu)
+        weights = parse_apart(parse, source.path, loops, source.antiproton)
         if _hash_file(source.path) != content:
             raise InputError(f"{source.path}: the file changed while it was read. Run again.")
         if source.cache:
@@ -98,4 +105,5 @@ class GridReader:
             weights,
             bins_in_file=len(bins),
             binning=weights.binning,
+            mu=source.mu if self.scales else None,
         )

@@ -26,7 +26,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 _BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
 _MOST_WORKERS = 8
-_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|appl|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
+_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|appl|tab|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
 
 
 def _chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
@@ -55,20 +55,26 @@ def load_observable(
     name: str | None = None,
     cache: bool = True,
     scale: float | Sequence[float] | None = None,
+    mu: str | None = None,
 ) -> Observable:
-    """Read a PineAPPL grid, an FK table, an APPLgrid or a prediction card.
+    """Read a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card.
 
     `order` (LO, NLO, NNLO) drops higher orders. `bins` chooses bins by number from 0, as a list
     or as text like "0-3,7". `antiproton` makes the second beam one, if the file has none. With a
     `scale` in GeV, the file is read as histograms for each member, like a sample of `nuisances`.
+    `mu` (scale1, scale2, sum, mean) chooses the scale of a flexible-scale fastNLO table.
     """
     path = Path(path).expanduser()
     if order is not None:
         order = str(order).upper()
         check_choice("the order", order, ORDERS)
     name = name or _ENDINGS.sub("", path.name) or path.name
-    source = Source(path, name, order, antiproton, cache, scale)
+    source = Source(path, name, order, antiproton, cache, scale, mu)
     observable = reader_of(source).read(source)
+    if mu != observable.mu:
+        raise InputError(
+            f"{path}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
+        )
     return choose_bins(observable, bins)
 
 

@@ -25,6 +25,7 @@ class Source:
     cache: bool = True
     scale: float | Sequence[float] | None = None
     """In GeV. It marks the file as histograms for each member."""
+    mu: str | None = None
 
     @cached_property
     def head(self) -> bytes:

@@ -3,6 +3,7 @@
 from ..base.errors import InputError
 from . import fk_text, histograms, pineappl, table
 from .applgrid import appl, root
+from .fastnlo import table as fastnlo
 from .protocol import Reader, Source
 
 READERS: tuple[Reader, ...] = (
@@ -11,6 +12,7 @@ READERS: tuple[Reader, ...] = (
     root.READER,
     appl.READER,
     fk_text.READER,
+    fastnlo.READER,
     table,
 )
 """The first that recognises a file reads it."""
@@ -20,18 +22,14 @@ def reader_of(source: Source) -> Reader:
     if reader := next((each for each in READERS if each.recognises(source)), None):
         return reader
     path = source.path
-    if source.text.split(maxsplit=1)[:1] == ["1234567890"]:
-        raise InputError(
-            f"{path}: this is a fastNLO table. Convert it first: "
-            f"pineappl import {path} OUT.pineappl.lz4 PDFSET"
-        )
     if source.gzipped:
         raise InputError(
             f"{path}: the file is compressed with gzip. Unpack it first, or give "
             "histograms their scale, as in FILE@Q=91.2."
         )
     raise InputError(
-        f"{path}: not a PineAPPL grid, an FK table, an APPLgrid or a prediction card, or damaged at "
-        "its start. Check the file; a table of predictions needs a card (docs/inputs.md), or its scale, "
+        f"{path}: not a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card, "
+        "or damaged at its start. Check the file; "
+        "a table of predictions needs a card (docs/inputs.md), or its scale, "
         "as in FILE@Q=91.2."
     )

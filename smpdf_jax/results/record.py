@@ -56,7 +56,7 @@ def _describe(source: Observable) -> Facts:
         "bins": source.bins,
         "order": source.order,
         "antiproton": source.antiproton,
-    }
+    } | ({"mu": source.mu} if source.mu else {})
     inputs = {key: _describe(each) for key, each in source.inputs.items()}
     return facts | ({"expression": source.expression, "inputs": inputs} if inputs else {})
 
@@ -71,6 +71,7 @@ def _observable(own: Facts) -> Observable:
         tuple(own["bins"]),
         own["order"],
         own["antiproton"],
+        mu=own.get("mu"),
         expression=own.get("expression"),
         inputs={key: _observable(each) for key, each in own.get("inputs", {}).items()},
     )

@@ -1,6 +1,5 @@
 """Predictions from other programs, the choice of bins, notices and refusals."""
 
-import gzip
 import shutil
 
 import numpy as np
@@ -62,7 +61,7 @@ def test_the_antiproton_option(smpdf, tmp_path, toy_set, toy_grid):
         ({"scales": (750.0,)}, "g bins 4-5: up to 100% of the prediction is extrapolated"),
         (
             {"channels": ([([22, 21], 1.0)], [([1, 1], 1.0)])},
-            r"g bins 0-5: leans on flavours \[22\]",
+            r"g bins 0-5: leans on the photon",
         ),
         ({"hadrons": (211, 211)}, "g is for hadron 211"),
     ],
@@ -88,18 +87,6 @@ def test_refused_grids(smpdf, tmp_path, toy_set, options, cause):
     grid = toys.write_grid(tmp_path / "odd", **options)
     message = smpdf("reduce", toy_set, grid, status=2).stderr
     assert cause in message and str(grid) in message
-
-
-@pytest.mark.parametrize(
-    ("name", "content"),
-    [
-        ("jets.tab", b"1234567890\n25000\n"),
-        ("jets.tab.gz", gzip.compress(b"1234567890\n25000\n")),
-    ],
-)
-def test_formats_to_convert(smpdf, tmp_path, toy_set, name, content):
-    (tmp_path / name).write_bytes(content)
-    assert f"pineappl import {name} " in smpdf("convolve", toy_set, name, status=2).stderr
 
 
 def test_the_kind_comes_from_the_content(tmp_path, toy_grid):

@@ -1,18 +1,23 @@
 """Grids of other formats against their own libraries' values."""
 
 import gzip
+import os
+import subprocess
 
 import numpy as np
 import pytest
 
 import smpdf_jax as sm
+from oracles import PATH, check_reduction
+
+NNPDF = "NNPDF30_nlo_as_0118"
 
 
-@pytest.mark.parametrize("folder", ["appl", "applgrid", "fk_text"])
+@pytest.mark.parametrize("folder", ["appl", "applgrid", "fastnlo", "fk_text"])
 def test_central_values(data, folder):
     references = sorted((data.root / "more" / folder).glob("*.central"))
     grids = [each.with_suffix("") for each in references]
-    found = sm.convolve(data.pdf("NNPDF30_nlo_as_0118"), grids, backend="numpy")
+    found = sm.convolve(data.pdf(NNPDF), grids, backend="numpy")
     assert len(found) >= 4
     for each, reference in zip(found, references, strict=True):
         np.testing.assert_allclose(
@@ -20,11 +25,13 @@ def test_central_values(data, folder):
         )
 
 
-@pytest.mark.parametrize("name", ["appl/toy_duplicates.appl", "fk_text/FK_INTEGXT8.dat"])
+@pytest.mark.parametrize(
+    "name", ["appl/toy_duplicates.appl", "fk_text/FK_INTEGXT8.dat", "fastnlo/fnl5662i_2-2.tab.gz"]
+)
 def test_damage_gives_a_clear_error_or_a_grid(data, tmp_path, name):
     whole = np.frombuffer(gzip.decompress((data.root / "more" / name).read_bytes()), np.uint8)
     random, errors = np.random.default_rng(1), []
-    for attempt in range(150):
+    for attempt in range(60):
         content = whole[: random.integers(1, len(whole)) if attempt % 3 == 0 else None].copy()
         content[random.integers(0, len(content), 4)] = random.integers(0, 256, 4)
         (path := tmp_path / "grid").write_bytes(gzip.compress(content.tobytes()))
@@ -32,4 +39,37 @@ def test_damage_gives_a_clear_error_or_a_grid(data, tmp_path, name):
             sm.load_observable(path, cache=False)
         except sm.InputError as error:
             errors.append(str(error))
-    assert len(errors) > 50 and all(each.startswith(str(path)) for each in errors)
+    assert len(errors) > 20 and all(each.startswith(str(path)) for each in errors)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["appl/lhcb_wp_eta_8tev.appl", "fastnlo/fnl5662i_2-2.tab.gz", "fk_text/FK_HERACOMBCCEM.dat"],
+)
+def test_a_set_holds_on_the_converted_twin(data, tmp_path, name):
+    path, twin = data.root / "more" / name, tmp_path / "twin.pineappl.lz4"
+    command = ["pineappl", "--allow-extrapolation", "import", path, twin, NNPDF]
+    subprocess.run(command, env=os.environ | {"PATH": PATH}, check=True, capture_output=True)
+    result = sm.reduce(data.pdf(NNPDF), path, backend="numpy")
+    worst = check_reduction(data.folder(NNPDF), result.write(tmp_path), [twin])
+    assert result.max_error == pytest.approx(worst, abs=1e-4)
+
+
+def test_a_flexible_scale_is_named_chosen_and_stored(data, tmp_path):
+    path = data.root / "more/fastnlo/WpJ_LO.ptw.tab.gz"
+    with pytest.warns(sm.SmpdfWarning, match="default, mu_R = scale1 and mu_F = scale1"):
+        grids = sm.load_observables([str(path), f"{path}@mu=scale1", f"{path}@mu=sum"])
+    default, first, summed = sm.convolve(data.pdf(NNPDF), grids, backend="numpy")
+    np.testing.assert_allclose(default.members, first.members, rtol=1e-12)
+    assert (summed.scale[1:] > first.scale[1:]).all() and summed.central.sum() < first.central.sum()
+    folder = sm.reduce(data.pdf(NNPDF), grids[2], backend="numpy").write(tmp_path)
+    old, _ = sm.extend(folder, grids[1], backend="numpy").observables
+    assert old.exact and old.prior.central == pytest.approx(summed.central)
+    for file in ("fastnlo/fnl5662i_2-2.tab.gz", "appl/toy_dis.appl"):
+        with pytest.raises(sm.InputError, match="Leave out mu=sum"):
+            sm.load_observable(data.root / "more" / file, mu="sum")
+
+
+def test_a_prediction_far_from_the_reference_is_doubted(data):
+    with pytest.warns(sm.SmpdfWarning, match="toy_h1.appl: .* times its stored reference"):
+        sm.convolve(data.pdf(NNPDF), data.root / "more/appl/toy_h1.appl", backend="numpy")

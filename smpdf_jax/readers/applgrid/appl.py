@@ -71,8 +71,9 @@ class _File:
         words = _Words(self._records[name])
         return [words.numbers() for _ in range(words.count())]
 
-    def edges(self, name: str) -> Floats:
-        return _Words(self._records[name]).numbers()
+    def histogram(self, name: str) -> tuple[Floats, Floats]:
+        words = _Words(self._records[name])
+        return words.numbers(), words.numbers().copy()
 
     def axes(self, name: str) -> list[Floats]:
         return self._lists(name, 4)[:3]

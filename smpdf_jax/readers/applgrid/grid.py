@@ -36,8 +36,8 @@ class Container(Protocol):
 
     def vectors(self, name: str) -> list[Floats]: ...
 
-    def edges(self, name: str) -> Floats:
-        """Of a histogram."""
+    def histogram(self, name: str) -> tuple[Floats, Floats]:
+        """Its edges and values."""
 
     def axes(self, name: str) -> list[Floats]:
         """The nodes in τ, y₁ and y₂ of a channel's weights."""
@@ -107,7 +107,9 @@ def _luminosity(grid: Container, path: Path, index: int, state: Floats) -> list[
 
 def _bins(grid: Container, state: Floats) -> tuple[Floats, Ints, Floats]:
     """The final bins' edges, and for each internal bin its final bin and its factor."""
-    edges = grid.edges("reference_internal" if "reference_internal" in grid.names else "reference")
+    edges = grid.histogram(
+        "reference_internal" if "reference_internal" in grid.names else "reference"
+    )[0]
     counts = _numbers(grid, "CombineBins").astype(int)
     counts = counts if counts.size else np.ones(len(edges) - 1, int)
     if counts.min() < 1 or counts.sum() > len(edges) - 1:
@@ -177,7 +179,10 @@ def read_grid(grid: Container, path: Path, loops: int | None, antiproton: bool) 
     own_beams = grid.strings("Tags")[1].startswith("MCgrid")
     if antiproton and not own_beams:
         hadrons[-1] *= -1
-    builder = WeightsBuilder(path, Binning(edges, np.diff(edges)[:, 0, 0]), tuple(hadrons))
+    reference = grid.histogram("reference")[1]
+    comparable = len(reference) == len(edges) and reference.any() and loops is None
+    binning = Binning(edges, np.diff(edges)[:, 0, 0], reference if comparable else None)
+    builder = WeightsBuilder(path, binning, tuple(hadrons))
     for order, index in enumerate(sets[: None if loops is None else loops + 1]):
         matrices = _luminosity(grid, path, index, state)
         if _numbers(grid, f"weight[alpha-{index}][000]/Parameters")[12] < len(matrices):

@@ -87,7 +87,7 @@ def _mcfm_heavy_pair(flavours: int) -> list[Floats]:
     return [_GG, qg, qg.T, qbar_g, qbar_g.T, qqbar, qqbar.T]
 
 
-def _jets(names: str) -> list[Floats]:
+def jets(names: str) -> list[Floats]:
     """q and r are quarks of different flavours; a capital is an antiquark. Conjugates are added."""
     quarks, every = range(1, 7), _both(range(1, 7))
     alike = _pairs(quarks, quarks) + _pairs(_anti(quarks), _anti(quarks))
@@ -126,9 +126,9 @@ _NEUTRAL: dict[str, Callable[[], list[Floats]]] = {
     "mcfm-TT": partial(_mcfm_heavy_pair, 5),
     "mcfm-BB": partial(_mcfm_heavy_pair, 4),
     "mcfm-CC": partial(_mcfm_heavy_pair, 3),
-    "nlojet": partial(_jets, "gg qg gq qr qq qQ qR"),
-    "nlojetpp": partial(_jets, "gg qg gq qR qQ qq qr"),
-    "jetrad": partial(_jets, "qq qr qQ qR qg+gq gg -"),
+    "nlojet": partial(jets, "gg qg gq qr qq qQ qR"),
+    "nlojetpp": partial(jets, "gg qg gq qR qQ qq qr"),
+    "jetrad": partial(jets, "qq qr qQ qR qg+gq gg -"),
     "dis": _dis,
     "vrapzLO": partial(_vrap, 2),
     "vrapzNLO": partial(_vrap, 6),
@@ -165,18 +165,24 @@ def built_in(name: str, ckm: Floats | None) -> list[Floats]:
     return _CHARGED[ending](charge, _ckm_squared(charge, ckm))
 
 
+def from_pairs(pairs: Iterable[Sequence[int]]) -> Floats:
+    """The channel that is the sum of these pairs of partons, or of single ones."""
+    matrix = np.zeros((_SIZE, _SIZE))
+    for pair in pairs:
+        first, second = ({21: 0, 22: 7}.get(p, p) for p in (*pair, 0)[:2])
+        if not -6 <= min(first, second) <= max(first, second) <= 7:
+            raise ValueError(f"unknown partons {first} and {second}")
+        matrix[first, second] += 1
+    return matrix
+
+
 def from_combinations(numbers: Floats, ckm: Floats | None) -> list[Floats]:
     """From a count of channels, (index, count of pairs, pairs) for each, and a W's charge."""
     stream: Iterator[int] = iter(numbers.astype(int).tolist())  # stored half a unit away from 0
     matrices = []
     for _ in range(next(stream)):
         _, count = next(stream), next(stream)
-        matrix = np.zeros((_SIZE, _SIZE))
-        for _ in range(count):
-            first, second = ({21: 0, 22: 7}.get(p, p) for p in (next(stream), next(stream)))
-            if not -6 <= min(first, second) <= max(first, second) <= 7:
-                raise ValueError(f"unknown partons {first} and {second}")
-            matrix[first, second] += 1
+        matrix = from_pairs([[next(stream), next(stream)] for _ in range(count)])
         matrices += [matrix] if count else []
     if charge := next(stream, 0):
         factor = _ckm_squared(1 if charge > 0 else -1, ckm)

@@ -59,8 +59,9 @@ class Folder:
     def vectors(self, name: str) -> list[Floats]:
         return _Record(self._folder, name).vectors()
 
-    def edges(self, name: str) -> Floats:
-        return self._folder[name].axis().edges()
+    def histogram(self, name: str) -> tuple[Floats, Floats]:
+        histogram = self._folder[name]
+        return histogram.axis().edges(), histogram.values().astype(float)
 
     def axes(self, name: str) -> list[Floats]:
         histogram = self._folder[name]

@@ -29,7 +29,7 @@ def lhapdf_id(name: str) -> int | None:
     found = _ID.findall(name)
     if not found or _OTHER.search(name) or any(to_number(f) != 1 for f in _FACTOR.findall(name)):
         return None
-    member = _MEMBER.search(name) if len(found) == 1 else None
+    member = _MEMBER.search(name) if len(set(found)) == 1 else None
     return int(found[0]) + (int(member[1]) if member else 0)
 
 

@@ -1,0 +1,1 @@
+"""fastNLO tables, of versions 20000 to 26000."""

@@ -1,0 +1,216 @@
+"""The layout of a table: a value on each line, in blocks that start with a mark."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.text import decode
+from ...observables.binning import Binning
+
+MARK = "1234567890"
+_VERSIONS = range(20000, 26001)
+_WITH_NOTES = 25000  # from this version, a contribution ends with blocks of further information
+_TERMS = {3: 3, 4: 1, 5: 3, 6: 4, 7: 6}  # of a flexible-scale table, by its NScaleDep
+
+
+class UnknownError(Exception):
+    """The table has something that this reader does not know."""
+
+
+class Lines:
+    def __init__(self, content: bytes) -> None:
+        self._lines, self._at = decode(content).lstrip().split("\n"), 0
+
+    def _take(self, count: int) -> list[str]:
+        if not 0 <= count <= len(self._lines) - self._at:
+            raise ValueError(f"it ends within the list at line {self._at}")
+        self._at += count
+        return self._lines[self._at - count : self._at]
+
+    def numbers(self, *shape: int) -> Floats:
+        return np.fromiter(map(float, self._take(math.prod(shape))), float).reshape(shape)
+
+    def wholes(self, count: int) -> list[int]:
+        return list(map(int, self._take(count)))
+
+    def whole(self) -> int:
+        return self.wholes(1)[0]
+
+    def peek(self, ahead: int) -> int:
+        return int(self._lines[self._at + ahead])
+
+    def texts(self, count: int | None = None) -> list[str]:
+        lines = self._take(self.whole() if count is None else count)
+        return [line.strip() for line in lines]
+
+    def counted(self) -> Floats:
+        return self.numbers(self.whole())
+
+    def lists(self) -> list[Floats]:
+        return [self.counted() for _ in range(self.whole())]
+
+    def mark(self) -> None:
+        if self.texts(1) != [MARK]:
+            raise UnknownError(f"further values at line {self._at}")
+
+    def skip_block(self) -> None:
+        while self._lines[self._at].strip() != MARK:
+            self._at += 1
+
+
+class Scenario(NamedTuple):
+    version: int
+    contributions: int
+    units: int
+    """Cross sections are published in 10^-units barn."""
+    leading: int
+    binning: Binning
+    normalised: bool
+
+
+class Contribution(NamedTuple):
+    """One order in alpha_s."""
+
+    units: int
+    power: int
+    hadrons: tuple[int, ...]
+    process: list[int]
+    """NSubproc, and the three IPDFdef"""
+    pairs: list[list[list[int]]]
+    """The partons of each subprocess, if the table lists them."""
+    half: bool
+    """Whether only x₁ ≥ x₂ is stored."""
+    x: list[list[Floats]]  # [hadron][bin]
+    scales: list[list[Floats]]  # [one, or two if flexible][bin]
+    scale_names: list[str]
+    terms: list[Floats]
+    """For each bin: [logarithm, scale 1, scale 2, x, subprocess]"""
+    logs_of_ratio: bool
+    """Whether its logarithms are of μ²/Q², as in early DIS tables."""
+
+
+def read_scenario(lines: Lines) -> Scenario:
+    lines.mark()
+    if (version := lines.whole()) not in _VERSIONS:
+        raise UnknownError(f"the version {version}")
+    lines.texts(1)
+    contributions, _, data = lines.wholes(3)
+    for _ in range(4):
+        lines.texts()
+    lines.mark()
+    units, _, _ = lines.whole(), lines.texts(), lines.numbers(1)
+    leading, bins, dimensions = lines.wholes(3)
+    lines.texts(dimensions)
+    widths = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
+    limits, ends = lines.numbers(bins, sum(widths)), np.cumsum(widths)
+    # The innermost dimension is stored first.
+    edges = np.stack([limits[:, ends - widths], limits[:, ends - 1]], axis=-1)[:, ::-1]
+    binning, normalised = Binning(edges.copy(), lines.numbers(bins)), lines.whole()
+    lines.texts(int(normalised < 0) + 2 * bins * bool(normalised))
+    return Scenario(version, contributions + data, units, leading, binning, bool(normalised))
+
+
+def _has_statistics(lines: Lines) -> bool:
+    """Passes over the counts of events. The weights are already divided by them."""
+    if (events := lines.numbers(1)[0]) > 0:
+        return False
+    squares = lines.numbers(6 + int(events <= -2))[-3]
+    for _ in range(4):
+        lines.lists()
+    return bool(squares)
+
+
+def _fixed(lines: Lines, sizes: list[int], count: int) -> tuple[list[list[Floats]], list[Floats]]:
+    variations, nodes = lines.wholes(2)
+    factors, scales = lines.numbers(variations), lines.numbers(len(sizes), variations, nodes)
+    if not (central := np.flatnonzero(abs(factors - 1) < 1e-6)).size:
+        raise UnknownError(f"only the scale factors {factors.tolist()}")
+    terms = [lines.numbers(variations, 1, nodes, 1, size, count)[central[0]] for size in sizes]
+    return [list(scales[:, central[0]])], terms
+
+
+def _flexible_bin(lines: Lines, shape: tuple[int, int, int], count: int) -> Floats:
+    """Nested lists [x][scale 1][scale 2], each after its length."""
+    first, second, size = shape
+    if lines.whole() != size:
+        raise ValueError("its weights do not fit its x nodes")
+    outer = lines.numbers(size, 1 + first * (1 + second * count))
+    inner = outer[:, 1:].reshape(size, first, -1)
+    if (outer[:, 0] != first).any() or (inner[..., 0] != second).any():
+        raise ValueError("its weights do not fit its scale nodes")
+    return inner[..., 1:].reshape(size, first, second, count).transpose(1, 2, 0, 3)
+
+
+def _flexible(
+    lines: Lines, sizes: list[int], count: int, kind: int
+) -> tuple[list[list[Floats]], list[Floats]]:
+    scales = [lines.lists(), lines.lists()]
+    shapes = [(len(a), len(b), size) for a, b, size in zip(*scales, sizes, strict=True)]
+    parts = []
+    for _ in range(_TERMS[kind]):
+        if lines.whole() != len(sizes):
+            raise ValueError("its weights do not fit its bins")
+        parts.append([_flexible_bin(lines, shape, count) for shape in shapes])
+    for _ in range(3):  # reference cross sections
+        lines.numbers(lines.whole(), count)
+    return scales, list(map(np.array, zip(*parts, strict=True)))
+
+
+def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | None:
+    """A fixed order; or the name of a correction to it; or None for data and reference tables."""
+    lines.mark()
+    units, is_data, is_factor, kind, _, dependence = lines.wholes(6)
+    name, _ = " ".join(lines.texts()[:1]), lines.texts()
+    if is_data or is_factor or kind != 1 or lines.peek(0):
+        lines.skip_block()
+        return name if is_factor or (kind != 1 and not is_data) else None
+    lines.wholes(2)
+    statistics, power, hadrons = _has_statistics(lines), lines.whole(), lines.wholes(lines.whole())
+    storage, fragmentation = lines.wholes(2)
+    if fragmentation or (len(hadrons), storage) not in ((1, 0), (2, 1), (2, 2)):
+        raise UnknownError(
+            f"{len(hadrons)} PDFs in storage {storage}, and {fragmentation} fragmentations"
+        )
+    process, pairs = lines.wholes(5)[1:], []
+    if process[2] == 0:
+        if lines.whole():
+            raise UnknownError("another format of subprocesses")
+        for _ in range(process[0]):
+            pairs.append(lines.numbers(lines.whole(), len(hadrons)).astype(int).tolist())
+    assert scenario.binning.sizes is not None
+    x = [[lines.counted() for _ in scenario.binning.sizes] for _ in range(1 + (storage == 2))]
+    x = (x * 2)[: len(hadrons)]
+    sizes = [math.prod(map(len, each)) for each in zip(*x, strict=True)]
+    sizes = [(size + math.isqrt(size)) // 2 for size in sizes] if storage == 1 else sizes
+    count, dimensions = lines.wholes(2)
+    if dimensions != 1 or dependence not in (0, *_TERMS):
+        raise UnknownError(f"{dimensions} dimensions of scales, with the dependence {dependence}")
+    _, names = lines.wholes(count), lines.texts()
+    scales, terms = (
+        _flexible(lines, sizes, process[0], dependence)
+        if dependence
+        else _fixed(lines, sizes, process[0])
+    )
+    if dependence == 3 and power == scenario.leading:
+        terms = [each[:1] for each in terms]
+    if scenario.version >= _WITH_NOTES and lines.peek(0) != int(MARK):
+        for _ in range(lines.whole()):
+            if (flag := lines.wholes(2)[0]) != 0:  # 0 is the statistical uncertainty
+                raise UnknownError(f"a block of information of type {flag}")
+            lines.texts(), lines.counted()
+    early_dis = len(hadrons) == 1 and not statistics
+    return Contribution(
+        units,
+        power,
+        tuple(hadrons),
+        process,
+        pairs,
+        storage == 1,
+        x,
+        scales,
+        names,
+        terms,
+        early_dis,
+    )

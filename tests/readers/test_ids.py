@@ -1,0 +1,26 @@
+"""Weights' names as the generators spell them."""
+
+import pytest
+
+from smpdf_jax.readers.samples.ids import lhapdf_id
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ('MUR="1.0" MUF="1.0" PDF="247001" PDF=247000 MemberID=1', 247001),
+        ("PDF=247000 MemberID=7", 247007),
+        ('MUR="2.0" MUF="1.0" PDF="247000"', None),
+        ('MUR="1.0" MUF="1.0" DYN_SCALE="3" PDF="247000"', None),
+        ("lhapdf=325301", 325301),
+        ("lhapdf=306000 renscfact=1d0 facscfact=0.5d0", None),
+        ("PDF set = 260001", 260001),
+        ("MUR1_MUF1_PDF261001", 261001),
+        ("ME_ONLY_MUR1_MUF1_PDF261001", None),
+        ("_PDF_260002_", 260002),
+        ("PDF=  244601 NNPDF23_nlo_as_0118_qed", 244601),
+        ("NNPDF31_nnlo_as_0118", None),
+    ],
+)
+def test_ids(name, expected):
+    assert lhapdf_id(name) == expected
