@@ -4,11 +4,13 @@ import tempfile
 from pathlib import Path
 
 import smpdf_jax as sm
-from smpdf_jax.report.method_plots import error_figure
 from smpdf_jax.report.style import render
 
 with tempfile.TemporaryDirectory() as folder:
-    figure = error_figure(sm.reduce(*sm.unpack_demo(folder)).observables)
+    prior, grids = sm.unpack_demo(folder)
+    wp, wm = (next(g for g in grids if g.name.startswith(f"w{sign}_ly")) for sign in "pm")
+    result = sm.reduce(prior, [*grids, sm.derive("w_asymmetry=(wp-wm)/(wp+wm)", wp=wp, wm=wm)])
+print(f"{result.n_eig} eigenvectors, for the README's caption")
 (Path(__file__).resolve().parent.parent / "docs/demo.png").write_bytes(
-    render(figure, "png", dpi=100)
+    render(result.plot(), "png", dpi=100)
 )

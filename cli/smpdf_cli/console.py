@@ -8,7 +8,7 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import click
@@ -92,15 +92,16 @@ def _log_stages() -> Any:
 class Console:
     as_json: bool = False
     quiet: bool = False
+    warned: list[str] = field(default_factory=list)
+    """The warnings so far, each once."""
 
     @contextmanager
     def working(self) -> Iterator[None]:
         """Show progress and warnings while the block runs. Warnings are never silenced."""
-        shown: set[str] = set()
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            if str(message) not in shown and not drop_damaged_kernel(str(message)):
-                shown.add(str(message))
+            if str(message) not in self.warned and not drop_damaged_kernel(str(message)):
+                self.warned.append(str(message))
                 print(f"Warning: {printable(message)}", file=sys.stderr)
 
         if self.quiet:

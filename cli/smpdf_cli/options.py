@@ -42,54 +42,76 @@ class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]
             self.fail(f"{value!r} is not a list of numbers with commas between them.", param, ctx)
 
 
+def _option(*names: str, **settings: Any) -> Callable[..., Decorator]:
+    return functools.partial(click.option, *names, **settings)
+
+
 printing = _all(
     click.option("--json", "as_json", is_flag=True, help="Print one JSON document."),
     click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
 )
-_SHARED = _all(
-    click.option(
-        "--backend", "backend_name", default="jax", metavar="jax|numpy", help="[default: jax]"
-    ),
-    click.option("--device", type=click.Choice(["cpu", "gpu"]), help="[default: best present]"),
-    click.option(
-        "--memory",
-        type=click.FloatRange(0.002, 1e6),
-        metavar="GB",
-        help="Grids and PDF values kept on the device at once; the rest streams.",
-    ),
-    click.option(
-        "--order",
-        type=click.Choice(sm.CHOICES["order"], case_sensitive=False),
-        help="Highest perturbative order. [default: all that the grid has]",
-    ),
-    click.option("--bins", metavar="0-3,7", help="Use these bins of every observable."),
-    click.option("--antiproton", is_flag=True, help="Take the second beam as an antiproton."),
-    click.option(
-        "--pdf-source",
-        type=click.Choice(["native", "lhapdf"]),
-        default="native",
-        help="Evaluate sets here, or through the lhapdf module. [default: native]",
-    ),
-    click.option("--no-cache", is_flag=True, help="Neither read nor write the cache."),
-    printing,
-)
+_SHARED: dict[str, list[Callable[..., Decorator]]] = {
+    "engine": [
+        _option(
+            "--backend", "backend_name", default="jax", metavar="jax|numpy", help="[default: jax]"
+        ),
+        _option("--device", type=click.Choice(["cpu", "gpu"]), help="[default: best present]"),
+    ],
+    "grids": [
+        _option(
+            "--order",
+            type=click.Choice(sm.CHOICES["order"], case_sensitive=False),
+            help="Highest perturbative order. [default: all that the grid has]",
+        ),
+        _option("--bins", metavar="0-3,7", help="Use these bins of every observable."),
+        _option("--antiproton", is_flag=True, help="Take the second beam as an antiproton."),
+    ],
+    "sets": [
+        _option(
+            "--memory",
+            type=click.FloatRange(0.002, 1e6),
+            metavar="GB",
+            help="Grids and PDF values kept on the device at once; the rest streams.",
+        ),
+        _option(
+            "--pdf-source",
+            type=click.Choice(["native", "lhapdf"]),
+            default="native",
+            help="Evaluate sets here, or through the lhapdf module. [default: native]",
+        ),
+        _option("--no-cache", is_flag=True, help="Neither read nor write the cache."),
+    ],
+}
 
 
-def with_session(command: Command) -> Command:
-    """Add the shared options, and pass them as the first argument.
+def session_of(*groups: str, tolerated: bool = True) -> Decorator:
+    """Add these groups of shared options, and pass them as the first argument.
 
-    The command does its work, and returns a function that shows the result.
+    Released commands took the other groups too, so those are `tolerated`, but hidden. The command does
+    its work, and returns a function that shows the result.
     """
+    taken = [
+        option(hidden=group not in groups)
+        for group, listed in _SHARED.items()
+        for option in listed
+        if tolerated or group in groups
+    ]
 
-    @functools.wraps(command)
-    def run(as_json: bool, quiet: bool, **options: Any) -> None:
-        shared = {field.name: options.pop(field.name) for field in fields(Session)[1:]}
-        session = Session(Console(as_json, quiet), **shared)
-        with session.console.working():
-            show = command(session, **options)
-        show()
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(as_json: bool, quiet: bool, **options: Any) -> None:
+            shared = {f.name: options.pop(f.name) for f in fields(Session) if f.name in options}
+            session = Session(Console(as_json, quiet), **shared)
+            with session.console.working():
+                show = command(session, **options)
+            show()
 
-    return _SHARED(run)
+        return _all(*taken, printing)(run)
+
+    return decorate
+
+
+with_session = session_of(*_SHARED)
 
 
 @dataclass(frozen=True)

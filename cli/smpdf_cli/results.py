@@ -74,7 +74,9 @@ def write_reduction(
         facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
     if report:
         named = replace(result, pdf=replace(result.pdf, name=name))
-        facts["report"] = named.report(target.output / f"{name}_report.html")
+        facts["report"] = named.report(
+            target.output / f"{name}_report.html", warnings=console.warned
+        )
 
     def show() -> None:
         show_comparison(console, result, facts)

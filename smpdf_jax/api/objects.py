@@ -1,7 +1,10 @@
 """Results as users get them: those of `results/`, with the methods that write files."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
 
 from ..base.errors import InputError
 from ..base.output import PathLike, write_file
@@ -11,19 +14,55 @@ from ..results.record import write_record
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _frame(rows: Iterable[dict[str, Any]]) -> Any:
+    try:
+        return import_module("pandas").DataFrame(rows)
+    except ImportError as error:
+        raise InputError("to_frame needs pandas. Run `pip install pandas`.") from error
+
 
 class Validation(Compared):
     """What `validate` returns."""
 
-    def report(self, path: PathLike) -> Path:
-        """Write one self-contained HTML page: the verdict, errors per bin, plots and settings."""
+    def report(self, path: PathLike, *, warnings: Iterable[str] = ()) -> Path:
+        """Write one self-contained HTML page: the verdict, any `warnings`, errors, plots and settings."""
         from ..report.page import report_page  # imports matplotlib
 
         if not self.observables:
             raise InputError(
                 f"{self.pdf.name} has no observables to report on. Validate it on some."
             )
-        return write_file(path, report_page(self))
+        return write_file(path, report_page(self, warnings))
+
+    def plot(self) -> "Figure":
+        """The ratio of the two sets' uncertainties in each bin."""
+        from ..report.method_plots import error_figure
+
+        return error_figure(self.observables)
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each bin."""
+        return _frame(
+            {
+                "observable": each.name,
+                "bin": bin,
+                "central": central,
+                "sigma": sigma,
+                "reduced_sigma": after,
+            }
+            for each in self.observables
+            for bin, central, sigma, after in zip(
+                each.prior.observable.bins,
+                each.prior.central,
+                each.prior.sigma,
+                each.reduced.sigma,
+                strict=True,
+            )
+        )
 
 
 class Reduction(ReducedSet, Validation):
@@ -56,9 +95,20 @@ class Scan:
     prior: str
     points: tuple[ScanPoint, ...]
 
-    def plot(self, path: PathLike) -> Path:
-        """Save the paper's plot of size against threshold. The ending gives the format."""
+    @overload
+    def plot(self, path: PathLike) -> Path: ...
+
+    @overload
+    def plot(self, path: None = None) -> "Figure": ...
+
+    def plot(self, path: PathLike | None = None) -> "Path | Figure":
+        """The size against the threshold or the tolerance. A `path`'s ending gives its format."""
         from ..report.method_plots import scan_figure  # imports matplotlib
         from ..report.style import save
 
-        return save(scan_figure(self.prior, self.points), path)
+        figure = scan_figure(self.prior, self.points)
+        return figure if path is None else save(figure, path)
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each point."""
+        return _frame(map(asdict, self.points))

@@ -17,10 +17,13 @@ class Binning:
     """What each bin's prediction was divided by."""
     reference: Floats | None = None
     """What the program that filled the grid predicted, with all orders and its own PDFs."""
+    labels: list[str] | None = None
+    """Of each dimension, with its unit."""
 
     def select(self, positions: Ints) -> "Binning":
         parts = self.edges, self.sizes, self.reference
-        return Binning(*(None if each is None else each[positions] for each in parts))
+        edges, sizes, reference = (None if each is None else each[positions] for each in parts)
+        return Binning(edges, sizes, reference, self.labels)
 
     def differs_from(self, other: "Binning") -> bool:
         """Whether both have edges, and these differ by more than single precision."""

@@ -54,7 +54,7 @@ def _from_entry(entry: store.Entry) -> Weights:
     (n_bins, hadrons, loops, texts, doubts), arrays = entry
     vectors = Vectors(*(arrays.pop(name) for name in Vectors._fields))
     tiles = Tiles(*(arrays.pop(name) for name in Tiles._fields))
-    binning = Binning(**arrays, **texts)
+    binning = Binning(**{**arrays, **texts})
     return Weights(vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts))
 
 

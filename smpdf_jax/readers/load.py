@@ -17,10 +17,11 @@ from ..base.errors import InputError, check_choice
 from ..base.output import PathLike
 from ..base.runtime import in_threads
 from ..observables.model import ORDERS, Observable
+from ..observables.prediction import Prediction
 from .protocol import Source
 from .registry import reader_of
 
-ObservableLike: TypeAlias = Observable | PathLike
+ObservableLike: TypeAlias = Observable | Prediction | PathLike
 Observables: TypeAlias = ObservableLike | Iterable[ObservableLike]
 T = TypeVar("T")
 R = TypeVar("R")
@@ -96,6 +97,9 @@ def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = No
 
 
 def as_observable(item: ObservableLike, cache: bool) -> Observable:
+    if isinstance(item, Prediction):
+        source = item.observable
+        return source if source.exact else replace(source, values=item.members, scales=item.scale)
     if not isinstance(item, Observable | str | os.PathLike):
         raise InputError(
             f"a {type(item).__name__} is no observable. Give a file, or an array through from_array."

@@ -38,6 +38,12 @@ def in_pdg_basis(channel: Channel, evolution: bool) -> Channel:
             yield [pid for pid, _ in parts], factor * math.prod(share for _, share in parts)
 
 
+def _labels(keys: dict[str, str], dimensions: int) -> list[str] | None:
+    pairs = [(keys.get(f"x{i}_label"), keys.get(f"x{i}_unit")) for i in range(1, dimensions + 1)]
+    labels = [f"{name} [{unit}]" if name and unit else name or "" for name, unit in pairs]
+    return labels if any(labels) else None
+
+
 def _hadrons(grid: Any, path: Path, antiproton: bool) -> tuple[int, ...]:
     kinds = [convolution.convolution_types for convolution in grid.convolutions]
     if any(kind.polarized or kind.time_like for kind in kinds):
@@ -149,7 +155,9 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     orders = [i for i, total in totals.items() if loops is None or total - leading <= loops]
 
     sizes = np.array(grid.bin_normalizations())
-    builder = WeightsBuilder(path, Binning(np.array(grid.bin_limits(), float), sizes), hadrons)
+    edges = np.array(grid.bin_limits(), float)
+    binning = Binning(edges, sizes, labels=_labels(grid.metadata, edges.shape[1]))
+    builder = WeightsBuilder(path, binning, hadrons)
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
     channels = [builder.factorise(in_pdg_basis(each, evolution)) for each in grid.channels()]
     factors = (1 / sizes).tolist()

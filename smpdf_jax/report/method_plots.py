@@ -27,19 +27,24 @@ from .style import (
 
 
 def scan_figure(prior: str, points: Sequence[ScanPoint]) -> Figure:
-    """The number of eigenvectors against the threshold, a line for each tolerance."""
+    """The number of eigenvectors against whichever of threshold and tolerance takes more values."""
     figure, (axes,) = new_figure()
-    tolerances, lines = sorted({point.tolerance for point in points}), []
-    for i, tolerance in enumerate(tolerances):
-        sizes = {p.threshold: p.n_eig or float("nan") for p in points if p.tolerance == tolerance}
-        thresholds = sorted(sizes)
+    places = [(point.threshold, 100 * point.tolerance) for point in points]
+    label, spelling = "Correlation threshold $t$", "$T_R$ = {:g}%"
+    if len({p.tolerance for p in points}) > len({p.threshold for p in points}):
+        places = [(tolerance, threshold) for threshold, tolerance in places]
+        label, spelling = "Tolerance $T_R$ [%]", "$t$ = {:g}"
+    sizes = {place: p.n_eig or float("nan") for place, p in zip(places, points, strict=True)}
+    others, lines = sorted({other for _, other in sizes}), []
+    for i, other in enumerate(others):
+        along = sorted(x for x, own in sizes if own == other)
         lines += axes.plot(
-            thresholds, [sizes[t] for t in thresholds], marker=marker(i), color=colour(i)
+            along, [sizes[x, other] for x in along], marker=marker(i), color=colour(i)
         )
-    axes.set(xlabel="Correlation threshold $t$", ylabel=r"$N_\mathrm{eig}$", title=short(prior))
+    axes.set(xlabel=label, ylabel=r"$N_\mathrm{eig}$", title=short(prior))
     axes.set_ylim(0, 1.1 * max(point.n_eig or 1 for point in points))
     whole_ticks(axes.yaxis)
-    legend(figure, lines, [f"$T_R$ = {100 * tolerance:g}%" for tolerance in tolerances])
+    legend(figure, lines, list(map(spelling.format, others)))
     return figure
 
 

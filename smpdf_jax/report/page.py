@@ -1,6 +1,6 @@
 """One self-contained HTML page for a reduction or a validation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from importlib.metadata import version
 
@@ -49,7 +49,7 @@ def _settings(result: Compared) -> dict[str, object]:
     return {key: value for key, value in facts.items() if value is not None}
 
 
-def report_page(result: Compared) -> str:
+def report_page(result: Compared, warnings: Iterable[str] = ()) -> str:
     """Figures are drawn one at a time, as the template comes to them."""
     listed, reduced = result.observables, result if isinstance(result, ReducedSet) else None
     before, after = [each.prior for each in listed], [each.reduced for each in listed]
@@ -58,7 +58,7 @@ def report_page(result: Compared) -> str:
         "report.html",
         result=result,
         reduced=reduced,
-        caveats=list(_caveats(result)),
+        caveats=[*warnings, *_caveats(result)],
         errors=error_figure(listed),
         observables=(_plotted(each, result) for each in track("Plotting", listed, len(listed))),
         correlations=correlation_figure(after, before, f"{result.pdf.name} − {result.source.name}"),

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ..base.arrays import Floats
+from ..observables.model import Observable
 from ..observables.prediction import Prediction, correlations_of
 from .style import colour, legend, mark_blocks, new_figure, plain, short, whole_ticks
 
 _HATCHES = ("///", "\\\\\\", "...", "xx")
+_EDGES_MARKED = 11  # more would overlap
 _VIOLINS_PER_ROW = 80  # more would be too thin to read
 
 
@@ -41,8 +43,29 @@ def _reference(series: Sequence[Series], base: Series | None) -> tuple[Floats, s
     return np.ones(len(series[0].prediction.members)), "Prediction"
 
 
-def _bin_axis(axes: Axes, bins: Sequence[int], start: int, stop: int) -> None:
+def _edges(observable: Observable) -> Floats | None:
+    """If the bins follow each other along one variable."""
+    edges = observable.binning.edges
+    if edges is None or edges.shape[1] != 1 or not (edges[:, 0, 0] < edges[:, 0, 1]).all():
+        return None
+    joined = np.allclose(edges[1:, 0, 0], edges[:-1, 0, 1])
+    return np.append(edges[:, 0, 0], edges[-1, 0, 1]) if joined else None
+
+
+def _variable(observable: Observable) -> str:
+    if _edges(observable) is None:
+        return "Bin"
+    return short(next(iter(observable.binning.labels or ()), "") or "Bin edges")
+
+
+def _bin_axis(axes: Axes, observable: Observable, start: int, stop: int) -> None:
+    """Bins are drawn equally wide, and marked by their edges or else by their numbers."""
     axes.set_xlim(start - 0.5, stop - 0.5)
+    if (edges := _edges(observable)) is not None:
+        marked = np.arange(start, min(stop + 1, len(edges)), 1 + (stop - start) // _EDGES_MARKED)
+        axes.set_xticks(marked - 0.5, [f"{edge:.4g}" for edge in edges[marked]])
+        return
+    bins = observable.bins
     whole_ticks(axes.xaxis)
     axes.xaxis.set_major_formatter(
         FuncFormatter(lambda i, _: str(bins[int(i)]) if 0 <= i < len(bins) else "")
@@ -74,9 +97,9 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
             intervals[f"{short(name)}, 68% interval"] = axes.plot(
                 edges, ends, "--", color=colour(i), lw=1
             )[0]
-    _bin_axis(axes, observable.bins, 0, observable.n_bins)
+    _bin_axis(axes, observable, 0, observable.n_bins)
     _log_if_wide(axes, over(series[0].prediction.central, reference))
-    axes.set(xlabel="Bin", ylabel=label, title=short(observable.name))
+    axes.set(xlabel=_variable(observable), ylabel=label, title=short(observable.name))
     axes.margins(y=0.12)
     labels = [f"{short(each.label)}, 1σ" for each in series]
     legend(figure, [*handles, *intervals.values()], [*labels, *intervals])
@@ -116,10 +139,10 @@ def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
             )
             handles.append(axes.add_collection(shape))
             axes.plot(centres, over(each.central, reference)[bins], "_", color="k", ms=5)
-        _bin_axis(axes, observable.bins, start, start + per_row)
+        _bin_axis(axes, observable, start, start + per_row)
         _log_if_wide(axes, over(series[0].prediction.central, reference)[bins])
     panels[0].set_title(short(observable.name))
-    panels[-1].set_xlabel("Bin")
+    panels[-1].set_xlabel(_variable(observable))
     panels[len(panels) // 2].set_ylabel(label)
     legend(figure, handles, [short(each.label) for each in series])
     return figure

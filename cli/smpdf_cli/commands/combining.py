@@ -79,7 +79,7 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
 
 @click.command()
 @click.argument("sets", metavar="REDUCED...", nargs=-1, required=True)
-@options.with_session
+@options.session_of("engine", "sets")
 @options.with_target
 def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Callable[[], None]:
     """Make one set that spans several reduced sets of a prior."""

@@ -34,7 +34,7 @@ def _write(
 @click.option("--neig", "n_eig", type=int, required=True, help="Number of eigenvectors.")
 @click.option("--q", "scale", type=float, required=True, metavar="GEV", help="Sampling scale.")
 @options.central
-@options.with_session
+@options.session_of("engine", "sets")
 @options.with_target
 @options.with_sampling
 def mc2hessian(
@@ -58,7 +58,7 @@ def mc2hessian(
 @_replicas
 @_seed
 @click.option("--asymmetric", is_flag=True, help="Keep each direction's two shifts apart.")
-@options.with_session
+@options.session_of("sets")
 @options.with_target
 def hessian2mc(
     session: Session, prior: str, target: options.Target, **settings: Any
@@ -74,7 +74,7 @@ def hessian2mc(
 @click.argument("sets", metavar="SET...", nargs=-1, required=True)
 @_replicas
 @_seed
-@options.with_session
+@options.session_of("sets")
 @options.with_target
 def merge(
     session: Session, sets: tuple[str, ...], target: options.Target, **settings: Any

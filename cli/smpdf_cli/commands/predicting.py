@@ -28,6 +28,7 @@ def convolve(
     def show() -> None:
         documents = [
             {"name": p.name, "bins": p.observable.bins, "central": p.central, "sigma": p.sigma}
+            | {"edges": p.observable.binning.edges, "labels": p.observable.binning.labels}
             | ({"members": p.members} if members else {})
             for p in predictions
         ]
@@ -70,7 +71,13 @@ def validate(
     pdf, listed = session.inputs(prior, observables)
     result = sm.validate(pdf, session.pdf(reduced), listed, **settings, **session.engine)
     page = (
-        {"report": result.report(output / f"{result.pdf.name}_validation.html")} if report else {}
+        {
+            "report": result.report(
+                output / f"{result.pdf.name}_validation.html", warnings=session.console.warned
+            )
+        }
+        if report
+        else {}
     )
 
     def show() -> None:

@@ -46,7 +46,7 @@ _branch = click.option("--branch", help="A tree's array of PDF weights. [default
 )
 @options.output
 @options.force
-@options.with_session
+@options.session_of("engine", tolerated=False)
 def nuisances(
     session: Session, inputs: tuple[str, ...], kind: str, output: Path, force: bool, **settings: Any
 ) -> Callable[[], None]:
@@ -98,7 +98,7 @@ def nuisances(
 @_first_member
 @_branch
 @options.force
-@options.with_session
+@options.session_of()
 def project(
     session: Session, reduced: str, table: Path, output: Path | None, force: bool, **settings: Any
 ) -> Callable[[], None]:

@@ -29,17 +29,26 @@ class Lines:
         self._at += count
         return self._lines[self._at - count : self._at]
 
+    def _values(self, count: int) -> list[str]:
+        """An empty line counts as a text, but not as a value."""
+        values = list(filter(str.strip, self._take(count)))
+        while len(values) < count:
+            values += filter(str.strip, self._take(count - len(values)))
+        return values
+
     def numbers(self, *shape: int) -> Floats:
-        return np.fromiter(map(float, self._take(math.prod(shape))), float).reshape(shape)
+        return np.fromiter(map(float, self._values(math.prod(shape))), float).reshape(shape)
 
     def wholes(self, count: int) -> list[int]:
-        return list(map(int, self._take(count)))
+        return list(map(int, self._values(count)))
 
     def whole(self) -> int:
         return self.wholes(1)[0]
 
-    def peek(self, ahead: int) -> int:
-        return int(self._lines[self._at + ahead])
+    def peek(self) -> int:
+        value = self.whole()
+        self._at -= 1
+        return value
 
     def texts(self, count: int | None = None) -> list[str]:
         lines = self._take(self.whole() if count is None else count)
@@ -52,7 +61,7 @@ class Lines:
         return [self.counted() for _ in range(self.whole())]
 
     def mark(self) -> None:
-        if self.texts(1) != [MARK]:
+        if self._values(1)[0].strip() != MARK:
             raise UnknownError(f"further values at line {self._at}")
 
     def skip_block(self) -> None:
@@ -102,12 +111,12 @@ def read_scenario(lines: Lines) -> Scenario:
     lines.mark()
     units, _, _ = lines.whole(), lines.texts(), lines.numbers(1)
     leading, bins, dimensions = lines.wholes(3)
-    lines.texts(dimensions)
+    labels = [text.replace("_[", " [").rstrip(",") for text in lines.texts(dimensions)][::-1]
     widths = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
     limits, ends = lines.numbers(bins, sum(widths)), np.cumsum(widths)
     # The innermost dimension is stored first.
     edges = np.stack([limits[:, ends - widths], limits[:, ends - 1]], axis=-1)[:, ::-1]
-    binning, normalised = Binning(edges.copy(), lines.numbers(bins)), lines.whole()
+    binning, normalised = Binning(edges.copy(), lines.numbers(bins), labels=labels), lines.whole()
     lines.texts(int(normalised < 0) + 2 * bins * bool(normalised))
     return Scenario(version, contributions + data, units, leading, binning, bool(normalised))
 
@@ -163,7 +172,7 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
     lines.mark()
     units, is_data, is_factor, kind, _, dependence = lines.wholes(6)
     name, _ = " ".join(lines.texts()[:1]), lines.texts()
-    if is_data or is_factor or kind != 1 or lines.peek(0):
+    if is_data or is_factor or kind != 1 or lines.peek():
         lines.skip_block()
         return name if is_factor or (kind != 1 and not is_data) else None
     lines.wholes(2)
@@ -195,7 +204,7 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
     )
     if dependence == 3 and power == scenario.leading:
         terms = [each[:1] for each in terms]
-    if scenario.version >= _WITH_NOTES and lines.peek(0) != int(MARK):
+    if scenario.version >= _WITH_NOTES and lines.peek() != int(MARK):
         for _ in range(lines.whole()):
             if (flag := lines.wholes(2)[0]) != 0:  # 0 is the statistical uncertainty
                 raise UnknownError(f"a block of information of type {flag}")
