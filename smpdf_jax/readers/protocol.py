@@ -1,5 +1,6 @@
 """What a format's reader is asked, and what it gives."""
 
+import sys
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,10 +27,12 @@ class Source:
     scale: float | Sequence[float] | None = None
     """In GeV. It marks the file as histograms for each member."""
     mu: str | None = None
+    streamed: bool = False
+    """Whether the file may be of any size."""
 
     @cached_property
     def head(self) -> bytes:
-        return read_bytes(self.path, MAX_GRID_BYTES, first=_HEAD)
+        return read_bytes(self.path, sys.maxsize if self.streamed else MAX_GRID_BYTES, first=_HEAD)
 
     @property
     def gzipped(self) -> bool:

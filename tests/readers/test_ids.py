@@ -2,7 +2,9 @@
 
 import pytest
 
-from smpdf_jax.readers.samples.ids import lhapdf_id
+import smpdf_jax as sm
+from smpdf_jax.readers.member_table import Members
+from smpdf_jax.readers.samples.ids import Wanted, by_ids, lhapdf_id
 
 
 @pytest.mark.parametrize(
@@ -24,3 +26,14 @@ from smpdf_jax.readers.samples.ids import lhapdf_id
 )
 def test_ids(name, expected):
     assert lhapdf_id(name) == expected
+
+
+@pytest.mark.parametrize("first", [0, 260000])
+def test_a_longer_set_is_not_cut_to_fit(first):
+    with pytest.raises(sm.InputError, match=r"members 0 to 100.* but CT has members 0 to 56"):
+        by_ids(range(first, first + 101), Wanted(Members("CT", 56, 0)), "file")
+
+
+def test_a_set_that_another_follows_is_found_by_its_id():
+    choice = by_ids(range(13000, 13200), Wanted(Members("CT", 56, 0, 13100)), "file")
+    assert choice.columns == list(range(100, 157))

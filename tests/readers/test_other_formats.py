@@ -73,3 +73,15 @@ def test_a_flexible_scale_is_named_chosen_and_stored(data, tmp_path):
 def test_a_prediction_far_from_the_reference_is_doubted(data):
     with pytest.warns(sm.SmpdfWarning, match="toy_h1.appl: .* times its stored reference"):
         sm.convolve(data.pdf(NNPDF), data.root / "more/appl/toy_h1.appl", backend="numpy")
+
+
+def test_an_early_dis_table_has_logarithms_of_its_first_scale(tmp_path, toy_set):
+    """One node with Q = 10 and a second scale of 30, whose terms are 1, ln(μ_F²/Q²) and 0."""
+    head = "1234567890 22000 toy 1 0 0 0 0 0 0 1234567890 12 0 300 0 1 1 pt 2 1 2 1 0"
+    block = "1234567890 12 0 0 1 1 5 0 0 0 0 1 0 1 2212 0 0 0 1 2 0 1 0 1 0 1 0.1 1 1 0 2 Q pt 1 1 10 1 1 30"
+    terms = "1 1 1 1 1 1 1 1 1 1 1 1 1 1 0 1 0 1 0 1 0 1234567890 1234567890"
+    (path := tmp_path / "dis.tab").write_text("\n".join(f"{head} {block} {terms}".split()))
+    pdf, grids = sm.load_pdf(toy_set), [sm.load_observable(path, mu=mu) for mu in (None, "scale2")]
+    default, second = sm.convolve(pdf, grids, backend="numpy")
+    np.testing.assert_allclose(default.members[0], pdf.xfx(21, 0.1, 10.0))
+    np.testing.assert_allclose(second.members[0], pdf.xfx(21, 0.1, 30.0) * (1 + np.log(9)))

@@ -64,7 +64,7 @@ class ProjectedTable(Iterator[Block]):
 
 
 def _writer(path: Path) -> Writer | None:
-    source = Source(path, path.name)
+    source = Source(path, path.name, streamed=True)
     return next((each for each in WRITERS if each.recognises(source)), None)
 
 
@@ -137,7 +137,7 @@ def project_file(
     projection, (name, first_id) = _projection(reduced), _identity(reduced)
     wanted = Wanted(projection.members(), ids, first_member)
     job = Job(
-        Source(path, name),
+        Source(path, name, streamed=True),
         projection,
         name,
         first_id,

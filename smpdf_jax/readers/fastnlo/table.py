@@ -101,7 +101,7 @@ def _add(builder: WeightsBuilder, scenario: Scenario, part: Contribution, mu: st
     for bin, terms in enumerate(part.terms):
         mur2, muf2 = _scales(part, bin, mu)
         r, f = np.log(mur2), np.log(muf2)
-        origin = f if part.logs_of_ratio else 0
+        origin = np.log(part.scales[0][bin][:, None] ** 2) if part.logs_of_ratio else 0
         logs = np.array([np.ones_like(f), f - origin, r - origin, r * r, f * f, r * f])
         values = np.einsum("lab,labxp->abxp", logs[: len(terms)], terms)
         weights = _on_nodes(part, bin, values.reshape(-1, *values.shape[2:]))

@@ -111,7 +111,8 @@ def _first_id(runs: list[range], wanted: Wanted, source: str, held: str) -> int:
 def _last_id(first: int, runs: list[range], wanted: Wanted, source: str, held: str) -> int:
     if wanted.ids and (last := _asked(wanted.ids)[1]):
         return last
-    if known := wanted.members:
+    # Only an ID shows that a longer run goes on with another set, and is not itself another.
+    if (known := wanted.members) and (wanted.ids or first == known.set_index):
         core = first + known.core
         return core + known.extra * any(core + 1 in run for run in runs)
     last = next((run[-1] for run in runs if first + 1 in run), first + 1)

@@ -121,7 +121,9 @@ def load_sample(given: Any, name: str, request: Request) -> Sample:
         check_choice("the kind of row", request.rows, arrays.ROWS)
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
-        return _sample(name, str(path), read_histograms(Source(path, name), request), request)
+        return _sample(
+            name, str(path), read_histograms(Source(path, name, streamed=True), request), request
+        )
     if hasattr(given, "axes") and hasattr(given, "kind"):
         return _sample(name, name, [arrays.from_hist(given, "values")], request)
     return _sample(name, name, [arrays.from_array(given, "values", request, name)], request)
