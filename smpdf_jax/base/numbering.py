@@ -1,14 +1,21 @@
-"""Find the numbers in names that count something, however they are spelt."""
+"""The numbers in names that count something, however they are spelt."""
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Sequence
 
 _DIGITS = re.compile(r"[0-9]{1,18}")
 
 
 def skeleton(name: str) -> str:
     return _DIGITS.sub("#", name)
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """The name, with _2, _3, ... after it if it is taken."""
+    names = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(2)))
+    return next(each for each in names if each not in taken)
 
 
 def is_run(numbers: Collection[int]) -> bool:

@@ -14,7 +14,7 @@ from ..base.errors import InputError
 from ..readers.protocol import Source
 from ..readers.samples import arrays, root
 from ..readers.samples.events import Added, Events, no_events
-from ..readers.samples.ids import Choice, Wanted, by_ids, by_position, lhapdf_id
+from ..readers.samples.ids import Choice, Wanted, by_ids, choose, lhapdf_id
 from ..readers.samples.load import EVENT_FILES
 from ..readers.samples.tree import Tree
 from ..results.projection import Projection
@@ -64,10 +64,8 @@ def _text(kind: type[Events], job: Job, output: Path) -> Projected:
                 nominal = None if events.nominal is None else weights[None, events.nominal]
                 # One event's members may lie far from its nominal weight, so only the first is asked.
                 members = choice.take(weights[None], nominal, place, check=not count)
-                text, count = (
-                    events.event_with(text, added, job.apply(members, count)[0]),
-                    count + 1,
-                )
+                text = events.event_with(text, added, job.apply(members, count)[0])
+                count += 1
             file.write(text)
     if not count:
         raise no_events(job.source)
@@ -78,11 +76,7 @@ def _friend_runs(job: Job) -> Iterator[tuple[str, Choice, Floats]]:
     place, count = str(job.source.path), 0
     with root.opened(job.source.path) as file:
         tree = Tree(job.source.path, file, job.branch)
-        choice = (
-            by_ids(tree.ids, job.wanted, place)
-            if tree.ids
-            else by_position(tree.width, job.wanted, place, tree.first_member)
-        )
+        choice = choose(tree.ids, tree.width, tree.first_member, job.wanted, place)
         for weights, _ in tree.runs():
             nominal = np.ones(len(weights)) if tree.relative else None
             members = choice.take(weights.astype(float), nominal, place, check=False)

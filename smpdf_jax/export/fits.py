@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 
 from ..base.errors import warn
+from ..observables.binning import joined
 from ..results.templates import Templates, identifiers
 
 FORMAT_VERSION = 1
@@ -82,9 +83,7 @@ def _combine(result: Templates, folder: Path) -> None:
     processes = identifiers([each.name for each in result.samples])
     shapes: dict[str, Any] = {}
     for name, channel, bins in result.parts():
-        own = channel.edges
-        joined = own is not None and np.allclose(own[1:, 0], own[:-1, 1])
-        edges = np.append(own[:, 0], own[-1, 1]) if own is not None and joined else None
+        edges = None if channel.edges is None else joined(channel.edges)
         values = {"data_obs": result.total}
         for process, each in zip(processes, result.samples, strict=True):
             values[process] = each.nominal
@@ -102,9 +101,10 @@ def _hepdata_values(result: Templates, bins: range) -> list[dict[str, Any]]:
     variables = []
     for each in result.samples:
         values: list[dict[str, Any]] = []
+        shifts = each.parameters.items()
         for i in bins:
             # HEPData refuses errors that are all zero.
-            errors = [{"symerror": float(s[i]), "label": k} for k, s in each.parameters.items()]
+            errors = [{"symerror": float(s[i]), "label": k} for k, s in shifts]
             some = any(error["symerror"] for error in errors)
             values.append({"value": float(each.nominal[i])} | ({"errors": errors} if some else {}))
         variables.append({"header": {"name": each.name}, "values": values})

@@ -7,6 +7,12 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 
 
+def joined(limits: Floats) -> Floats | None:
+    """From [bin, (lower, upper)] to one list of edges, if each bin starts where the last ends."""
+    follow = np.allclose(limits[1:, 0], limits[:-1, 1])
+    return np.append(limits[:, 0], limits[-1, 1]) if follow else None
+
+
 @dataclass(frozen=True, eq=False)
 class Binning:
     """Whatever the file does not say is None."""

@@ -1,6 +1,5 @@
 """Load observables of any format, choose their bins, and name them."""
 
-import itertools
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from smpdf_backends.protocol import usable_cores
 
 from ..base.errors import InputError, check_choice
+from ..base.numbering import unused
 from ..base.output import PathLike
 from ..base.runtime import in_threads
 from ..observables.model import ORDERS, Observable
@@ -121,10 +121,6 @@ def with_distinct_names(
     """The observables, with _2, _3, ... after a name that is taken."""
     used, renamed = set(taken), []
     for observable in observables:
-        names = itertools.chain(
-            [observable.name], (f"{observable.name}_{n}" for n in itertools.count(2))
-        )
-        name = next(name for name in names if name not in used)
-        used.add(name)
+        used.add(name := unused(observable.name, used))
         renamed.append(observable if name == observable.name else replace(observable, name=name))
     return renamed

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ..base.arrays import Floats
+from ..observables.binning import joined
 from ..observables.model import Observable
 from ..observables.prediction import Prediction, correlations_of
 from .style import colour, legend, mark_blocks, new_figure, plain, short, whole_ticks
@@ -48,8 +49,7 @@ def _edges(observable: Observable) -> Floats | None:
     edges = observable.binning.edges
     if edges is None or edges.shape[1] != 1 or not (edges[:, 0, 0] < edges[:, 0, 1]).all():
         return None
-    joined = np.allclose(edges[1:, 0, 0], edges[:-1, 0, 1])
-    return np.append(edges[:, 0, 0], edges[-1, 0, 1]) if joined else None
+    return joined(edges[:, 0])
 
 
 def _variable(observable: Observable) -> str:

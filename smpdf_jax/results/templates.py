@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.numbering import unused
 from ..readers.samples.load import Channel
 
 
@@ -69,6 +70,5 @@ def identifiers(names: Sequence[str]) -> list[str]:
     for name in names:
         bare = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:56]
         bare = bare if bare[:1].isalpha() and bare != "data_obs" else f"h{bare}"
-        spellings = (bare, *(f"{bare}_{n}" for n in range(2, len(names) + 2)))
-        made.append(next(each for each in spellings if each not in made))
+        made.append(unused(bare, made))
     return made

@@ -153,10 +153,9 @@ def nuisances(
     members = np.array([each.members for each in read])
     members *= _factors(read, factors, luminosity)[:, None, None]
 
-    held = np.concatenate(
-        [members, members.sum(axis=0, keepdims=True)]
-    )  # the samples and their sum
-    deviations, sigma = errors.deviations(held), errors.sigma(held)
+    held = np.concatenate([members, members.sum(axis=0, keepdims=True)])  # the sum comes last
+    deviations = errors.deviations(held)
+    sigma = np.linalg.norm(deviations, axis=-1)
     counted = sigma > _ROUNDING * np.abs(held[..., 0])
     counted[-1] &= len(read) > 1
     if not counted.any():

@@ -152,7 +152,7 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
     return _fitting(Choice(columns, first in places, first or None), wanted, source)
 
 
-def by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> Choice:
+def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> Choice:
     """For weights without IDs. `usual` is the first member, where the file leaves no doubt."""
     first, known = wanted.first_member, wanted.members
     if first is None and known and len(ways := {zero for zero, _ in known.layouts(width)}) == 1:
@@ -163,6 +163,15 @@ def by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> C
             "--first-member 0 or --first-member 1."
         )
     return _fitting(Choice(list(range(width)), first == 0), wanted, source)
+
+
+def choose(
+    ids: Sequence[int | None] | None, width: int, usual: int | None, wanted: Wanted, source: str
+) -> Choice:
+    """The members among `width` weights: by their IDs, or by position if they have none."""
+    if ids is None:
+        return _by_position(width, wanted, source, usual)
+    return by_ids(ids, wanted, source)
 
 
 def _fitting(choice: Choice, wanted: Wanted, source: str) -> Choice:

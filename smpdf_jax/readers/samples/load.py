@@ -12,11 +12,13 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError, check_choice, warn
+from ...base.numbering import unused
+from ...observables.binning import Binning
 from ..protocol import Source
 from . import arrays, hwu, root, yoda
 from .events import Events, total
 from .hepmc import HepMCFile
-from .ids import Choice, by_ids, by_position
+from .ids import Choice, choose
 from .lhe import LheFile
 from .protocol import Format, Histogram, Request, Unit
 
@@ -84,15 +86,11 @@ def _matching(found: list[Histogram], patterns: Iterable[str], place: str) -> li
     return [each for each in found if each.name in kept or not kept]
 
 
-def _choice(histogram: Histogram, request: Request, place: str) -> Choice:
-    if histogram.ids is not None:
-        return by_ids(histogram.ids, request.wanted, place)
-    return by_position(histogram.weights.shape[1], request.wanted, place, histogram.first_member)
-
-
 def _sample(name: str, place: str, found: list[Histogram], request: Request) -> Sample:
     found = _matching(found, request.histograms, place)
-    choices = [_choice(each, request, place) for each in found]
+    choices = [
+        choose(h.ids, h.weights.shape[1], h.first_member, request.wanted, place) for h in found
+    ]
     if len(set(map(str, choices))) > 1:
         raise InputError(
             f"{place}: its histograms have different members. Choose with --histogram."
@@ -139,15 +137,13 @@ def _named(given: Any) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for each in given if several else [given]:
         stem = name_of(Path(each)) if isinstance(each, str | os.PathLike) else "sample"
-        names = (stem, *(f"{stem}_{n}" for n in range(2, len(named) + 2)))
-        named[next(name for name in names if name not in named)] = each
+        named[unused(stem, named)] = each
     return named
 
 
 def _same_bins(first: Channel, second: Channel) -> bool:
-    if first.n_bins != second.n_bins or first.edges is None or second.edges is None:
-        return first.n_bins == second.n_bins
-    return np.allclose(first.edges, second.edges, rtol=1e-5, atol=0)
+    differ = Binning(first.edges).differs_from(Binning(second.edges))
+    return first.n_bins == second.n_bins and not differ
 
 
 def _aligned(sample: Sample, first: Sample) -> Sample:
