@@ -67,7 +67,7 @@ def test_tile_kernel(loaded, device, timed, clock, ratio):
     for family in families:
         shape = (
             max(len(each.nodes) for each in family.vectors),
-            family.batches[0].values.shape[2],
+            family.vectors[0].x.shape[1],
             members,
         )
         g = backend.put(random.random(shape))
@@ -99,7 +99,7 @@ def test_tile_kernel(loaded, device, timed, clock, ratio):
 def test_convolution(loaded, device, timed, clock, ratio):
     prior, weights = loaded[0], [grid.weights for grid in loaded[1]]
     backends = sm.get_backend(device=device), sm.get_backend("numpy")
-    ours, numpy = (Convolver(weights, backend) for backend in backends)
+    ours, numpy = (Convolver(weights, backend, prior.n_members) for backend in backends)
     compiled = timed(lambda: ours(prior), 3, warmup_rounds=1)
     ratio(
         "convolution, compiled: numpy / jax backend",

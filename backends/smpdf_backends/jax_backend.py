@@ -17,7 +17,6 @@ _CPU_OPTIONS = {  # each shortens the compilation, which a cold run feels, and s
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 1,
-    "xla_cpu_prefer_vector_width": 128,
 }
 _GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
 

@@ -43,7 +43,7 @@ class Limits:
         """Calls small enough to stay in the cache, one per core."""
         memory = memory or CPU_MEMORY
         threads = min(usable_cores(), 16) if devices == 1 else 1
-        return cls(32 * devices, min(24 * 2**20, memory // 4), memory, threads)
+        return cls(64 * devices, min(24 * 2**20, memory // 4), memory, threads)
 
 
 class Backend(Protocol):

@@ -37,8 +37,8 @@ def mc2hessian(
     if not 1 <= n_eig <= count:
         raise InputError(f"{prior.name} cannot give {n_eig} eigenvectors. Ask for 1 to {count}.")
     with stage("Reducing"):
-        mixer = Mixer(prior)
-        vectors = leading_components(mixer, settings.sampling, n_eig, backend)
+        mixer = Mixer(prior, backend)
+        vectors = leading_components(mixer, settings.sampling, n_eig)
         description = (
             f"Hessian set (mc2hessian, arXiv:1505.06736) from {prior.name} at Q = {q:g} GeV. "
             f"mem=0 => central; mem=1-{n_eig} => symmetric eigenvectors."

@@ -84,15 +84,13 @@ def _earlier(inputs: Inputs) -> Earlier:
 
 def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool) -> Problem:
     """Convolve the prior."""
-    prior, predictor = (
-        inputs.prior,
-        Predictor(inputs.observables, get_backend(backend), inputs.prior),
-    )
+    prior, mixer = inputs.prior, Mixer(inputs.prior, get_backend(backend))
+    predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
     predictions = predictor.predict(prior, cache, given := predictor.given(prior))
     protected = [each.protected for each in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(
-        Mixer(prior),
+        mixer,
         predictor,
         given,
         predictions,

@@ -19,8 +19,8 @@ def pad(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
     """`array` with rows of `fill` appended until it has `rows` of them."""
     if len(array) == rows:
         return array
-    padded = np.full((rows, *array.shape[1:]), fill, dtype=array.dtype)
-    padded[: len(array)] = array
+    padded = np.empty((rows, *array.shape[1:]), array.dtype)
+    padded[: len(array)], padded[len(array) :] = array, fill
     return padded
 
 
@@ -36,8 +36,15 @@ def aligned_zeros(*shape: int) -> Floats:
     return room[start : start + math.prod(shape)].reshape(shape)
 
 
+def padded_columns(array: Floats, start: int, width: int) -> Floats:
+    """`width` columns from `start`, with zeros beyond the array's last."""
+    block, some = aligned_zeros(len(array), width), array[:, start : start + width]
+    block[:, : some.shape[1]] = some
+    return block
+
+
 def renumber(keys: Ints, bound: int) -> tuple[Ints, Ints]:
     """The distinct keys, all below `bound`, and each key's place among them, with no sorting."""
     present = np.zeros(bound, bool)
     present[keys] = True
-    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[keys]
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(keys)

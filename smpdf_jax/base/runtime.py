@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -76,6 +76,15 @@ def track(stage: str | None, items: Iterable[T], total: int) -> Iterator[T]:
     for done, item in enumerate(items, 1):
         yield item
         listener(stage, done, total)
+
+
+@contextmanager
+def meanwhile(job: Callable[[], object]) -> Iterator[None]:
+    """Do `job` in another thread while the block runs. Its failure is raised at the end."""
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(copy_context().run, job)
+        yield
+        done.result()
 
 
 @cache

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, aligned_zeros, round_up
+from ..base.arrays import Bools, Floats, Ints, aligned_zeros, pad, round_up
 from ..observables.weights import Weights
 from ..pdf.interpolation import Scheme
 from ..pdf.knots import Knots, spline_matrix, spline_weights
@@ -30,29 +30,47 @@ def foldable(grid: Weights, knots: Knots, scheme: Scheme) -> Bools:
     return within[grid.tiles.right]
 
 
+def _sum_rows(index: Ints, rows: Floats) -> Floats:
+    """Row i of the result is the sum of the `rows` whose `index` is i."""
+    places = index.reshape(-1, 1) * rows.shape[-1] + np.arange(rows.shape[-1])
+    return np.asarray(np.bincount(places.ravel(), rows.ravel()), float).reshape(-1, rows.shape[-1])
+
+
+def _along_x(
+    grid: Weights, couplings: Floats, knots: Knots, **manner: bool
+) -> tuple[Ints, Floats, Floats]:
+    """For each bin's scales and node lists: the bin, Q², and weights [flavour, x knot]."""
+    vectors, tiles, (nx, _, nf) = grid.vectors, grid.tiles, knots.shape
+    scales, scale = np.unique(vectors.q2, return_inverse=True)
+    shape = len(vectors.x), len(scales), grid.n_bins
+    keys = np.ravel_multi_index((vectors.nodes[tiles.right], scale[tiles.right], tiles.bin), shape)
+    distinct, place = np.unique(keys, return_inverse=True)
+    lists, scale, bin = np.unravel_index(distinct, shape)
+
+    columns = knots.columns(vectors.pids)
+    tile, flavour = np.nonzero((vectors.flavours * (columns >= 0))[tiles.right])
+    factor = vectors.flavours[tiles.right[tile], flavour] * couplings[tile]
+    summed = _sum_rows(place[tile] * nf + columns[flavour], factor[:, None] * tiles.values[tile, 0])
+    on_nodes = pad(summed, len(distinct) * nf).reshape(len(distinct), nf, -1)
+
+    x = vectors.x.clip(knots.x[0], knots.x[-1])
+    splines = spline_matrix(np.array(knots.x), x.ravel(), **manner).reshape(*x.shape, nx)
+    on_knots = np.zeros((len(distinct), nf, round_up(nx, _RUN)))
+    for number in np.unique(lists):
+        on_knots[lists == number, :, :nx] = on_nodes[lists == number] @ splines[number]
+    return bin, scales[scale], on_knots
+
+
 def _fold(
     grid: Weights, couplings: Floats, knots: Knots, scheme: Scheme
 ) -> tuple[Ints, Ints, Floats]:
     """Terms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
-    from scipy.sparse import coo_array  # slow to import, and only DIS needs it
-
-    vectors, tiles, (nx, nq, nf) = grid.vectors, grid.tiles, knots.shape
     manner = {"log": scheme.interpolator != "linear", "linear": scheme.interpolator != "logcubic"}
-    on_knots, lists = np.empty((len(tiles.bin), nx)), vectors.nodes[tiles.right]
-    for number in np.unique(lists):
-        along_x = spline_matrix(np.array(knots.x), vectors.x[number].clip(min=knots.x[0]), **manner)
-        on_knots[lists == number] = tiles.values[lists == number, 0] @ along_x
-
-    columns = knots.columns(vectors.pids)
-    tile, flavour = np.nonzero((vectors.flavours * (columns >= 0))[tiles.right])
-    vector = tiles.right[tile]
-    q_index, q_weight, _ = spline_weights(knots.q2, vectors.q2, **manner)
-    factor = (vectors.flavours[vector, flavour] * couplings[tile])[:, None] * q_weight[vector]
-    terms, term = np.unique(tiles.bin[tile, None] * nq + q_index[vector], return_inverse=True)
-    places = (term * nf + columns[flavour, None]).ravel(), np.repeat(tile, 4)
-    adding = coo_array((factor.ravel(), places), shape=(len(terms) * nf, len(on_knots)))
-    runs = round_up(nx, _RUN) // _RUN
-    weights = adding.tocsr() @ np.pad(on_knots, ((0, 0), (0, runs * _RUN - nx)))
+    bin, q2, on_knots = _along_x(grid, couplings, knots, **manner)
+    (_, nq, nf), runs = knots.shape, on_knots.shape[2] // _RUN
+    q_index, q_weight, _ = spline_weights(knots.q2, q2, **manner)
+    terms, term = np.unique(bin[:, None] * nq + q_index, return_inverse=True)
+    weights = _sum_rows(term, q_weight[:, :, None] * on_knots.reshape(len(bin), 1, -1))
     weights = weights.reshape(len(terms), nf, runs, _RUN).swapaxes(1, 2)
     term, run = np.nonzero(weights.any(axis=(2, 3)))
     return (

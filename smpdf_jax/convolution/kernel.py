@@ -7,7 +7,7 @@ from smpdf_backends import Array, Backend
 from ..pdf.interpolation import Stencil, interpolate
 
 NODE_STEP = 4
-"""The number of nodes in a batch is a multiple of this."""
+"""The size of a tile is a multiple of this."""
 
 
 class VectorRecipe(NamedTuple):
@@ -21,10 +21,17 @@ class VectorRecipe(NamedTuple):
     more_factor: Array
 
 
-class TileBatch(NamedTuple):
-    values: Array  # [tiles, nodes or 1, nodes]
+class Stack(NamedTuple):
+    """Tiles of one size. They act on so many of a vector's first nodes."""
+
+    values: Array  # [tiles, size or 1, size]
     left: Array
     right: Array
+
+
+class TileBatch(NamedTuple):
+    stacks: tuple[Stack, ...]
+    order: Array  # what sorts the tiles of all stacks by bin
     coupling: Array  # rows of the table of alpha_s powers
     bin: Array  # sorted
 
@@ -44,16 +51,18 @@ def contract_tiles(
     """Kernel: Σ G_left ⊙ (W G_right) for each tile W."""
 
     def contract(values: Array, left: Array, right: Array) -> Array:
-        product = values @ g[right]
+        size = values.shape[-1]
+        product = values @ g[right, :size]
         if values.shape[-2] == 1:
             return product[..., 0, :]
         # Adding the quarters first is vectorised, and shortens the slower sum over rows.
         shape = *product.shape[:-2], NODE_STEP, -1, product.shape[-1]
-        first, second = g[left].reshape(shape), product.reshape(shape)
+        first, second = g[left, :size].reshape(shape), product.reshape(shape)
         parts = [first[..., k, :, :] * second[..., k, :, :] for k in range(NODE_STEP)]
         return sum(parts[1:], parts[0]).sum(axis=-2)
 
-    return backend.map_rows(contract, tiles.values, tiles.left, tiles.right)
+    sums = [backend.map_rows(contract, *stack) for stack in tiles.stacks]
+    return backend.xp.concatenate(sums)[tiles.order]
 
 
 def convolve_batch(
@@ -83,7 +92,7 @@ def convolve_planes(
     planes: PlaneBatch,
 ) -> Annotated[Array, "bins members"]:
     """Kernel: `total` plus the batch's share. Interpolation and alpha_s are in its matrices."""
-    terms = planes.values @ table[planes.rows]
+    terms = backend.map_rows(lambda own, rows: own @ table[rows], planes.values, planes.rows)
     return backend.add_rows(total, planes.bin, terms.reshape(-1, table.shape[1])[planes.order])
 
 

@@ -1,7 +1,7 @@
 """Cut the tiles of many grids into batches of very few shapes, since each costs a compilation."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,30 +12,13 @@ from ..base.arrays import Floats, Ints, aligned_zeros, pad, round_up
 from ..observables.weights import Terms, Tiles, Vectors, Weights, join_vectors
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
-from .kernel import NODE_STEP, TileBatch, VectorRecipe
+from .kernel import NODE_STEP, Stack, TileBatch, VectorRecipe
 
-_WORTH_A_COMPILATION = 2.5e9  # padded weights times members: on a CPU both take about 0.4 s
+# The padding, times the members, that takes a CPU as long as compiling a further shape does.
+_WORTH_A_FAMILY = 2e8  # in nodes of the vectors' terms
+_WORTH_A_STACK = 5e8  # in weights
+_PIECES = 32  # of a batch: what is dealt is no larger, so that batches come out even
 _BLOCKS_PER_TERM = 3  # of [nodes, members], that the kernel holds for each term of a vector
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Batches of one shape, each with the vectors that its tiles use."""
-
-    batches: list[TileBatch]
-    vectors: list[Vectors]
-
-    def recipes(self, group: MemberGroup, name: str) -> tuple[Any, list[VectorRecipe]]:
-        """Each batch's recipe for the members of `group`, and the table rows that they read."""
-        terms = [each.terms(group.knots.pids) for each in self.vectors]
-        points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
-        rows, stencils = group.stencils(points, name)
-        count = max(len(each.nodes) for each in self.vectors)
-        more = max(len(each.vector) - len(np.unique(each.vector)) for each in terms) + 1
-        return rows, [
-            VectorRecipe(stencil, *_split_terms(each, count, more))
-            for stencil, each in zip(stencils, terms, strict=True)
-        ]
 
 
 def _split_terms(terms: Terms, count: int, more: int) -> tuple[Any, ...]:
@@ -54,92 +37,129 @@ def _split_terms(terms: Terms, count: int, more: int) -> tuple[Any, ...]:
     )
 
 
-def _by_shape(
-    grids: Sequence[Weights], members: int
-) -> Iterator[tuple[list[int], tuple[int, int]]]:
-    """Grids that are to share a tile shape, with that shape. The widest come first."""
-    widths = np.array([round_up(grid.vectors.x.shape[1], NODE_STEP) for grid in grids])
-    counts = np.array([len(grid.tiles.bin) for grid in grids])
-    for hadrons in (2, 1):
-        left = np.array([len(grid.hadrons) == hadrons for grid in grids], bool) & (counts > 0)
-        while left.any():
-            widest = int(widths[left].max())
-            saved = {
-                width: counts[left & (widths <= width)].sum() * (widest**hadrons - width**hadrons)
-                for width in widths[left].tolist()
-            }
-            split = max(saved, key=saved.__getitem__)
-            joined = left & (
-                widths > (split if saved[split] * members > _WORTH_A_COMPILATION else 0)
-            )
-            left &= ~joined
-            yield np.flatnonzero(joined).tolist(), (widest if hadrons == 2 else 1, widest)
+def _padded_sizes(sizes: Ints, amounts: Ints, power: int, worth: float) -> Ints:
+    """What each item is padded to: the largest size, or a smaller one that saves its `worth`.
+
+    An item costs its amount times a `power` of its size.
+    """
+    steps = -(-sizes // NODE_STEP)
+    amount, own = np.bincount(steps, amounts), NODE_STEP * np.arange(steps.max() + 1)
+    padded = np.full(len(own), own[-1])
+    while True:
+        # Row i: the padded sizes if size i were added.
+        options = np.where(own <= own[:, None], np.minimum(padded, own[:, None]), padded)
+        saved = (padded**power - options**power) @ amount
+        if saved.max() <= worth:
+            return padded[steps]
+        padded = options[saved.argmax()]
 
 
 def _deal(
-    tiles: Tiles, vectors: Vectors, tile_bytes: int, term_bytes: int, room: int
+    tiles: Tiles, vectors: Vectors, tile_bytes: Ints, term_bytes: int, room: int
 ) -> list[Ints]:
-    """Tile numbers for each batch, such that all have about as many tiles, and as many terms.
+    """Tile numbers for each batch, such that all have about as many terms, and tiles of each size.
 
     Tiles on the same nodes and scale stay together, so that their vectors are computed once.
     """
     keys = vectors.nodes[tiles.left], vectors.nodes[tiles.right], vectors.q2[tiles.right]
     order = np.lexsort((tiles.bin, *keys))
-    changes = np.flatnonzero(np.diff(np.stack(keys)[:, order]).any(axis=0)) + 1
-    units = [
-        piece
-        for unit in np.split(order, changes)
-        for piece in np.array_split(unit, min(len(unit), 1 + 8 * len(unit) * tile_bytes // room))
-    ]
-    terms = np.count_nonzero(vectors.flavours, axis=1)
-    needs = [terms[np.union1d(tiles.left[unit], tiles.right[unit])].sum() for unit in units]
-    costs = np.stack(
-        [[len(unit) * tile_bytes for unit in units], np.multiply(needs, term_bytes)], 1
+    new = np.append(True, np.diff(np.stack(keys)[:, order]).any(axis=0))
+    before = np.cumsum(tile_bytes[order]) - tile_bytes[order]
+    piece = (before - before[new][np.cumsum(new) - 1]) * _PIECES // room
+    unit = np.empty(len(order), int)
+    unit[order] = np.cumsum(new | (np.diff(piece, prepend=0) != 0)) - 1
+    terms, n_units = np.count_nonzero(vectors.flavours, axis=1), unit.max() + 1
+    user, used = np.divmod(np.unique(unit * len(terms) + [tiles.left, tiles.right]), len(terms))
+    costs = np.column_stack(
+        [np.bincount(unit, tile_bytes * (tiles.size == size)) for size in np.unique(tiles.size)]
+        + [np.bincount(user, terms[used]) * term_bytes]
     )
-    count = min(len(units), int(costs.sum() // room) + 1)
+    count = min(n_units, int(costs.sum() // room) + 1)
     shares = costs / costs.sum(axis=0).clip(min=1)
-    loads, dealt = np.zeros((count, 2)), np.empty(len(order), int)
+    loads, dealt = np.zeros((count, costs.shape[1])), np.empty(n_units, int)
     for i in np.argsort(-shares.max(axis=1), kind="stable"):
         batch = (loads @ shares[i]).argmin()
         loads[batch] += shares[i]
-        dealt[units[i]] = batch
-    return [np.flatnonzero(dealt == batch) for batch in np.unique(dealt)]
+        dealt[i] = batch
+    return [np.flatnonzero(dealt[unit] == batch) for batch in np.unique(dealt)]
 
 
-def _family(
-    grids: list[Weights], starts: Ints, shape: tuple[int, int], couplings: Ints, limits: Limits
-) -> Family:
-    vectors = join_vectors([grid.vectors for grid in grids], shape[1])
-    source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
-    offset = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[source]
-    within = np.arange(len(source)) - np.searchsorted(source, source)
-    # Without their weights, which are copied only once, into the batches.
-    hollow = [grid.tiles._replace(values=np.empty(0)) for grid in grids]
-    tiles = Tiles._make(map(np.concatenate, zip(*hollow, strict=True)))
-    tiles = tiles._replace(
-        left=tiles.left + offset, right=tiles.right + offset, bin=tiles.bin + starts[source]
-    )
-    tile_bytes = 8 * (shape[0] * shape[1] + limits.members)
-    term_bytes = 8 * _BLOCKS_PER_TERM * shape[1] * limits.members
-    dealt = _deal(tiles, vectors, tile_bytes, term_bytes, limits.batch_bytes)
-    size = max(map(len, dealt))
+class Family:
+    """The tiles of some grids, dealt into batches of one shape, each with the vectors that it uses."""
 
-    family = Family([], [])
-    for own in dealt:
-        own = own[np.argsort(tiles.bin[own], kind="stable")]
-        values = aligned_zeros(size, *shape)
-        for number in np.unique(source[own]):
-            rows = np.flatnonzero(source[own] == number)
-            part = grids[number].tiles.values[within[own[rows]]]
-            values[rows, : part.shape[1], : part.shape[2]] = part
-        used, sides = np.unique([tiles.left[own], tiles.right[own]], return_inverse=True)
-        # Padding repeats the last tile's indices, with no weight.
-        index = np.pad(
-            [*sides, couplings[own], tiles.bin[own]], ((0, 0), (0, size - len(own))), "edge"
+    def __init__(
+        self, grids: list[Weights], starts: Ints, couplings: Ints, members: int, limits: Limits
+    ) -> None:
+        """`starts` is each grid's first bin, and `couplings` each tile's power of alpha_s."""
+        self._grids, self._couplings, self._hadrons = grids, couplings, len(grids[0].hadrons)
+        width = round_up(max(grid.vectors.x.shape[1] for grid in grids), NODE_STEP)
+        vectors = join_vectors([grid.vectors for grid in grids], width)
+        self._source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
+        offset = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[self._source]
+        # Without their weights, which are copied only once, into the stacks.
+        hollow = [grid.tiles._replace(values=np.empty(0)) for grid in grids]
+        tiles = Tiles._make(map(np.concatenate, zip(*hollow, strict=True)))
+        self._tiles = tiles = tiles._replace(
+            left=tiles.left + offset,
+            right=tiles.right + offset,
+            bin=tiles.bin + starts[self._source],
+            size=_padded_sizes(
+                tiles.size, np.full(len(offset), members), self._hadrons, _WORTH_A_STACK
+            ),
         )
-        family.batches.append(TileBatch._make([values, *index.astype(np.int32)]))
-        family.vectors.append(vectors.take(used))
-    return family
+        tile_bytes = 8 * (tiles.size**self._hadrons + limits.members)
+        term_bytes = 8 * _BLOCKS_PER_TERM * width * limits.members
+        self._dealt = _deal(tiles, vectors, tile_bytes, term_bytes, limits.batch_bytes)
+        self._heights = {
+            size: max((tiles.size[own] == size).sum() for own in self._dealt)
+            for size in np.unique(tiles.size).tolist()
+        }
+        self.vectors = [vectors.take(self._used(own)) for own in self._dealt]
+
+    def _used(self, own: Ints) -> Ints:
+        return np.union1d(self._tiles.left[own], self._tiles.right[own])
+
+    def _weights(self, own: Ints, size: int) -> Floats:
+        values, source = (
+            aligned_zeros(self._heights[size], size ** (self._hadrons - 1), size),
+            self._source[own],
+        )
+        within = own - self._source.searchsorted(source)
+        for number in np.unique(source):
+            rows = np.flatnonzero(source == number)
+            part = self._grids[number].tiles.values[within[rows], :size, :size]
+            values[rows, : part.shape[1], : part.shape[2]] = part
+        return values
+
+    def _batch(self, own: Ints) -> TileBatch:
+        tiles, used = self._tiles, self._used(own)
+        own = own[np.lexsort((tiles.left[own], tiles.right[own]))]  # a vector stays in the cache
+        stacks, slots = [], []
+        for size, height in self._heights.items():
+            sized = own[tiles.size[own] == size]
+            slots.append(pad(sized, height, own[0]))  # another tile's indices, and no weight
+            sides = used.searchsorted([tiles.left[slots[-1]], tiles.right[slots[-1]]])
+            stacks.append(Stack(self._weights(sized, size), *sides.astype(np.int32)))
+        every = np.concatenate(slots)
+        order = np.argsort(tiles.bin[every], kind="stable")
+        index = np.array([order, self._couplings[every[order]], tiles.bin[every[order]]], np.int32)
+        return TileBatch(tuple(stacks), *index)
+
+    @cached_property
+    def batches(self) -> list[TileBatch]:
+        return list(map(self._batch, self._dealt))
+
+    def recipes(self, group: MemberGroup, name: str) -> tuple[Any, list[VectorRecipe]]:
+        """Each batch's recipe for the members of `group`, and the table rows that they read."""
+        terms = [each.terms(group.knots.pids) for each in self.vectors]
+        points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
+        rows, stencils = group.stencils(points, name)
+        count = max(len(each.nodes) for each in self.vectors)
+        more = max(len(each.vector) - len(np.unique(each.vector)) for each in terms) + 1
+        return rows, [
+            VectorRecipe(stencil, *_split_terms(each, count, more))
+            for stencil, each in zip(stencils, terms, strict=True)
+        ]
 
 
 def list_couplings(grids: Sequence[Weights]) -> tuple[Floats, list[Ints]]:
@@ -156,14 +176,17 @@ def make_plan(
     grids: Sequence[Weights], couplings: Sequence[Ints], members: int, limits: Limits
 ) -> list[Family]:
     """Batches whose bins count through all `grids`. `couplings` is from `list_couplings`."""
-    starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
-    return [
-        _family(
-            [grids[i] for i in joined],
-            starts[joined],
-            shape,
-            np.concatenate([couplings[i] for i in joined]),
-            limits,
-        )
-        for joined, shape in _by_shape(grids, members)
-    ]
+    starts, families = np.cumsum([0, *(grid.n_bins for grid in grids)]), []
+    widths = np.array([grid.vectors.x.shape[1] for grid in grids])
+    terms = np.array([np.count_nonzero(grid.vectors.flavours) for grid in grids])
+    for hadrons in (2, 1):
+        alike = np.flatnonzero([len(g.hadrons) == hadrons and len(g.tiles.bin) for g in grids])
+        if not len(alike):
+            continue
+        padded = _padded_sizes(widths[alike], terms[alike] * members, 1, _WORTH_A_FAMILY)
+        for width in np.unique(padded):
+            joined = alike[padded == width]
+            rows = np.concatenate([couplings[i] for i in joined])
+            own = [grids[i] for i in joined]
+            families.append(Family(own, starts[joined], rows, members, limits))
+    return families

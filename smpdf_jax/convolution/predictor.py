@@ -1,7 +1,7 @@
 """Predictions of a set for observables of any kind, through the cache."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from smpdf_backends import Backend
 from ..base import cache as store
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.runtime import in_threads
+from ..base.runtime import meanwhile
 from ..observables.derived import evaluate
 from ..observables.expression import Term
 from ..observables.model import Observable, name_marked
 from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet
+from ..pdf.table import KnotTable
 from ..readers.table import read_members
 from .convolver import Convolver
 from .reach import check_hadrons, warn_of_reach, warn_of_reference
@@ -54,10 +55,11 @@ class Predictor:
     """Predicts fixed observables for any set. The grids are planned once, when first needed."""
 
     def __init__(
-        self, observables: Sequence[Observable], backend: Backend, prior: PDFSet | None = None
+        self, observables: Sequence[Observable], backend: Backend, prior: KnotTable | None = None
     ) -> None:
         """A `prior` whose members will be mixed stays on the device."""
         self.observables, self.backend, self._prior = observables, backend, prior
+        self._members = len(prior.flat) if prior else 0
         self._leaves = [leaf for each in observables for leaf in each.leaves]
         self._grids: dict[str, Observable] = {}
         for leaf in self._leaves:
@@ -69,6 +71,7 @@ class Predictor:
         return Convolver(
             [each.weights for each in self._grids.values() if each.weights],
             self.backend,
+            self._members,
             self._prior,
         )
 
@@ -77,7 +80,7 @@ class Predictor:
         return dict(zip(self._grids, np.split(rows, ends), strict=False))
 
     def _convolve(self, pdf: PDFSet, cache: bool) -> dict[str, Term]:
-        """Each grid's members and survey. What reaches beyond the set is named before the work."""
+        """Each grid's members and survey. What reaches beyond the set is named as the work starts."""
         keys = {}
         if cache and self._grids:
             made_from = pdf.fingerprint, self.backend.name, [g.layout for g in pdf.groups]
@@ -92,16 +95,19 @@ class Predictor:
         lacking = {
             k: each.weights for k, each in self._grids.items() if k not in found and each.weights
         }
-        surveys = in_threads(None, partial(survey, pdf=pdf), list(lacking.values()))
-        missing = {grid: {"survey": each} for grid, each in zip(lacking, surveys, strict=True)}
-        found |= missing
-        warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
+
+        def look() -> None:
+            found.update({grid: {"survey": survey(own, pdf)} for grid, own in lacking.items()})
+            warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
+
         # All grids, in the very shapes that the recheck then needs.
-        members = self._by_grid(self.convolver(pdf, "Convolving")) if missing else {}
-        for grid, arrays in missing.items():
-            arrays["members"] = members[grid]
+        convolve = self.convolver.prepare(pdf) if lacking else None
+        with meanwhile(look):
+            members = self._by_grid(convolve("Convolving")) if convolve else {}
+        for grid in lacking:
+            found[grid]["members"] = members[grid]
             if cache:
-                store.store("predictions", keys[grid], (None, arrays))
+                store.store("predictions", keys[grid], (None, found[grid]))
         return {
             grid: Term(each["members"], notes=each["survey"].T[:, :2])
             for grid, each in found.items()
@@ -117,6 +123,7 @@ class Predictor:
         }
 
     def predict(self, pdf: PDFSet, cache: bool, given: Given | None = None) -> list[Prediction]:
+        self._members = max(self._members, pdf.n_members)
         check_hadrons(self._grids.values(), pdf)
         tables = self.given(pdf) if given is None else given
         with np.errstate(all="ignore"):  # what is not finite is refused below

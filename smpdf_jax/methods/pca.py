@@ -24,9 +24,9 @@ def principal_vectors(
     return vectors * xp.sign(vectors.max(axis=0) + vectors.min(axis=0) + 1e-9)
 
 
-def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int, backend: Backend) -> Floats:
+def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int) -> Floats:
     """P [directions, `n_eig`], at the scale of `sampling`."""
-    errors = mixer.prior.errors
+    errors, backend = mixer.prior.errors, mixer.backend
     mean = np.full(errors.n_directions, (errors.kind == "replicas") / errors.n_directions**0.5)
-    inputs = sample(mixer, sampling, np.array([sampling.q]), backend), backend.put(mean)
+    inputs = sample(mixer, sampling, np.array([sampling.q])), backend.put(mean)
     return np.array(backend.get(backend.jit(principal_vectors)(*inputs))[:, :n_eig])

@@ -70,6 +70,7 @@ class Tiles(NamedTuple):
     bin: Ints
     power: Ints
     mur2: Floats
+    size: Ints  # beyond so many nodes, on either side, it has only zeros
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,12 +101,17 @@ class Analytic:
         return sum(term * a ** (i + 1) for i, term in enumerate(terms[: self.loops]))
 
 
+def distinct_couplings(couplings: Sequence[Coupling]) -> tuple[list[Coupling], list[int]]:
+    """Each object once, and which of those stands in each place."""
+    distinct = {id(coupling): coupling for coupling in couplings}
+    position = {key: i for i, key in enumerate(distinct)}
+    return list(distinct.values()), [position[id(coupling)] for coupling in couplings]
+
+
 def alphas_of(couplings: Sequence[Coupling], q2: Floats) -> Floats:
     """alpha_s [scales, couplings] at each Q². A coupling that stands several times is evaluated once."""
-    distinct = {id(coupling): coupling for coupling in couplings}
-    values = np.stack([coupling(q2) for coupling in distinct.values()], axis=1)
-    position = {key: i for i, key in enumerate(distinct)}
-    return values[:, [position[id(coupling)] for coupling in couplings]]
+    distinct, which = distinct_couplings(couplings)
+    return np.stack([coupling(q2) for coupling in distinct], axis=1)[:, which]
 
 
 def alike(first: Coupling, second: Coupling) -> bool:

@@ -112,15 +112,16 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     nx, nq, nf = knots.shape
     scales, scale = np.unique(q2, return_inverse=True)
     q_index, q_weight, two_knots = spline_weights(knots.q2, scales, log=log, linear=linear)
-    x_index, x_weight, _ = spline_weights(
-        np.array(knots.x), x, log=log, linear=linear | two_knots[scale]
-    )
+    # Points share few values of x. The sign marks those that two Q knots make linear in x too.
+    nodes, node = np.unique(np.where(two_knots[scale], -x, x), return_inverse=True)
+    along_x = spline_weights(np.array(knots.x), abs(nodes), log=log, linear=linear | (nodes < 0))
+    x_index, x_weight = (each.take(node, axis=0) for each in along_x[:2])
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
     used, position = renumber((scale * nf + column)[:, None] * nx + x_index, len(scales) * nf * nx)
     at_scale, column, x_knot = used // (nf * nx), used // nx % nf, used % nx
-    rows = (x_knot[:, None] * nq + q_index[at_scale]) * nf + column[:, None]
+    rows = (x_knot[:, None] * nq + q_index.take(at_scale, axis=0)) * nf + column[:, None]
     return Stencil(
-        Mix(rows.astype(np.int32), q_weight[at_scale]),
+        Mix(rows.astype(np.int32), q_weight.take(at_scale, axis=0)),
         Mix(position.reshape(-1, 4).astype(np.int32), x_weight),
         high_q,
         low_x,

@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from smpdf_backends import Backend
+
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.runtime import in_threads
+from ..base.runtime import get_backend, in_threads
 from .alphas import Coupling, Tabulated, Unreadable
 from .knots import Knots
 from .lhagrid.digits import WRITABLE, as_written
 from .lhagrid.info import MZ, physics_keys
 from .model import MemberGroup, PDFSet
 from .regrid import on_common_knots
+from .table import KnotTable
 from .uncertainty import ONE_SIGMA, ErrorModel
 
 _GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "ForcePositive")
@@ -63,10 +66,15 @@ class Mixer:
     """Makes sets from a prior, with exactly the numbers that their files will hold."""
 
     prior: PDFSet
+    backend: Backend = field(default_factory=lambda: get_backend("numpy"))
 
     @cached_property
     def common(self) -> MemberGroup:
         return on_common_knots(self.prior)
+
+    @cached_property
+    def table(self) -> KnotTable:
+        return KnotTable(self.common, self.backend)
 
     @cached_property
     def _coupling_table(self) -> tuple[Floats, Floats] | None:
@@ -107,9 +115,8 @@ class Mixer:
         prior, common, count = self.prior, self.common, weights.shape[1]
         extras = [self._variation(i) for i in range(prior.errors.core.stop, prior.n_members)]
         xf = np.empty((count + len(extras), *common.knots.shape))
-        flat = common.xf.reshape(prior.n_members, -1)
-        np.matmul(weights.T, flat, out=xf[:count].reshape(count, -1))
-        xf[count:] = prior.errors.variations(flat.T).T.reshape(-1, *common.knots.shape)
+        self.table.mix(weights, xf[:count].reshape(count, -1))
+        xf[count:] = prior.errors.variations(self.table.flat.T).T.reshape(-1, *common.knots.shape)
 
         def round_member(member: Floats) -> None:
             if not np.abs(member).max() < WRITABLE:

@@ -127,7 +127,7 @@ class Problem:
     @cached_property
     def samples(self) -> Samples:
         """X at each row's scale, on the device."""
-        return sample(self.mixer, self.sampling, self.scales, self.backend)
+        return sample(self.mixer, self.sampling, self.scales)
 
     @cached_property
     def labels(self) -> list[tuple[Prediction, int]]:
@@ -182,9 +182,7 @@ class Problem:
                 convolved = convolver(pdf)
             else:
                 couplings = [each for each, _ in self.mixer.couplings(weights)]
-                convolved = convolver.mixtures(
-                    self.mixer.common, weights, couplings, self.prior.name
-                )
+                convolved = convolver.mixtures(weights, couplings, self.prior.name)
             linear = {
                 leaf: errors.hessian_values(members, coefficients, self.central)[
                     :, : convolved.shape[1]
@@ -210,9 +208,12 @@ class Problem:
         return self.responses(self.earlier.coefficients, whole=True)
 
     @cached_property
-    def axes(self) -> Floats:
-        """The principal axes of the rows [directions, rank]: what moves them most comes first."""
-        return orthonormal(spectrum(get_backend("numpy"), self.unit).axes)
+    def _axes(self) -> Floats:
+        return spectrum(get_backend("numpy"), self.unit).axes
+
+    def axes(self, count: int) -> Floats:
+        """At most `count` principal axes of the rows: what moves them most comes first."""
+        return orthonormal(self._axes[:, :count])
 
     @cached_property
     def _slopes(self) -> dict[int, Floats]:
@@ -221,7 +222,7 @@ class Problem:
     def slope(self, count: int) -> Floats:
         """The rows' derivatives at the central member along the first `count` axes."""
         if count not in self._slopes:
-            self._slopes[count] = self.responses(_PROBE * self.axes[:, :count]) / _PROBE
+            self._slopes[count] = self.responses(_PROBE * self.axes(count)) / _PROBE
         return self._slopes[count]
 
 

@@ -10,7 +10,6 @@ from smpdf_backends import Array, Backend
 
 from ..base.arrays import Floats, bucket, pad
 from ..base.errors import InputError
-from ..base.runtime import in_threads
 from ..pdf.knots import spline_matrix, spline_weights
 from ..pdf.mixing import Mixer
 from ..pdf.uncertainty import ErrorModel
@@ -78,16 +77,21 @@ class Differences(NamedTuple):
 
 def sampling_planes(
     backend: Backend,
-    values: Annotated[Array, "Q flavours members x_knots"],
+    values: Annotated[Array, "Q×flavours×x_knots members"],
     along_x: Annotated[Array, "x x_knots"],
+    present: Annotated[Array, "flavours"],
     differences: Differences,
 ) -> Annotated[Array, "Q flavours×x directions"]:
-    """Kernel: eq. `Xmat` at each Q knot."""
+    """Kernel: eq. `Xmat` at each Q knot. A flavour that is not `present` has no deviations."""
     plus, minus, centring, factor = differences
-    d = values[:, :, plus] - values[:, :, minus]
-    d = (d - centring * d.mean(axis=2, keepdims=True)) * factor
-    planes = backend.map_rows(lambda plane: along_x @ plane.mT, d.reshape(-1, *d.shape[2:]))
-    return planes.reshape(len(d), -1, len(plus))
+
+    def plane(f: Array) -> Array:
+        d = f[..., plus] - f[..., minus]
+        return along_x @ ((d - centring * d.mean(axis=-1, keepdims=True)) * factor)
+
+    planes = backend.map_rows(plane, values.reshape(-1, along_x.shape[1], values.shape[1]))
+    planes = planes.reshape(-1, len(present), len(along_x), len(plus)) * present[:, None, None]
+    return planes.reshape(len(planes), -1, len(plus))
 
 
 def _differences(errors: ErrorModel) -> Differences:
@@ -99,13 +103,13 @@ def _differences(errors: ErrorModel) -> Differences:
     )
 
 
-def sample(mixer: Mixer, sampling: Sampling, scales: Floats, backend: Backend) -> Samples:
-    """X at each of `scales`, in GeV, on the device.
+def sample(mixer: Mixer, sampling: Sampling, scales: Floats) -> Samples:
+    """X at each of `scales`, in GeV, on the mixer's device.
 
     The eigenvectors are combinations of knot values, so X is one too: it is not clipped by
     ForcePositive, and a point beyond the knots is sampled at their edge.
     """
-    prior, common = mixer.prior, mixer.common
+    prior, common, backend = mixer.prior, mixer.common, mixer.backend
     columns = common.knots.columns(np.array(sampling.flavours, int))
     if (
         not len(columns)
@@ -123,12 +127,8 @@ def sample(mixer: Mixer, sampling: Sampling, scales: Floats, backend: Backend) -
     used, index = np.unique(q_index, return_inverse=True)
     (_, nq, nf), needed = common.knots.shape, np.flatnonzero(along_x.any(axis=0))
     rows = (needed * nq + used[:, None, None]) * nf + columns[:, None].clip(min=0)
-    flat = common.xf.reshape(prior.n_members, -1)
-    values = np.array(
-        in_threads(None, lambda own: flat.take(own, axis=1).swapaxes(0, 1), list(rows))
-    )
-    values[:, columns < 0] = 0
-    inputs = backend.put((values, along_x[:, needed], _differences(prior.errors)))
+    values = mixer.table.take(rows.ravel(), 0, prior.n_members)
+    inputs = backend.put((along_x[:, needed], 1.0 * (columns >= 0), _differences(prior.errors)))
     # Bins are padded as the loop pads them.
     weights = (pad(each, bucket(len(scales))) for each in (index, q_weight, scales))
-    return Samples(backend.jit(sampling_planes)(*inputs), *backend.put(tuple(weights)))
+    return Samples(backend.jit(sampling_planes)(values, *inputs), *backend.put(tuple(weights)))

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..observables.binning import Binning
 from ..observables.weights import Tiles, Vectors, Weights
@@ -150,7 +150,8 @@ class WeightsBuilder:
             for pid, factor in mixture:
                 row[pids.index(pid)] = factor
         nodes, q2, mixtures = _columns(self._vectors, (int, float, int))
-        tiles = Tiles(values, *_columns(self._tiles, (int, int, int, int, float)))
+        columns = _columns(self._tiles, (int, int, int, int, float))
+        tiles = Tiles._make([values, *columns, _sizes(values)])
         inverse = 1 / np.where(x > 0, x, 1.0)
         values *= inverse[nodes[tiles.right], None, :]
         if len(self._hadrons) == 2:
@@ -162,6 +163,12 @@ class WeightsBuilder:
             raise self._damaged("a scale is not a positive number")
         vectors = Vectors(x, np.array(pids, int), nodes, q2, flavours[mixtures])
         return Weights(vectors, tiles, n_bins, self._binning, self._hadrons, loops)
+
+
+def _sizes(values: Floats) -> Ints:
+    """For each tile, the number of first rows and columns that hold all its weights."""
+    rows, columns = (np.logical_or.reduce(values, axis) for axis in (2, 1))
+    return np.maximum(*(each.shape[1] - each[:, ::-1].argmax(axis=1) for each in (rows, columns)))
 
 
 def _columns(rows: Iterable[tuple[float, ...]], kinds: tuple[type, ...]) -> list[Any]:

@@ -14,11 +14,13 @@ import toys
 from oracles import run_process
 from smpdf_backends.jax_backend import JaxBackend, _gpu_limits
 from smpdf_jax.api import steps
+from smpdf_jax.pdf import table
 from smpdf_jax.problem.goal import Settings
 
 KERNELS = {
     *("convolve_batch", "convolve_planes", "mix_members", "sampling_planes", "grow_basis"),
     *("principal_vectors", "decompose", "search_weights", "minimise_errors", "least_change"),
+    *("take_knots", "mix_knots"),
 }
 
 
@@ -47,6 +49,12 @@ class GpuShaped(JaxBackend):
     def get(self, arrays):
         self.down += sum(each.nbytes for each in jax.tree.leaves(arrays))
         return super().get(arrays)
+
+
+@pytest.fixture(autouse=True)
+def uploaded(monkeypatch):
+    """A toy's knots go to the device as a large set's do."""
+    monkeypatch.setattr(table, "_WORTH_UPLOADING", 0)
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +101,24 @@ def test_only_m_and_the_response_cross_in_a_recheck(tmp_path, grids):
     assert (up, down) == traffic("fine", 200)
     parts = 3  # hadronic, extrapolated and folded
     assert 0 < up <= parts * 256 * block and 0 < down <= parts * 18 * block
+
+
+def test_the_knots_cross_once(tmp_path, grids):
+    prior = sm.load_pdf(toys.write_set(tmp_path, x=np.geomspace(1e-5, 1, 400), modes=3))
+    sizes = []
+
+    class Watched(JaxBackend):
+        def put(self, arrays, **options):
+            sizes.append(sum(each.nbytes for each in jax.tree.leaves(arrays)))
+            return super().put(arrays, **options)
+
+    ours = sm.reduce(prior, grids[0], backend=Watched("cpu"), cache=False)
+    knots = prior.groups[0].xf.nbytes
+    assert max(sizes) == knots and sum(sizes) < 1.5 * knots
+    on_host = sm.reduce(prior, grids[0], backend=sm.get_backend("numpy", memory=knots), cache=False)
+    np.testing.assert_allclose(
+        ours.pdf.groups[0].xf, on_host.pdf.groups[0].xf, rtol=1e-6, atol=1e-9
+    )
 
 
 def test_the_points_of_a_scan_share_their_convolutions(toy_set, grids):
@@ -157,13 +183,14 @@ def test_the_work_is_spread_over_devices_and_no_setting_leaks(toy_set, grids):
 import sys, jax, smpdf_jax as sm
 from smpdf_backends.jax_backend import JaxBackend
 jax.config.update("jax_num_cpu_devices", 3)
+sm.pdf.table._WORTH_UPLOADING = 0
 shares = set()
 
 class Watched(JaxBackend):
     def jit(self, kernel):
         def run(*arguments, compiled=super().jit(kernel)):
             result = compiled(*arguments)
-            if kernel.__name__.startswith(("convolve", "mix")):
+            if kernel.__name__.startswith(("convolve", "mix_members")):
                 shares.add((kernel.__name__, *(s.data.shape[1] for s in result.addressable_shards)))
             return result
         return run

@@ -7,6 +7,7 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import lhapdf_predictions
+from smpdf_jax.convolution import plan
 
 EVOLUTION = ([([100, 21], 1.0)], [([203, 108], 0.3), ([200, 115], 0.2)], [([124, 208], 0.1)])
 GRIDS = {
@@ -16,6 +17,7 @@ GRIDS = {
     "evolution": {"basis": "Evol", "channels": EVOLUTION, "hadrons": (-2212, 2212)},
     "beyond the knots": {"scales": (0.9, 4.5, 2000.0), "nodes": np.geomspace(1e-7, 0.9, 9)},
     "lacking flavours": {"channels": ([([22, 22], 1.0)], [([6, 21], 1.0), ([0, 0], 1.0)])},
+    "DIS on a lacking flavour": {"hadrons": (2212,), "channels": ([([22], 1.0)],)},
     "empty bins": {"empty": (0, 5)},
     "two scales": {"formula": pineappl.boc.ScaleFuncForm.LinearMean(0, 1)},
 }
@@ -45,6 +47,19 @@ def test_grids_together_equal_grids_alone(tmp_path, toy_set, backend):
     for found in sm.convolve(toy_set, grids, backend=backend, cache=False):
         (alone,) = sm.convolve(toy_set, found.observable, backend="numpy", cache=False)
         np.testing.assert_allclose(found.members, alone.members, rtol=1e-12)
+
+
+@pytest.mark.parametrize("family", [0, np.inf])
+def test_grids_of_many_sizes_in_many_batches(tmp_path, toy_set, backend, family, monkeypatch):
+    monkeypatch.setattr(plan, "_WORTH_A_STACK", 0)
+    monkeypatch.setattr(plan, "_WORTH_A_FAMILY", family)
+    grids = [
+        toys.write_grid(tmp_path / f"g{n}", seed=n, nodes=np.geomspace(1e-4, 0.7, n))
+        for n in (3, 13, 12)
+    ]
+    narrow = sm.get_backend(backend, memory=2**21)
+    for grid, found in zip(grids, sm.convolve(toy_set, grids, backend=narrow), strict=True):
+        np.testing.assert_allclose(found.members, lhapdf_predictions(toy_set, grid), rtol=1e-10)
 
 
 @pytest.mark.parametrize(

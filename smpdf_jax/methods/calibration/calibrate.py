@@ -97,7 +97,7 @@ def calibrate(problem: Problem, first: Trial) -> Asking[Trial]:
     if first.passed or size == fixed or not np.isfinite(first.worst):
         return first
     columns = round_up(size, _COLUMNS)
-    basis = problem.axes[:, : columns + _COLUMNS]
+    basis = problem.axes(columns + _COLUMNS)
     slope, movable = problem.unit @ basis, 1.0 * np.isin(range(columns), range(fixed, size))
 
     def proposal(now: Trial, x: Floats, stiffness: float) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...base import cache as store
-from ...base.arrays import Floats
+from ...base.arrays import Floats, aligned_zeros
 from ...base.errors import InputError
 from ...base.runtime import in_threads
 from ...base.text import read_bytes
@@ -88,7 +88,7 @@ def _allocate(count: int, knots: Knots, file: Path) -> Floats:
     values = count * int(np.prod(knots.shape))
     try:
         if values <= MAX_VALUES:
-            return np.empty((count, *knots.shape))
+            return aligned_zeros(count, *knots.shape)
     except MemoryError:
         pass
     raise InputError(
