@@ -1,5 +1,6 @@
 """The inputs of the benchmarks, and their table of ratios. With --strict, a missed target fails."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -75,6 +76,9 @@ def released(tmp_path_factory):
     if archive.returncode:
         pytest.skip(f"needs a clone with commit {RELEASE}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    for root in (folder, RESULTS.parents[1]):  # as an installation does, whatever the settings
+        for part in ("smpdf_jax", "cli", "backends"):
+            compileall.compile_dir(root / part, quiet=2)
     return {"PYTHONPATH": os.pathsep.join(str(folder / part) for part in ("", "cli", "backends"))}
 
 

@@ -16,7 +16,7 @@ _GPU_MEMBERS = 256  # for each device: a GPU needs wider products than a CPU to 
 _CPU_OPTIONS = {  # each shortens the compilation, which a cold run feels, and slows no kernel
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
-    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_parallel_codegen_split_count": 2,
 }
 _GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
 
@@ -74,9 +74,12 @@ class JaxBackend:
         else:
             self.limits = _gpu_limits(devices, memory)
         self._options = _cpu_options(devices[0]) if self.device == "cpu" else None
-        mesh = Mesh(np.array(devices), ("members",))
-        self._everywhere = NamedSharding(mesh, PartitionSpec())
-        self._by_member = NamedSharding(mesh, PartitionSpec(None, "members"))
+        # One device gets no mesh: its equal placements have several spellings, each compiled anew.
+        self._everywhere = self._by_member = devices[0]
+        if len(devices) > 1:
+            mesh = Mesh(np.array(devices), ("members",))
+            self._everywhere = NamedSharding(mesh, PartitionSpec())
+            self._by_member = NamedSharding(mesh, PartitionSpec(None, "members"))
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 
     def jit(self, kernel: Callable[..., T]) -> Callable[..., T]:
@@ -115,10 +118,10 @@ class JaxBackend:
 
     def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
         if self.device == "cpu":
-            return array.at[index].add(rows, indices_are_sorted=True)
+            return array.at[index].add(rows, indices_are_sorted=True, wrap_negative_indices=False)
         # A GPU adds to a repeated index in an order that changes from run to run.
         adding = (jnp.arange(len(array))[:, None] == index).astype(rows.dtype)
         return array + jnp.tensordot(adding, rows, 1)
 
     def set_rows(self, array: Array, index: Array, rows: Array) -> Array:
-        return array.at[index].set(rows)
+        return array.at[index].set(rows, wrap_negative_indices=False)

@@ -1,6 +1,7 @@
 """The steps that `reduce`, `extend` and `scan` are made of."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..pdf.model import PDFSet
 from ..problem.goal import Demand, Settings, check_tolerance
 from ..problem.measurement import PRECISION, measure
 from ..problem.problem import OFF_CENTRE, Earlier, Problem, check_prior, uncertain_bins
+from ..problem.sampling import Sampler
 from ..readers.covariance import Covariance, CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables, with_distinct_names
 from ..results.comparison import Comparison, PriorFacts
@@ -86,7 +88,11 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
     """Convolve the prior."""
     prior, mixer = inputs.prior, Mixer(inputs.prior, get_backend(backend))
     predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
-    predictions = predictor.predict(prior, cache, given := predictor.given(prior))
+    sampler, rehearse = Sampler(mixer, settings.sampling), method_of(settings).REHEARSE
+    given = predictor.given(prior)
+    predictions = predictor.predict(
+        prior, cache, given, partial(rehearse, sampler) if rehearse else None
+    )
     protected = [each.protected for each in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(
@@ -96,7 +102,7 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
         predictions,
         uncertain_bins(predictions, prior),
         prior.centre(settings.central),
-        settings.sampling,
+        sampler,
         _earlier(inputs),
         inputs.demands,
         measure(predictions, protected, settings.precision, inputs.covariance, known),

@@ -11,7 +11,7 @@ from ..base import cache as store
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.runtime import meanwhile
-from ..observables.derived import evaluate
+from ..observables.derived import evaluate, scales_of
 from ..observables.expression import Term
 from ..observables.model import Observable, name_marked
 from ..observables.prediction import Prediction
@@ -24,6 +24,8 @@ from .survey import survey
 
 Given = Mapping[Observable, Floats]
 """[bin, member] for the leaves that are no grids."""
+Aside = Callable[[Floats], None]
+"""Work to be done during a convolution, given the scales of all bins."""
 
 _LARGEST = 1e150  # so that its square is finite
 
@@ -79,7 +81,7 @@ class Predictor:
         ends = np.cumsum([each.n_bins for each in self._grids.values()])
         return dict(zip(self._grids, np.split(rows, ends), strict=False))
 
-    def _convolve(self, pdf: PDFSet, cache: bool) -> dict[str, Term]:
+    def _convolve(self, pdf: PDFSet, cache: bool, aside: Aside | None) -> dict[str, Term]:
         """Each grid's members and survey. What reaches beyond the set is named as the work starts."""
         keys = {}
         if cache and self._grids:
@@ -99,6 +101,12 @@ class Predictor:
         def look() -> None:
             found.update({grid: {"survey": survey(own, pdf)} for grid, own in lacking.items()})
             warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
+            if aside and lacking:
+                scales = (
+                    scales_of(each, lambda grid: found[grid.fingerprint]["survey"][0])
+                    for each in self.observables
+                )
+                aside(np.concatenate(list(scales)))
 
         # All grids, in the very shapes that the recheck then needs.
         convolve = self.convolver.prepare(pdf) if lacking else None
@@ -122,12 +130,14 @@ class Predictor:
             leaf: read_members(leaf, pdf) if own is None else own for leaf, own in others.items()
         }
 
-    def predict(self, pdf: PDFSet, cache: bool, given: Given | None = None) -> list[Prediction]:
+    def predict(
+        self, pdf: PDFSet, cache: bool, given: Given | None = None, aside: Aside | None = None
+    ) -> list[Prediction]:
         self._members = max(self._members, pdf.n_members)
         check_hadrons(self._grids.values(), pdf)
         tables = self.given(pdf) if given is None else given
         with np.errstate(all="ignore"):  # what is not finite is refused below
-            convolved = self._convolve(pdf, cache)
+            convolved = self._convolve(pdf, cache, aside)
             for key, grid in self._grids.items():
                 warn_of_reference(grid, convolved[key].values[:, 0])
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError, warn
-from ..observables.derived import evaluate
-from ..observables.expression import Term
+from ..observables.derived import scales_of
 from ..observables.model import Observable, name_marked
 from ..observables.prediction import LEANS
 from ..pdf.model import PDFSet
@@ -85,14 +84,12 @@ def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -
     if not 0 <= q_min < math.inf:
         raise InputError(f"the least scale is {q_min}. Give a positive number of GeV.")
 
-    def of_leaf(leaf: Observable) -> Term:
-        scales = survey(leaf.weights, pdf, lenient=True)[0] if leaf.weights else leaf.scales
-        return Term(np.ones((leaf.n_bins, 1)), notes=scales)
+    def of_grid(grid: Observable) -> Floats:
+        assert grid.weights
+        return survey(grid.weights, pdf, lenient=True)[0]
 
     # A scale is a weighted mean, so one at the very limit may be rounded below it.
-    low = {
-        each: np.asarray(evaluate(each, of_leaf).notes) < q_min * (1 - 1e-9) for each in observables
-    }
+    low = {each: scales_of(each, of_grid) < q_min * (1 - 1e-9) for each in observables}
     kept = [each.select(np.flatnonzero(~marks)) for each, marks in low.items() if not marks.all()]
     if not kept:
         raise InputError(f"every bin lies below Q = {q_min:g} GeV. Lower --q-min.")

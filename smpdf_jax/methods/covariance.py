@@ -8,10 +8,11 @@ from ..problem.linear import Linear
 from ..problem.problem import shortfall
 from ..problem.spectrum import orthonormal, spectrum
 from .minimal import method as minimal
-from .protocol import Solution
+from .protocol import Rehearsal, Solution
 
 TAKES_SIZE = False
 HOLDS_COMBINATIONS = True
+REHEARSE: Rehearsal | None = None
 
 
 def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:

@@ -8,7 +8,7 @@ from smpdf_backends import Array, Backend
 
 from ..base.arrays import Floats
 from ..pdf.mixing import Mixer
-from ..problem.sampling import Samples, Sampling, sample
+from ..problem.sampling import Sampler, Samples, Sampling
 
 
 def principal_vectors(
@@ -28,5 +28,5 @@ def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int) -> Floats:
     """P [directions, `n_eig`], at the scale of `sampling`."""
     errors, backend = mixer.prior.errors, mixer.backend
     mean = np.full(errors.n_directions, (errors.kind == "replicas") / errors.n_directions**0.5)
-    inputs = sample(mixer, sampling, np.array([sampling.q])), backend.put(mean)
+    inputs = Sampler(mixer, sampling).at(np.array([sampling.q])), backend.put(mean)
     return np.array(backend.get(backend.jit(principal_vectors)(*inputs))[:, :n_eig])

@@ -1,11 +1,15 @@
 """What a method is asked, and what it gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from ..base.arrays import Floats, Ints
 from ..problem.goal import Goal
 from ..problem.problem import Problem
+from ..problem.sampling import Sampler
+
+Rehearsal: TypeAlias = Callable[[Sampler, Floats], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Method(Protocol):
     """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
     HOLDS_COMBINATIONS: bool
     """Whether the tolerance is to hold for every linear combination of the bins too."""
+    REHEARSE: Rehearsal | None
+    """What it can do from the bins' scales alone, while the prior is being convolved."""
 
     def solve(self, problem: Problem, goal: Goal, fixed: Floats) -> Solution:
         """Vectors that start with the `fixed` ones [directions, k] and meet the goal linearly."""

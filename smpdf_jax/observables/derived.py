@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError, warn
 from .expression import Evaluation, Term, names_in
@@ -49,3 +50,12 @@ def evaluate(observable: Observable, of_leaf: Callable[[Observable], Term]) -> T
     whole, bins = Evaluation(observable.expression, inputs).result(), list(observable.bins)
     notes = None if whole.notes is None else whole.notes[bins]
     return Term(whole.values[bins], observable.binning, whole.poles[bins], notes)
+
+
+def scales_of(observable: Observable, of_grid: Callable[[Observable], Floats]) -> Floats:
+    """Each bin's scale, given those of the grids among its `leaves`."""
+
+    def of_leaf(leaf: Observable) -> Term:
+        return Term(np.ones((leaf.n_bins, 1)), notes=of_grid(leaf) if leaf.weights else leaf.scales)
+
+    return np.asarray(evaluate(observable, of_leaf).notes)

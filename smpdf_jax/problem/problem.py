@@ -21,7 +21,7 @@ from ..pdf.model import PDFSet
 from .combinations import Combinations
 from .goal import Demand, Goal, Settings
 from .measurement import Measurement
-from .sampling import Samples, Sampling, sample
+from .sampling import Sampler, Samples
 from .spectrum import orthonormal, spectrum
 
 _PROBE = 0.01  # standard deviations: the quadratic term is lost in it, and rounding is not felt
@@ -76,7 +76,7 @@ class Problem:
     counted: Bools
     """Over all bins of all observables: which have a row."""
     central: str
-    sampling: Sampling
+    sampler: Sampler
     earlier: Earlier
     demands: Sequence[Demand]
     """What is asked of each observable."""
@@ -127,7 +127,9 @@ class Problem:
     @cached_property
     def samples(self) -> Samples:
         """X at each row's scale, on the device."""
-        return sample(self.mixer, self.sampling, self.scales)
+        return self.sampler.at(
+            np.concatenate([each.scale for each in self.predictions]), self.counted
+        )
 
     @cached_property
     def labels(self) -> list[tuple[Prediction, int]]:

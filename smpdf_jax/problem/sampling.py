@@ -1,14 +1,14 @@
 """The matrix X of eq. `Xmat`: deviations of the PDFs on a grid of flavours and x."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Floats, bucket, pad
+from ..base.arrays import Bools, Floats, Ints, bucket, pad
 from ..base.errors import InputError
 from ..pdf.knots import spline_matrix, spline_weights
 from ..pdf.mixing import Mixer
@@ -103,32 +103,45 @@ def _differences(errors: ErrorModel) -> Differences:
     )
 
 
-def sample(mixer: Mixer, sampling: Sampling, scales: Floats) -> Samples:
-    """X at each of `scales`, in GeV, on the mixer's device.
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Makes X on the mixer's device.
 
     The eigenvectors are combinations of knot values, so X is one too: it is not clipped by
     ForcePositive, and a point beyond the knots is sampled at their edge.
     """
-    prior, common, backend = mixer.prior, mixer.common, mixer.backend
-    columns = common.knots.columns(np.array(sampling.flavours, int))
-    if (
-        not len(columns)
-        or columns.max() < 0
-        or (columns.min() < 0 and sampling.flavours != LIGHT_FLAVOURS)
-    ):
-        raise InputError(
-            f"{prior.name}: flavours {list(sampling.flavours)} cannot be sampled, as it has "
-            f"{list(common.knots.pids)}. Choose among those (--flavours)."
-        )
-    q2, x = common.knots.q2, np.array(common.knots.x)
-    scales = np.full(len(scales), sampling.q) if sampling.q else scales
-    q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
-    along_x = spline_matrix(x, sampling.x.clip(x[0], x[-1]))
-    used, index = np.unique(q_index, return_inverse=True)
-    (_, nq, nf), needed = common.knots.shape, np.flatnonzero(along_x.any(axis=0))
-    rows = (needed * nq + used[:, None, None]) * nf + columns[:, None].clip(min=0)
-    values = mixer.table.take(rows.ravel(), 0, prior.n_members)
-    inputs = backend.put((along_x[:, needed], 1.0 * (columns >= 0), _differences(prior.errors)))
-    # Bins are padded as the loop pads them.
-    weights = (pad(each, bucket(len(scales))) for each in (index, q_weight, scales))
-    return Samples(backend.jit(sampling_planes)(values, *inputs), *backend.put(tuple(weights)))
+
+    mixer: Mixer
+    sampling: Sampling
+    _made: dict[bytes, Array] = field(default_factory=dict)
+
+    def _columns(self) -> Ints:
+        knots, flavours = self.mixer.common.knots, self.sampling.flavours
+        columns = knots.columns(np.array(flavours, int))
+        if columns.max(initial=-1) < 0 or (columns.min() < 0 and flavours != LIGHT_FLAVOURS):
+            raise InputError(
+                f"{self.mixer.prior.name}: flavours {list(flavours)} cannot be sampled, as it has "
+                f"{list(knots.pids)}. Choose among those (--flavours)."
+            )
+        return columns
+
+    def _planes(self, q_knots: Ints) -> Array:
+        mixer, knots, columns = self.mixer, self.mixer.common.knots, self._columns()
+        along_x = spline_matrix(np.array(knots.x), self.sampling.x.clip(knots.x[0], knots.x[-1]))
+        (_, nq, nf), needed = knots.shape, np.flatnonzero(along_x.any(axis=0))
+        rows = (needed * nq + q_knots[:, None, None]) * nf + columns[:, None].clip(min=0)
+        values = mixer.table.take(rows.ravel(), 0, mixer.prior.n_members)
+        inputs = along_x[:, needed], 1.0 * (columns >= 0), _differences(mixer.prior.errors)
+        return mixer.backend.jit(sampling_planes)(values, *mixer.backend.put(inputs))
+
+    def at(self, scales: Floats, chosen: Bools | slice = slice(None)) -> Samples:
+        """X at the `chosen` of `scales`, in GeV. The planes are kept for the same scales."""
+        q2 = self.mixer.common.knots.q2
+        scales = np.full(len(scales), self.sampling.q) if self.sampling.q else scales
+        q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
+        used, index = np.unique(q_index, return_inverse=True)
+        if used.tobytes() not in self._made:
+            self._made[used.tobytes()] = self._planes(used)
+        rows = bucket(len(scales[chosen]))  # as the loop pads them
+        by_bin = tuple(pad(each[chosen], rows) for each in (index, q_weight, scales))
+        return Samples(self._made[used.tobytes()], *self.mixer.backend.put(by_bin))

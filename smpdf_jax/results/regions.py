@@ -11,7 +11,7 @@ from ..methods.paper.loop import correlations
 from ..observables.prediction import Prediction
 from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
-from ..problem.sampling import Sampling, sample
+from ..problem.sampling import Sampler, Sampling
 from .reduced import ReducedSet
 
 
@@ -37,7 +37,7 @@ def _regions(
     if not steps:
         return
     scales = np.array([each.scale[i] for each, i, _ in steps])
-    samples = sample(Mixer(pdf), sampling, scales)
+    samples = Sampler(Mixer(pdf), sampling).at(scales)
     for step, (prediction, position, vectors) in enumerate(steps):
         x, d = samples.at(step), pdf.errors.deviations(prediction.members[position])
         full = (x * x).sum(axis=1)

@@ -11,12 +11,13 @@ from ...problem.goal import LEAST_TOLERANCE, MARGIN, Goal
 from ...problem.linear import Linear
 from ...problem.problem import shortfall
 from ...problem.spectrum import orthonormal, spectrum
-from ..protocol import Certificate, Solution
+from ..protocol import Certificate, Rehearsal, Solution
 from .bound import certify
 from .descent import minimise_errors
 
 TAKES_SIZE = True
 HOLDS_COMBINATIONS = False
+REHEARSE: Rehearsal | None = None
 _LEFT_OUT = 0.01  # of a bin's tolerance: the most that the subspace of the search may cost
 _SPANNED = 1e-12  # a weighted variance below this is what rounding leaves of the fixed vectors
 _COLUMNS = 16  # shapes are padded to a multiple of this, so that most sizes share a kernel

@@ -10,9 +10,9 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ...base.arrays import Floats, Ints, pad
+from ...base.arrays import Floats, Ints, bucket, pad
 from ...problem.problem import Problem
-from ...problem.sampling import Samples
+from ...problem.sampling import Sampler, Samples
 
 _ROOM = 48  # vectors, at first: most sets fit, so that one compiled shape serves
 _SMALL_REGION = 64  # rows of X: most regions fit, and gathering them beats masking all 700
@@ -141,6 +141,15 @@ def grow_basis(
         serve_one_scale,
         _Growth(basis, captured, xp.zeros(samples.planes.shape[1])),
     ).basis
+
+
+def rehearse(sampler: Sampler, scales: Floats) -> None:
+    """Make X and compile the loop for bins at these scales, by giving it nothing to do."""
+    backend, samples = sampler.mixer.backend, sampler.at(scales)
+    rows, directions = bucket(len(scales)), sampler.mixer.prior.errors.n_directions
+    empty = Basis(np.zeros((_ROOM, directions)), np.zeros(_ROOM, np.int64), np.int64(0))
+    inputs = np.zeros((rows, directions)), np.ones(rows), np.float64(1), empty
+    backend.jit(grow_basis)(samples, *backend.put(inputs))
 
 
 def grow(

@@ -5,11 +5,12 @@ import numpy as np
 from ...base.arrays import Floats
 from ...problem.goal import Goal
 from ...problem.problem import Problem
-from ..protocol import Solution
-from .loop import grow
+from ..protocol import Rehearsal, Solution
+from .loop import grow, rehearse
 
 TAKES_SIZE = False
 HOLDS_COMBINATIONS = False
+REHEARSE: Rehearsal | None = rehearse
 
 
 def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
