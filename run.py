@@ -44,7 +44,7 @@ def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python meets first)
         stop("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
     jobs = {
-        "test": ["-m", "pytest", "-n", "2"],
+        "test": ["-m", "pytest", "-n", "2", "--dist", "worksteal"],
         "bench": ["-m", "pytest", "benchmarks"],
         "tables": ["benchmarks/paper_tables.py"],
     }

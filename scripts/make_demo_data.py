@@ -13,6 +13,49 @@ from toy_processes import Process, processes
 
 ARCHIVE = Path(__file__).resolve().parent.parent / "smpdf_jax/demo/toy.tar.xz"
 
+PROCESSES = {
+    "ggh": "Higgs from gluon fusion",
+    "hw": "Higgs with a W",
+    "hz": "Higgs with a Z",
+    "ttbar": "top pairs",
+    "w": "W production",
+    "wp": "W+ production",
+    "wm": "W- production",
+    "z": "Z production",
+}
+VARIABLES = {
+    "y": ("yH", "y_H", ""),
+    "pt": ("pTH", "p_T^H", "GeV"),
+    "tpt": ("pTt", "p_T^t", "GeV"),
+    "ty": ("yt", "y_t", ""),
+    "ttbary": ("ytt", r"y_{t\bar{t}}", ""),
+    "ttbarinvmass": ("Mtt", r"M_{t\bar{t}}", "GeV"),
+    "wy": ("yW", "y_W", ""),
+    "ly": ("yl", r"y_\ell", ""),
+    "mt": ("MT", "M_T", "GeV"),
+    "zy": ("yZ", "y_Z", ""),
+    "lmy": ("yl", r"y_{\ell^-}", ""),
+    "lplminvmass": ("Mll", r"M_{\ell\ell}", "GeV"),
+}
+"""For each histogram: its variable's name, TeX and unit."""
+
+
+def metadata(stem: str) -> dict[str, str]:
+    """For the grid PROCESS_13tev or PROCESS_HISTOGRAM_13tev."""
+    process, *histogram, _ = stem.split("_")
+    keys = {"description": f"TOY: {PROCESSES[process]} at 13 TeV, leading order"}
+    if not histogram:
+        return keys | {"y_label": "sig", "y_label_tex": r"$\sigma$", "y_unit": "pb"}
+    name, tex, unit = VARIABLES[histogram[0]]
+    return keys | {
+        "x1_label": name,
+        "x1_label_tex": f"${tex}$",
+        "x1_unit": unit,
+        "y_label": f"dsig/d{name}",
+        "y_label_tex": rf"$\mathrm{{d}}\sigma/\mathrm{{d}}{tex}$",
+        "y_unit": f"pb/{unit}".rstrip("/"),
+    }
+
 
 def write_grid(
     path: Path, process: Process, values: np.ndarray, edges: np.ndarray, accepted
@@ -44,9 +87,8 @@ def write_grid(
             0, values[keep].tolist(), channel, points, (rate * events.measure)[keep].tolist()
         )
     grid.optimize()
-    grid.set_metadata(
-        "description", f"TOY for the smpdf-jax demo: {path.stem} at leading order, in pb"
-    )
+    for key, value in metadata(path.stem).items():
+        grid.set_metadata(key, value)
     grid.write(str(path))
 
 

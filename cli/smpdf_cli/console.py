@@ -132,13 +132,15 @@ class Console:
             click.echo(printable(text), err=True)
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-        """Aligned columns that are never wrapped or cut: the first to the left, the rest right."""
-        cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        cells.insert(1, ["-" * width for width in widths])
-        for first, *rest in cells:
-            right = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
-            self.say("  ".join([first.ljust(widths[0]), *right]).rstrip())
+        """Aligned columns that are never wrapped or cut. Empty ones are left out."""
+        columns = []
+        for i, column in enumerate(zip(header, *rows, strict=True)):
+            title, *cells = map(printable, column)
+            if any(cells) or not rows:
+                width = max(map(len, [title, *cells]))
+                align = str.ljust if i == 0 or title == "edges" else str.rjust
+                columns.append([align(each, width) for each in (title, "-" * width, *cells)])
+        self.say("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
 
 
 def _plain(value: Any) -> Any:

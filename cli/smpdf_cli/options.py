@@ -53,9 +53,17 @@ printing = _all(
 _SHARED: dict[str, list[Callable[..., Decorator]]] = {
     "engine": [
         _option(
-            "--backend", "backend_name", default="jax", metavar="jax|numpy", help="[default: jax]"
+            "--backend",
+            "backend_name",
+            default="jax",
+            metavar="jax|numpy",
+            help="What computes. [default: jax]",
         ),
-        _option("--device", type=click.Choice(["cpu", "gpu"]), help="[default: best present]"),
+        _option(
+            "--device",
+            type=click.Choice(["cpu", "gpu"]),
+            help="Where it computes. [default: best present]",
+        ),
     ],
     "grids": [
         _option(
@@ -66,13 +74,15 @@ _SHARED: dict[str, list[Callable[..., Decorator]]] = {
         _option("--bins", metavar="0-3,7", help="Use these bins of every observable."),
         _option("--antiproton", is_flag=True, help="Take the second beam as an antiproton."),
     ],
-    "sets": [
+    "memory": [
         _option(
             "--memory",
             type=click.FloatRange(0.002, 1e6),
             metavar="GB",
             help="Grids and PDF values kept on the device at once; the rest streams.",
         ),
+    ],
+    "sets": [
         _option(
             "--pdf-source",
             type=click.Choice(["native", "lhapdf"]),
@@ -277,21 +287,12 @@ protect = _all(
         help="Further observables, up to the next option, to keep usable.",
     ),
     click.option(
-        "--protect-tolerance", default=default_of(sm.reduce, "protect_tolerance"), show_default=True
+        "--protect-tolerance",
+        default=default_of(sm.reduce, "protect_tolerance"),
+        show_default=True,
+        help="The tolerance of those.",
     ),
 )
-
-
-class ProtectingCommand(click.Command):
-    """Lets --protect take several files, as a shell's wildcard gives them."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spelt: list[str] = []
-        for argument in args:
-            if spelt[-2:-1] == ["--protect"] and not argument.startswith("-"):
-                spelt.append("--protect")
-            spelt.append(argument)
-        return super().parse_args(ctx, spelt)
 
 
 report = click.option(

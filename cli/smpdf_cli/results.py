@@ -30,6 +30,7 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
                     "tolerance": each.tolerance,
                     "protected": each.protected,
                     "exact": each.exact,
+                    **each.prior.observable.binning.facts,
                 }
                 for each in result.observables
             ],
@@ -44,10 +45,13 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
                 ("ok" if each.passed else "MISSED")
                 + " (protected)" * each.protected
                 + " (linear)" * (not each.exact),
+                each.prior.observable.edges_in_words[each.error.argmax()],
             )
             for each in result.observables
         ]
-        console.table(("observable", "bins", "median error", "worst", "in bin", "verdict"), rows)
+        console.table(
+            ("observable", "bins", "median error", "worst", "in bin", "verdict", "edges"), rows
+        )
         within = f"{result.combination_error:.2%}, {result.measurement.in_words}"
         console.say(result.not_covered or f"Any combination of the bins is within {within}.")
     if not result.exact:
@@ -55,8 +59,12 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
     console.document(facts)
 
 
-def relative(sigma: float, central: float) -> str:
-    return f"{sigma / abs(central):.2%}" if central else "-"
+def in_figures(prediction: sm.Prediction) -> list[tuple[str, str, str]]:
+    """Each bin's central value, its uncertainty, and their ratio."""
+    return [
+        (f"{central:.7e}", f"{sigma:.4e}", f"{sigma / abs(central):.2%}" if central else "-")
+        for central, sigma in zip(prediction.central, prediction.sigma, strict=True)
+    ]
 
 
 def write_reduction(

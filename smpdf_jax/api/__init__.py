@@ -1,1 +1,3 @@
 """The public functions and classes: short functions over the other folders."""
+
+from . import plots as plots  # registers them

@@ -1,7 +1,7 @@
 """Section 4 of the paper: quantities that depend on observables from different reduced sets."""
 
 import string
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
+from ..base.views import Row, Viewable
+from ..base.warning import gathered, warn, warn_of
 from ..observables.expression import Evaluation, Term
 from ..observables.model import Observable, name_bins
 from ..observables.prediction import NO_UNCERTAINTY, Prediction, correlations_of
@@ -20,13 +22,23 @@ from .stored import ReducedLike, load_reduced
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Combination:
+class Combination(Viewable):
     inputs: dict[str, Prediction]
     """a, b, ... as pseudo-replicas: one member for each of the prior's."""
     members: Floats
     """[bin, member] of the expression; without one, of all inputs in a row."""
     prior_sigma: Floats | None = None
     """The prior's own uncertainty, if the sets have stored its predictions for every input."""
+    result: Prediction | None = None
+    """The expression, as an observable of that name."""
+
+    def __repr__(self) -> str:
+        name = self.result.name if self.result else ", ".join(self.inputs)
+        return f"<Combination {name}: {len(self.members)} bins>"
+
+    def _rows(self) -> Iterator[Row]:
+        for each in [self.result] if self.result else self.inputs.values():
+            yield from each._rows()
 
     @property
     def central(self) -> Floats:
@@ -57,9 +69,9 @@ def _stored_values(sets: Sequence[ReducedSet], source: Observable) -> Floats | N
     return np.array([rows[bin] for bin in source.bins]) if rows.keys() >= set(source.bins) else None
 
 
-def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Floats:
+def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Term:
     if expression is None:
-        return np.concatenate([each.values for each in terms.values()])
+        return Term(np.concatenate([each.values for each in terms.values()]))
     evaluation = Evaluation(expression, terms)
     result = evaluation.result()
     if not (finite := np.isfinite(result.values).all(axis=1)).all():
@@ -72,7 +84,14 @@ def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Floats:
         warn(f"{where}: a denominator crosses zero among the replicas, so sigma means little.")
     if evaluation.mismatches:
         warn(f"{evaluation.mismatches[0]!r} pairs bins whose edges differ.")
-    return result.values
+    return result
+
+
+def _as_prediction(expression: str, term: Term, like: Prediction) -> Prediction:
+    bins, binning = tuple(range(len(term.values))), term.binning.of_other_quantity()
+    source = Observable(expression, None, "derived", "", bins, binning=binning)
+    unknown = np.full(len(bins), np.nan)
+    return Prediction(source, like.errors, term.values, unknown, unknown)
 
 
 def _checked(
@@ -87,7 +106,7 @@ def _checked(
             )
             return result
         terms[letter] = Term(values[:, : each.errors.core.stop], each.observable.binning)
-    values = _evaluate(expression, terms)
+    values = _evaluate(expression, terms).values
     sigma, tolerance = (
         sets[0].source.errors.sigma(values),
         max(each.settings.tolerance for each in sets),
@@ -111,14 +130,16 @@ def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
         bin for each in made_for if each.content_hash == source.content_hash for bin in each.bins
     }
     if made_for and not held.issuperset(source.bins):
-        warn(
-            f"{reduced.pdf.name} was not made for {source.name}, so its uncertainty may be too small."
+        warn_of(
+            "{pairs}, so its uncertainty may be too small.",
+            pairs=[f"{reduced.pdf.name} was not made for {source.name}"],
         )
     errors = reduced.source.errors.without_variations()
     members = errors.pseudo_members(prediction.members[:, : 1 + reduced.n_eig], reduced.vectors)
     return replace(prediction, errors=errors, members=members)
 
 
+@gathered()
 def combine(
     parts: Sequence[tuple[ReducedLike, ObservableLike]],
     expression: str | None = None,
@@ -142,4 +163,6 @@ def combine(
         for letter, reduced, part in zip(string.ascii_lowercase, sets, parts, strict=False)
     }
     terms = {letter: Term(each.members, each.observable.binning) for letter, each in inputs.items()}
-    return _checked(Combination(inputs, _evaluate(expression, terms)), sets, expression)
+    term = _evaluate(expression, terms)
+    result = _as_prediction(expression, term, inputs["a"]) if expression else None
+    return _checked(Combination(inputs, term.values, result=result), sets, expression)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base.cache import digest
 from ..base.errors import InputError
+from ..base.warning import gathered
 from ..observables.derived import make_derived
 from ..observables.expression import names_in
 from ..observables.model import ORDERS, Observable
@@ -119,6 +120,7 @@ def derive_all(
     return derived
 
 
+@gathered()
 def load_observables(
     arguments: Sequence[str],
     *,

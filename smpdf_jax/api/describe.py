@@ -43,7 +43,7 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         "kind": item.kind,
         "path": item.path and str(item.path),
         "bins": item.n_bins,
-    }
+    } | item.binning.facts
     if item.expression:
         return facts | {"expression": item.expression, "inputs": list(item.inputs)}
     if item.weights is None:
@@ -56,5 +56,4 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         "flavours": vectors.pids[vectors.flavours.any(axis=0)].tolist(),
         "x": [float(x[x > 0].min()), float(x.max())] if len(q) else [],
         "q": [float(q.min()), float(q.max())] if len(q) else [],
-        "edges": None if item.binning.edges is None else item.binning.edges.tolist(),
     }

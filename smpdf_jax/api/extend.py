@@ -17,7 +17,7 @@ from ..readers.covariance import CovarianceLike
 from ..readers.load import Observables
 from ..results.reduced import ReducedSet
 from . import steps
-from .objects import Reduction
+from .objects import Reduction, keeps_warnings
 from .stored import ReducedLike, load_reduced
 
 
@@ -35,6 +35,7 @@ def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool
     return prior
 
 
+@keeps_warnings
 def extend(
     reduced: ReducedLike,
     observables: Observables,

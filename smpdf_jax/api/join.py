@@ -8,15 +8,16 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.runtime import get_backend
+from ..base.warning import gathered, warn
 from ..convolution.predictor import Predictor
 from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
 from ..results.comparison import Comparison, by_precision
 from ..results.projection import Projection
 from ..results.reduced import ReducedSet, check_same_prior
-from .objects import JoinedSet
+from .objects import JoinedSet, keeps_warnings
 from .stored import ReducedLike, load_reduced, revived
 
 _NEW = 1e-3  # a vector with less than this outside the span adds only magnified rounding
@@ -68,7 +69,8 @@ def _rechecked(
         for each in sets
         for old in each.observables
     }
-    found = {old: revived(old.prior, cache) for old in distinct.values()}
+    with gathered():
+        found = {old: revived(old.prior, cache) for old in distinct.values()}
     grids = {old: source for old, source in found.items() if source.exact}
     convolved = Predictor(list(grids.values()), backend).predict(pdf, cache=False)
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
@@ -81,6 +83,7 @@ def _rechecked(
     return tuple(map(compared, found))
 
 
+@keeps_warnings
 def join(
     reduced: Sequence[ReducedLike], *, backend: str | Backend = "jax", cache: bool = True
 ) -> JoinedSet:

@@ -1,13 +1,15 @@
 """Results as users get them: those of `results/`, with the methods that write files."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from importlib import import_module
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, ParamSpec, TypeVar, overload
 
 from ..base.errors import InputError
 from ..base.output import PathLike, write_file
+from ..base.views import Row, Viewable
+from ..base.warning import recorded
 from ..export.lincomb import write_lincomb_files
 from ..results.comparison import Compared
 from ..results.record import write_record
@@ -17,52 +19,37 @@ from ..results.scan import ScanPoint
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+P = ParamSpec("P")
+C = TypeVar("C", bound=Compared)
 
-def _frame(rows: Iterable[dict[str, Any]]) -> Any:
-    try:
-        return import_module("pandas").DataFrame(rows)
-    except ImportError as error:
-        raise InputError("to_frame needs pandas. Run `pip install pandas`.") from error
+
+def keeps_warnings(function: Callable[P, C]) -> Callable[P, C]:
+    """Have the result hold the warnings of the call, for its report."""
+
+    @wraps(function)
+    def run(*arguments: P.args, **options: P.kwargs) -> C:
+        with recorded() as heard:
+            result = function(*arguments, **options)
+        return replace(result, warnings=tuple(heard))
+
+    return run
 
 
 class Validation(Compared):
     """What `validate` returns."""
 
     def report(self, path: PathLike, *, warnings: Iterable[str] = ()) -> Path:
-        """Write one self-contained HTML page: the verdict, any `warnings`, errors, plots and settings."""
+        """Write one self-contained HTML page: the verdict, warnings, errors, plots and settings.
+
+        `warnings` are shown with the result's own, such as those of loading the inputs.
+        """
         from ..report.page import report_page  # imports matplotlib
 
         if not self.observables:
             raise InputError(
                 f"{self.pdf.name} has no observables to report on. Validate it on some."
             )
-        return write_file(path, report_page(self, warnings))
-
-    def plot(self) -> "Figure":
-        """The ratio of the two sets' uncertainties in each bin."""
-        from ..report.method_plots import error_figure
-
-        return error_figure(self.observables)
-
-    def to_frame(self) -> Any:
-        """A pandas table with a row for each bin."""
-        return _frame(
-            {
-                "observable": each.name,
-                "bin": bin,
-                "central": central,
-                "sigma": sigma,
-                "reduced_sigma": after,
-            }
-            for each in self.observables
-            for bin, central, sigma, after in zip(
-                each.prior.observable.bins,
-                each.prior.central,
-                each.prior.sigma,
-                each.reduced.sigma,
-                strict=True,
-            )
-        )
+        return write_file(path, report_page(self, list(dict.fromkeys([*warnings, *self.warnings]))))
 
 
 class Reduction(ReducedSet, Validation):
@@ -90,10 +77,16 @@ class JoinedSet(Reduction):
     """What `join` returns. Its `prior` is None, and its errors are against stored values."""
 
 
-@dataclass(frozen=True)
-class Scan:
+@dataclass(frozen=True, repr=False)
+class Scan(Viewable):
     prior: str
     points: tuple[ScanPoint, ...]
+
+    def __repr__(self) -> str:
+        return f"<Scan {self.prior}: {len(self.points)} points>"
+
+    def _rows(self) -> Iterator[Row]:
+        return map(asdict, self.points)
 
     @overload
     def plot(self, path: PathLike) -> Path: ...
@@ -103,12 +96,6 @@ class Scan:
 
     def plot(self, path: PathLike | None = None) -> "Path | Figure":
         """The size against the threshold or the tolerance. A `path`'s ending gives its format."""
-        from ..report.method_plots import scan_figure  # imports matplotlib
-        from ..report.style import save
+        from ..report.style import save  # imports matplotlib
 
-        figure = scan_figure(self.prior, self.points)
-        return figure if path is None else save(figure, path)
-
-    def to_frame(self) -> Any:
-        """A pandas table with a row for each point."""
-        return _frame(map(asdict, self.points))
+        return super().plot() if path is None else save(super().plot(), path)

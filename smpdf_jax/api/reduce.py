@@ -11,9 +11,10 @@ from ..problem.sampling import Sampling
 from ..readers.covariance import CovarianceLike
 from ..readers.load import Observables
 from . import steps
-from .objects import Reduction
+from .objects import Reduction, keeps_warnings
 
 
+@keeps_warnings
 def reduce(
     prior: PDFSet | PathLike,
     observables: Observables,

@@ -8,9 +8,10 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.errors import InputError, ToleranceError, warn
+from ..base.errors import InputError, ToleranceError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
+from ..base.warning import gathered, warn, warn_of
 from ..convolution.predictor import Predictor
 from ..convolution.reach import above
 from ..methods.calibration.attempts import meet
@@ -71,7 +72,9 @@ def load(
     old = earlier.observables if earlier else ()
     demands = [Demand(each.tolerance, each.protected) for each in old]
     demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)
-    listed = with_distinct_names([*(revived(each.prior, cache) for each in old), *main, *protected])
+    with gathered():
+        kept = [revived(each.prior, cache) for each in old]
+    listed = with_distinct_names([*kept, *main, *protected])
     return Inputs(prior, listed, demands, covariance, earlier)
 
 
@@ -108,9 +111,11 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
         measure(predictions, protected, settings.precision, inputs.covariance, known),
     )
     if (offset := problem.off_centre.max()) > OFF_CENTRE:
-        warn(
-            f"member 0 of {prior.name} is not the mean of its replicas: predictions differ by up "
-            f"to {offset:.2f} sigma. It stays the central member; --central mean takes the mean."
+        warn_of(
+            "member 0 of {sets} is not the mean of its replicas: predictions differ by up to "
+            "{offsets} sigma. It stays the central member; --central mean takes the mean.",
+            sets=[prior.name],
+            offsets=[f"{offset:.2f}"],
         )
     return problem
 
@@ -136,8 +141,8 @@ def _description(problem: Problem, size: int, settings: Settings) -> str:
 
 
 def _check_as_written(result: Reduction) -> None:
-    if linear := [each.name for each in result.observables if not each.exact]:
-        warn(f"{', '.join(linear)}: no grid, so no exact recheck; the error is a linear estimate.")
+    linear = [each.name for each in result.observables if not each.exact]
+    warn_of("{names}: no grid, so no exact recheck; the error is a linear estimate.", names=linear)
     if result.passed:
         return
     worst, bin = result.worst

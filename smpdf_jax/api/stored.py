@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.output import PathLike
+from ..base.warning import warn_of
 from ..observables.derived import make_derived
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
@@ -50,7 +51,10 @@ def revived(stored: Prediction, cache: bool) -> Observable:
     try:
         return _reloaded(old, cache)
     except InputError:
-        rereadable = all(leaf.kind != histograms.KIND for leaf in old.leaves)
-        if rereadable and (files := ", ".join(old.files)):
-            warn(f"{files} is gone or has changed, so {old.name} gets no exact recheck.")
+        if all(leaf.kind != histograms.KIND for leaf in old.leaves):  # those cannot be read again
+            warn_of(
+                "{files} is gone or has changed, so {names} gets no exact recheck.",
+                files=old.files,
+                names=[old.name],
+            )
         return replace(old, weights=None, tables={}, values=stored.members, scales=stored.scale)

@@ -5,6 +5,7 @@ from smpdf_backends import Backend
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
+from ..base.warning import gathered
 from ..convolution.predictor import Given, Predictor
 from ..convolution.reach import above
 from ..pdf.load import load_pdf
@@ -16,7 +17,7 @@ from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
 from ..results.comparison import Comparison, PriorFacts
 from ..results.record import has_record
-from .objects import Validation
+from .objects import Validation, keeps_warnings
 from .steps import choose_precision
 from .stored import load_reduced
 
@@ -40,6 +41,8 @@ def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
     return {}
 
 
+@keeps_warnings
+@gathered()
 def validate(
     prior: PDFSet | PathLike,
     reduced: PDFSet | PathLike,

@@ -1,7 +1,6 @@
 """The exception family. A message gives the file, the cause and the remedy."""
 
 import difflib
-import warnings
 from collections.abc import Iterable
 
 
@@ -38,10 +37,6 @@ class ToleranceError(SmpdfError):
 
 class SmpdfWarning(UserWarning):
     """The result stands, but something about it deserves a look."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, SmpdfWarning, stacklevel=2)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

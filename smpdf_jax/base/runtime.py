@@ -105,8 +105,9 @@ def in_threads(
     threads = threads or min(usable_cores(), _HOST_THREADS)
     if threads == 1 or len(items) <= 1:
         return list(track(stage, map(function, items), len(items)))
-    pool = ThreadPoolExecutor(threads)
+    pool, context = ThreadPoolExecutor(threads), copy_context()
     try:
-        return list(track(stage, pool.map(function, items), len(items)))
+        results = pool.map(lambda item: context.copy().run(function, item), items)
+        return list(track(stage, results, len(items)))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -11,17 +11,17 @@ from ..api.convolve import convolve
 from ..api.mc2hessian import mc2hessian
 from ..api.objects import Reduction
 from ..api.reduce import reduce
-from ..base.errors import warn
 from ..base.output import write_file
 from ..base.tables import text_cell
+from ..base.warning import warn_of
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.install import install_pdf
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.sampling import LIGHT_FLAVOURS, Sampling
-from ..report import method_plots, pdf_plots, prediction_plots, summary
-from ..report.prediction_plots import Series
+from ..report import bin_plots, matrix_plots, method_plots, pdf_plots, summary
+from ..report.bin_plots import Series
 from ..report.style import save
 from ..results.regions import first_regions
 from .context import Context, Products
@@ -147,11 +147,11 @@ class Actions:
 
     def violinplots(self) -> None:
         for name, series, base in self._by_observable():
-            self._save(f"violinplot_{name}", prediction_plots.violin_figure(series, base))
+            self._save(f"violinplot_{name}", bin_plots.violin_figure(series, base))
 
     def ciplots(self) -> None:
         for name, series, base in self._by_observable():
-            self._save(f"ciplot_{name}", prediction_plots.band_figure(series, base))
+            self._save(f"ciplot_{name}", bin_plots.band_figure(series, base))
 
     def asplots(self) -> None:
         for (name, count), rows in summary.sums_by(
@@ -179,7 +179,7 @@ class Actions:
 
     def obscorrplots(self) -> None:
         for sets, predictions in self._correlated():
-            figure = prediction_plots.correlation_figure(
+            figure = matrix_plots.correlation_figure(
                 *predictions, " − ".join(self._labels[pdf] for pdf in sets)
             )
             self._save(f"obs_corrs_{'-'.join(pdf.name for pdf in sets)}", figure)
@@ -197,7 +197,7 @@ class Actions:
             for bin in each.bins
         ]
         for sets, predictions in self._correlated():
-            matrix = prediction_plots.correlation_matrix_of(*predictions).tolist()
+            matrix = matrix_plots.correlation_matrix_of(*predictions).tolist()
             lines = [
                 ["", *names],
                 *([name, *map(repr, row)] for name, row in zip(names, matrix, strict=True)),
@@ -226,7 +226,12 @@ class Actions:
             )
             self._keep(name := self._group.products["smpdf", prior], result)
             if result.not_covered:
-                warn(f"{name}: {result.not_covered}")
+                warn_of(
+                    "{sets}: ratios and fits of its bins may have uncertainties that are {errors} off. "
+                    "`smpdf_method: covariance` holds them all.",
+                    sets=[name],
+                    errors=[f"{result.combination_error:.1%}"],
+                )
             self._reductions.append((name, result))
 
     def plotcorrs(self) -> None:

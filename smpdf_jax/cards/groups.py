@@ -9,7 +9,8 @@ from typing import Any
 
 from ..api.derive import derive_all
 from ..api.steps import choose_precision
-from ..base.errors import suggest, warn
+from ..base.errors import suggest
+from ..base.warning import warn
 from ..observables.model import ORDERS, Observable
 from ..pdf.install import install_folder
 from ..pdf.lhagrid.target import MATRICES, check_target

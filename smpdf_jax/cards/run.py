@@ -8,6 +8,7 @@ from smpdf_backends import Backend
 from ..base.cache import digest
 from ..base.output import PathLike, write_file
 from ..base.runtime import stage
+from ..base.warning import gathered
 from .context import Context, Products
 
 _COPIES = ".smpdf-cards"  # the hashes of the copies that were made here, which may be replaced
@@ -51,11 +52,13 @@ def run_card(
 
     options = {"order": order, "bins": bins, "antiproton": antiproton}
     context, products = Context(Path(output), force, options, source, backend, cache), Products()
-    groups = read_groups(Path(card), context)
+    with gathered():
+        groups = read_groups(Path(card), context)
     products.files.append(_copy(Path(card), context.output))
-    for group in groups:
-        actions = Actions(group, context, products)
-        for action in group.actions:
-            with stage(f"{group.options['prefix']} {action}".strip()):
-                getattr(actions, action)()
+    with gathered():
+        for group in groups:
+            actions = Actions(group, context, products)
+            for action in group.actions:
+                with stage(f"{group.options['prefix']} {action}".strip()):
+                    getattr(actions, action)()
     return products

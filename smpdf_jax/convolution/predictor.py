@@ -134,12 +134,13 @@ class Predictor:
         self, pdf: PDFSet, cache: bool, given: Given | None = None, aside: Aside | None = None
     ) -> list[Prediction]:
         self._members = max(self._members, pdf.n_members)
-        check_hadrons(self._grids.values(), pdf)
+        check_hadrons(list(self._grids.values()), pdf)
         tables = self.given(pdf) if given is None else given
         with np.errstate(all="ignore"):  # what is not finite is refused below
             convolved = self._convolve(pdf, cache, aside)
-            for key, grid in self._grids.items():
-                warn_of_reference(grid, convolved[key].values[:, 0])
+            warn_of_reference(
+                {grid: convolved[key].values[:, 0] for key, grid in self._grids.items()}
+            )
 
         def of_leaf(leaf: Observable) -> Term:
             if leaf.scales is None:

@@ -6,33 +6,46 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
+from ..base.warning import warn_of
 from ..observables.derived import scales_of
-from ..observables.model import Observable, name_marked
+from ..observables.model import Observable, list_marked
 from ..observables.prediction import LEANS
 from ..pdf.model import PDFSet
 from .survey import survey
 
 _FAR = 2.0  # other PDFs, or a reference that lacks a bin's second width, explain less than this
-_PARTONS = dict(enumerate(("down", "up", "strange", "charm", "bottom", "top"), 1))
+_QUARKS = ("down", "up", "strange", "charm", "bottom", "top")
+_PARTICLES = {pid: f"the {name} quark" for pid, name in enumerate(_QUARKS, 1)} | {
+    11: "the electron",
+    13: "the muon",
+    15: "the tau",
+    21: "the gluon",
+    22: "the photon",
+    211: "the pion",
+    2112: "the neutron",
+    2212: "the proton",
+}
 
 
-def _in_words(pids: Iterable[int]) -> str:
-    known = {pid: f"the {name} quark" for pid, name in _PARTONS.items()}
-    known |= {21: "the gluon", 22: "the photon"}
-    return " and ".join(dict.fromkeys(known.get(abs(pid), f"particle {pid}") for pid in pids))
+def _in_words(pids: Iterable[int]) -> list[str]:
+    return [_PARTICLES.get(abs(pid), f"particle {pid}") for pid in pids]
 
 
-def check_hadrons(grids: Iterable[Observable], pdf: PDFSet) -> None:
-    particle = pdf.particle
-    for grid in grids:
-        if particle < 0:
-            raise InputError(
-                f"{pdf.name}: Particle is {particle}, an antiparticle. Give the set of the particle; "
-                "antiparticle beams are conjugated from it."
-            )
-        if grid.weights and (hadron := abs(grid.weights.hadrons[0])) != particle:
-            warn(f"{grid.name} is for hadron {hadron}, but {pdf.name} describes {particle}.")
+def check_hadrons(grids: Sequence[Observable], pdf: PDFSet) -> None:
+    if grids and pdf.particle < 0:
+        raise InputError(
+            f"{pdf.name}: Particle is {pdf.particle}, an antiparticle. Give the set of the particle; "
+            "antiparticle beams are conjugated from it."
+        )
+    hadrons = {each.name: abs(each.weights.hadrons[0]) for each in grids if each.weights}
+    others = {name: pid for name, pid in hadrons.items() if pid != pdf.particle}
+    warn_of(
+        "{grids}: made for {hadrons}, but convolved with {sets}.",
+        grids=others,
+        hadrons=_in_words(others.values()),
+        sets=[f"{pdf.name} for {_in_words([pdf.particle])[0]}"],
+    )
 
 
 def least_q(pdf: PDFSet) -> float:
@@ -43,38 +56,47 @@ def least_q(pdf: PDFSet) -> float:
 def warn_of_reach(surveys: Mapping[Observable, Floats], pdf: PDFSet) -> None:
     """One warning for the bins that lean on extrapolation, and one for those on absent flavours."""
     knots = pdf.groups[0].knots
-    if where := name_marked((each, found[1] > LEANS) for each, found in surveys.items()):
+    if far := list_marked((each, found[1] > LEANS) for each, found in surveys.items()):
         scale, share, _ = np.hstack(list(surveys.values()))
         low = ((scale < least_q(pdf)) & (share > LEANS)).sum()
-        warn(
-            f"{where}: up to {min(np.nanmax(share), 1):.0%} of the prediction is extrapolated beyond "
-            f"{pdf.name}'s range (x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to "
-            f"{knots.q[-1][-1]:.4g} GeV)."
-            + f" --q-min {least_q(pdf):g} leaves out the {low} below it."
-            * bool(low)
+        reach = f"x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV"
+        warn_of(
+            "{bins}: up to {share} of the prediction is extrapolated beyond the range of {sets} ({reach}).",
+            bins=far,
+            share=[f"{min(np.nanmax(share), 1):.0%}"],
+            sets=[pdf.name],
+            reach=[reach + f"; --q-min {least_q(pdf):g} leaves out the {low} below it" * bool(low)],
         )
-    leaning = {
-        each: found[2] > LEANS for each, found in surveys.items() if (found[2] > LEANS).any()
-    }
-    if leaning:
-        used = np.concatenate([each.weights.vectors.pids for each in leaning if each.weights])
-        absent = np.setdiff1d(used, knots.pids).tolist()
-        warn(
-            f"{name_marked(leaning.items())}: leans on {_in_words(absent)}, which {pdf.name} "
-            "lacks; that counts as 0."
-        )
+    leaning = {each: found[2] > LEANS for each, found in surveys.items()}
+    used = [
+        pid
+        for each, marks in leaning.items()
+        if each.weights and marks.any()
+        for pid in each.weights.vectors.pids
+    ]
+    warn_of(
+        "{bins}: leans on {partons}, missing from {sets}; that counts as 0.",
+        bins=list_marked(leaning.items()),
+        partons=_in_words(np.setdiff1d(used, knots.pids).tolist()),
+        sets=[pdf.name],
+    )
 
 
-def warn_of_reference(grid: Observable, central: Floats) -> None:
-    """Where a grid holds its generator's own prediction, and ours is far from it."""
-    reference, sizes = grid.binning.reference, grid.binning.sizes
-    if reference is None or sizes is None or not (expected := np.abs(reference) @ sizes) > 0:
-        return
-    if not 1 / _FAR < (ratio := np.abs(central) @ sizes / expected) < _FAR:
-        warn(
-            f"{grid.path}: its prediction is {ratio:.2g} times its stored reference histogram. Check its "
-            "beams and units, and that the set suits it."
-        )
+def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
+    """Where grids hold their generator's own prediction, and ours is far from it."""
+    far = {}
+    for grid, central in centrals.items():
+        reference, sizes = grid.binning.reference, grid.binning.sizes
+        if reference is None or sizes is None or not (expected := np.abs(reference) @ sizes) > 0:
+            continue
+        if not 1 / _FAR < (ratio := np.abs(central) @ sizes / expected) < _FAR:
+            far[str(grid.path)] = f"{ratio:.2g}"
+    warn_of(
+        "{grids}: its prediction is {ratios} times its stored reference histogram. Check its beams "
+        "and units, and that the set suits it.",
+        grids=far,
+        ratios=far.values(),
+    )
 
 
 def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -> list[Observable]:
@@ -93,6 +115,6 @@ def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -
     kept = [each.select(np.flatnonzero(~marks)) for each, marks in low.items() if not marks.all()]
     if not kept:
         raise InputError(f"every bin lies below Q = {q_min:g} GeV. Lower --q-min.")
-    if gone := [each.name for each, marks in low.items() if marks.all()]:
-        warn(f"{', '.join(gone)}: every bin lies below Q = {q_min:g} GeV, so left out.")
+    gone = [each.name for each, marks in low.items() if marks.all()]
+    warn_of("{gone}: every bin lies below Q = {q} GeV, so left out.", gone=gone, q=[f"{q_min:g}"])
     return kept

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ..base.errors import warn
+from ..base.warning import warn
 from ..observables.binning import joined
 from ..results.templates import Templates, identifiers
 

@@ -1,21 +1,53 @@
 """What a file says of its bins."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 
+_ARRAYS = ("edges", "sizes", "reference")
+
 
 def joined(limits: Floats) -> Floats | None:
     """From [bin, (lower, upper)] to one list of edges, if each bin starts where the last ends."""
-    follow = np.allclose(limits[1:, 0], limits[:-1, 1])
+    follow = np.allclose(limits[1:, 0], limits[:-1, 1], atol=0)
     return np.append(limits[:, 0], limits[-1, 1]) if follow else None
+
+
+class Label(NamedTuple):
+    """The name of a variable. What the file does not give is empty."""
+
+    name: str = ""
+    unit: str = ""
+    tex: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> "Label":
+        """From "pT [GeV]", or fastNLO's "pT_[GeV]"."""
+        text = text.strip().rstrip(",")
+        found = re.fullmatch(r"([^[]*)\[([^]]*)\]", text)
+        return cls(found[1].rstrip("_ "), found[2]) if found else cls(text)
+
+    def __str__(self) -> str:
+        return f"{self.name} [{self.unit}]" if self.name and self.unit else self.name
+
+    def between(self, lower: float, upper: float) -> str:
+        """'46 < Mll < 66 GeV', 'x = 0.008', or without a name '[46, 66]'."""
+        if not self.name:
+            return f"{lower:g}" if lower == upper else f"[{lower:g}, {upper:g}]"
+        span = (
+            f"{self.name} = {lower:g}" if lower == upper else f"{lower:g} < {self.name} < {upper:g}"
+        )
+        return f"{span} {self.unit}".rstrip()
 
 
 @dataclass(frozen=True, eq=False)
 class Binning:
-    """Whatever the file does not say is None."""
+    """Whatever the file does not say is None or empty."""
 
     edges: Floats | None = None
     """[bin, dimension, (lower, upper)]"""
@@ -23,13 +55,57 @@ class Binning:
     """What each bin's prediction was divided by."""
     reference: Floats | None = None
     """What the program that filled the grid predicted, with all orders and its own PDFs."""
-    labels: list[str] | None = None
-    """Of each dimension, with its unit."""
+    variables: tuple[Label, ...] = ()
+    """Of each dimension."""
+    quantity: Label = Label()  # noqa: RUF009 (it is immutable)
+    """What is predicted."""
+    title: str = ""
+
+    @property
+    def labels(self) -> list[str] | None:
+        """Of each dimension, with its unit."""
+        labels = list(map(str, self.variables))
+        return labels if any(labels) else None
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """For JSON."""
+        return {
+            "title": self.title or None,
+            "quantity": str(self.quantity) or None,
+            "labels": self.labels,
+            "edges": None if self.edges is None else self.edges.tolist(),
+        }
+
+    def variable(self, dimension: int) -> Label:
+        return self.variables[dimension] if self.variables else Label()
+
+    def spelt(self, count: int) -> list[str]:
+        """The edges of each of the `count` bins, in words."""
+        if self.edges is None:
+            return [""] * count
+        comma = ", " if self.labels else " × "
+        return [
+            comma.join(self.variable(i).between(*pair) for i, pair in enumerate(limits))
+            for limits in self.edges.tolist()
+        ]
+
+    def columns(self, count: int) -> list[dict[str, float]]:
+        """The edges of each of the `count` bins, as lower_1, upper_1, lower_2, ..."""
+        if self.edges is None:
+            return [{}] * count
+        names = [f"{end}_{i + 1}" for i in range(self.edges.shape[1]) for end in ("lower", "upper")]
+        return [
+            dict(zip(names, row, strict=True)) for row in self.edges.reshape(count, -1).tolist()
+        ]
+
+    def of_other_quantity(self) -> "Binning":
+        """The same bins, for something that is computed from their predictions."""
+        return Binning(self.edges, self.sizes, variables=self.variables)
 
     def select(self, positions: Ints) -> "Binning":
-        parts = self.edges, self.sizes, self.reference
-        edges, sizes, reference = (None if each is None else each[positions] for each in parts)
-        return Binning(edges, sizes, reference, self.labels)
+        chosen: dict[str, Any] = {key: each[positions] for key, each in self.arrays.items()}
+        return replace(self, **chosen)
 
     def differs_from(self, other: "Binning") -> bool:
         """Whether both have edges, and these differ by more than single precision."""
@@ -38,3 +114,20 @@ class Binning:
         return self.edges.shape != other.edges.shape or not np.allclose(
             self.edges, other.edges, rtol=1e-5, atol=0
         )
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        return {key: each for key in _ARRAYS if (each := getattr(self, key)) is not None}
+
+    @property
+    def texts(self) -> dict[str, Any]:
+        return {"variables": self.variables, "quantity": self.quantity, "title": self.title}
+
+    @classmethod
+    def restore(
+        cls, texts: Mapping[str, Any], arrays: Mapping[str, Any], suffix: str = ""
+    ) -> "Binning":
+        """From `texts` as JSON gives them back, and `arrays` whose names have this `suffix`."""
+        edges, sizes, reference = (arrays.get(key + suffix) for key in _ARRAYS)
+        variables = tuple(Label(*each) for each in texts["variables"])
+        return cls(edges, sizes, reference, variables, Label(*texts["quantity"]), texts["title"])

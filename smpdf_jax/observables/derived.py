@@ -6,7 +6,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.cache import digest
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
+from ..base.warning import warn_of
 from .expression import Evaluation, Term, names_in
 from .model import Observable
 
@@ -24,8 +25,10 @@ def make_derived(name: str, expression: str, known: Mapping[str, Observable]) ->
             f"{evaluation.mismatches[0]!r}. Check the files, or write unbinned(a) to pair bins by position."
         )
     if evaluation.unsized:
-        warn(
-            f"{name}: its input has no bin sizes, so {evaluation.unsized[0]} divides by the plain sum."
+        warn_of(
+            "{names}: its input has no bin sizes, so {parts} divides by the plain sum.",
+            names=[name],
+            parts=evaluation.unsized,
         )
     content = digest(expression, [(key, each.fingerprint) for key, each in inputs.items()])
     count = len(shape.values)
@@ -36,7 +39,7 @@ def make_derived(name: str, expression: str, known: Mapping[str, Observable]) ->
         content,
         tuple(range(count)),
         bins_in_file=count,
-        binning=shape.binning,
+        binning=shape.binning.of_other_quantity(),
         expression=expression,
         inputs=inputs,
     )

@@ -14,6 +14,8 @@ from .binning import Binning
 from .weights import Weights
 
 ORDERS = ("LO", "NLO", "NNLO", "N3LO")
+_MOST_RUNS = 6
+Marked = Iterable[tuple["Observable", Iterable[object]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +57,19 @@ class Observable:
     @property
     def n_bins(self) -> int:
         return len(self.bins)
+
+    @property
+    def edges(self) -> Floats | None:
+        """The binning's, unless they are unnamed and only count the bins or bound a total."""
+        if (edges := self.binning.edges) is None or self.binning.labels:
+            return edges
+        counting = np.array_equal(edges, np.add.outer(self.bins, [[0, 1]]))
+        return None if counting or (self.bins == (0,) and self.bins_in_file <= 1) else edges
+
+    @property
+    def edges_in_words(self) -> list[str]:
+        """Of each bin, such as '46 < Mll < 66 GeV', or empty."""
+        return replace(self.binning, edges=self.edges).spelt(self.n_bins)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -109,12 +124,20 @@ def spell_bins(bins: Iterable[int], comma: str = ",") -> str:
     return comma.join(str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
 
 
-def name_bins(name: str, bins: Sequence[int]) -> str:
-    """'ttbar bin 3' or 'ttbar bins 0-2, 5', for a message."""
-    return f"{name} bin{'s' * (len(bins) > 1)} {spell_bins(bins, ', ')}"
+def name_bins(name: str, bins: Sequence[int], brief: bool = False) -> str:
+    """'ttbar bin 3' or 'ttbar bins 0-2, 5', for a message. If `brief`, a long list is cut."""
+    runs = spell_bins(bins).split(",")
+    if brief and len(runs) > _MOST_RUNS:
+        runs[_MOST_RUNS - 2 :] = [f"... ({len(bins)} in all)"]
+    return f"{name} bin{'s' * (len(bins) > 1)} {', '.join(runs)}"
 
 
-def name_marked(marked: Iterable[tuple[Observable, Iterable[object]]]) -> str:
-    """`name_bins` for the marked bins of several observables; empty if there are none."""
+def list_marked(marked: Marked, brief: bool = True) -> list[str]:
+    """`name_bins` for each observable that has marked bins."""
     found = ((each.name, list(itertools.compress(each.bins, marks))) for each, marks in marked)
-    return "; ".join(name_bins(name, bins) for name, bins in found if bins)
+    return [name_bins(name, bins, brief) for name, bins in found if bins]
+
+
+def name_marked(marked: Marked) -> str:
+    """Every marked bin, for an error; empty if there are none."""
+    return "; ".join(list_marked(marked, brief=False))

@@ -1,12 +1,13 @@
 """An observable's values for every member of a set."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Bools, Floats
+from ..base.views import Row, Viewable
 from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
 from .model import Observable
 
@@ -16,7 +17,7 @@ LEANS = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Viewable):
     """One observable, for every member of one set."""
 
     observable: Observable
@@ -30,6 +31,13 @@ class Prediction:
 
     def __repr__(self) -> str:
         return f"<Prediction {self.name}: {len(self.members)} bins>"
+
+    def _rows(self) -> Iterator[Row]:
+        source = self.observable
+        edges = zip(source.edges_in_words, source.binning.columns(source.n_bins), strict=True)
+        for i, (words, ends) in enumerate(edges):
+            place = {"observable": self.name, "bin": source.bins[i], "edges": words}
+            yield place | {"central": self.central[i], "sigma": self.sigma[i]} | ends
 
     @property
     def name(self) -> str:

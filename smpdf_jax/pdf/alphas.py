@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
+from ..base.warning import warn
 from .knots import spline_weights
 from .lhagrid.info import QUARKS, Metadata
 

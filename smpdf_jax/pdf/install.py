@@ -7,9 +7,10 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.output import PathLike, write_file
 from ..base.text import decode, to_number
+from ..base.warning import warn
 from .lhagrid.index import INDEX, check_index, default_index, with_entry
 from .lhagrid.target import replacing
 from .load import read_outline

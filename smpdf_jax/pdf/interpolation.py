@@ -68,7 +68,8 @@ def outside(knots: Knots, x: Floats, q2: Floats) -> Bools:
 
 def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tuple[Points, Step]:
     """Move the points `rows` to `ends[0]` on one axis, and append partners at `ends[1]`."""
-    x, q2, column = (np.concatenate([values, values[rows]]) for values in points)
+    x, q2 = np.append(points.x, points.x[rows]), np.append(points.q2, points.q2[rows])
+    column = np.append(points.column, points.column[rows])
     partner = np.arange(len(points.x), len(x))
     moved = (x, q2)[axis]
     moved[rows], moved[partner] = ends
@@ -106,7 +107,8 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     if scheme.extrapolator != "continuation":
         x, q2 = x.clip(min=knots.x[0]), q2.clip(knots.q2[0], knots.q2[-1])
     points = Points(x.clip(max=knots.x[-1]), q2, column)
-    (x, q2, column), high_q, low_x, low_q = _into_range(knots, points)
+    points, high_q, low_x, low_q = _into_range(knots, points)
+    x, q2, column = points.x, points.q2, points.column
 
     log, linear = scheme.interpolator != "linear", scheme.interpolator != "logcubic"
     nx, nq, nf = knots.shape
@@ -117,7 +119,8 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     along_x = spline_weights(np.array(knots.x), abs(nodes), log=log, linear=linear | (nodes < 0))
     x_index, x_weight = (each.take(node, axis=0) for each in along_x[:2])
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
-    used, position = renumber((scale * nf + column)[:, None] * nx + x_index, len(scales) * nf * nx)
+    keys = (scale * nf + column)[:, None] * nx + x_index.astype(np.intp, copy=False)
+    used, position = renumber(keys, len(scales) * nf * nx)
     at_scale, column, x_knot = used // (nf * nx), used // nx % nf, used % nx
     rows = (x_knot[:, None] * nq + q_index.take(at_scale, axis=0)) * nf + column[:, None]
     return Stencil(

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import stage
+from ..base.warning import warn
 from .alphas import Coupling, Tabulated
 from .interpolation import Scheme
 from .lhagrid.digits import as_written

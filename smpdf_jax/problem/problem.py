@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from smpdf_backends import Array, Backend
 
 from ..base.arrays import Bools, Floats, bucket, pad
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.runtime import get_backend
+from ..base.warning import warn_of
 from ..convolution.predictor import Given, Predictor
-from ..observables.model import name_marked
+from ..observables.model import list_marked
 from ..observables.prediction import Prediction
 from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
@@ -39,8 +40,8 @@ def uncertain_bins(predictions: Sequence[Prediction], pdf: PDFSet) -> Bools:
             f"{files}: no bin has a PDF uncertainty with {pdf.name}. Check that the set has error "
             "members, and the flavours that the process needs."
         )
-    if where := name_marked((each.observable, ~each.uncertain) for each in predictions):
-        warn(f"{where}: no PDF uncertainty, so left out.")
+    idle = list_marked((each.observable, ~each.uncertain) for each in predictions)
+    warn_of("{bins}: no PDF uncertainty, so left out.", bins=idle)
     return np.concatenate(masks)
 
 

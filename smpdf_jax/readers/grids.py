@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import xxhash
 
 from ..base import cache as store
-from ..base.errors import InputError, check_choice, warn
+from ..base.errors import InputError, check_choice
+from ..base.warning import warn_about
 from ..observables.binning import Binning
 from ..observables.model import ORDERS, Observable
 from ..observables.weights import Tiles, Vectors, Weights
@@ -43,18 +43,15 @@ def _hash_file(path: Path) -> str:
 
 
 def _to_entry(weights: Weights) -> store.Entry:
-    parts = vars(weights.binning).items()
-    arrays = {key: value for key, value in parts if isinstance(value, np.ndarray)}
-    texts = {key: value for key, value in parts if key not in arrays}
-    facts = [weights.n_bins, weights.hadrons, weights.loops, texts, weights.doubts]
-    return facts, arrays | weights.vectors._asdict() | weights.tiles._asdict()
+    facts = [weights.n_bins, weights.hadrons, weights.loops, weights.binning.texts, weights.doubts]
+    return facts, weights.binning.arrays | weights.vectors._asdict() | weights.tiles._asdict()
 
 
 def _from_entry(entry: store.Entry) -> Weights:
     (n_bins, hadrons, loops, texts, doubts), arrays = entry
-    vectors = Vectors(*(arrays.pop(name) for name in Vectors._fields))
-    tiles = Tiles(*(arrays.pop(name) for name in Tiles._fields))
-    binning = Binning(**{**arrays, **texts})
+    vectors = Vectors(*(arrays[name] for name in Vectors._fields))
+    tiles = Tiles(*(arrays[name] for name in Tiles._fields))
+    binning = Binning.restore(texts, arrays)
     return Weights(vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts))
 
 
@@ -88,11 +85,13 @@ class GridReader:
         path, order = source.path, source.order
         weights = self._weights(source, content := _hash_file(path))
         if order and weights.loops is not None and weights.loops < ORDERS.index(order):
-            warn(f"{path}: {order} was asked for, but it ends at {ORDERS[weights.loops]}.")
+            warn_about(path, f"{order} was asked for, but it ends at {ORDERS[weights.loops]}.")
         if source.antiproton and min(weights.hadrons) > 0:
-            warn(f"{path}: MCgrid has built the beams into its luminosity, so it is used as it is.")
+            warn_about(
+                path, "MCgrid has built the beams into its luminosity, so it is used as it is."
+            )
         for doubt in weights.doubts:
-            warn(f"{path}: {doubt}")
+            warn_about(path, doubt)
         bins = tuple(range(weights.n_bins))
         return Observable(
             source.name,

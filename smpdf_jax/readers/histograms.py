@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError
-from ..observables.binning import Binning
+from ..observables.binning import Binning, Label
 from ..observables.model import Observable
 from .member_table import Members
 from .protocol import Source
@@ -49,7 +49,9 @@ def read(source: Source) -> Observable:
         # Variations that the file lacks are taken as none; they do not enter the PDF uncertainty.
         return members[:, [*range(members.shape[1]), *[0] * (1 + core + extra - members.shape[1])]]
 
-    edges = found[0].edges if len(found) == 1 else None
+    binning, (first, *others) = Binning(), found
+    if first.edges is not None and not others:
+        binning = Binning(first.edges[:, None], variables=(Label.parse(first.name),))
     return Observable(
         source.name,
         path,
@@ -58,6 +60,6 @@ def read(source: Source) -> Observable:
         tuple(range(count)),
         scales=scales,
         bins_in_file=count,
-        binning=Binning(None if edges is None else edges[:, None]),
+        binning=binning,
         lookup=lookup,
     )

@@ -16,6 +16,7 @@ from ..base.errors import InputError, check_choice
 from ..base.numbering import unused
 from ..base.output import PathLike
 from ..base.runtime import in_threads
+from ..base.warning import gathered
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
 from .protocol import Source
@@ -91,9 +92,9 @@ def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = No
     """`load` of each item, in as many threads as the files among them are worth."""
     files = (Path(item) for item in items if isinstance(item, str | Path))
     size = sum(file.stat().st_size for file in files if os.access(file, os.R_OK))
-    return in_threads(
-        stage, load, items, min(usable_cores(), _MOST_WORKERS, 1 + size // _BYTES_PER_WORKER)
-    )
+    workers = min(usable_cores(), _MOST_WORKERS, 1 + size // _BYTES_PER_WORKER)
+    with gathered():
+        return in_threads(stage, load, items, workers)
 
 
 def as_observable(item: ObservableLike, cache: bool) -> Observable:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..observables.binning import Binning
+from ..observables.binning import Binning, Label
 from ..observables.weights import Weights
 from .builder import MAX_WEIGHTS, Channel, WeightsBuilder
 from .grids import GridReader
@@ -38,10 +38,21 @@ def in_pdg_basis(channel: Channel, evolution: bool) -> Channel:
             yield [pid for pid, _ in parts], factor * math.prod(share for _, share in parts)
 
 
-def _labels(keys: dict[str, str], dimensions: int) -> list[str] | None:
-    pairs = [(keys.get(f"x{i}_label"), keys.get(f"x{i}_unit")) for i in range(1, dimensions + 1)]
-    labels = [f"{name} [{unit}]" if name and unit else name or "" for name, unit in pairs]
-    return labels if any(labels) else None
+def _binning(grid: Any) -> Binning:
+    keys = {key.strip(): value.strip() for key, value in grid.metadata.items()}
+
+    def label(axis: str) -> Label:
+        name, unit, _ = Label.parse(keys.get(f"{axis}_label", ""))
+        return Label(name, keys.get(f"{axis}_unit") or unit, keys.get(f"{axis}_label_tex", ""))
+
+    edges = np.array(grid.bin_limits(), float)
+    return Binning(
+        edges,
+        np.array(grid.bin_normalizations()),
+        variables=tuple(label(f"x{i + 1}") for i in range(edges.shape[1])),
+        quantity=label("y"),
+        title=keys.get("description", "").strip("'"),
+    )
 
 
 def _hadrons(grid: Any, path: Path, antiproton: bool) -> tuple[int, ...]:
@@ -154,13 +165,10 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     leading = min(totals.values(), default=0)
     orders = [i for i, total in totals.items() if loops is None or total - leading <= loops]
 
-    sizes = np.array(grid.bin_normalizations())
-    edges = np.array(grid.bin_limits(), float)
-    binning = Binning(edges, sizes, labels=_labels(grid.metadata, edges.shape[1]))
-    builder = WeightsBuilder(path, binning, hadrons)
+    builder = WeightsBuilder(path, _binning(grid), hadrons)
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
     channels = [builder.factorise(in_pdg_basis(each, evolution)) for each in grid.channels()]
-    factors = (1 / sizes).tolist()
+    factors = (1 / np.array(grid.bin_normalizations())).tolist()
     scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)
     for order, bin, channel, subgrid in _subgrids(grid, orders):
         nodes, shape = subgrid.node_values, subgrid.shape

@@ -8,9 +8,13 @@ from matplotlib.figure import Figure
 
 from .style import render
 
+_TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf"}
 
-def _data_url(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(render(figure, "png", dpi=110)).decode()
+
+def _data_url(figure: Figure, fmt: str) -> str:
+    content = render(figure, fmt, dpi=110)
+    figure.set_layout_engine("none")  # its margins are fitted now, for the other formats too
+    return f"data:{_TYPES[fmt]};base64,{base64.b64encode(content).decode()}"
 
 
 @cache

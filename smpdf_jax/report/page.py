@@ -1,36 +1,26 @@
 """One self-contained HTML page for a reduction or a validation."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.runtime import track
-from ..observables.model import name_bins
 from ..observables.prediction import LEANS
 from ..results.comparison import Compared, Comparison
 from ..results.reduced import ReducedSet
+from .bin_plots import band_figure, series_of, violin_figure
 from .markup import fill
+from .matrix_plots import correlation_figure
 from .method_plots import error_figure, iteration_figures, size_figure
-from .prediction_plots import Series, band_figure, correlation_figure, violin_figure
+
+_MOST_VIOLINS = 200  # bins; beyond that, the bands say more
 
 
-def _caveats(result: Compared) -> Iterator[str]:
-    for each in result.observables:
-        bins = np.array(each.prior.observable.bins)
-        if not each.exact:
-            yield f"{each.name} has no grid, so no exact recheck: its errors are linear estimates."
-        if (far := each.prior.extrapolated > LEANS).any():
-            yield f"{name_bins(each.name, bins[far].tolist())}: extrapolated beyond the prior's range."
-        if (idle := np.isnan(each.ratio)).any():
-            yield f"{name_bins(each.name, bins[idle].tolist())}: no PDF uncertainty, so left out."
-
-
-def _plotted(each: Comparison, result: Compared) -> tuple[Comparison, Figure, Figure]:
-    series = [Series(result.source.name, each.prior), Series(result.pdf.name, each.reduced)]
-    return each, band_figure(series, series[0]), violin_figure(series, series[0])
+def _plotted(each: Comparison) -> tuple[Comparison, Figure, Figure | None]:
+    series, few = series_of(each), len(each.error) <= _MOST_VIOLINS
+    return each, band_figure(*series), violin_figure(*series) if few else None
 
 
 def _settings(result: Compared) -> dict[str, object]:
@@ -49,7 +39,7 @@ def _settings(result: Compared) -> dict[str, object]:
     return {key: value for key, value in facts.items() if value is not None}
 
 
-def report_page(result: Compared, warnings: Iterable[str] = ()) -> str:
+def report_page(result: Compared, warnings: Sequence[str]) -> str:
     """Figures are drawn one at a time, as the template comes to them."""
     listed, reduced = result.observables, result if isinstance(result, ReducedSet) else None
     before, after = [each.prior for each in listed], [each.reduced for each in listed]
@@ -58,10 +48,11 @@ def report_page(result: Compared, warnings: Iterable[str] = ()) -> str:
         "report.html",
         result=result,
         reduced=reduced,
-        caveats=[*warnings, *_caveats(result)],
+        warnings=warnings,
+        leans=LEANS,
         errors=error_figure(listed),
-        observables=(_plotted(each, result) for each in track("Plotting", listed, len(listed))),
-        correlations=correlation_figure(after, before, f"{result.pdf.name} − {result.source.name}"),
+        observables=(_plotted(each) for each in track("Plotting", listed, len(listed))),
+        correlations=correlation_figure(after, before, "Reduced set − prior"),
         sizes=size_figure(reduced) if reduced and steps else None,
         iterations=reduced and track("Plotting iterations", iteration_figures(reduced), steps),
         settings=_settings(result),

@@ -9,17 +9,19 @@ from ..base.arrays import Floats
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import correlation_matrix
 from ..problem.sampling import Sampling
-from .prediction_plots import band_style, matrix_figure, over
-from .style import colour, flavour_label, legend, new_figure, short
+from .frame import Frame
+from .matrix_plots import matrix_figure
+from .style import band_style, colour, flavour_label, over, short, styled
 
 Labelled = Mapping[PDFSet, str]
 _X = Sampling().x
 _WIDEST_RATIO = 0.5  # or the bands where a PDF vanishes would flatten all others
 
 
+@styled
 def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figure:
     """x·f of one flavour with its one-sigma band, or its ratio to the central member of `base`."""
-    figure, (axes,) = new_figure()
+    (axes,) = (frame := Frame()).panels
     reference, handles = base.xfx(pid, _X, q)[:, 0] if base else np.ones(len(_X)), []
     for i, pdf in enumerate(sets):
         xf = pdf.xfx(pid, _X, q)
@@ -29,11 +31,12 @@ def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figur
     if base:
         low, high = axes.get_ylim()
         axes.set_ylim(max(low, 1 - _WIDEST_RATIO), max(1.001, min(high, 1 + _WIDEST_RATIO)))
-    label = f"Ratio to {short(sets[base])}" if base else "$x f(x, Q)$"
-    axes.set(xscale="log", xlim=(_X[0], 1), xlabel="$x$", ylabel=label)
-    axes.set_title(f"{flavour_label(pid)} at $Q$ = {q:g} GeV")
-    legend(figure, handles, [f"{short(name)}, 1σ" for name in sets.values()])
-    return figure
+    label = f"Ratio to {short(sets[base], 30)}" if base else "$x f(x, Q)$"
+    axes.set(xscale="log", xlim=(_X[0], 1))
+    entries = [
+        (f"{short(name)}, 1σ", band) for name, band in zip(sets.values(), handles, strict=True)
+    ]
+    return frame.finish("$x$", [label], [f"{flavour_label(pid)} at $Q$ = {q:g} GeV"], entries)
 
 
 def pdf_correlations(pdf: PDFSet, flavours: Sequence[int], q: float) -> Floats:
@@ -58,9 +61,10 @@ def pdf_correlation_figure(
     )
 
 
+@styled
 def running_figure(sets: Labelled, title: str) -> Figure:
     """alpha_s of each central member, over its range of Q."""
-    figure, (axes,) = new_figure()
+    (axes,) = (frame := Frame(title=title)).panels
     lines = []
     for i, pdf in enumerate(sets):
         subgrids = pdf.groups[0].knots.q
@@ -68,6 +72,6 @@ def running_figure(sets: Labelled, title: str) -> Figure:
         lines += axes.plot(
             q, pdf.couplings[0](q * q), color=colour(i), ls=("-", "--", ":", "-.")[i % 4]
         )
-    axes.set(xscale="log", xlabel="$Q$ [GeV]", ylabel=r"$\alpha_s(Q)$", title=title)
-    legend(figure, lines, list(map(short, sets.values())))
-    return figure
+    axes.set_xscale("log")
+    entries = list(zip(map(short, sets.values()), lines, strict=True))
+    return frame.finish("$Q$ [GeV]", [r"$\alpha_s(Q)$"], entries=entries)

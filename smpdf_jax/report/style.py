@@ -1,25 +1,76 @@
-"""The look of all plots. Figures are plain objects: no pyplot, and no global setting."""
+"""The look of all plots, which is mplhep's. Figures change no global setting, and need no pyplot."""
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+import mplhep
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.mathtext import MathTextParser
 
+from ..base.arrays import Floats
 from ..base.errors import check_choice
 from ..base.output import PLOT_FORMATS, PathLike, write_file
+from ..observables.binning import Label
+from .ticks import MinorTicks
 
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# mplhep's sizes are for a figure of ten inches, so they are scaled down.
+_LOOK: dict[Any, Any] = {
+    **mplhep.style.ROOT,
+    **{
+        f"{axis}tick.{key}": value
+        for axis in "xy"
+        for key, value in (("major.size", 7), ("minor.size", 3.5), ("minor.visible", False))
+    },
+    "font.family": ["TeX Gyre Heros", "DejaVu Sans"],
+    "font.size": 13,
+    "axes.linewidth": 1,
+    "axes.titlesize": "medium",
+    "axes.unicode_minus": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-4, 6),
+    "mathtext.default": "it",
+    "text.usetex": False,
+}
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_BELOW = 0.55  # inches for the x axis's labels
 _MARKERS = "osD^vPX"
+_HATCHES = ("///", "\\\\\\", "...", "xx")
+_LONGEST_TEX = 150
+
+
+def styled(function: Callable[P, R]) -> Callable[P, R]:
+    """For whatever makes or draws a figure."""
+
+    @wraps(function)
+    def run(*arguments: P.args, **options: P.kwargs) -> R:
+        with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            return function(*arguments, **options)
+
+    return run
+
+
+class Plot(Figure):
+    """Keeps its look wherever it is drawn, and shows in a notebook."""
+
+    @styled
+    def draw(self, renderer: RendererBase) -> None:
+        super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
 
 
 def colour(index: int) -> str:
@@ -28,6 +79,19 @@ def colour(index: int) -> str:
 
 def marker(index: int) -> str:
     return _MARKERS[index % len(_MARKERS)]
+
+
+def band_style(index: int) -> dict[str, Any]:
+    """The first band is filled and the others hatched, so that all stay visible, in grey too."""
+    if index == 0:
+        return {"facecolor": (colour(0), 0.3), "edgecolor": "none"}
+    hatch = _HATCHES[(index - 1) % len(_HATCHES)]
+    return {"facecolor": "none", "edgecolor": (colour(index), 0.6), "hatch": hatch, "linewidth": 1}
+
+
+def over(values: Floats, reference: Floats) -> Floats:
+    """The ratio, with gaps where the reference is 0."""
+    return values / np.where(reference == 0, np.nan, reference)
 
 
 def plain(text: object) -> str:
@@ -44,6 +108,31 @@ def short(text: object, length: int = 44) -> str:
     )
 
 
+@cache
+def _is_drawable(tex: str) -> bool:
+    """Matplotlib knows only a part of TeX."""
+    if not 0 < len(tex) <= _LONGEST_TEX or not tex.isprintable() or tex.count("$") % 2:
+        return False
+    try:
+        MathTextParser("path").parse(tex)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def name_of(label: Label) -> str:
+    """In the file's TeX, if it has any that can be drawn."""
+    return label.tex if _is_drawable(label.tex) else short(label.name, 30)
+
+
+def unit_of(label: Label) -> str:
+    return short(label.unit.replace("^2", "²"), 16)
+
+
+def typeset(label: Label) -> str:
+    return str(Label(name_of(label), unit_of(label)))
+
+
 def flavour_label(pid: int) -> str:
     if 1 <= abs(pid) <= 6:
         quark = "duscbt"[abs(pid) - 1]
@@ -51,78 +140,44 @@ def flavour_label(pid: int) -> str:
     return {0: "$g$", 21: "$g$", 22: r"$\gamma$"}.get(pid, str(pid))
 
 
-def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: bool) -> None:
-    """Rule off runs of `counts` entries along x, or `both` axes, and name them without overlap."""
-    ends = np.cumsum(counts) - 0.5
-    centres = ends - np.array(counts) / 2
-    # Labels of narrow blocks move apart, as little as they must.
-    gap = sum(counts) / max(42, len(counts))
-    shifted = centres - gap * np.arange(len(counts))
-    places = (np.maximum.accumulate(shifted) + np.minimum.accumulate(shifted[::-1])[::-1]) / 2
-    places = places.clip(-0.5, max(-0.5, ends[-1] - gap * (len(counts) - 1))) + gap * np.arange(
-        len(counts)
-    )
-    style: dict[str, Any] = {"fontsize": 9 if len(counts) < 12 else min(7, 300 / len(counts))}
-    upright = sum(map(len, labels)) < 70 and len(set(counts)) == 1
-    axes.set_xticks(places, labels, rotation=0 if upright else 90, **style)
-    axes.tick_params(axis="both" if both else "x", length=0, pad=13)
-    leaders = np.column_stack([centres, places, np.full(len(places), np.nan)]).ravel()
-    outward = np.tile([0, -0.03, np.nan], len(places))
-    line: dict[str, Any] = {"color": "0.3", "lw": 0.5, "clip_on": False, "in_layout": False}
-    axes.add_artist(Line2D(leaders, outward, transform=axes.get_xaxis_transform(), **line))
-    if both:
-        axes.set_yticks(places, labels, **style)
-        axes.add_artist(Line2D(outward, leaders, transform=axes.get_yaxis_transform(), **line))
-    for end in ends[:-1]:
-        for rule in (axes.axvline, axes.axhline)[: 1 + both]:
-            rule(end, color="0.45", lw=0.4)
-
-
-def new_figure(
-    width: float = 6.4, height: float = 4.2, rows: int = 1, fitted: bool = False
-) -> tuple[Figure, list[Axes]]:
-    """Panels above each other. Margins are `fitted` to the labels, or fixed, which draws twice as fast."""
-    figure = Figure(figsize=(width, height), layout="constrained" if fitted else None)
+def fitted_figure(width: float, height: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """Panels above each other, for labels of any length. A `Frame` draws faster."""
+    figure = Plot(figsize=(width, height), layout="constrained")
     panels = list(figure.subplots(rows, squeeze=False).ravel())
-    if not fitted:
-        margins = {"left": 0.95 / width, "right": 1 - 0.2 / width, "top": 1 - 0.4 / height}
-        figure.subplots_adjust(**margins, bottom=_BELOW / height, hspace=0.2)
     for axes in panels:
-        axes.tick_params(which="both", direction="in", top=True, right=True)
+        axes.add_artist(MinorTicks())
     return figure, panels
 
 
-def whole_ticks(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(nbins="auto", integer=True, min_n_ticks=1))
+def _legend_columns(width: float, entries: Sequence[tuple[str, Any]]) -> int:
+    longest = max((len(label) for label, _ in entries), default=0)
+    return max(1, min(len(entries), int(12.5 * width // (longest + 7))))
 
 
-def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """A legend below the plot, where it hides no data."""
-    per_row = int(figure.get_figwidth() * 14 // (max(map(len, labels)) + 7))
-    columns = max(1, min(len(labels), per_row))
-    place: Any = "outside lower center"
-    if not figure.get_constrained_layout():
-        width, height = figure.get_size_inches()
-        extra = 0.15 + 0.19 * -(-len(labels) // columns)
-        figure.set_size_inches(width, height + extra)
-        figure.subplots_adjust(
-            bottom=(_BELOW + extra) / (height + extra), top=1 - 0.4 / (height + extra)
-        )
-        place = "lower center"
+def legend_rows(width: float, entries: Sequence[tuple[str, Any]]) -> int:
+    return -(-len(entries) // _legend_columns(width, entries))
+
+
+def add_legend(
+    figure: Figure, entries: Sequence[tuple[str, Any]], place: Any = "outside lower center"
+) -> None:
+    """Labels and their artists, below the plot, where they hide no data."""
+    if not entries:
+        return
+    labels, handles = zip(*entries, strict=True)
+    columns = _legend_columns(figure.get_figwidth(), entries)
     made = figure.legend(
-        handles, ["x"] * len(labels), loc=place, ncols=columns, frameon=False, fontsize=8.5
+        handles, ["x"] * len(labels), loc=place, ncols=columns, fontsize=12, labelspacing=0.3
     )
     # Set afterwards, as matplotlib drops a label that starts with an underscore.
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(label)
 
 
+@styled
 def render(figure: Figure, fmt: str, dpi: int = 150) -> bytes:
     check_choice("the plot format", fmt, PLOT_FORMATS)
-    content = io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(content, format=fmt, dpi=dpi)
+    figure.savefig(content := io.BytesIO(), format=fmt, dpi=dpi)
     return content.getvalue()
 
 

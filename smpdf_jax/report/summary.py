@@ -13,8 +13,10 @@ from ..observables.model import ORDERS
 from ..observables.prediction import Prediction
 from ..pdf.lhagrid.info import Metadata
 from ..pdf.model import PDFSet
+from .frame import Frame
 from .markup import fill
-from .style import colour, legend, marker, new_figure, short, whole_ticks
+from .style import colour, marker, short, styled
+from .ticks import whole_ticks
 
 K = TypeVar("K")
 
@@ -53,6 +55,7 @@ class Row:
     up: float
     down: float
     sigma: float
+    edges: str
     remarks: list[str] = field(default_factory=list)
 
 
@@ -65,9 +68,10 @@ def rows_of(observable: str, label: str, pdf: PDFSet, prediction: Prediction) ->
         [whole.central, abs(high - whole.central), abs(whole.central - low), whole.sigma]
     )
     bins: list[int | str] = [*(bin + 1 for bin in prediction.observable.bins), "sum"]
+    edges = [*prediction.observable.edges_in_words, ""]
     return [
-        Row(observable, label, family, bin, *row)
-        for bin, row in zip(bins, values.tolist(), strict=True)
+        Row(observable, label, family, bin, central, up, down, sigma, words)
+        for bin, (central, up, down, sigma), words in zip(bins, values.tolist(), edges, strict=True)
     ]
 
 
@@ -95,10 +99,11 @@ def remark_on_linearity(rows: Sequence[Row], limit: float) -> None:
                     )
 
 
+@styled
 def trend_figure(rows: Sequence[Row], against_alphas: bool, title: str) -> Figure:
     """Summed predictions against alpha_s(MZ), or the number of flavours. Remarks are ringed."""
-    figure, (axes,) = new_figure()
-    handles, labels = [], []
+    (axes,) = (frame := Frame(title=title)).panels
+    entries = []
     families = sums_by(
         rows,
         lambda r: (
@@ -117,22 +122,17 @@ def trend_figure(rows: Sequence[Row], against_alphas: bool, title: str) -> Figur
             for r in group
         ]
         x, y, down, up, noted = np.array(sorted(points)).T
-        handles.append(
-            axes.errorbar(x, y, (down, up), fmt=f"{marker(i)}--", color=colour(i), capsize=3, lw=1)
+        bars = axes.errorbar(
+            x, y, (down, up), fmt=f"{marker(i)}--", color=colour(i), capsize=3, lw=1
         )
         axes.plot(x[noted > 0], y[noted > 0], "o", ms=15, mfc="none", mec="red")
-        labels.append(short(label.strip()))
+        entries.append((short(label.strip()), bars))
     axes.locator_params("x", nbins=5)
     if not against_alphas:
         axes.set_xlim(axes.dataLim.x0 - 0.5, axes.dataLim.x1 + 0.5)
         whole_ticks(axes.xaxis)
-    axes.set(
-        xlabel=r"$\alpha_s(M_Z)$" if against_alphas else "$N_f$",
-        ylabel="Sum over bins, 68% interval",
-        title=short(title, 56),
-    )
-    legend(figure, handles, labels)
-    return figure
+    label = r"$\alpha_s(M_Z)$" if against_alphas else "$N_f$"
+    return frame.finish(label, ["Sum over bins, 68% interval"], entries=entries)
 
 
 def as_csv(rows: Sequence[Row]) -> str:

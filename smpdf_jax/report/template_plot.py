@@ -3,22 +3,23 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..observables.binning import joined
 from ..results.templates import Templates
-from .style import colour, legend, mark_blocks, new_figure, short, whole_ticks
+from .style import add_legend, colour, fitted_figure, short, styled
+from .ticks import mark_blocks, whole_ticks
 
 _NAMED = 7  # parameters with a colour of their own
 _MOST_SAMPLES = 12
 
 
+@styled
 def template_figure(result: Templates) -> Figure:
     samples, channels = result.samples[:_MOST_SAMPLES], result.channels
     tall = 1.8 * (len(channels) > 1)
-    figure, panels = new_figure(7.5, 1.4 + tall + 2.6 * len(samples), len(samples), fitted=True)
+    figure, panels = fitted_figure(8, 1.8 + tall + 2.8 * len(samples), len(samples))
     own = channels[0].edges if len(channels) == 1 else None
-    own = own if own is not None and np.isfinite(own).all() else None
-    edges = (
-        np.arange(len(result.total) + 1) - 0.5 if own is None else np.append(own[:, 0], own[-1, 1])
-    )
+    own = joined(own) if own is not None and np.isfinite(own).all() else None
+    edges = np.arange(len(result.total) + 1) - 0.5 if own is None else own
     for axes, sample in zip(panels, samples, strict=True):
         scale = 100 / np.where(sample.nominal == 0, np.inf, np.abs(sample.nominal))
         band = sample.sigma * scale
@@ -36,7 +37,7 @@ def template_figure(result: Templates) -> Figure:
                 ls=dashes,
                 zorder=2 + named,
             )
-        axes.set(ylabel="Shift by one sigma [%]", title=short(sample.name), xlim=edges[[0, -1]])
+        axes.set(ylabel="Shift by 1σ [%]", title=short(sample.name), xlim=edges[[0, -1]])
         if own is None:
             whole_ticks(axes.xaxis)
     if len(channels) > 1:
@@ -44,5 +45,5 @@ def template_figure(result: Templates) -> Figure:
         mark_blocks(panels[-1], names, counts, both=False)
     else:
         panels[-1].set_xlabel("Bin" if own is None else short(channels[0].name))
-    legend(figure, list(shown.values()), list(shown))
+    add_legend(figure, list(shown.items()))
     return figure

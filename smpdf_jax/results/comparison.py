@@ -1,12 +1,13 @@
 """Compare a reduced set's uncertainties with its prior's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.views import Row, Viewable
 from ..observables.prediction import Prediction, deviations_of
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel, correlation_matrix
@@ -38,8 +39,8 @@ class PriorFacts:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Viewable):
     """One observable, with the prior and with the reduced set."""
 
     prior: Prediction
@@ -48,6 +49,15 @@ class Comparison:
     exact: bool
     """False if the reduced set's values come from linear error propagation."""
     protected: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Comparison {self.name}: largest error {self.error.max():.2%}>"
+
+    def _rows(self) -> Iterator[Row]:
+        for row, sigma, error in zip(
+            self.prior._rows(), self.reduced.sigma, self.error, strict=True
+        ):
+            yield {**row, "reduced_sigma": sigma, "error": error}
 
     @property
     def name(self) -> str:
@@ -75,7 +85,7 @@ def by_precision(observables: Sequence[Comparison], precision: float) -> Measure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compared:
+class Compared(Viewable):
     """How well `pdf` reproduces its prior on some observables."""
 
     prior: PDFSet | None
@@ -84,9 +94,52 @@ class Compared:
     observables: tuple[Comparison, ...]
     source: PriorFacts = field(kw_only=True)
     measurement: Measurement = field(kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    """Those of the call that made it."""
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.pdf.name}: largest error {self.max_error:.2%}>"
+        size = f"{self.pdf.errors.n_core} error members"
+        return (
+            f"<{type(self).__name__} {self.pdf.name}: {size}, largest error {self.max_error:.2%}>"
+        )
+
+    def _rows(self) -> Iterator[Row]:
+        for each in self.observables:
+            yield from each._rows()
+
+    def _summary(self) -> tuple[list[str], list[Row]]:
+        if not self.observables:
+            return super()._summary()
+        sentences = [f"{self.pdf.name}: {self.verdict}.", *self.uses.values(), *self.warnings]
+        return sentences, [
+            {
+                "observable": each.name,
+                "bins": len(each.error),
+                "largest error": f"{each.error.max():.2%}",
+                "tolerance": f"{100 * each.tolerance:.3g}%",
+            }
+            for each in self.observables
+        ]
+
+    @property
+    def verdict(self) -> str:
+        return "Tolerance met" if self.passed else "Tolerance not met"
+
+    @property
+    def uses(self) -> dict[str, str]:
+        """What the set may be used for, and what not."""
+        (worst, bin), count = self.worst, sum(len(each.error) for each in self.observables)
+        linear = " Where there is no grid, that is a linear estimate." * (not self.exact)
+        return {
+            "These bins": f"Over {count} bin{'s' * (count > 1)}, the worst uncertainty is off by "
+            f"{worst.error.max():.2%}, in {worst.name} bin {bin}, against a tolerance of "
+            f"{100 * worst.tolerance:.3g}%.{linear}",
+            "Ratios and fits": self.not_covered
+            or f"Any linear combination of the bins is within {self.combination_error:.1%}, "
+            f"{self.measurement.in_words}.",
+            "Other observables": "Nothing else was checked, and it can be far off. Test it with "
+            "smpdf validate.",
+        }
 
     @property
     def max_error(self) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.text import decode, read_bytes
 from ..methods.protocol import Certificate
+from ..observables.binning import Binning
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.lhagrid.target import RECORD
@@ -88,7 +89,11 @@ def write_record(reduced: ReducedSet, folder: Path) -> None:
         arrays[f"prior_{i}"], arrays[f"reduced_{i}"] = each.prior.members, each.reduced.members
         arrays[f"scale_{i}"] = each.prior.scale
         asked = {"tolerance": each.tolerance, "protected": each.protected, "exact": each.exact}
-        observables.append(_describe(each.prior.observable) | asked | {"sizes": sizes})
+        source = each.prior.observable
+        arrays |= {f"{key}_{i}": value for key, value in source.binning.arrays.items()}
+        observables.append(
+            _describe(source) | asked | {"sizes": sizes, "labels": source.binning.texts}
+        )
     facts = {
         "format_version": FORMAT_VERSION,
         "written_by": f"smpdf-jax {version('smpdf-jax')}",
@@ -168,11 +173,12 @@ def _comparison(
 ) -> Comparison:
     """Observable `i` with its stored values, and without the means to convolve it."""
     own = facts["observables"][i]
-    source = _observable(own)
+    binning = Binning.restore(own["labels"], arrays, f"_{i}") if "labels" in own else Binning()
+    source = replace(_observable(own), binning=binning)
     prior = Prediction(
         source, before, arrays[f"prior_{i}"], arrays[f"scale_{i}"], np.zeros(source.n_bins)
     )
-    if source.n_bins != len(prior.members):
+    if any(len(each) != source.n_bins for each in (prior.members, *binning.arrays.values())):
         raise ValueError("an observable's bins do not fit its values")
     reduced = replace(prior, errors=after, members=arrays[f"reduced_{i}"])
     return Comparison(prior, reduced, own["tolerance"], own["exact"], own["protected"])

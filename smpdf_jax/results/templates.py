@@ -1,5 +1,6 @@
 """Nuisance parameters, and how each shifts each sample."""
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.numbering import unused
+from ..base.views import Row, Viewable
+from ..observables.binning import Binning
 from ..readers.samples.load import Channel
 
 
@@ -30,7 +33,7 @@ class Template(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Templates:
+class Templates(Viewable):
     samples: Sequence[Template]
     channels: Sequence[Channel]
     """The histograms, whose bins follow each other."""
@@ -47,6 +50,20 @@ class Templates:
 
     def __repr__(self) -> str:
         return f"<Nuisances: {self.n_eig} for {len(self.samples)} samples, off by {self.max_error:.2%}>"
+
+    def _rows(self) -> Iterator[Row]:
+        for sample, (_, channel, part) in itertools.product(self.samples, self.parts()):
+            binning = Binning(None if channel.edges is None else channel.edges[:, None])
+            words, ends = binning.spelt(channel.n_bins), binning.columns(channel.n_bins)
+            values = {"nominal": sample.nominal, "sigma": sample.sigma} | sample.parameters
+            for bin in range(channel.n_bins):
+                place = {
+                    "sample": sample.name,
+                    "channel": channel.name,
+                    "bin": bin,
+                    "edges": words[bin],
+                }
+                yield place | {key: each[part][bin] for key, each in values.items()} | ends[bin]
 
     @property
     def n_eig(self) -> int:

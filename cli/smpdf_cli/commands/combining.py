@@ -8,7 +8,8 @@ import click
 import smpdf_jax as sm
 
 from .. import options
-from ..results import relative, write_reduction
+from ..command import command
+from ..results import in_figures, write_reduction
 from ..session import Session
 
 _MOST_BINS_SHOWN = 12
@@ -23,7 +24,7 @@ def _split(argument: str) -> tuple[str, str]:
     return next(named, splits[0])
 
 
-@click.command()
+@command
 @click.argument("parts", metavar="SET:OBS...", nargs=-1, required=True)
 @click.option("--expr", help='An expression in the inputs a, b, ..., such as "(a-b)/(a+b)".')
 @options.with_session
@@ -37,7 +38,7 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
     def show() -> None:
         console, correlation = session.console, result.correlation
         inputs = {
-            k: {"name": p.name, "central": p.central, "sigma": p.sigma}
+            k: {"name": p.name, "central": p.central, "sigma": p.sigma} | p.observable.binning.facts
             for k, p in result.inputs.items()
         }
         console.document(
@@ -48,16 +49,18 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
                 "inputs": inputs,
                 "correlation": correlation,
             }
+            | (result.result.observable.binning.facts if result.result else {})
         )
-        shown: dict[str, sm.Prediction | sm.Combination] = {
-            f"{k} = {p.name}": p for k, p in result.inputs.items()
-        }
+        shown = {f"{k} = {p.name}": p for k, p in result.inputs.items()}
+        shown |= {result.result.name: result.result} if result.result else {}
         rows = [
-            (label, i, f"{central:.7e}", f"{sigma:.4e}", relative(sigma, central))
-            for label, each in (shown | ({expr: result} if expr else {})).items()
-            for i, (central, sigma) in enumerate(zip(each.central, each.sigma, strict=True))
+            (label, i, *cells, edges)
+            for label, p in shown.items()
+            for i, (cells, edges) in enumerate(
+                zip(in_figures(p), p.observable.edges_in_words, strict=True)
+            )
         ]
-        console.table(("quantity", "bin", "central", "sigma", "relative"), rows)
+        console.table(("quantity", "bin", "central", "sigma", "relative", "edges"), rows)
         if expr and result.prior_sigma is not None:
             console.say(
                 f"The prior's own sigma for {expr}: "
@@ -77,9 +80,9 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
     return show
 
 
-@click.command()
+@command
 @click.argument("sets", metavar="REDUCED...", nargs=-1, required=True)
-@options.session_of("engine", "sets")
+@options.session_of("engine", "memory", "sets")
 @options.with_target
 def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Callable[[], None]:
     """Make one set that spans several reduced sets of a prior."""

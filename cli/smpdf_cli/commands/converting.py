@@ -8,6 +8,7 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..results import write_reduction
 from ..session import Session
 
@@ -29,12 +30,12 @@ def _write(
     return show
 
 
-@click.command()
+@command
 @click.argument("prior")
 @click.option("--neig", "n_eig", type=int, required=True, help="Number of eigenvectors.")
 @click.option("--q", "scale", type=float, required=True, metavar="GEV", help="Sampling scale.")
 @options.central
-@options.session_of("engine", "sets")
+@options.session_of("engine", "memory", "sets")
 @options.with_target
 @options.with_sampling
 def mc2hessian(
@@ -53,7 +54,7 @@ def mc2hessian(
     return write_reduction(session.console, result, target, name)
 
 
-@click.command()
+@command
 @click.argument("prior")
 @_replicas
 @_seed
@@ -70,7 +71,7 @@ def hessian2mc(
     return _write(session, sm.hessian2mc(session.pdf(prior), **settings), target, name)
 
 
-@click.command()
+@command
 @click.argument("sets", metavar="SET...", nargs=-1, required=True)
 @_replicas
 @_seed

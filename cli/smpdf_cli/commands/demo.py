@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import click
-
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..results import write_reduction
 from ..session import Named, Session
 
@@ -15,7 +14,7 @@ _NAMES = {"wp_ly_13tev.pineappl": "wp=", "wm_ly_13tev.pineappl": "wm="}
 _ASYMMETRY = "w_asymmetry=(wp-wm)/(wp+wm)"
 
 
-@click.command()
+@command
 @options.tolerance
 @options.method
 @options.with_session

@@ -11,11 +11,12 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..console import Console
 from ..session import Session
 
 
-@click.command()
+@command
 @click.argument("action", type=click.Choice(["info", "clear"]))
 @options.printing
 def cache(action: str, as_json: bool, quiet: bool) -> None:
@@ -36,9 +37,9 @@ def _spelt(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-@click.command()
+@command
 @click.argument("item", metavar="PDF|OBS")
-@options.with_session
+@options.session_of("grids", "sets")
 def info(session: Session, item: str) -> Callable[[], None]:
     """Describe a PDF set or an observable."""
     files = (item, item.partition("@")[0])
@@ -48,6 +49,8 @@ def info(session: Session, item: str) -> Callable[[], None]:
     def show() -> None:
         session.console.document(facts)
         for key, value in facts.items():
+            if value is None:
+                continue
             lines = value if key in ("knots", "edges") else [value]
             for i, line in enumerate(lines):
                 label = f"bin {i}" if key == "edges" else key.replace("_", " ")
@@ -64,7 +67,7 @@ _folder = click.option(
 )
 
 
-@click.command()
+@command
 @click.argument("name")
 @_folder
 @click.option(
@@ -73,6 +76,7 @@ _folder = click.option(
     envvar="SMPDF_SERVER",
     show_default=True,
     show_envvar=True,
+    help="Where the sets' archives are.",
 )
 @options.force
 @options.printing
@@ -87,7 +91,7 @@ def get(
     console.say(f"Installed {path}")
 
 
-@click.command()
+@command
 @click.argument("pdf", metavar="SET")
 @click.option(
     "--set-index", type=int, metavar="N", help="Its LHAPDF ID. [default: its own, if that is free]"

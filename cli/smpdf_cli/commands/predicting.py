@@ -9,12 +9,13 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..console import Missed
-from ..results import relative, show_comparison
+from ..results import in_figures, show_comparison
 from ..session import Named, Session
 
 
-@click.command()
+@command
 @click.argument("pdf")
 @options.with_observables()
 @click.option("--members", is_flag=True, help="Also give every member's prediction.")
@@ -28,25 +29,33 @@ def convolve(
     def show() -> None:
         documents = [
             {"name": p.name, "bins": p.observable.bins, "central": p.central, "sigma": p.sigma}
-            | {"edges": p.observable.binning.edges, "labels": p.observable.binning.labels}
+            | {"extrapolated": p.extrapolated, **p.observable.binning.facts}
             | ({"members": p.members} if members else {})
             for p in predictions
         ]
         session.console.document({"observables": documents})
-        shown = range(predictions[0].members.shape[1] if members else 0)
+        last = (
+            [f"member_{i}" for i in range(predictions[0].members.shape[1])]
+            if members
+            else ["edges"]
+        )
         rows = [
-            [p.name, bin, f"{row[0]:.7e}", f"{sigma:.4e}", relative(sigma, row[0])]
-            + [f"{row[member]:.7e}" for member in shown]
+            [p.name, bin, *cells, *([f"{value:.7e}" for value in row] if members else [edges])]
             for p in predictions
-            for bin, row, sigma in zip(p.observable.bins, p.members, p.sigma, strict=True)
+            for bin, cells, row, edges in zip(
+                p.observable.bins,
+                in_figures(p),
+                p.members,
+                p.observable.edges_in_words,
+                strict=True,
+            )
         ]
-        header = "observable", "bin", "central", "sigma", "relative"
-        session.console.table([*header, *(f"member_{member}" for member in shown)], rows)
+        session.console.table(["observable", "bin", "central", "sigma", "relative", *last], rows)
 
     return show
 
 
-@click.command()
+@command
 @click.argument("prior")
 @click.argument("reduced")
 @options.with_observables()

@@ -8,11 +8,12 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..results import write_reduction
 from ..session import Named, Session
 
 
-@click.command(cls=options.ProtectingCommand)
+@command
 @click.argument("prior")
 @options.with_observables()
 @options.tolerance
@@ -53,13 +54,15 @@ def reduce(
     return write_reduction(session.console, result, target, name, report)
 
 
-@click.command(cls=options.ProtectingCommand)
+@command
 @click.argument("reduced")
 @options.with_observables(required=False)
 @click.option("--prior", help="The set's prior. [default: where it was, or by its name]")
 @click.option("-t", "--tolerance", type=float, help="For the new observables. [default: the set's]")
-@click.option("--threshold", type=float, help="[default: the set's]")
-@click.option("--method", type=click.Choice(sm.CHOICES["method"]), help="[default: the set's]")
+@click.option("--threshold", type=float, help="Correlation threshold t. [default: the set's]")
+@click.option(
+    "--method", type=click.Choice(sm.CHOICES["method"]), help="As for reduce. [default: the set's]"
+)
 @options.measurement
 @options.n_eig
 @options.protect

@@ -11,11 +11,12 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..console import Missed
 from ..session import Named, Session
 
 
-@click.command(cls=options.ProtectingCommand)
+@command
 @click.argument("prior")
 @options.with_observables()
 @click.option(
@@ -25,12 +26,22 @@ from ..session import Named, Session
     type=options.Numbers(float),
     default="0.05",
     show_default=True,
+    help="The tolerances to try.",
 )
 @click.option(
-    "--threshold", "thresholds", type=options.Numbers(float), default="0.9", show_default=True
+    "--threshold",
+    "thresholds",
+    type=options.Numbers(float),
+    default="0.9",
+    show_default=True,
+    help="The correlation thresholds to try.",
 )
 @click.option(
-    "--method", type=click.Choice(sm.CHOICES["method"]), default="smpdf", show_default=True
+    "--method",
+    type=click.Choice(sm.CHOICES["method"]),
+    default="smpdf",
+    show_default=True,
+    help="As for reduce.",
 )
 @options.measurement
 @options.protect

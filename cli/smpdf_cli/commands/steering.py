@@ -9,11 +9,12 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..console import DEBUG
 from ..session import Session
 
 
-@click.command()
+@command
 @click.argument("card", type=click.Path(path_type=Path))
 @click.option(
     "--use-db",

@@ -10,6 +10,7 @@ import click
 import smpdf_jax as sm
 
 from .. import options
+from ..command import command
 from ..session import Session
 
 _ids = click.option("--ids", metavar="FIRST-LAST", help="The set's IDs in the file, from member 0.")
@@ -19,7 +20,7 @@ _first_member = click.option(
 _branch = click.option("--branch", help="A tree's array of PDF weights. [default: LHEPdfWeight]")
 
 
-@click.command()
+@command
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.option("--pdf", metavar="SET", help="The set that the weights were made with.")
 @click.option(
@@ -42,7 +43,12 @@ _branch = click.option("--branch", help="A tree's array of PDF weights. [default
 @click.option("--precision", type=float, help="Each bin's relative error. [default: Poisson]")
 @options.data_covariance
 @click.option(
-    "--format", "kind", type=click.Choice(sm.CHOICES["format"]), default="pyhf", show_default=True
+    "--format",
+    "kind",
+    type=click.Choice(sm.CHOICES["format"]),
+    default="pyhf",
+    show_default=True,
+    help="The program to write for.",
 )
 @options.output
 @options.force
@@ -77,7 +83,7 @@ def nuisances(
     return show
 
 
-@click.command()
+@command
 @click.argument("reduced")
 @click.argument("table", metavar="FILE", type=click.Path(path_type=Path))
 @click.option("--inverse", is_flag=True, help="From eigenvectors back to replicas.")

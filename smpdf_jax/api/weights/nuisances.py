@@ -3,16 +3,17 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from smpdf_backends import Backend
 
 from ...base.arrays import Floats
-from ...base.errors import InputError, check_choice, warn
+from ...base.errors import InputError, check_choice
 from ...base.output import PathLike, check_free, move_all, scratch
 from ...base.runtime import get_backend
+from ...base.warning import gathered, warn
 from ...export.fits import WRITERS, plot_name, workspace
 from ...methods import covariance
 from ...pdf.model import PDFSet
@@ -30,9 +31,6 @@ from ...results.templates import Template, Templates
 from ..steps import choose_precision
 from .prior import Prior
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _ROUNDING = 1e-12  # of a bin's value: an uncertainty below this is none
 
 
@@ -42,11 +40,6 @@ class Nuisances(Templates):
     def workspace(self) -> dict[str, Any]:
         """For `pyhf.Workspace`. The first sample is the signal, and the data are the nominal sum."""
         return workspace(self)
-
-    def plot(self) -> "Figure":
-        from ...report.template_plot import template_figure
-
-        return template_figure(self)
 
     def write(self, output: PathLike, format: str = "pyhf", *, force: bool = False) -> list[Path]:
         """Write the files of a format and a plot into a folder, all or none."""
@@ -116,6 +109,7 @@ def _variations(errors: ErrorModel, members: Floats) -> dict[str, Floats]:
     return shifts
 
 
+@gathered()
 def nuisances(
     samples: Any | Sequence[Any] | Mapping[str, Any],
     *,

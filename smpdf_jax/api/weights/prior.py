@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from ...base.errors import InputError, warn
+from ...base.errors import InputError
 from ...base.output import PathLike
+from ...base.warning import warn, warn_about
 from ...pdf.lhagrid.info import Metadata
 from ...pdf.load import read_outline
 from ...pdf.locate import find_pdf
@@ -54,17 +55,19 @@ class Prior:
             assert self.stated
             errors = read_error_model(Metadata(self.stated.values, sample.place), count)
             if not errors.suffix and errors.n_core in (32, 42, 102, 1002):
-                warn(
-                    f"{sample.place}: sets of {count} members often end with two alpha_s variations. "
-                    f"If this one does, give --error-type {errors.kind}+as."
+                warn_about(
+                    sample.place,
+                    f"sets of {count} members often end with two alpha_s variations. "
+                    f"If this one does, give --error-type {errors.kind}+as.",
                 )
             if errors.kind == "hessian" and "ErrorConfLevel" not in self.stated:
                 warn("the members are taken at 68%. For a CT set, give --confidence-level 90.")
         if errors.n_core < 1 + (errors.kind == "replicas"):
             raise InputError(f"{sample.place}: it has no error members. Check the error type.")
         if errors.kind == "symmhessian" and not sample.choice.has_central:
-            warn(
-                f"{sample.place}: the nominal weight stands in for member 0. The uncertainty is right "
-                "only if the sample was generated with that member."
+            warn_about(
+                sample.place,
+                "the nominal weight stands in for member 0. The uncertainty is right "
+                "only if the sample was generated with that member.",
             )
         return errors

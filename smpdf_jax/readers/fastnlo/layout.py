@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.text import decode
-from ...observables.binning import Binning
+from ...observables.binning import Binning, Label
 
 MARK = "1234567890"
 _VERSIONS = range(20000, 26001)
@@ -109,14 +109,23 @@ def read_scenario(lines: Lines) -> Scenario:
     for _ in range(4):
         lines.texts()
     lines.mark()
-    units, _, _ = lines.whole(), lines.texts(), lines.numbers(1)
+    units, description, _ = lines.whole(), lines.texts(), lines.numbers(1)
     leading, bins, dimensions = lines.wholes(3)
-    labels = [text.replace("_[", " [").rstrip(",") for text in lines.texts(dimensions)][::-1]
+    variables = tuple(map(Label.parse, lines.texts(dimensions)))[::-1]
     widths = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
     limits, ends = lines.numbers(bins, sum(widths)), np.cumsum(widths)
     # The innermost dimension is stored first.
     edges = np.stack([limits[:, ends - widths], limits[:, ends - 1]], axis=-1)[:, ::-1]
-    binning, normalised = Binning(edges.copy(), lines.numbers(bins), labels=labels), lines.whole()
+    # By custom, the description starts with the quantity, the collaboration and the measurement.
+    quantity = Label.parse("".join(description[:1]))
+    binning = Binning(
+        edges.copy(),
+        lines.numbers(bins),
+        variables=variables,
+        quantity=quantity if quantity.unit else Label(),
+        title=", ".join(filter(None, description[1:3])).replace("_", " "),
+    )
+    normalised = lines.whole()
     lines.texts(int(normalised < 0) + 2 * bins * bool(normalised))
     return Scenario(version, contributions + data, units, leading, binning, bool(normalised))
 

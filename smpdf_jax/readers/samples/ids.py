@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
-from ...base.errors import InputError, warn
+from ...base.errors import InputError
 from ...base.text import to_number
+from ...base.warning import warn_about
 from ...observables.model import spell_bins
 from ..member_table import Members
 
@@ -145,7 +146,7 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
             f"{held}. Check the set, or give its IDs in this file with --ids FIRST-LAST."
         )
     if len(places[first + 1]) > 1 and len(places[last]) > 1:
-        warn(f"{source}: it holds the set with ID {first} more than once. The first is taken.")
+        warn_about(source, f"it holds the set with ID {first} more than once. The first is taken.")
     anchor = places[first + 1][0]
     members = [i for i in range(first, last + 1) if i in places]
     columns = [min(places[i], key=lambda p: abs(p - anchor - (i - first - 1))) for i in members]

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
-from ...base.errors import InputError, check_choice, warn
+from ...base.errors import InputError, check_choice
 from ...base.numbering import unused
+from ...base.warning import warn_of
 from ...observables.binning import Binning
 from ..protocol import Source
 from . import arrays, hwu, root, yoda
@@ -104,8 +105,10 @@ def _sample(name: str, place: str, found: list[Histogram], request: Request) -> 
             )
     nominal = sum(np.abs(each.nominal).sum() for each in found if each.nominal is not None)
     if nominal and abs((ratio := sum(np.abs(p[:, 0]).sum() for p in parts) / nominal) - 1) > _APART:
-        warn(
-            f"{place}: member 0 gives {ratio:.4g} times what the nominal weight does, and is used."
+        warn_of(
+            "{places}: member 0 gives {ratios} times what the nominal weight does, and is used.",
+            places=[place],
+            ratios=[f"{ratio:.4g}"],
         )
     channels = [Channel(each.name, len(each.weights), each.edges) for each in found]
     units = {each.unit for each in found}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
-from ...base.errors import warn
+from ...base.warning import warn_of
 from ..protocol import Source
 from .ids import lhapdf_id
 from .protocol import Format, Histogram, Request, Unit, damaged, numbers, pairs, whole_text
@@ -54,7 +54,11 @@ def _read(source: Source, request: Request) -> list[Histogram]:
             place = f"{source.path}, {title}"
             objects.setdefault(name, {})[weight] = _object(kind, body[: end.start()], place)
     if others:
-        warn(f"{source.path}: left out as no 1D histograms: {', '.join(sorted(others))[:300]}.")
+        warn_of(
+            "{files}: left out as no 1D histograms: {names}.",
+            files=[str(source.path)],
+            names=sorted(others),
+        )
     found = []
     for name, copies in objects.items():
         first = next(iter(copies.values()))

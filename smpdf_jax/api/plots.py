@@ -1,0 +1,61 @@
+"""What `plot()` draws for each kind of result. Matplotlib is imported only then."""
+
+from typing import TYPE_CHECKING
+
+from ..base.errors import InputError
+from ..base.views import figure_of
+from ..observables.prediction import Prediction
+from ..results.comparison import Compared, Comparison
+from ..results.templates import Templates
+from .combine import Combination
+from .objects import Scan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@figure_of.register(Prediction)
+def _bands(result: Prediction) -> "Figure":
+    from ..report.bin_plots import Series, band_figure
+
+    own = Series("Prediction", result)
+    return band_figure([own], own._replace(label="member 0") if len(result.members) > 1 else None)
+
+
+@figure_of.register(Comparison)
+def _both_bands(result: Comparison) -> "Figure":
+    from ..report.bin_plots import band_figure, series_of
+
+    return band_figure(*series_of(result))
+
+
+@figure_of.register(Combination)
+def _expression_or_correlations(result: Combination) -> "Figure":
+    from ..report.matrix_plots import correlation_figure
+
+    if result.result:
+        return _bands(result.result)
+    return correlation_figure(list(result.inputs.values()), None, "")
+
+
+@figure_of.register(Compared)
+def _errors(result: Compared) -> "Figure":
+    from ..report.method_plots import error_figure
+
+    if not result.observables:
+        raise InputError(f"{result.pdf.name} has no observables to plot. Validate it on some.")
+    return error_figure(result.observables)
+
+
+@figure_of.register(Scan)
+def _sizes(result: Scan) -> "Figure":
+    from ..report.method_plots import scan_figure
+
+    return scan_figure(result.prior, result.points)
+
+
+@figure_of.register(Templates)
+def _shifts(result: Templates) -> "Figure":
+    from ..report.template_plot import template_figure
+
+    return template_figure(result)

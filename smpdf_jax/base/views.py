@@ -1,0 +1,64 @@
+"""How a result shows in a notebook: as a table, as HTML and as a plot."""
+
+import html
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import singledispatch
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Row = Mapping[str, Any]
+_MOST_ROWS = 30
+_END = re.compile(r"(lower|upper)_\d+")  # columns that repeat the edges as numbers
+
+
+@singledispatch
+def figure_of(result: "Viewable") -> "Figure":
+    """Results cannot import `report/`, so `api/plots.py` registers a plot for each kind."""
+    raise NotImplementedError(type(result))
+
+
+def _cells(tag: str, values: Iterable[object]) -> str:
+    texts = (f"{v:.5g}" if isinstance(v, float) else "" if v is None else str(v) for v in values)
+    return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+
+class Viewable:
+    def _rows(self) -> Iterator[Row]:
+        raise NotImplementedError
+
+    def _summary(self) -> tuple[list[str], list[Row]]:
+        """The sentences and the table of the HTML view."""
+        rows = [{k: v for k, v in row.items() if not _END.fullmatch(k)} for row in self._rows()]
+        return [repr(self).strip("<>")], list(rows)
+
+    def _repr_html_(self) -> str:
+        sentences, rows = self._summary()
+        names = [
+            name
+            for name in dict.fromkeys(name for row in rows for name in row)
+            if any(row.get(name) not in (None, "") for row in rows)
+        ]
+        body = "".join(_cells("td", map(row.get, names)) for row in rows[:_MOST_ROWS])
+        return (
+            "".join(f"<p>{html.escape(each)}</p>" for each in sentences)
+            + f"<table>{_cells('th', names)}{body}</table>"
+            + f"<p>and {len(rows) - _MOST_ROWS} more rows</p>" * (len(rows) > _MOST_ROWS)
+        )
+
+    def to_frame(self) -> Any:
+        """A pandas table, with a row for each bin, or for each point of a scan."""
+        try:
+            pandas = import_module("pandas")
+        except ImportError as error:
+            raise InputError("to_frame needs pandas. Run `pip install pandas`.") from error
+        return pandas.DataFrame(list(self._rows()))
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure. Its `savefig` writes PDF, SVG and more."""
+        return figure_of(self)

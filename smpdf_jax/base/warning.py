@@ -1,0 +1,78 @@
+"""Warnings: one line for each cause, however many files, bins and sets it concerns."""
+
+import re
+import sys
+import traceback
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from .errors import SmpdfWarning
+
+_MOST_NAMED = 8
+_OURS = re.compile(r"smpdf_jax\b|contextlib$")
+_pending: ContextVar[dict[str, dict[str, list[str]]] | None] = ContextVar("pending", default=None)
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+
+
+def warn(message: str) -> None:
+    if (recorded := _recorded.get()) is not None and message not in recorded:
+        recorded.append(message)
+    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
+    outside = (
+        depth
+        for depth, (frame, _) in frames
+        if not _OURS.match(frame.f_globals.get("__name__", ""))
+    )
+    warnings.warn(message, SmpdfWarning, stacklevel=next(outside, 2))  # the user's own line
+
+
+def _listed(subjects: Iterable[str]) -> str:
+    names = list(dict.fromkeys(subjects))
+    if len(names) > _MOST_NAMED + 1:
+        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
+    return ("; " if any("," in each for each in names) else ", ").join(names)
+
+
+def warn_of(cause: str, **subjects: Iterable[str]) -> None:
+    """Warn with each {field} of `cause` filled by a list, unless the first list is empty.
+
+    Within `gathered`, the lists of one cause are joined. Users' text belongs in them, not in `cause`.
+    """
+    lists = {key: list(each) for key, each in subjects.items()}
+    if not next(iter(lists.values())):
+        return
+    if (pending := _pending.get()) is None:
+        warn(cause.format_map({key: _listed(each) for key, each in lists.items()}))
+        return
+    for key, each in lists.items():
+        pending.setdefault(cause, {}).setdefault(key, []).extend(each)
+
+
+def warn_about(subject: object, cause: str) -> None:
+    """`warn_of` for "subject: cause", where the cause may be any text."""
+    warn_of("{subject}: " + cause.replace("{", "{{").replace("}", "}}"), subject=[str(subject)])
+
+
+@contextmanager
+def gathered() -> Iterator[None]:
+    """Hold back `warn_of` until the block ends."""
+    pending: dict[str, dict[str, list[str]]] = {}
+    token = _pending.set(pending)
+    try:
+        yield
+    finally:
+        _pending.reset(token)
+        for cause, subjects in pending.items():
+            warn_of(cause, **subjects)
+
+
+@contextmanager
+def recorded() -> Iterator[list[str]]:
+    """The warnings of the block, each once. They are still given."""
+    token = _recorded.set(heard := list[str]())
+    try:
+        yield heard
+    finally:
+        _recorded.reset(token)

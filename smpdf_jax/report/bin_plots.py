@@ -1,0 +1,208 @@
+"""Plots that compare sets by their predictions, bin by bin."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from ..base.arrays import Floats, Ints
+from ..observables.binning import joined
+from ..observables.model import Observable
+from ..observables.prediction import Prediction
+from ..results.comparison import Comparison
+from .frame import Frame
+from .slices import Layout, Slice, arrange, rounded, widened
+from .style import band_style, colour, over, short, styled, typeset
+from .ticks import whole_ticks
+
+_VIOLINS_PER_ROW = 80  # more would be too thin to read
+_MOST_AS_CURVES = 400  # more violins become pixels, or the file would take many megabytes
+_NEAR_ZERO = 5  # standard deviations, within which a ratio says little
+
+
+class Series(NamedTuple):
+    label: str
+    prediction: Prediction
+
+
+def series_of(comparison: Comparison) -> tuple[list[Series], Series]:
+    prior = Series("Prior", comparison.prior)
+    return [prior, Series("Reduced set", comparison.reduced)], prior._replace(label="the prior")
+
+
+class _View(NamedTuple):
+    """Values are shown as (value − offset) / unit."""
+
+    label: str
+    offset: Floats
+    unit: Floats
+
+    @classmethod
+    def of(cls, observable: Observable, base: Series | None) -> "_View":
+        zeros = np.zeros(observable.n_bins)
+        if base is None:
+            return cls(typeset(observable.binning.quantity) or "Prediction", zeros, zeros + 1)
+        central, margin = base.prediction.central, _NEAR_ZERO * base.prediction.sigma
+        if observable.kind == "derived" and not (
+            (central > margin).all() or (central < -margin).all()
+        ):
+            return cls(f"Difference to {short(base.label, 24)}", central, zeros + 1)
+        return cls(f"Ratio to {short(base.label, 24)}", zeros, central)
+
+    def __call__(self, values: Floats, positions: Ints) -> Floats:
+        return over(values - self.offset[positions], self.unit[positions])
+
+
+def _frame(observable: Observable, count: int, size: tuple[float, float], **options: Any) -> Frame:
+    title = observable.binning.title or observable.name
+    source = observable.expression or observable.name
+    return Frame(count, size, title=title, subtitle="" if source == title else source, **options)
+
+
+def _columns(layout: Layout) -> int:
+    return min(
+        len(layout.slices), 2 if len(layout.slices) in (2, 4) else 3 + len(layout.slices) // 13
+    )
+
+
+def _even_axis(axes: Axes, observable: Observable, part: Slice, marks: int) -> None:
+    """For bins that are drawn equally wide: about `marks` of their edges, or else their numbers."""
+    count = len(part.positions)
+    axes.set_xlim(-0.5, count - 0.5)
+    if part.limits is None:
+        numbers = dict(enumerate(np.array(observable.bins)[part.positions].tolist()))
+        whole_ticks(axes.xaxis)
+        axes.xaxis.set_major_formatter(
+            FuncFormatter(lambda i, _: str(numbers.get(round(i), "")) * (observable.n_bins > 1))
+        )
+        return
+    edges = joined(part.limits) if np.ptp(part.limits, axis=1).all() else None
+    values, shift = (part.limits.mean(axis=1), 0.0) if edges is None else (edges, 0.5)
+    marked = np.arange(0, len(values), 1 + (len(values) - 1) // marks)
+    axes.set_xticks(marked - shift, [f"{rounded(each):g}" for each in values[marked]])
+
+
+def _bin_axis(axes: Axes, observable: Observable, layout: Layout, part: Slice) -> Floats:
+    """True to scale where there are edges. Returns where each bin starts and ends."""
+    if part.limits is None:
+        _even_axis(axes, observable, part, 0)
+        return np.add.outer(np.arange(len(part.positions)), [-0.5, 0.5])
+    margin = 0 if np.ptp(part.limits, axis=1).all() else 0.05
+    axes.margins(x=margin)
+    if layout.logarithmic:
+        least, most = layout.logarithmic
+        room = (most / least) ** margin
+        axes.set(xscale="log", xlim=(least / room, most * room))
+    return widened(part.limits, layout.logarithmic)
+
+
+def _log_if_wide(axes: Axes, centrals: Floats) -> None:
+    if (centrals > 0).all() and centrals.max() > 100 * centrals.min():
+        axes.set_yscale("log")
+
+
+def _draw_bands(
+    axes: Axes, series: Sequence[Series], view: _View, positions: Ints, limits: Floats
+) -> list[tuple[str, Any]]:
+    """Returns the legend's entries."""
+    gaps = 2 * (1 + np.flatnonzero(~np.isclose(limits[1:, 0], limits[:-1, 1], atol=0)))
+    x, bands, intervals = np.insert(limits.ravel(), gaps, np.nan), [], []
+
+    def steps(values: Floats) -> Floats:
+        return np.insert(np.repeat(view(values[positions], positions), 2), gaps, np.nan)
+
+    for i, (name, each) in enumerate(series):
+        low, high = steps(each.central - each.sigma), steps(each.central + each.sigma)
+        bands.append((f"{short(name)}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
+        axes.plot(x, steps(each.central), color=colour(i), lw=1.2)
+        if each.errors.kind == "replicas":
+            ends = np.column_stack([steps(end) for end in each.interval])
+            line = axes.plot(x, ends, "--", color=colour(i), lw=1)[0]
+            intervals.append((f"{short(name)}, 68% interval", line))
+    _log_if_wide(axes, view(series[0].prediction.central[positions], positions))
+    axes.margins(y=0.12)
+    return [*bands, *intervals]
+
+
+@styled
+def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
+    """One-sigma bands, and for replicas the central 68% interval, relative to any `base`.
+
+    Each slice has a panel. A single slice of several bins has another for the values themselves.
+    """
+    layout = arrange(observable := series[0].prediction.observable)
+    view, single = _View.of(observable, base), len(layout.slices) == 1
+    panels = [(part, view) for part in layout.slices]
+    width = 5.4 if observable.n_bins <= 100 else 10
+    if single and base and observable.n_bins > 1:
+        panels.insert(0, (layout.slices[0], _View.of(observable, None)))
+        frame = _frame(observable, 2, (width, 2.1), stacked=True)
+    else:
+        size = (width, 3.6) if single else (2.9, 2.1)
+        frame = _frame(observable, len(panels), size, columns=_columns(layout))
+    for axes, (part, shown) in zip(frame.panels, panels, strict=True):
+        limits = _bin_axis(axes, observable, layout, part)
+        entries = _draw_bands(axes, series, shown, part.positions, limits)
+    return frame.finish(
+        layout.label, [each.label for _, each in panels], [p.title for p, _ in panels], entries
+    )
+
+
+def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
+    """Values and their density, with a peak of 1: smoothed replicas, or a Hessian set's Gaussian."""
+    width, points = prediction.sigma[bin], prediction.members[bin, :1]
+    if prediction.errors.kind == "replicas":
+        points = prediction.members[bin, prediction.errors.core]
+    low, high = np.percentile(points, [0.5, 99.5])
+    width *= len(points) ** -0.2  # Scott's rule
+    values = np.linspace(low - 3 * width, high + 3 * width, 41)
+    weight = np.exp(-0.5 * ((values[:, None] - points) / (width or 1)) ** 2).sum(axis=1)
+    return values, weight / weight.max()
+
+
+def _draw_violins(
+    axes: Axes, series: Sequence[Series], view: _View, positions: Ints
+) -> list[tuple[str, Any]]:
+    """Returns the legend's entries."""
+    entries, slot = [], 0.86 / len(series)
+    for i, (name, each) in enumerate(series):
+        centres, outlines = np.arange(len(positions)) - 0.43 + slot * (i + 0.5), []
+        for bin, centre in zip(positions, centres, strict=True):
+            values, weight = density(each, bin)
+            side = np.column_stack([0.48 * slot * weight, view(values, bin)])
+            outlines.append(np.vstack([side, side[::-1] * [-1, 1]]) + np.array([centre, 0]))
+        shape = PolyCollection(
+            outlines, facecolors=[(colour(i), 0.45)], edgecolors=colour(i), linewidths=0.6
+        )
+        shape.set_rasterized(len(each.members) * len(series) > _MOST_AS_CURVES)
+        entries.append((short(name), axes.add_collection(shape)))
+        axes.plot(centres, view(each.central[positions], positions), "_", color="k", ms=5)
+    _log_if_wide(axes, view(series[0].prediction.central[positions], positions))
+    return entries
+
+
+@styled
+def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
+    """Each set's distribution in each bin, side by side. A long slice takes several panels."""
+    layout = arrange(observable := series[0].prediction.observable)
+    view = _View.of(observable, base)
+    parts = [
+        Slice(
+            whole.positions[run], None if whole.limits is None else whole.limits[run], whole.title
+        )
+        for whole in layout.slices
+        for count in [len(whole.positions)]
+        for run in np.array_split(np.arange(count), -(-count * len(series) // _VIOLINS_PER_ROW))
+    ]
+    width = max(0.12 * max(len(part.positions) for part in parts) * len(series), 2.9)
+    columns = max(1, min(_columns(layout), int(14 / width)))
+    size = (width if columns > 1 else max(width, 5.4), 2.1 if len(parts) > 1 else 4.3)
+    frame = _frame(observable, len(parts), size, columns=columns)
+    for axes, part in zip(frame.panels, parts, strict=True):
+        entries = _draw_violins(axes, series, view, part.positions)
+        _even_axis(axes, observable, part, int(1.6 * size[0]))
+    return frame.finish(layout.label, [view.label] * len(parts), [p.title for p in parts], entries)

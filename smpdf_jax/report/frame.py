@@ -1,0 +1,80 @@
+"""Panels under a heading and over a legend.
+
+Margins are fixed in inches, since fitting them to the labels takes longer than drawing the plot.
+"""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from .style import Plot, add_legend, legend_rows, plain
+from .ticks import MinorTicks
+
+_LEFT, _RIGHT, _BELOW = 1.15, 0.3, 0.7
+_ACROSS, _DOWN = 0.8, 0.7  # between panels
+_LINE = 0.24  # of the heading or the legend
+_LETTERS = 11  # of the heading, in an inch
+
+
+class Frame:
+    def __init__(
+        self,
+        count: int = 1,
+        size: tuple[float, float] = (5.4, 3.6),
+        *,
+        columns: int = 1,
+        stacked: bool = False,
+        title: str = "",
+        subtitle: str = "",
+        right: float = 0,
+    ) -> None:
+        """`count` panels of this `size`. `stacked` ones share their x axis. Titles are plain text.
+
+        `right` is further room on that side.
+        """
+        self.figure, self._size, self._columns, self._stacked = Plot(), size, columns, stacked
+        self.panels: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
+        self._width = _LEFT + columns * (size[0] + _ACROSS) - _ACROSS + _RIGHT + right
+        letters = int(_LETTERS * (self._width - _LEFT))
+        self._heading = [
+            (plain(line), look)
+            for text, look in ((title, {"size": 13}), (subtitle, {"size": 11, "color": "0.35"}))
+            for line in textwrap.wrap(text, letters, max_lines=2, placeholder=" …")
+        ]
+
+    def finish(
+        self,
+        xlabel: str,
+        ylabels: Sequence[str],
+        titles: Sequence[str] = (),
+        entries: Sequence[tuple[str, Any]] = (),
+    ) -> Plot:
+        """Place and label the panels. The labels and the legend's `entries` must be escaped."""
+        (across, down), count = self._size, len(self.panels)
+        step = down + (0.16 if self._stacked else _DOWN)
+        above = 0.3 + _LINE * (len(self._heading) + any(titles))
+        below = _BELOW + _LINE * legend_rows(self._width, entries) + 0.15 * bool(entries)
+        height = above + step * ((count - 1) // self._columns) + down + below
+        self.figure.set_size_inches(self._width, height)
+        for i, (line, look) in enumerate(self._heading):
+            top = 1 - (0.08 + _LINE * i) / height
+            self.figure.text(_LEFT / self._width, top, line, va="top", **look)
+        for i, axes in enumerate(self.panels):
+            row, column = divmod(i, self._columns)
+            left, bottom = _LEFT + column * (across + _ACROSS), height - above - row * step - down
+            axes.set_position(
+                (left / self._width, bottom / height, across / self._width, down / height)
+            )
+            axes.add_artist(MinorTicks())
+            if i + self._columns >= count:
+                axes.set_xlabel(xlabel)
+            elif self._stacked:
+                axes.tick_params(which="both", labelbottom=False)
+            if column == 0:
+                axes.set_ylabel(ylabels[i])
+            if any(titles) and not (self._stacked and i):
+                axes.set_title(titles[i], loc="right", size=12)
+        add_legend(self.figure, entries, "lower center")
+        return self.figure

@@ -1,0 +1,52 @@
+"""Plots of correlation matrices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..base.arrays import Floats
+from ..observables.prediction import Prediction, correlations_of
+from .style import fitted_figure, plain, short, styled
+from .ticks import mark_blocks
+
+
+@styled
+def matrix_figure(
+    matrix: Floats, labels: Sequence[str], counts: Sequence[int], title: str, difference: bool
+) -> Figure:
+    """Correlations, or their difference from another set's, in named blocks.
+
+    `labels` must be escaped by the caller, as they may hold mathematics.
+    """
+    figure, (axes,) = fitted_figure(7.6, 6.8)
+    limit = max(0.01, np.abs(matrix).max()) if difference else 1
+    image = axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
+    figure.colorbar(
+        image,
+        ax=axes,
+        shrink=0.8,
+        label="Difference in correlation" if difference else "Correlation",
+    )
+    mark_blocks(axes, labels, counts, both=True)
+    figure.suptitle(title, fontsize="medium")
+    return figure
+
+
+def correlation_matrix_of(
+    predictions: Sequence[Prediction], base: Sequence[Prediction] | None
+) -> Floats:
+    return correlations_of(predictions) - (correlations_of(base) if base else 0)
+
+
+def correlation_figure(
+    predictions: Sequence[Prediction], base: Sequence[Prediction] | None, title: str
+) -> Figure:
+    """The correlations between all bins, less those with `base` if that is given."""
+    names, counts = (
+        [short(each.name) for each in predictions],
+        [len(each.members) for each in predictions],
+    )
+    return matrix_figure(
+        correlation_matrix_of(predictions, base), names, counts, plain(title), bool(base)
+    )
