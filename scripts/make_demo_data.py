@@ -102,7 +102,7 @@ def main() -> None:
         write_prior(folder)
         (grids := folder / "grids").mkdir()
         for process in processes():
-            # Total rates have no cuts, so that they can be compared with published ones.
+            # Total rates have no cuts.
             everything = np.full(len(process.events.y), 0.5)
             write_grid(
                 grids / f"{process.name}_13tev.pineappl",

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import smpdf_jax as sm
 import toys
-from oracles import SHARED
+from oracles import needed
 from smpdf_cli.main import cli
 
 
@@ -25,18 +25,26 @@ def private_folders(tmp_path_factory):
         shutil.rmtree(os.environ["SMPDF_CACHE_DIR"], ignore_errors=True)
 
 
-class SharedData:
+class RealData:
     def __init__(self, root):
-        self.root, self.expected, self.cards = root, SHARED / "expected", SHARED / "cards"
+        self.root = root
 
     def folder(self, name):
-        return self.root / "pdfs" / name
+        return needed(self.root / "pdfs" / name)
+
+    def more(self, name):
+        return needed(self.root / "more" / name)
 
     def files(self, *folders):
-        return [path for name in folders for path in sorted((self.root / "grids" / name).iterdir())]
+        return [
+            path
+            for name in folders
+            for path in sorted(needed(self.root / "grids" / name).iterdir())
+        ]
 
     def file(self, folder, stem):
-        return next((self.root / "grids" / folder).glob(f"{stem}.*"))
+        place = self.root / "grids" / folder
+        return needed(next(place.glob(f"{stem}.*"), place / stem))
 
     def pdf(self, name):
         return _load_pdf(self.folder(name))
@@ -50,11 +58,7 @@ _load_pdf, _load_observable = cache(sm.load_pdf), cache(sm.load_observable)
 
 @pytest.fixture(scope="session")
 def data():
-    root = os.environ.get("SMPDF_TEST_DATA")
-    if not root or not Path(root, "grids").is_dir() or not (SHARED / "expected").is_dir():
-        stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
-        stop("needs the real sets and grids in $SMPDF_TEST_DATA, and ../shared")
-    return SharedData(Path(root))
+    return RealData(needed(Path(os.environ.get("SMPDF_TEST_DATA") or "$SMPDF_TEST_DATA")))
 
 
 @pytest.fixture(params=["jax", "numpy"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.views import Row, Viewable
@@ -139,6 +140,7 @@ def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
     return replace(prediction, errors=errors, members=members)
 
 
+@checks_types
 @gathered()
 def combine(
     parts: Sequence[tuple[ReducedLike, ObservableLike]],

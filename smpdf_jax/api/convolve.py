@@ -2,6 +2,7 @@
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.output import PathLike
 from ..base.runtime import get_backend
 from ..convolution.predictor import Predictor
@@ -12,6 +13,7 @@ from ..pdf.model import PDFSet
 from ..readers.load import Observables, as_observables
 
 
+@checks_types
 def convolve(
     pdf: PDFSet | PathLike,
     observables: Observables,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.arguments import checks_types
 from ..base.cache import digest
 from ..base.errors import InputError
 from ..base.warning import gathered
@@ -29,6 +30,7 @@ from ..readers.samples.arrays import as_matrix
 from .stored import ReducedLike, load_reduced, revived
 
 
+@checks_types
 def derive(
     expression: str,
     /,
@@ -120,6 +122,7 @@ def derive_all(
     return derived
 
 
+@checks_types
 @gathered()
 def load_observables(
     arguments: Sequence[str],

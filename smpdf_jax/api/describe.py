@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arguments import checks_types
 from ..observables.model import ORDERS, Observable
 from ..pdf.model import PDFSet
 
@@ -34,6 +35,7 @@ def _describe_set(pdf: PDFSet) -> dict[str, Any]:
     }
 
 
+@checks_types
 def describe(item: PDFSet | Observable) -> dict[str, Any]:
     """What `smpdf info` shows, as plain data."""
     if isinstance(item, PDFSet):

@@ -6,6 +6,7 @@ from typing import Any
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import stage
@@ -35,6 +36,7 @@ def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool
     return prior
 
 
+@checks_types
 @keeps_warnings
 def extend(
     reduced: ReducedLike,

@@ -7,6 +7,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.runtime import get_backend
@@ -83,6 +84,7 @@ def _rechecked(
     return tuple(map(compared, found))
 
 
+@checks_types
 @keeps_warnings
 def join(
     reduced: Sequence[ReducedLike], *, backend: str | Backend = "jax", cache: bool = True

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend, stage
@@ -18,6 +19,7 @@ from ..results.comparison import PriorFacts, by_precision
 from .objects import Reduction
 
 
+@checks_types
 def mc2hessian(
     prior: PDFSet | PathLike,
     *,

@@ -16,10 +16,9 @@ if TYPE_CHECKING:
 
 @figure_of.register(Prediction)
 def _bands(result: Prediction) -> "Figure":
-    from ..report.bin_plots import Series, band_figure
+    from ..report.bin_plots import prediction_figure
 
-    own = Series("Prediction", result)
-    return band_figure([own], own._replace(label="member 0") if len(result.members) > 1 else None)
+    return prediction_figure(result)
 
 
 @figure_of.register(Comparison)

@@ -2,6 +2,7 @@
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.output import PathLike
 from ..base.runtime import stage
 from ..methods.registry import default_method
@@ -14,6 +15,7 @@ from . import steps
 from .objects import Reduction, keeps_warnings
 
 
+@checks_types
 @keeps_warnings
 def reduce(
     prior: PDFSet | PathLike,

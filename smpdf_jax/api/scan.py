@@ -8,6 +8,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import backend_errors, track
@@ -35,6 +36,7 @@ def _point(problem: Problem, trial: Trial) -> ScanPoint:
     return ScanPoint(*place, trial.shifts.shape[1], error, trial.solution.bound)
 
 
+@checks_types
 def scan(
     prior: PDFSet | PathLike,
     observables: Observables,

@@ -2,6 +2,7 @@
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
@@ -41,6 +42,7 @@ def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
     return {}
 
 
+@checks_types
 @keeps_warnings
 @gathered()
 def validate(

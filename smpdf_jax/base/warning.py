@@ -65,6 +65,7 @@ def gathered() -> Iterator[None]:
     finally:
         _pending.reset(token)
         for cause, subjects in pending.items():
+            subjects.get("subject", []).sort()  # threads add them in any order
             warn_of(cause, **subjects)
 
 

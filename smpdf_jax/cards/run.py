@@ -5,6 +5,7 @@ from pathlib import Path
 
 from smpdf_backends import Backend
 
+from ..base.arguments import checks_types
 from ..base.cache import digest
 from ..base.output import PathLike, write_file
 from ..base.runtime import stage
@@ -31,6 +32,7 @@ def _copy(card: Path, output: Path) -> Path:
     return write_file(path, content)
 
 
+@checks_types
 def run_card(
     card: PathLike,
     *,

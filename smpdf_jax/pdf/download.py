@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike, check_set_name
 from ..base.runtime import stage
@@ -44,6 +45,7 @@ def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
                     shutil.copyfileobj(source, target)
 
 
+@checks_types
 def download_pdf(
     name: str, *, folder: PathLike | None = None, server: str = SERVER, force: bool = False
 ) -> Path:

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike, write_file
 from ..base.text import decode, to_number
@@ -75,6 +76,7 @@ def _with_index(info: Path, index: int) -> str:
     return text if found else re.sub(r"(?m)^(?=NumMembers[ \t]*:)", line + "\n", text)
 
 
+@checks_types
 def install_pdf(
     pdf: PathLike,
     *,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import cache as store
+from ..base.arguments import checks_types
 from ..base.errors import InputError, check_choice
 from ..base.output import PathLike
 from ..base.text import read_yaml
@@ -132,6 +133,7 @@ def read_outline(pdf: PathLike) -> Outline:
     return Outline(meta, files, read_error_model(meta, len(files)))
 
 
+@checks_types
 def load_pdf(pdf: PathLike | int | PDFSet, *, source: str = "native", cache: bool = True) -> PDFSet:
     """Read an LHAPDF6 set, given its name, its ID or the path of its folder.
 

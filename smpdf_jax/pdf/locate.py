@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError, suggest
 from ..base.output import PathLike
 from ..base.text import read_yaml
@@ -101,6 +102,7 @@ def installed_sets() -> dict[str, Path]:
     return found
 
 
+@checks_types
 def find_pdf(pdf: PathLike | int) -> Path:
     """The `.info` file of a set. A name or an ID is looked up on the search path first."""
     pdf = str(pdf) if isinstance(pdf, int) else pdf

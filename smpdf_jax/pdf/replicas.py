@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import stage
@@ -53,6 +54,7 @@ def _watt_thorne(
         return Mixer(pdf).make(f"{pdf.name}_mc{count}", "replicas", weights, description)
 
 
+@checks_types
 def hessian2mc(
     prior: PDFSet | PathLike,
     *,
@@ -119,6 +121,7 @@ def _mean(groups: list[MemberGroup], name: str) -> MemberGroup:
     return MemberGroup(np.zeros(1, int), knots, Scheme(force_positive=clipping), mean)
 
 
+@checks_types
 def merge(
     sets: Sequence[PDFSet | PathLike], *, replicas: int, seed: int, cache: bool = True
 ) -> PDFSet:

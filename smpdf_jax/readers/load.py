@@ -12,6 +12,7 @@ import numpy as np
 
 from smpdf_backends.protocol import usable_cores
 
+from ..base.arguments import checks_types
 from ..base.errors import InputError, check_choice
 from ..base.numbering import unused
 from ..base.output import PathLike
@@ -48,6 +49,7 @@ def _chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tup
     return tuple(map(int, chosen))
 
 
+@checks_types
 def load_observable(
     path: PathLike,
     *,

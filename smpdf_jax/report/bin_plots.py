@@ -97,6 +97,8 @@ def _bin_axis(axes: Axes, observable: Observable, layout: Layout, part: Slice) -
         least, most = layout.logarithmic
         room = (most / least) ** margin
         axes.set(xscale="log", xlim=(least / room, most * room))
+    else:
+        axes.ticklabel_format(axis="x", scilimits=(-6, 9))  # a common factor would cover the label
     return widened(part.limits, layout.logarithmic)
 
 
@@ -150,6 +152,13 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
     return frame.finish(
         layout.label, [each.label for _, each in panels], [p.title for p, _ in panels], entries
     )
+
+
+def prediction_figure(prediction: Prediction) -> Figure:
+    """The values themselves; and their relative uncertainty, where a second panel has room."""
+    own = Series("Prediction", prediction)
+    room = len(prediction.members) > 1 and len(arrange(prediction.observable).slices) == 1
+    return band_figure([own], own._replace(label="member 0") if room else None)
 
 
 def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:

@@ -12,10 +12,17 @@ from matplotlib.axes import Axes
 from .style import Plot, add_legend, legend_rows, plain
 from .ticks import MinorTicks
 
-_LEFT, _RIGHT, _BELOW = 1.15, 0.3, 0.7
+_LEFT, _RIGHT, _BELOW = 1.25, 0.3, 0.7
 _ACROSS, _DOWN = 0.8, 0.7  # between panels
 _LINE = 0.24  # of the heading or the legend
-_LETTERS = 11  # of the heading, in an inch
+_LETTERS = 11  # in an inch
+
+
+def _broken(label: str, inches: float) -> str:
+    """In two lines if it is too long, unless it may hold mathematics."""
+    if "$" in label or len(label) <= _LETTERS * inches:
+        return label
+    return "\n".join(label.rsplit(" ", 1))
 
 
 class Frame:
@@ -73,7 +80,7 @@ class Frame:
             elif self._stacked:
                 axes.tick_params(which="both", labelbottom=False)
             if column == 0:
-                axes.set_ylabel(ylabels[i])
+                axes.set_ylabel(_broken(ylabels[i], down))
             if any(titles) and not (self._stacked and i):
                 axes.set_title(titles[i], loc="right", size=12)
         add_legend(self.figure, entries, "lower center")

@@ -40,7 +40,7 @@ _LOOK: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
     "axes.formatter.limits": (-4, 6),
-    "mathtext.default": "it",
+    "mathtext.default": matplotlib.rcParamsDefault["mathtext.default"],
     "text.usetex": False,
 }
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.

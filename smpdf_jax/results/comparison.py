@@ -134,7 +134,7 @@ class Compared(Viewable):
             "These bins": f"Over {count} bin{'s' * (count > 1)}, the worst uncertainty is off by "
             f"{worst.error.max():.2%}, in {worst.name} bin {bin}, against a tolerance of "
             f"{100 * worst.tolerance:.3g}%.{linear}",
-            "Ratios and fits": self.not_covered
+            "Combinations": self.not_covered
             or f"Any linear combination of the bins is within {self.combination_error:.1%}, "
             f"{self.measurement.in_words}.",
             "Other observables": "Nothing else was checked, and it can be far off. Test it with "

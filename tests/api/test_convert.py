@@ -9,7 +9,7 @@ import pytest
 import smpdf_jax as sm
 import toys
 from literal import sampling_matrix
-from oracles import check_reduction, lhapdf_predictions
+from oracles import check_reduction, lhapdf_predictions, shared
 from toys import OTHER_KNOTS, own_alphas
 
 NNPDF, MMHT, CT14 = "NNPDF30_nlo_as_0118", "MMHT2014nlo68cl", "CT14nlo"
@@ -125,7 +125,7 @@ def test_real_covariance(data, tmp_path):
 def test_real_replicas(data, name):
     replicas = sm.hessian2mc(data.pdf(name), replicas=1000, seed=1)
     for found in sm.convolve(replicas, data.grids("top"), cache=False):
-        expected = np.loadtxt(data.expected / name / f"{found.name}.tsv", skiprows=1)[1]
+        expected = np.loadtxt(shared("expected") / name / f"{found.name}.tsv", skiprows=1)[1]
         print(name, found.sigma / expected)
         assert found.sigma[0] == pytest.approx(expected, rel=0.08)
 

@@ -218,7 +218,7 @@ def test_histograms_serve_as_observables(smpdf, toy_set, toy_grid):
 )
 def test_real_histograms(data, name, ids, most):
     lines = (
-        gzip.decompress((path := data.root / f"more/events/{name}.HwU.gz").read_bytes())
+        gzip.decompress((path := data.more(f"events/{name}.HwU.gz")).read_bytes())
         .decode()
         .splitlines()
     )
@@ -239,7 +239,7 @@ def test_real_histograms(data, name, ids, most):
     ],
 )
 def test_real_trees(data, name, core, more):
-    with uproot.open(path := data.root / f"more/events/{name}.root") as file:
+    with uproot.open(path := data.more(f"events/{name}.root")) as file:
         met, nominal, weights = (
             np.array(file["Events"][key].array().tolist())
             for key in ("MET_pt", "genWeight", "LHEPdfWeight")
@@ -269,7 +269,7 @@ def test_real_trees(data, name, core, more):
     ],
 )
 def test_real_event_files(data, name, first):
-    content = (path := data.root / "more/events" / name).read_bytes()
+    content = (path := data.more(f"events/{name}")).read_bytes()
     text = (gzip.decompress(content) if name.endswith("gz") else content).decode()
     keys = [re.search(rf"<weight id=.(\d+).*\D{first + i}\D", text)[1] for i in range(1, 101)]
     means = [np.array(re.findall(rf"<wgt id=.{key}.>(.*)<", text), float).mean() for key in keys]
@@ -288,4 +288,4 @@ def test_real_event_files(data, name, first):
 )
 def test_real_files_that_are_refused(data, name, message):
     with pytest.raises(sm.InputError, match=f"{name}.*{message}"):
-        sm.nuisances(data.root / "more/events" / name, precision=0.01, **REPLICAS)
+        sm.nuisances(data.more(f"events/{name}"), precision=0.01, **REPLICAS)

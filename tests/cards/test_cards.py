@@ -10,7 +10,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import lhapdf_predictions
+from oracles import lhapdf_predictions, shared
 from smpdf_jax.cards import actions, keys
 from toys import own_alphas
 
@@ -218,10 +218,10 @@ def test_what_the_plots_show(card, figures, sets, toy_grid):
         return collection.get_paths()[path].vertices[:, 1]
 
     relative = base[:, 1:].std(axis=1, ddof=1) / base[:, 0]
-    assert heights(axes["ciplot_first"].collections[0]).max() == pytest.approx(1 + relative.max())
-    np.testing.assert_allclose(
-        axes["ciplot_first"].lines[3].get_ydata()[::2], first[:, 0] / base[:, 0]
-    )
+    ratios = axes["ciplot_first"].figure.axes[1]
+    assert heights(ratios.collections[0]).max() == pytest.approx(1 + relative.max())
+    np.testing.assert_allclose(ratios.lines[3].get_ydata()[::2], first[:, 0] / base[:, 0])
+    np.testing.assert_allclose(axes["ciplot_first"].lines[3].get_ydata()[::2], first[:, 0])
     violin = heights(axes["violinplot_first"].collections[0], 2)
     assert (
         violin.min()
@@ -319,7 +319,7 @@ def test_the_shared_card(data, smpdf, tmp_path, monkeypatch):
     monkeypatch.setenv(
         "LHAPDF_DATA_PATH", f"{tmp_path / 'installed'}{os.pathsep}{data.root / 'pdfs'}"
     )
-    smpdf(data.cards / "reduce_and_compare.yaml", "--use-db")
+    smpdf(shared("cards") / "reduce_and_compare.yaml", "--use-db")
     assert len(names("output/figures")) == 2 * 9
     grids = [
         "data/applgrid/ttbar-xsectot-8tev.root",

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import smpdf_jax as sm
-from oracles import SETS
+from oracles import SETS, shared
 
 
 @pytest.mark.parametrize("name", SETS)
 def test_points(data, name):
-    member, pid, x, q, xf, alphas = np.loadtxt(data.expected / name / "points.tsv", skiprows=1).T
+    member, pid, x, q, xf, alphas = np.loadtxt(
+        shared("expected") / name / "points.tsv", skiprows=1
+    ).T
     pdf, own = data.pdf(name), (np.arange(len(x)), member.astype(int))
     np.testing.assert_allclose(pdf.xfx(pid, x, q)[own], xf, rtol=1e-10)
     np.testing.assert_allclose(pdf.alphas(q)[own], alphas, rtol=1e-10)
@@ -19,7 +21,7 @@ def test_points(data, name):
     ("name", "backend_name"), [*((s, "jax") for s in SETS), (SETS[3], "numpy")]
 )
 def test_predictions(data, name, backend_name):
-    tables = {path.stem: path for path in (data.expected / name).glob("*.tsv")}
+    tables = {path.stem: path for path in (shared("expected") / name).glob("*.tsv")}
     del tables["points"]
     grids = data.grids("top", "wz", "jets", "nearby", "other", "fk")
     grids = [grid for grid in grids if grid.name in tables]

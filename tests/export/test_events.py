@@ -116,7 +116,7 @@ def test_a_friend_tree_and_an_array(smpdf, small):
 
 def test_a_real_file_with_many_sets(data, tmp_path):
     result = sm.reduce(data.pdf("CT14nlo"), data.grids("top"), backend="numpy")
-    source, output = data.root / "more/events/powheg_cms_ggh.lhe.gz", tmp_path / "out.lhe.gz"
+    source, output = data.more("events/powheg_cms_ggh.lhe.gz"), tmp_path / "out.lhe.gz"
     folder = result.write(tmp_path, "small")
     assert sm.project_file(folder, source, output).rows == 50
     file = pylhe.LHEFile.fromfile(output)
@@ -133,4 +133,4 @@ def test_a_real_file_with_many_sets(data, tmp_path):
 
 def test_a_real_tree_of_another_set_is_refused(data, small, tmp_path):
     with pytest.raises(sm.InputError, match=r"5001-5040 are missing\. It has 91400-91432"):
-        sm.project_file(small, data.root / "more/events/nano_dy.root", tmp_path / "friend.root")
+        sm.project_file(small, data.more("events/nano_dy.root"), tmp_path / "friend.root")

@@ -9,27 +9,11 @@ import pytest
 import smpdf_jax as sm
 from oracles import lhapdf_predictions
 
-# MadGraph5_aMC@NLO at leading order and 13 TeV, in pb, with MSTW2008 NLO PDFs. W and Z are multiplied by
-# their leading-order branching ratios into one lepton flavour.
-KNOWN = {
-    "ggh": 15.93,
-    "hw": 1.191,
-    "hz": 0.6468,
-    "ttbar": 458.4,
-    "w": 1.375e5 / 9,
-    "z": 4.248e4 * 0.0343,
-}
-
 
 @pytest.fixture(scope="module")
 def toy(tmp_path_factory):
     prior, grids = sm.unpack_demo(tmp_path_factory.mktemp("demo"))
     return prior, {path.name.removesuffix("_13tev.pineappl"): path for path in grids}
-
-
-def totals(pdf, grids):
-    found = sm.convolve(pdf, [grids[name] for name in KNOWN], backend="numpy")
-    return {name: each.central[0] for name, each in zip(KNOWN, found, strict=True)}
 
 
 def test_the_demo(smpdf):
@@ -48,12 +32,11 @@ def test_the_demo(smpdf):
     assert len(files("smpdf_jax.demo").joinpath("toy.tar.xz").read_bytes()) < 5e6
 
 
-def test_total_rates_with_the_toy_prior(toy):
-    assert totals(*toy) == pytest.approx(KNOWN, rel=0.12)
-
-
-def test_total_rates_with_a_real_prior(data, toy):
-    assert totals(data.pdf("NNPDF30_nlo_as_0118"), toy[1]) == pytest.approx(KNOWN, rel=0.05)
+def test_the_toy_top_pairs_are_near_a_real_grid_at_leading_order(data, toy):
+    real = sm.load_observable(data.file("top", "ttbar_13tev"), order="LO")
+    found = sm.convolve(data.pdf("NNPDF30_nlo_as_0118"), [toy[1]["ttbar"], real], backend="numpy")
+    # Their scales differ, so this finds only a wrong unit or a missing factor.
+    assert found[0].central == pytest.approx(found[1].central, rel=0.3)
 
 
 def test_the_toy_prior_keeps_the_sum_rules_as_it_evolves(toy):

@@ -8,7 +8,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import SHARED, lhapdf_predictions
+from oracles import lhapdf_predictions, shared
 
 ANALYTIC = {
     "AlphaS_Type": "analytic",
@@ -94,7 +94,7 @@ def test_a_prior_with_another_alphas_is_another(smpdf, tmp_path, toy_set, toy_gr
 
 def test_the_shared_cases(data, smpdf, tmp_path, monkeypatch):
     subprocess.run(
-        [sys.executable, SHARED / "tools/make-cases", "cases"], check=True, capture_output=True
+        [sys.executable, shared("tools/make-cases"), "cases"], check=True, capture_output=True
     )
     monkeypatch.chdir("cases")
     w, fk = data.file("wz", "atlas_wp_13tev"), data.file("fk", "ttbar_13tev_fk")

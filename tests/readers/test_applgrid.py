@@ -112,7 +112,7 @@ def test_protons_at_the_tevatrons_energy_are_doubted(data, monkeypatch):
 
 
 def test_the_state_of_may_2019(data):
-    paths = [data.root / f"more/applgrid/amcblast_{month}2019_hw.root" for month in ("apr", "may")]
+    paths = [data.more(f"applgrid/amcblast_{month}2019_hw.root") for month in ("apr", "may")]
     april, may = sm.convolve(data.pdf(NNPDF), paths, backend="numpy")
     np.testing.assert_allclose(may.central, april.central, rtol=1e-4)
 

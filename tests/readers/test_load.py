@@ -7,7 +7,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import lhapdf_predictions
+from oracles import lhapdf_predictions, shared
 from toys import write_card
 
 
@@ -25,8 +25,8 @@ def test_a_table_mixes_with_grids(smpdf, tmp_path, toy_set, toy_grid, other_grid
 
 def test_the_original_programs_table(data, tmp_path):
     prior = toys.write_set(tmp_path, "1000rep", members=1001, x=toys.X[::4], pids=(21,), modes=2)
-    (found,) = sm.convolve(prior, data.cards / "prediction.yaml", backend="numpy")
-    values = np.loadtxt(data.cards / "top++.dat", skiprows=1)[:, 1]
+    (found,) = sm.convolve(prior, shared("cards") / "prediction.yaml", backend="numpy")
+    values = np.loadtxt(shared("cards") / "top++.dat", skiprows=1)[:, 1]
     assert (found.central[0], found.scale[0]) == (823.468, 173.3)
     assert found.sigma[0] == pytest.approx(values[1:].std(ddof=1))
 
@@ -63,7 +63,7 @@ def test_the_antiproton_option(smpdf, tmp_path, toy_set, toy_grid):
             {"channels": ([([22, 21], 1.0)], [([1, 1], 1.0)])},
             r"g bins 0-5: leans on the photon",
         ),
-        ({"hadrons": (211, 211)}, "g is for hadron 211"),
+        ({"hadrons": (211, 211)}, "g: made for the pion, but convolved with toy for the proton"),
     ],
 )
 def test_notices(tmp_path, toy_set, options, notice):

@@ -8,14 +8,15 @@ import numpy as np
 import pytest
 
 import smpdf_jax as sm
-from oracles import PATH, check_reduction
+from oracles import PATH, check_reduction, shared
 
 NNPDF = "NNPDF30_nlo_as_0118"
 
 
 @pytest.mark.parametrize("folder", ["appl", "applgrid", "fastnlo", "fk_text"])
 def test_central_values(data, folder):
-    references = sorted((data.root / "more" / folder).glob("*.central"))
+    shared("expected")  # the .central files come with it
+    references = sorted(data.more(folder).glob("*.central"))
     grids = [each.with_suffix("") for each in references]
     found = sm.convolve(data.pdf(NNPDF), grids, backend="numpy")
     assert len(found) >= 4
@@ -29,7 +30,7 @@ def test_central_values(data, folder):
     "name", ["appl/toy_duplicates.appl", "fk_text/FK_INTEGXT8.dat", "fastnlo/fnl5662i_2-2.tab.gz"]
 )
 def test_damage_gives_a_clear_error_or_a_grid(data, tmp_path, name):
-    whole = np.frombuffer(gzip.decompress((data.root / "more" / name).read_bytes()), np.uint8)
+    whole = np.frombuffer(gzip.decompress((data.more(name)).read_bytes()), np.uint8)
     random, errors = np.random.default_rng(1), []
     for attempt in range(60):
         content = whole[: random.integers(1, len(whole)) if attempt % 3 == 0 else None].copy()
@@ -47,7 +48,7 @@ def test_damage_gives_a_clear_error_or_a_grid(data, tmp_path, name):
     ["appl/lhcb_wp_eta_8tev.appl", "fastnlo/fnl5662i_2-2.tab.gz", "fk_text/FK_HERACOMBCCEM.dat"],
 )
 def test_a_set_holds_on_the_converted_twin(data, tmp_path, name):
-    path, twin = data.root / "more" / name, tmp_path / "twin.pineappl.lz4"
+    path, twin = data.more(name), tmp_path / "twin.pineappl.lz4"
     command = ["pineappl", "--allow-extrapolation", "import", path, twin, NNPDF]
     subprocess.run(command, env=os.environ | {"PATH": PATH}, check=True, capture_output=True)
     result = sm.reduce(data.pdf(NNPDF), path, backend="numpy")
@@ -56,7 +57,7 @@ def test_a_set_holds_on_the_converted_twin(data, tmp_path, name):
 
 
 def test_a_flexible_scale_is_named_chosen_and_stored(data, tmp_path):
-    path = data.root / "more/fastnlo/WpJ_LO.ptw.tab.gz"
+    path = data.more("fastnlo/WpJ_LO.ptw.tab.gz")
     with pytest.warns(sm.SmpdfWarning, match="default, mu_R = scale1 and mu_F = scale1"):
         grids = sm.load_observables([str(path), f"{path}@mu=scale1", f"{path}@mu=sum"])
     default, first, summed = sm.convolve(data.pdf(NNPDF), grids, backend="numpy")
@@ -67,12 +68,12 @@ def test_a_flexible_scale_is_named_chosen_and_stored(data, tmp_path):
     assert old.exact and old.prior.central == pytest.approx(summed.central)
     for file in ("fastnlo/fnl5662i_2-2.tab.gz", "appl/toy_dis.appl"):
         with pytest.raises(sm.InputError, match="Leave out mu=sum"):
-            sm.load_observable(data.root / "more" / file, mu="sum")
+            sm.load_observable(data.more(file), mu="sum")
 
 
 def test_a_prediction_far_from_the_reference_is_doubted(data):
     with pytest.warns(sm.SmpdfWarning, match="toy_h1.appl: .* times its stored reference"):
-        sm.convolve(data.pdf(NNPDF), data.root / "more/appl/toy_h1.appl", backend="numpy")
+        sm.convolve(data.pdf(NNPDF), data.more("appl/toy_h1.appl"), backend="numpy")
 
 
 def test_an_early_dis_table_has_logarithms_of_its_first_scale(tmp_path, toy_set):

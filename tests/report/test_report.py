@@ -1,7 +1,9 @@
 """The HTML page and its plots."""
 
+import base64
 from html.parser import HTMLParser
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ import smpdf_jax as sm
 import toys
 from literal import centred, sampling_matrix
 from oracles import lhapdf_predictions
-from smpdf_jax.report import method_plots, prediction_plots, style
+from smpdf_jax.report import bin_plots, method_plots, style
 from smpdf_jax.results.regions import iteration_regions
 
 NASTY = "=<script>$\\bad{$_x&"
@@ -37,13 +39,19 @@ def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
     ).json
     page = Page(made["report"])
     assert "script" not in page.tags and NASTY in page.text
-    assert len(page.links) == 5 + made["n_eig"]
-    assert all(link.startswith("data:image/png") for link in page.links)
+    figures = 5 + made["n_eig"]
+    kinds = [link.partition(";")[0] for link in page.links]
+    assert kinds == ["data:image/svg+xml", "data:application/pdf", "data:image/svg+xml"] * figures
+    svg, pdf = (base64.b64decode(link.partition(",")[2]) for link in page.links[:2])
+    assert pdf.startswith(b"%PDF") and ElementTree.fromstring(svg).tag.endswith("svg")
+    assert page.text.count("no PDF uncertainty") == 1
     order = (
         "Tolerance met",
         f"{made['max_error']:.2%}",
+        "--method covariance" if made["combination_error"] > 0.1 else "Any linear combination",
         "bin 1: no PDF uncertainty",
         "Errors per bin",
+        "[3, 6]",
         "Settings",
         "Threshold",
     )
@@ -58,6 +66,16 @@ def test_the_page_of_a_failed_validation(smpdf, tmp_path, toy_set, toy_grid, oth
     shifts = (after - after[:, :1]) / np.linalg.norm(after - after[:, :1], axis=1, keepdims=True)
     change = shifts @ shifts.T - np.corrcoef(lhapdf_predictions(toy_set, other_grid)[:, 1:])
     assert found["max_correlation_change"] == pytest.approx(abs(change).max(), abs=1e-8)
+
+
+def test_the_library_reports_the_warnings_of_its_run(tmp_path, toy_set):
+    grid = toys.write_grid(tmp_path / "gap", bins=2, empty=(1,))
+    result = sm.reduce(toy_set, grid, method="minimal", backend="numpy")
+    assert "gap bin 1: no PDF uncertainty, so left out." in result.warnings
+    path = result.report(tmp_path / "page.html", warnings=["From loading.", result.warnings[0]])
+    opening = Page(path).text.partition("Errors per bin")[0]
+    assert f"with {len(result.warnings) + 1} warnings" in opening and 'wary"' in path.read_text()
+    assert all(opening.count(each) == 1 for each in ("From loading.", *result.warnings))
 
 
 def test_each_plotted_region_gives_its_eigenvector(toy_set, toy_grid):
@@ -83,8 +101,8 @@ def test_names_stay_text_in_plots_of_any_size(tmp_path, toy_set, bins):
         toys.write_grid(tmp_path / "g", bins=bins, hadrons=(2212,), scales=(10.0,)), name=NASTY
     )
     (found,) = sm.convolve(toy_set, grid, backend="numpy")
-    series = [prediction_plots.Series("_" + NASTY, found)]
-    for draw in (prediction_plots.band_figure, prediction_plots.violin_figure):
+    series = [bin_plots.Series("_" + NASTY, found)]
+    for draw in (bin_plots.band_figure, bin_plots.violin_figure):
         figure = draw(series, series[0])
         assert style.render(figure, "png", dpi=40).startswith(
             b"\x89PNG"

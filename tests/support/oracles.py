@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.linalg
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
@@ -20,6 +21,18 @@ SETS = (
     "CT14nlo",
     "PDF4LHC15_nnlo_mc_pdfas",
 )
+
+
+def needed(path):
+    """The path, if it is there. Otherwise the test is skipped, or fails where none may skip."""
+    if not path.exists():
+        stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
+        stop(f"needs {path}: see Real data in docs/architecture.md")
+    return path
+
+
+def shared(name):
+    return needed(SHARED / name)
 
 
 def pineappl_command(folder, *arguments):
@@ -65,7 +78,7 @@ def run_process(*arguments, status=0, **environment):
 
 def check_reduction(prior, reduced, grids, tolerance=0.05):
     """The worst error that the shared checker finds; it must pass the set."""
-    command = [sys.executable, SHARED / "tools/check-reduction", "-t", str(tolerance)]
+    command = [sys.executable, shared("tools/check-reduction"), "-t", str(tolerance)]
     run = subprocess.run(
         [*command, prior, reduced, *grids],
         env=os.environ | {"PATH": PATH},
@@ -78,7 +91,7 @@ def check_reduction(prior, reduced, grids, tolerance=0.05):
 
 def check_combinations(prior, reduced, *arguments):
     """The shared checker's worst error for each kind of quantity; it must pass the set."""
-    command = [sys.executable, SHARED / "tools/check-combinations", prior, reduced, *arguments]
+    command = [sys.executable, shared("tools/check-combinations"), prior, reduced, *arguments]
     run = subprocess.run(command, env=os.environ | {"PATH": PATH}, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     return {

@@ -9,6 +9,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
+from ...base.arguments import checks_types
 from ...base.arrays import Floats
 from ...base.errors import InputError, check_choice
 from ...base.output import PathLike, check_free, move_all, scratch
@@ -109,6 +110,7 @@ def _variations(errors: ErrorModel, members: Floats) -> dict[str, Floats]:
     return shifts
 
 
+@checks_types
 @gathered()
 def nuisances(
     samples: Any | Sequence[Any] | Mapping[str, Any],

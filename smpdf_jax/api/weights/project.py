@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...base.arguments import checks_types
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.output import PathLike, check_free, staged
@@ -31,6 +32,7 @@ def _projection(reduced: ReducedLike) -> Projection:
     return load_reduced(reduced).projection
 
 
+@checks_types
 def project(reduced: ReducedLike, values: ArrayLike, *, inverse: bool = False) -> Floats:
     """From values [..., the prior's members] to [..., the reduced set's members], or back.
 
@@ -68,6 +70,7 @@ def _writer(path: Path) -> Writer | None:
     return next((each for each in WRITERS if each.recognises(source)), None)
 
 
+@checks_types
 def project_table(
     reduced: ReducedLike,
     table: PathLike,
@@ -108,6 +111,7 @@ def _identity(reduced: ReducedLike) -> tuple[str, int | None]:
     return (pdf := load_reduced(reduced).pdf).name, pdf.set_index
 
 
+@checks_types
 def project_file(
     reduced: ReducedLike,
     source: PathLike,

@@ -1,0 +1,43 @@
+"""Help and warnings, as a user reads them."""
+
+import re
+
+import click
+import pytest
+
+import toys
+from smpdf_cli.command import GROUPS
+from smpdf_cli.main import cli
+
+
+def test_help_hides_what_does_not_act(smpdf):
+    titles = re.findall(r"(?m)^(\w.*):$", shown := smpdf("reduce", "--help").stdout)
+    assert titles == ["Options", "Observables", "Goal", "Sampling", "Output", "Speed and memory"]
+    assert "--order" in shown
+    for command, idle in {"project": "--order", "merge": "--memory", "info": "--backend"}.items():
+        assert idle not in smpdf(command, "--help").stdout
+
+
+def test_every_option_is_explained_and_no_group_names_a_missing_one():
+    options = [p for c in cli.commands.values() for p in c.params if isinstance(p, click.Option)]
+    assert [each.name for each in options if not each.help] == []
+    flags = {flag for each in options for flag in each.opts}
+    assert {f"--{flag}" for group in GROUPS.values() for flag in group.split()} <= flags
+
+
+def warnings_of(run):
+    return [line for line in run.stderr.splitlines() if line.startswith("Warning")]
+
+
+@pytest.mark.parametrize("count", [2, 12])
+def test_one_line_for_each_cause(smpdf, tmp_path, toy_set, count):
+    """Each grid lacks an order, leans on the photon and reaches too high, with each of two sets."""
+    shape = {"bins": 1, "channels": ([([21, 21], 1.0)], [([22, 21], 9.0)]), "scales": (1e6,)}
+    grids = [toys.write_grid(tmp_path / f"g{{{i}}}", seed=i, **shape) for i in range(count)]
+    other = toys.write_set(tmp_path, name="other")
+    run = smpdf("validate", toy_set, other, *grids, "--order", "NNLO", "--backend", "numpy")
+    order, reach, photon = warnings_of(run)
+    assert "ends at NLO" in order and "the range of toy, other" in reach
+    assert "the photon, missing from toy, other" in photon
+    for line in (order, reach, photon):
+        assert "g{0}" in line and "g{1}" in line and ("and 4 more" in line) == (count == 12)
