@@ -65,7 +65,7 @@ def reduce(smpdf, job):
 def in_turns(benchmark, request):
     def medians(*jobs):
         rounds = []
-        count = 3 if request.config.option.size == "full" else 1
+        count = 5 if request.config.option.size == "full" else 1
         benchmark.pedantic(lambda: rounds.append([job() for job in jobs]), rounds=count)
         return [
             Cost(*map(statistics.median, zip(*costs, strict=True)))

@@ -1,5 +1,6 @@
 """What the shared options of one command amount to, and the loading of its arguments."""
 
+import gc
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -48,7 +49,9 @@ class Session:
     def backend(self) -> Backend:
         self.keep_kernels()
         memory = None if self.memory is None else self.memory * 1e9
-        return sm.get_backend(self.backend_name, device=self.device, memory=memory)
+        backend = sm.get_backend(self.backend_name, device=self.device, memory=memory)
+        gc.freeze()  # or the first collection would search all that was imported
+        return backend
 
     @property
     def engine(self) -> dict[str, Any]:

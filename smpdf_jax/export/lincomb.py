@@ -1,9 +1,7 @@
 """The files beside a reduced set, in the layout of the original program."""
 
-import io
 from pathlib import Path
 
-import numpy as np
 import yaml
 
 from ..base.arrays import Floats
@@ -13,10 +11,9 @@ from ..results.reduced import ReducedSet
 
 
 def _table(rows: list[str], columns: list[str], values: Floats) -> str:
-    text = io.StringIO()
-    np.savetxt(text, values, fmt="%.16e", delimiter="\t")
-    lines = zip(["", *rows], ["\t".join(columns), *text.getvalue().splitlines()], strict=True)
-    return "".join(f"{label}\t{line}\n" for label, line in lines)
+    line, header = "%s" + "\t%.16e" * len(columns), "\t".join(["", *columns])
+    lines = (line % (label, *row) for label, row in zip(rows, values.tolist(), strict=True))
+    return "\n".join([header, *lines, ""])
 
 
 def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
