@@ -68,6 +68,8 @@ def outside(knots: Knots, x: Floats, q2: Floats) -> Bools:
 
 def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tuple[Points, Step]:
     """Move the points `rows` to `ends[0]` on one axis, and append partners at `ends[1]`."""
+    if not len(rows):
+        return points, Step(rows.astype(np.int32), rows.astype(np.int32), t)
     x, q2 = np.append(points.x, points.x[rows]), np.append(points.q2, points.q2[rows])
     column = np.append(points.column, points.column[rows])
     partner = np.arange(len(points.x), len(x))
@@ -92,6 +94,12 @@ def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]
     return points, high_q, low_x, low_q
 
 
+def _distinct(values: Floats) -> tuple[Floats, Ints]:
+    """As `np.unique` with its inverse, but faster where there are few."""
+    distinct = np.unique(values)
+    return distinct, distinct.searchsorted(values)
+
+
 def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Stencil:
     """The stencil of `points`, over the rows of a flattened [x, Q, flavour] table of set `name`."""
     x, q2, column = points
@@ -112,10 +120,10 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
 
     log, linear = scheme.interpolator != "linear", scheme.interpolator != "logcubic"
     nx, nq, nf = knots.shape
-    scales, scale = np.unique(q2, return_inverse=True)
+    scales, scale = _distinct(q2)
     q_index, q_weight, two_knots = spline_weights(knots.q2, scales, log=log, linear=linear)
     # Points share few values of x. The sign marks those that two Q knots make linear in x too.
-    nodes, node = np.unique(np.where(two_knots[scale], -x, x), return_inverse=True)
+    nodes, node = _distinct(np.where(two_knots[scale], -x, x))
     along_x = spline_weights(np.array(knots.x), abs(nodes), log=log, linear=linear | (nodes < 0))
     x_index, x_weight = (each.take(node, axis=0) for each in along_x[:2])
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.

@@ -12,7 +12,7 @@ from smpdf_backends import Backend
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.runtime import get_backend, in_threads
+from ..base.runtime import get_backend
 from .alphas import Coupling, Tabulated, Unreadable
 from .knots import Knots
 from .lhagrid.digits import WRITABLE, as_written
@@ -116,16 +116,11 @@ class Mixer:
         extras = [self._variation(i) for i in range(prior.errors.core.stop, prior.n_members)]
         xf = np.empty((count + len(extras), *common.knots.shape))
         self.table.mix(weights, xf[:count].reshape(count, -1))
-        xf[count:] = prior.errors.variations(self.table.flat.T).T.reshape(-1, *common.knots.shape)
-
-        def round_member(member: Floats) -> None:
-            if not np.abs(member).max() < WRITABLE:
-                raise InputError(
-                    f"{prior.name}: its values are too large to combine. Check the set."
-                )
-            member[:] = as_written(member)
-
-        in_threads(None, round_member, list(xf))
+        xf[count:] = as_written(
+            prior.errors.variations(self.table.flat.T).T.reshape(xf[count:].shape)
+        )
+        if not -WRITABLE < xf.min() <= xf.max() < WRITABLE:
+            raise InputError(f"{prior.name}: its values are too large to combine. Check the set.")
 
         couplings, own_keys = zip(*self.couplings(weights), strict=True)
         role = "replica" if kind == "replicas" else "error"

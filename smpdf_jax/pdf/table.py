@@ -9,6 +9,8 @@ import numpy as np
 from smpdf_backends import Array, Backend
 
 from ..base.arrays import Floats, bucket, pad, padded_columns
+from ..base.runtime import in_threads
+from .lhagrid.digits import as_written
 from .model import MemberGroup
 
 _WORTH_UPLOADING = 2**24  # bytes: the host serves a smaller table before a kernel has compiled
@@ -29,8 +31,8 @@ def mix_knots(
     table: Annotated[Array, "members knots"],
     weights: Annotated[Array, "new members"],
 ) -> Annotated[Array, "new knots"]:
-    """Kernel: eq. `newhessian` at every knot."""
-    return weights @ table
+    """Kernel: eq. `newhessian` at every knot, rounded as in a file."""
+    return as_written(weights @ table, backend.xp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +70,10 @@ class KnotTable:
         )
 
     def mix(self, weights: Floats, out: Floats) -> None:
-        """Fill `out` [new, knots] with the members Σ_k weights[k, new] · f_k."""
+        """Fill `out` [new, knots] with the members Σ_k weights[k, new] · f_k, rounded as in a file."""
         if not self.device_bytes or out.nbytes > self.device_bytes // 2:
             np.matmul(weights.T, self.flat, out=out)
+            in_threads(None, lambda member: np.copyto(member, as_written(member)), list(out))
             return
         padded = self.backend.put(pad(weights.T, bucket(len(out))))
         out[:] = self.backend.get(self.backend.jit(mix_knots)(self._uploaded, padded))[: len(out)]

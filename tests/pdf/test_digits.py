@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import smpdf_jax as sm
 from smpdf_jax.pdf.lhagrid.digits import as_written, decode_tables, encode_table
 
 
@@ -57,3 +58,14 @@ def test_encoding_is_printf_and_reads_back_as_promised():
 
 def test_what_is_too_small_to_write_becomes_zero():
     assert bytes(encode_table(np.array([[1e-120, 5e-324]]))).split() == [b"0.00000000E+00"] * 2
+
+
+def test_a_kernel_rounds_as_the_host_does():
+    random, backend = np.random.default_rng(4), sm.get_backend(device="cpu")
+    values = random.normal(size=50_000) * 10.0 ** random.integers(-110, 110, 50_000)
+    values[:6] = 0.0, 1.0, 9.999999995, 0.9999999996, np.inf, np.nan
+    rounded = backend.jit(lambda own, each: as_written(each, own.xp))(backend.put(values))
+    np.testing.assert_array_equal(backend.get(rounded), as_written(values))
+    np.testing.assert_array_equal(
+        as_written(values)[abs(values) > 1e100], values[abs(values) > 1e100]
+    )

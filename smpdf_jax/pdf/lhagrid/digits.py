@@ -137,29 +137,24 @@ WRITABLE = 9.9e99
 """Numbers are written with nine significant digits, below this size; under 1e-99 they become 0."""
 
 
-def _split(values: Floats) -> tuple[Floats, NDArray[np.int64]]:
+def _split(values: Floats, xp: Any = np) -> tuple[Floats, NDArray[np.int32]]:
     """A whole mantissa of nine digits and the decimal exponent of each magnitude."""
-    size = np.abs(values)
-    tiny = size < 1e-99
-    size[tiny] = 1.0
+    tiny = xp.abs(values) < 1e-99
+    size = xp.where(tiny, 1.0, xp.abs(values))
     # The binary exponent times log10(2) is the decimal one, or one less.
-    exponent = (((size.view(np.int64) >> 52) - 1023) * 78913) >> 18
-    exponent += size >= (_POWERS * (1 - 4.9e-10)).take(exponent + (_ONE + 1))
-    size *= _POWERS.take(_ONE + _DECIMALS - exponent)
-    np.rint(size, out=size)
+    exponent = ((xp.frexp(size)[1] - 1) * 78913) >> 18
+    exponent += size >= xp.take(_POWERS * (1 - 4.9e-10), exponent + (_ONE + 1), mode="clip")
+    size = xp.rint(size * xp.take(_POWERS, _ONE + _DECIMALS - exponent, mode="clip"))
     carry = size >= 1e9
-    size[carry] = 1e8
-    size[tiny] = 0.0
-    return size, exponent + carry
+    return xp.where(tiny, 0.0, xp.where(carry, 1e8, size)), exponent + carry
 
 
-def as_written(values: Floats) -> Floats:
-    """The numbers that a reader of `encode_table(values)` gets."""
-    mantissa, exponent = _split(values)
-    exponent -= _DECIMALS
-    mantissa *= _POWERS.take(_ONE + np.maximum(exponent, 0))
-    mantissa /= _POWERS.take(_ONE + np.maximum(-exponent, 0))
-    return np.copysign(mantissa, values)
+def as_written(values: Floats, xp: Any = np) -> Floats:
+    """The numbers that a reader of `encode_table(values)` gets. What is not `WRITABLE` stays so."""
+    mantissa, exponent = _split(values, xp)
+    mantissa *= xp.take(_POWERS[_ONE:], exponent - _DECIMALS, mode="clip")
+    mantissa /= xp.take(_POWERS[_ONE:], _DECIMALS - exponent, mode="clip")
+    return xp.where(xp.abs(values) < WRITABLE, xp.copysign(mantissa, values), values)
 
 
 @cache
