@@ -149,7 +149,7 @@ def test_host_work(loaded, device, timed, ratio):
         rounds.append((whole := time.perf_counter() - start, whole - backend.busy()))
 
     rounds = []
-    timed(run, warmup_rounds=1)
+    timed(run, 9, warmup_rounds=1)
     whole, host = np.median(rounds[1:], axis=0)
     ratio("host work / the time between reading and writing", host, whole, most=0.1)
 
