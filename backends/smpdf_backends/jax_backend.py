@@ -13,9 +13,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .protocol import Array, BackendError, Limits, T
 
 _GPU_MEMBERS = 256  # for each device: a GPU needs wider products than a CPU to be busy
+_LEVEL = "xla_backend_optimization_level"
 _CPU_OPTIONS = {  # each shortens the compilation, which a cold run feels, and slows no kernel
     "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
+    _LEVEL: 1,
     "xla_cpu_parallel_codegen_split_count": 2,
 }
 _GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
@@ -86,7 +87,10 @@ class JaxBackend:
         if kernel not in self._compiled:
             bound = update_wrapper(partial(kernel, self), kernel, ("__name__",), ())
             del bound.__wrapped__  # its signature has the backend in it
-            self._compiled[kernel] = jax.jit(bound, compiler_options=self._options)
+            options = self._options
+            if options and _LEVEL in options and getattr(kernel, "brief", False):
+                options = options | {_LEVEL: 0}
+            self._compiled[kernel] = jax.jit(bound, compiler_options=options)
         compiled = self._compiled[kernel]
 
         def run(*arguments: Any) -> T:

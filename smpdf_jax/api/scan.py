@@ -11,7 +11,7 @@ from smpdf_backends import Backend
 from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
-from ..base.runtime import backend_errors, track
+from ..base.runtime import backend_errors, repeatedly, track
 from ..methods.calibration.asking import answer_all
 from ..methods.calibration.attempts import meeting
 from ..methods.calibration.calibrate import Trial
@@ -37,6 +37,7 @@ def _point(problem: Problem, trial: Trial) -> ScanPoint:
 
 
 @checks_types
+@repeatedly()
 def scan(
     prior: PDFSet | PathLike,
     observables: Observables,

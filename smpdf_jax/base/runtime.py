@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial, update_wrapper
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ R = TypeVar("R")
 Listener = Callable[[str, int, int], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_repeated = ContextVar("repeated", default=False)
 _HOST_THREADS = 8  # beyond this, threads of short NumPy calls only queue for the interpreter
 
 
@@ -45,6 +46,27 @@ def backend_errors() -> Iterator[None]:
         yield
     except smpdf_backends.BackendError as error:
         raise InputError(str(error)) from error
+
+
+@cache
+def _marked_brief(kernel: Callable[..., R]) -> Callable[..., R]:
+    marked = update_wrapper(partial(kernel), kernel)
+    vars(marked)["brief"] = True
+    return marked
+
+
+def brief(kernel: Callable[..., R]) -> Callable[..., R]:
+    """A kernel that runs for less time than optimising it takes, unless it runs `repeatedly`."""
+    return kernel if _repeated.get() else _marked_brief(kernel)
+
+
+@contextmanager
+def repeatedly() -> Iterator[None]:
+    token = _repeated.set(True)
+    try:
+        yield
+    finally:
+        _repeated.reset(token)
 
 
 @contextmanager

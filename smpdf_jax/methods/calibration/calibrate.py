@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...base.arrays import Floats, round_up
-from ...base.runtime import get_backend
+from ...base.runtime import brief, get_backend
 from ...problem.combinations import Frame
 from ...problem.goal import MARGIN, Goal
 from ...problem.problem import Problem, shortfall
@@ -24,6 +24,7 @@ _FAINT = 0.02  # of the tolerance: axes with less variance are left out of the m
 _MOST_STEPS = 16  # each costs a convolution, and few runs need more than four
 _SOFTER = 3.0  # the pull towards P weakens by this with each step, until the band is reached
 _MOST_IDLE, _PROGRESS = 3, 0.9  # steps in a row that leave this share of the cost: a dead end
+_SMALL = 10_000  # shifts, up to which a step takes milliseconds
 _COLUMNS = 32  # shapes are padded to a multiple of this, so that most sizes share a kernel
 
 
@@ -99,11 +100,16 @@ def calibrate(problem: Problem, first: Trial) -> Asking[Trial]:
     columns = round_up(size, _COLUMNS)
     basis = problem.axes(columns + _COLUMNS)
     slope, movable = problem.unit @ basis, 1.0 * np.isin(range(columns), range(fixed, size))
+    kernel = (
+        brief(least_change)
+        if first.shifts.size < _SMALL and not first.goal.combined
+        else least_change
+    )
 
     def proposal(now: Trial, x: Floats, stiffness: float) -> Floats:
         shifts = np.pad(now.shifts, ((0, 0), (0, columns - size))) - slope @ x
         inputs = Model(shifts, slope, movable), _band(problem, now), x, np.float64(stiffness)
-        step = backend.get(backend.jit(least_change)(*backend.put(inputs))) - x
+        step = backend.get(backend.jit(kernel)(*backend.put(inputs))) - x
         return step * _RADIUS / max(_RADIUS, np.linalg.norm(step, axis=0).max())
 
     def cost(trial: Trial, x: Floats, stiffness: float) -> float:

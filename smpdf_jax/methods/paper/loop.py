@@ -11,6 +11,7 @@ import numpy as np
 from smpdf_backends import Array, Backend
 
 from ...base.arrays import Floats, Ints, bucket, pad
+from ...base.runtime import brief
 from ...problem.problem import Problem
 from ...problem.sampling import Sampler, Samples
 
@@ -149,7 +150,7 @@ def rehearse(sampler: Sampler, scales: Floats) -> None:
     rows, directions = bucket(len(scales)), sampler.mixer.prior.errors.n_directions
     empty = Basis(np.zeros((_ROOM, directions)), np.zeros(_ROOM, np.int64), np.int64(0))
     inputs = np.zeros((rows, directions)), np.ones(rows), np.float64(1), empty
-    backend.jit(grow_basis)(samples, *backend.put(inputs))
+    backend.jit(brief(grow_basis))(samples, *backend.put(inputs))
 
 
 def grow(
@@ -163,7 +164,9 @@ def grow(
         if basis.count < room:
             empty = Basis(pad(basis.vectors, room), pad(basis.origin, room), basis.count)
             data = problem.samples, problem.padded_unit
-            basis = backend.get(backend.jit(grow_basis)(*data, *settings, backend.put(empty)))
+            basis = backend.get(
+                backend.jit(brief(grow_basis))(*data, *settings, backend.put(empty))
+            )
         if basis.count < room or basis.count >= most:
             return basis.vectors[start : basis.count].T, basis.origin[start : basis.count]
         room *= 4
