@@ -92,23 +92,7 @@ def floor(job, loaded, clock):
     )
 
 
-def test_headline(reduce, released, job, loaded, in_turns, clock, ratio):
-    variants = [((), {}), (("--backend", "numpy"), {}), ((), {"version": released})]
-    runs = [
-        partial(reduce, *flags, cold=cold, **more)
-        for flags, more in variants
-        for cold in (True, False)
-    ]
-    cold, warm, numpy_cold, numpy_warm, old_cold, old_warm = in_turns(*runs)
-    ratio("headline, cold: first release / ours", old_cold.seconds, cold.seconds, least=1.4)
-    ratio("headline, warm: first release / ours", old_warm.seconds, warm.seconds, least=1.4)
-    ratio("headline, cold: numpy / jax backend", numpy_cold.seconds, cold.seconds, least=1)
-    ratio("headline, warm: numpy / jax backend", numpy_warm.seconds, warm.seconds)
-    ratio("headline, cold: ours / the floor", cold.seconds, floor(job, loaded, clock))
-    ratio("headline, peak memory: ours / first release", cold.gigabytes, old_cold.gigabytes, "GB")
-
-
-def test_pineappl(reduce, job, tmp_path, in_turns, clock, ratio):
+def pineappl_seconds(job, folder, clock):
     """`pineappl uncert` loads the set for each grid, so all loadings but one are taken off."""
 
     def uncert(grid):
@@ -116,9 +100,48 @@ def test_pineappl(reduce, job, tmp_path, in_turns, clock, ratio):
             lambda: pineappl_command(job.prior, "uncert", "--conv-fun", grid, job.prior.name), 1
         )
 
-    loading = min(uncert(toys.write_grid(tmp_path / "empty", bins=1, empty=(0,))) for _ in range(2))
-    once = sum(map(uncert, job.grids)) - (len(job.grids) - 1) * loading
-    ratio("headline, cold: pineappl uncert, loading once / ours", once, in_turns(reduce)[0].seconds)
+    loading = min(uncert(toys.write_grid(folder / "empty", bins=1, empty=(0,))) for _ in range(2))
+    return sum(map(uncert, job.grids)) - (len(job.grids) - 1) * loading
+
+
+@pytest.fixture
+def tenth(job, tmp_path):
+    """The prior's first replicas."""
+    name, few = job.prior.name, tmp_path / "few" / job.prior.name
+    few.mkdir(parents=True)
+    files = sorted(job.prior.glob("*.dat"))
+    files = files[: 1 + len(files) // 10]
+    for file in files:
+        (few / file.name).symlink_to(file)
+    info = (job.prior / f"{name}.info").read_text()
+    (few / f"{name}.info").write_text(re.sub(r"NumMembers:.*", f"NumMembers: {len(files)}", info))
+    return few
+
+
+def test_headline(reduce, released, job, loaded, tenth, tmp_path, in_turns, clock, ratio):
+    """All that is compared with the cold run, so that it has one time."""
+    runs = [
+        partial(reduce, *flags, cold=cold, version=version)
+        for flags, version in (((), released), ((), None), (("--backend", "numpy"), None))
+        for cold in (True, False)
+    ]
+    runs += [partial(reduce, "--method", method) for method in ("minimal", "covariance")]
+    costs = in_turns(*runs, partial(reduce, prior=tenth))
+    old_cold, old_warm, cold, warm, numpy_cold, numpy_warm, minimal, covariance, small = (
+        each.seconds for each in costs
+    )
+    ratio("headline, cold: first release / ours", old_cold, cold, least=1.4)
+    ratio("headline, warm: first release / ours", old_warm, warm, least=1.4)
+    ratio("headline, cold: numpy / jax backend", numpy_cold, cold, least=1)
+    ratio("headline, warm: numpy / jax backend", numpy_warm, warm)
+    ratio("headline, cold: ours / the floor", cold, floor(job, loaded, clock))
+    ratio("headline, cold: pineappl uncert / ours", pineappl_seconds(job, tmp_path, clock), cold)
+    ratio(
+        "headline, peak memory: ours / first release", costs[2].gigabytes, costs[0].gigabytes, "GB"
+    )
+    ratio("cold: minimal / default method", minimal, cold, most=2)
+    ratio("cold: covariance / default method", covariance, cold, most=2)
+    ratio("10 times the replicas: time", cold, small, most=11)
 
 
 def test_global_fit(smpdf, released, job, in_turns, ratio):
@@ -146,19 +169,6 @@ def test_scan(smpdf, released, job, in_turns, ratio):
     )
 
 
-def test_ten_times_the_replicas(reduce, job, tmp_path, in_turns, ratio):
-    name, few = job.prior.name, tmp_path / "few" / job.prior.name
-    few.mkdir(parents=True)
-    files = sorted(job.prior.glob("*.dat"))
-    files = files[: 1 + len(files) // 10]
-    for file in files:
-        (few / file.name).symlink_to(file)
-    info = (job.prior / f"{name}.info").read_text()
-    (few / f"{name}.info").write_text(re.sub(r"NumMembers:.*", f"NumMembers: {len(files)}", info))
-    large, small = in_turns(reduce, partial(reduce, prior=few))
-    ratio("10 times the replicas: time", large.seconds, small.seconds, most=11)
-
-
 def test_ten_times_the_bins(reduce, job, tmp_path, in_turns, ratio):
     """Copies with other normalisations, since equal grids are convolved once."""
     copies = []
@@ -171,10 +181,3 @@ def test_ten_times_the_bins(reduce, job, tmp_path, in_turns, ratio):
     )
     ratio("10 times the bins: time", large.seconds, small.seconds, most=11)
     ratio("10 times the bins: peak memory", large.gigabytes, small.gigabytes, "GB")
-
-
-def test_methods(reduce, in_turns, ratio):
-    runs = (partial(reduce, "--method", method) for method in ("smpdf", "minimal", "covariance"))
-    default, minimal, covariance = in_turns(*runs)
-    ratio("cold: minimal / default method", minimal.seconds, default.seconds, most=2)
-    ratio("cold: covariance / default method", covariance.seconds, default.seconds, most=2)

@@ -83,10 +83,15 @@ def test_tile_kernel(loaded, device, timed, clock, ratio):
         nodes = (grid.vectors.x > 0).sum(axis=1)[grid.vectors.nodes]
         return nodes[grid.tiles.left] @ nodes[grid.tiles.right]
 
-    rate = 2 * 16 * members * sum(map(real_weights, grids)) / timed(run, 9, warmup_rounds=1)
     a, product = backend.put(random.random((2000, 2000))), backend.jit(lambda _, a: a @ a)
-    product(a).block_until_ready()
-    peak = 2 * 2000**3 / clock(lambda: product(a).block_until_ready(), 9)
+    peers = []
+
+    def in_turn():
+        peers.append(clock(lambda: product(a).block_until_ready(), 1))
+
+    seconds = timed(run, 15, setup=in_turn, warmup_rounds=1)
+    rate = 2 * 16 * members * sum(map(real_weights, grids)) / seconds
+    peak = 2 * 2000**3 / statistics.median(peers[1:])
     ratio(
         "tile kernel, real operations / a large product",
         rate / 1e9,
