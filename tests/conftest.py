@@ -46,6 +46,17 @@ class RealData:
         place = self.root / "grids" / folder
         return needed(next(place.glob(f"{stem}.*"), place / stem))
 
+    def few(self):
+        """A wide range of x, Q and flavours in few files, as the checker loads its sets for each."""
+        stems = (
+            "atlas_dy_mass_7tev",
+            "atlas_z_y_forward_7tev",
+            "cms_wm_eta_8tev",
+            "lhcb_wp_eta_8tev",
+        )
+        top = [self.file("top", stem) for stem in ("ttbar_13tev", "single_t_13tev")]
+        return top + [self.file("wz", stem) for stem in stems]
+
     def pdf(self, name):
         return _load_pdf(self.folder(name))
 

@@ -10,7 +10,7 @@ GROUPS = {
     "variable edges weight branch factors luminosity",
     "Goal": "tolerance method neig precision data-covariance protect protect-tolerance no-recheck central",
     "Sampling": "threshold q flavours x-min x-points",
-    "Output": "output name set-index format plot report members force json quiet",
+    "Output": "output name set-index format plot report no-report members force json quiet",
     "Several processes": "distributed coordinator processes rank",
     "Speed and memory": "backend device memory pdf-source no-cache use-db",
 }

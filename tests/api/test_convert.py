@@ -134,6 +134,6 @@ def test_a_real_merged_prior_reduces(data, tmp_path):
     prior = sm.merge([data.pdf(name) for name in (CT14, MMHT, NNPDF)], replicas=12, seed=1).write(
         tmp_path
     )
-    result = sm.reduce(prior, data.grids("top", "wz"))
-    worst = check_reduction(prior, result.write(tmp_path), data.files("top", "wz"))
+    result = sm.reduce(prior, grids := data.few())
+    worst = check_reduction(prior, result.write(tmp_path), grids)
     assert result.max_error == pytest.approx(worst, abs=1e-4)

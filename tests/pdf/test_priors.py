@@ -174,10 +174,10 @@ def test_info(smpdf, toy_set, toy_grid):
     assert re.search(r"bin 1 +\[\[1, 3\]\]", smpdf("info", toy_grid).stdout)
 
 
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("name", SETS[2:])  # the first two have the headline run and the ladder
 def test_real_priors(data, tmp_path, name):
-    result = sm.reduce(data.pdf(name), data.grids("top", "wz"))
-    worst = check_reduction(data.folder(name), result.write(tmp_path), data.files("top", "wz"))
+    result = sm.reduce(data.pdf(name), grids := data.few())
+    worst = check_reduction(data.folder(name), result.write(tmp_path), grids)
     assert result.max_error == pytest.approx(worst, abs=1e-4)
 
 

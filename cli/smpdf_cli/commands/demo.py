@@ -17,20 +17,21 @@ _ASYMMETRY = "w_asymmetry=(wp-wm)/(wp+wm)"
 @command
 @options.tolerance
 @options.method
+@click.option("--no-report", is_flag=True, help="Skip the report, which takes most of the time.")
 @options.with_session
 @options.with_target
 def demo(
-    session: Session, tolerance: float, method: str | None, target: options.Target
+    session: Session, tolerance: float, method: str | None, no_report: bool, target: options.Target
 ) -> Callable[[], None]:
     """Run the main job on a bundled toy example, with a report."""
     # The demo may be run again: under its default name it replaces its own result.
     target = replace(target, force=target.force or target.name is None)
-    name = target.reserve("smpdf_TOY_demo", report=True)
+    name = target.reserve("smpdf_TOY_demo", report=not no_report)
     prior, grids = sm.unpack_demo(target.output / "demo_inputs")
     arguments = [_NAMES.get(grid.name, "") + str(grid) for grid in grids]
     pdf, listed = session.inputs(str(prior), Named(arguments, derive=[_ASYMMETRY]))
     result = sm.reduce(pdf, listed, tolerance=tolerance, method=method, **session.engine)
-    show_result = write_reduction(session.console, result, target, name, report=True)
+    show_result = write_reduction(session.console, result, target, name, report=not no_report)
 
     def show() -> None:
         show_result()
