@@ -114,10 +114,10 @@ def _is_drawable(tex: str) -> bool:
     if not 0 < len(tex) <= _LONGEST_TEX or not tex.isprintable() or tex.count("$") % 2:
         return False
     try:
-        MathTextParser("path").parse(tex)
+        width, height, *_ = MathTextParser("path").parse(tex)
     except (ValueError, RecursionError):
         return False
-    return True
+    return width < 400 and height < 60  # points
 
 
 def name_of(label: Label) -> str:

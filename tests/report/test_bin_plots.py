@@ -74,7 +74,9 @@ def test_gaps_stay_open_and_bins_that_overlap_go_by_number():
         assert predicted(edges, Label("y")).plot().axes[1].get_xlabel() == "Bin"
 
 
-@pytest.mark.parametrize("tex", [r"$\unknown{x}$", "$x", "$" + r"\frac{" * 99 + "$", "$x\n$"])
+@pytest.mark.parametrize(
+    "tex", [r"$\unknown{x}$", "$x", "$" + r"\frac{" * 99 + "$", "$x\n$", r"$x\hspace{1000000}x$"]
+)
 def test_tex_that_cannot_be_drawn_gives_way_to_the_plain_name(tex):
     found = predicted([[[0, 2]], [[2, 3]]], Label("$p_$", "GeV^2", tex), title=r"$\bad{$")
     series = [bin_plots.Series("set", found)]

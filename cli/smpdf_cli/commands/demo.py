@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import click
+
 import smpdf_jax as sm
 
 from .. import options
