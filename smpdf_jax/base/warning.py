@@ -1,17 +1,15 @@
 """Warnings: one line for each cause, however many files, bins and sets it concerns."""
 
-import re
-import sys
-import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from .errors import SmpdfWarning
 
 _MOST_NAMED = 8
-_OURS = re.compile(r"smpdf_jax\b|contextlib$")
+_shown: dict[Any, Any] = {}
 _pending: ContextVar[dict[str, dict[str, list[str]]] | None] = ContextVar("pending", default=None)
 _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 
@@ -19,13 +17,8 @@ _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 def warn(message: str) -> None:
     if (recorded := _recorded.get()) is not None and message not in recorded:
         recorded.append(message)
-    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
-    outside = (
-        depth
-        for depth, (frame, _) in frames
-        if not _OURS.match(frame.f_globals.get("__name__", ""))
-    )
-    warnings.warn(message, SmpdfWarning, stacklevel=next(outside, 2))  # the user's own line
+    # No line of code is named: it would be the library's own, or a thread pool's.
+    warnings.warn_explicit(message, SmpdfWarning, "smpdf_jax", 0, "smpdf_jax", _shown)
 
 
 def _listed(subjects: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """A sample's histograms for each member, as an observable at a scale that the user gives."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .member_table import Members
 from .protocol import Source
 from .samples.ids import Wanted
 from .samples.load import load_sample, read_histograms
-from .samples.protocol import Request
+from .samples.protocol import Histogram, Request
 
 KIND = "histograms"
 
@@ -27,6 +28,17 @@ def check_scales(scale: Any, count: int, place: object) -> Floats:
     if not ((scales > 0) & (scales < 1e30)).all():
         raise wrong
     return np.array(scales)
+
+
+def _binning(found: Sequence[Histogram]) -> Binning:
+    """Several histograms are slices of one distribution, told apart by their number."""
+    edges = [each.edges[:, None] for each in found if each.edges is not None]
+    if len(edges) < len(found):
+        return Binning()
+    if len(found) == 1:
+        return Binning(edges[0], variables=(Label.parse(found[0].name),))
+    numbered = [np.hstack([np.full(own.shape, float(i)), own]) for i, own in enumerate(edges)]
+    return Binning(np.concatenate(numbered), variables=(Label("histogram"), Label()))
 
 
 def recognises(source: Source) -> bool:
@@ -49,9 +61,6 @@ def read(source: Source) -> Observable:
         # Variations that the file lacks are taken as none; they do not enter the PDF uncertainty.
         return members[:, [*range(members.shape[1]), *[0] * (1 + core + extra - members.shape[1])]]
 
-    binning, (first, *others) = Binning(), found
-    if first.edges is not None and not others:
-        binning = Binning(first.edges[:, None], variables=(Label.parse(first.name),))
     return Observable(
         source.name,
         path,
@@ -60,6 +69,6 @@ def read(source: Source) -> Observable:
         tuple(range(count)),
         scales=scales,
         bins_in_file=count,
-        binning=binning,
+        binning=_binning(found),
         lookup=lookup,
     )

@@ -91,3 +91,10 @@ def test_a_figure_shows_in_a_notebook_and_changes_no_setting():
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert "TeX Gyre Heros" in figure.axes[0].yaxis.label.get_fontname()
     assert all(matplotlib.rcParams[key] == matplotlib.rcParamsOrig[key] for key in keys)
+
+
+def test_each_histogram_of_a_file_is_a_slice(data):
+    source = sm.load_observable(data.more("events/amcatnlo.HwU.gz"), scale=80)
+    assert [each.title for each in arrange(source).slices] == [
+        f"histogram = {i}" for i in range(24)
+    ]
