@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial, update_wrapper
+from threading import Event
 from typing import TypeVar
 
 import numpy as np
@@ -77,6 +78,19 @@ def report_progress(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def reporting_after(event: Event) -> Iterator[None]:
+    """Within the block, the listener hears of nothing until the `event`."""
+    listener = _listener.get() or (lambda *_: None)
+
+    def patient(stage: str, done: int, total: int) -> None:
+        event.wait()
+        listener(stage, done, total)
+
+    with report_progress(patient):
+        yield
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from threading import Event
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from smpdf_backends import Backend
 from ..base import cache as store
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.runtime import meanwhile
+from ..base.runtime import meanwhile, reporting_after
 from ..observables.derived import evaluate, scales_of
 from ..observables.expression import Term
 from ..observables.model import Observable, name_marked
@@ -98,9 +99,16 @@ class Predictor:
             k: each.weights for k, each in self._grids.items() if k not in found and each.weights
         }
 
+        warned = Event()
+
         def look() -> None:
-            found.update({grid: {"survey": survey(own, pdf)} for grid, own in lacking.items()})
-            warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
+            try:
+                found.update({grid: {"survey": survey(own, pdf)} for grid, own in lacking.items()})
+                warn_of_reach(
+                    {each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf
+                )
+            finally:
+                warned.set()
             if aside and lacking:
                 scales = (
                     scales_of(each, lambda grid: found[grid.fingerprint]["survey"][0])
@@ -110,7 +118,7 @@ class Predictor:
 
         # All grids, in the very shapes that the recheck then needs.
         convolve = self.convolver.prepare(pdf) if lacking else None
-        with meanwhile(look):
+        with meanwhile(look), reporting_after(warned):
             members = self._by_grid(convolve("Convolving")) if convolve else {}
         for grid in lacking:
             found[grid]["members"] = members[grid]
