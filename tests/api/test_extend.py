@@ -55,7 +55,7 @@ def test_real_top_extended_by_wz_and_combined_with_it(data, tmp_path):
     top, wz = (sm.reduce(data.pdf(NNPDF), data.grids(name)) for name in ("top", "wz"))
     extended = sm.extend(top.write(tmp_path, "top"), data.grids("wz"))
     assert (extended.vectors[:, : top.n_eig] == top.vectors).all()
-    check_reduction(data.folder(NNPDF), extended.write(tmp_path), data.files("top", "wz"))
+    check_reduction(data.folder(NNPDF), extended.write(tmp_path), data.few())
 
     grids = data.file("top", "ttbar_13tev"), data.file("wz", "atlas_wp_13tev")
     a, b = (each.members[0, 1:] for each in sm.convolve(data.pdf(NNPDF), grids))
