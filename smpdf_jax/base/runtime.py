@@ -62,22 +62,26 @@ def brief(kernel: Callable[..., R]) -> Callable[..., R]:
 
 
 @contextmanager
-def repeatedly() -> Iterator[None]:
-    token = _repeated.set(True)
+def holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """The variable has this value within the block."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        _repeated.reset(token)
+        variable.reset(token)
+
+
+@contextmanager
+def repeatedly() -> Iterator[None]:
+    with holding(_repeated, True):
+        yield
 
 
 @contextmanager
 def report_progress(listener: Listener) -> Iterator[None]:
     """Within the block, call `listener(stage, done, total)` as the library works."""
-    token = _listener.set(listener)
-    try:
+    with holding(_listener, listener):
         yield
-    finally:
-        _listener.reset(token)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from .errors import SmpdfWarning
+from .runtime import holding
 
 _MOST_NAMED = 8
 _shown: dict[Any, Any] = {}
@@ -52,11 +53,10 @@ def warn_about(subject: object, cause: str) -> None:
 def gathered() -> Iterator[None]:
     """Hold back `warn_of` until the block ends."""
     pending: dict[str, dict[str, list[str]]] = {}
-    token = _pending.set(pending)
     try:
-        yield
+        with holding(_pending, pending):
+            yield
     finally:
-        _pending.reset(token)
         for cause, subjects in pending.items():
             subjects.get("subject", []).sort()  # threads add them in any order
             warn_of(cause, **subjects)
@@ -65,8 +65,6 @@ def gathered() -> Iterator[None]:
 @contextmanager
 def recorded() -> Iterator[list[str]]:
     """The warnings of the block, each once. They are still given."""
-    token = _recorded.set(heard := list[str]())
-    try:
+    heard: list[str] = []
+    with holding(_recorded, heard):
         yield heard
-    finally:
-        _recorded.reset(token)

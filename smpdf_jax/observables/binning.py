@@ -7,15 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 
 _ARRAYS = ("edges", "sizes", "reference")
 
 
+def adjacent(limits: Floats) -> Bools:
+    """For each of [bin, (lower, upper)] but the first, whether it starts where the last ends."""
+    return np.isclose(limits[1:, 0], limits[:-1, 1], atol=0)
+
+
 def joined(limits: Floats) -> Floats | None:
-    """From [bin, (lower, upper)] to one list of edges, if each bin starts where the last ends."""
-    follow = np.allclose(limits[1:, 0], limits[:-1, 1], atol=0)
-    return np.append(limits[:, 0], limits[-1, 1]) if follow else None
+    """From [bin, (lower, upper)] to one list of edges, if all bins are `adjacent`."""
+    return np.append(limits[:, 0], limits[-1, 1]) if adjacent(limits).all() else None
 
 
 class Label(NamedTuple):

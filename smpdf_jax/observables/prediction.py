@@ -48,7 +48,7 @@ class Prediction(Viewable):
         """Member 0."""
         return self.members[:, 0]
 
-    @property
+    @cached_property
     def interval(self) -> Floats:
         """[2, bin]: the central 68.27% of the replicas, or member 0 ± sigma for a Hessian set."""
         if self.errors.kind == "replicas" and self.errors.n_core:

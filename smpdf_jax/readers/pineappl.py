@@ -38,7 +38,7 @@ def in_pdg_basis(channel: Channel, evolution: bool) -> Channel:
             yield [pid for pid, _ in parts], factor * math.prod(share for _, share in parts)
 
 
-def _binning(grid: Any) -> Binning:
+def _binning(grid: Any, sizes: Floats) -> Binning:
     keys = {key.strip(): value.strip() for key, value in grid.metadata.items()}
 
     def label(axis: str) -> Label:
@@ -48,7 +48,7 @@ def _binning(grid: Any) -> Binning:
     edges = np.array(grid.bin_limits(), float)
     return Binning(
         edges,
-        np.array(grid.bin_normalizations()),
+        sizes,
         variables=tuple(label(f"x{i + 1}") for i in range(edges.shape[1])),
         quantity=label("y"),
         title=keys.get("description", "").strip("'"),
@@ -165,10 +165,11 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     leading = min(totals.values(), default=0)
     orders = [i for i, total in totals.items() if loops is None or total - leading <= loops]
 
-    builder = WeightsBuilder(path, _binning(grid), hadrons)
+    sizes = np.array(grid.bin_normalizations())
+    builder = WeightsBuilder(path, _binning(grid, sizes), hadrons)
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
     channels = [builder.factorise(in_pdg_basis(each, evolution)) for each in grid.channels()]
-    factors = (1 / np.array(grid.bin_normalizations())).tolist()
+    factors = (1 / sizes).tolist()
     scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)
     for order, bin, channel, subgrid in _subgrids(grid, orders):
         nodes, shape = subgrid.node_values, subgrid.shape

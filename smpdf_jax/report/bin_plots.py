@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ..base.arrays import Floats, Ints
-from ..observables.binning import joined
+from ..observables.binning import adjacent, joined
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..results.comparison import Comparison
@@ -69,19 +69,20 @@ def _columns(layout: Layout) -> int:
     )
 
 
-def _even_axis(axes: Axes, observable: Observable, part: Slice, marks: int) -> None:
-    """For bins that are drawn equally wide: about `marks` of their edges, or else their numbers."""
-    count = len(part.positions)
-    axes.set_xlim(-0.5, count - 0.5)
-    if part.limits is None:
-        numbers = dict(enumerate(np.array(observable.bins)[part.positions].tolist()))
-        whole_ticks(axes.xaxis)
-        axes.xaxis.set_major_formatter(
-            FuncFormatter(lambda i, _: str(numbers.get(round(i), "")) * (observable.n_bins > 1))
-        )
-        return
-    edges = joined(part.limits) if np.ptp(part.limits, axis=1).all() else None
-    values, shift = (part.limits.mean(axis=1), 0.0) if edges is None else (edges, 0.5)
+def _numbered_axis(axes: Axes, observable: Observable, positions: Ints) -> None:
+    numbers = dict(enumerate(np.array(observable.bins)[positions].tolist()))
+    axes.set_xlim(-0.5, len(positions) - 0.5)
+    whole_ticks(axes.xaxis)
+    axes.xaxis.set_major_formatter(
+        FuncFormatter(lambda i, _: str(numbers.get(round(i), "")) * (observable.n_bins > 1))
+    )
+
+
+def _even_axis(axes: Axes, limits: Floats, marks: int) -> None:
+    """For bins that are drawn equally wide: about `marks` of their edges."""
+    axes.set_xlim(-0.5, len(limits) - 0.5)
+    edges = joined(limits) if np.ptp(limits, axis=1).all() else None
+    values, shift = (limits.mean(axis=1), 0.0) if edges is None else (edges, 0.5)
     marked = np.arange(0, len(values), 1 + (len(values) - 1) // marks)
     axes.set_xticks(marked - shift, [f"{rounded(each):g}" for each in values[marked]])
 
@@ -89,7 +90,7 @@ def _even_axis(axes: Axes, observable: Observable, part: Slice, marks: int) -> N
 def _bin_axis(axes: Axes, observable: Observable, layout: Layout, part: Slice) -> Floats:
     """True to scale where there are edges. Returns where each bin starts and ends."""
     if part.limits is None:
-        _even_axis(axes, observable, part, 0)
+        _numbered_axis(axes, observable, part.positions)
         return np.add.outer(np.arange(len(part.positions)), [-0.5, 0.5])
     margin = 0 if np.ptp(part.limits, axis=1).all() else 0.05
     axes.margins(x=margin)
@@ -111,7 +112,7 @@ def _draw_bands(
     axes: Axes, series: Sequence[Series], view: _View, positions: Ints, limits: Floats
 ) -> list[tuple[str, Any]]:
     """Returns the legend's entries."""
-    gaps = 2 * (1 + np.flatnonzero(~np.isclose(limits[1:, 0], limits[:-1, 1], atol=0)))
+    gaps = 2 * (1 + np.flatnonzero(~adjacent(limits)))
     x, bands, intervals = np.insert(limits.ravel(), gaps, np.nan), [], []
 
     def steps(values: Floats) -> Floats:
@@ -213,5 +214,8 @@ def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
     frame = _frame(observable, len(parts), size, columns=columns)
     for axes, part in zip(frame.panels, parts, strict=True):
         entries = _draw_violins(axes, series, view, part.positions)
-        _even_axis(axes, observable, part, int(1.6 * size[0]))
+        if part.limits is None:
+            _numbered_axis(axes, observable, part.positions)
+        else:
+            _even_axis(axes, part.limits, int(1.6 * size[0]))
     return frame.finish(layout.label, [view.label] * len(parts), [p.title for p in parts], entries)

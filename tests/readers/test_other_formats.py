@@ -30,7 +30,7 @@ def test_central_values(data, folder):
     "name", ["appl/toy_duplicates.appl", "fk_text/FK_INTEGXT8.dat", "fastnlo/fnl5662i_2-2.tab.gz"]
 )
 def test_damage_gives_a_clear_error_or_a_grid(data, tmp_path, name):
-    whole = np.frombuffer(gzip.decompress((data.more(name)).read_bytes()), np.uint8)
+    whole = np.frombuffer(gzip.decompress(data.more(name).read_bytes()), np.uint8)
     random, errors = np.random.default_rng(1), []
     for attempt in range(60):
         content = whole[: random.integers(1, len(whole)) if attempt % 3 == 0 else None].copy()
