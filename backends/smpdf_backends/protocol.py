@@ -10,8 +10,8 @@ Array: TypeAlias = Any
 
 T = TypeVar("T")
 
-CPU_MEMORY = 2**30
-"""Bytes of grids and PDF values that a CPU backend holds ready at once, unless told otherwise."""
+CPU_MEMORY = 2**32
+"""Bytes that the arrays of a CPU backend may take, unless it is told otherwise."""
 
 
 class BackendError(Exception):
@@ -34,16 +34,23 @@ class Limits:
     batch_bytes: int
     """Working memory of one call."""
     memory: int
-    """Bytes of grids and PDF values kept on the device; what does not fit streams through."""
+    """Bytes that all arrays on the device may take; what does not fit streams through."""
     threads: int
     """Calls in flight at once."""
+    rows_at_once: bool = False
+    """Whether `map_rows` holds the temporary arrays of all its rows at once, as on a GPU."""
+
+    @property
+    def share(self) -> int:
+        """The bytes for each of: the grids, the prior, the calls in flight, and the paper's loop."""
+        return self.memory // 4
 
     @classmethod
     def for_cpu(cls, memory: int | None, devices: int = 1) -> "Limits":
         """Calls small enough to stay in the cache, one per core."""
         memory = memory or CPU_MEMORY
         threads = min(usable_cores(), 16) if devices == 1 else 1
-        return cls(64 * devices, min(24 * 2**20, memory // 4), memory, threads)
+        return cls(64 * devices, min(24 * 2**20, memory // (8 * threads)), memory, threads)
 
 
 class Backend(Protocol):

@@ -48,3 +48,26 @@ def renumber(keys: Ints, bound: int) -> tuple[Ints, Ints]:
     present = np.zeros(bound, bool)
     present[keys] = True
     return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(keys)
+
+
+def sum_rows(index: Ints, rows: Floats, factors: Floats | None = None) -> Floats:
+    """Row i of the result is the sum of the `rows` whose `index` is i, each times its factor.
+
+    It takes all first rows of their sums at once, then all second ones, and so on. `np.add.at` and
+    `np.add.reduceat` walk across the rows, and are several times slower.
+    """
+    order = np.argsort(index, kind="stable")
+    rank = np.arange(len(index)) - index[order].searchsorted(index[order])
+    by_rank = np.split(order[np.argsort(rank, kind="stable")], np.cumsum(np.bincount(rank))[:-1])
+    sums = np.zeros((index.max(initial=-1) + 1, *rows.shape[1:]))
+    for chosen in by_rank:
+        terms = rows[chosen]
+        if factors is not None:
+            terms *= factors[chosen].reshape(-1, *[1] * (rows.ndim - 1))
+        sums[index[chosen]] += terms
+    return sums
+
+
+def bytes_of(arrays: Any) -> int:
+    """The size of an array, or of nested tuples of them."""
+    return sum(map(bytes_of, arrays)) if isinstance(arrays, tuple) else arrays.nbytes

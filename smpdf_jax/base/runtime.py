@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial, update_wrapper
-from threading import Event
 from typing import TypeVar
 
 import numpy as np
@@ -81,19 +80,6 @@ def repeatedly() -> Iterator[None]:
 def report_progress(listener: Listener) -> Iterator[None]:
     """Within the block, call `listener(stage, done, total)` as the library works."""
     with holding(_listener, listener):
-        yield
-
-
-@contextmanager
-def reporting_after(event: Event) -> Iterator[None]:
-    """Within the block, the listener hears of nothing until the `event`."""
-    listener = _listener.get() or (lambda *_: None)
-
-    def patient(stage: str, done: int, total: int) -> None:
-        event.wait()
-        listener(stage, done, total)
-
-    with report_progress(patient):
         yield
 
 

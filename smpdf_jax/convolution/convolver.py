@@ -3,35 +3,52 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats, aligned_zeros, pad, padded_columns
+from ..base.arrays import Floats, Ints, bytes_of, padded_columns, round_up, sum_rows
 from ..base.cache import digest
-from ..base.runtime import in_threads, meanwhile
+from ..base.runtime import in_threads
 from ..observables.weights import Weights
 from ..pdf.alphas import Coupling, alphas_of, distinct_couplings
 from ..pdf.model import MemberGroup, PDFSet
-from ..pdf.table import KnotTable
+from ..pdf.table import Block, KnotRows, KnotTable
 from .fold import fold, foldable
-from .kernel import convolve_batch, convolve_planes, mix_members
-from .plan import Family, list_couplings, make_plan
-from .residence import Residence
+from .kernel import Part
+from .plan import families, plan_tiles
+from .simplify import with_coupling, with_flavours
 
-_BLOCKS_IN_A_TASK = 4  # each batch is used for so many in a row, while it is in the cache
 _FEW_BLOCKS = 4  # a set that fills no more takes half the width, which makes a recheck cheaper
+_MIXED_AT_ONCE = 256  # new members, rounded up to whole blocks: the host holds their knots
 
 
-@dataclass(frozen=True, eq=False)
-class _Part:
-    """Batches for one kernel, all of one shape, and the rows of the knot table that they read."""
+@dataclass(eq=False)
+class _Placed:
+    """A part, with as many of its first batches as fit moved to the device."""
 
-    kernel: Callable[..., Array]
-    rows: Any
-    batches: Sequence[tuple[Any, ...]]
+    part: Part
+    n_resident: int
+    prior_rows: KnotRows | None
+    prior_values: Floats | None = None
+    """Of a linear part: its share [bins, members] of the prior's predictions, once it is known."""
+
+
+class _Task(NamedTuple):
+    """What one thread does at a time: some batches of a part, for one block of members."""
+
+    placed: _Placed
+    batches: range
+    block: Block
+    members: slice
+
+
+def _scales_and_powers(grid: Weights) -> NDArray[np.complex128]:
+    """Each tile's μ_R² and power of alpha_s as one number, since sorting rows is slow."""
+    return np.where(grid.tiles.power == 0, 0, grid.tiles.mur2 + 1j * grid.tiles.power)
 
 
 class Convolver:
@@ -48,179 +65,160 @@ class Convolver:
         prior: KnotTable | None = None,
     ) -> None:
         self._grids, self._backend, self._members, self._prior = grids, backend, members, prior
-        self._width = backend.limits.members
-        if members <= _FEW_BLOCKS * self._width and not self._width % 64:
-            self._width //= 2
+        self._limits = backend.limits
+        width = backend.limits.members
+        if members <= _FEW_BLOCKS * width and width % 64 == 0:
+            self._limits = replace(backend.limits, members=width // 2)
         self._n_bins = sum(grid.n_bins for grid in grids)
-        self._couplings, self._tile_couplings = list_couplings(grids)
-        self._plans: dict[str, list[Family]] = {}
-        self._parts: dict[object, list[_Part]] = {}
-        taken = prior.device_bytes if prior else 0
-        self._device = Residence(backend, (backend.limits.memory - taken) * 3 // 4)
+        self._pairs = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
+        self._plans: dict[object, list[_Placed]] = {}
 
-    def prepare(self, pdf: PDFSet) -> Callable[[str | None], Floats]:
-        """Plan the work. The result does it, as a stage of that name: see `__call__`."""
+    def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:
+        """Predictions [bins of all grids, members]. Progress is reported as that `stage`."""
         powers = self._powers(pdf.couplings)
         # A variation whose alpha_s cannot be read has values only where that does not enter.
         unknown = np.isnan(powers).any(axis=0) & (np.arange(pdf.n_members) >= pdf.errors.core.stop)
         powers[:, unknown] = 1.0
-        shares = [powers if len(pdf.groups) == 1 else powers[:, g.members] for g in pdf.groups]
-        work = [
-            (self._table_of(group), own, self._parts_for(group, own, pdf.name))
-            for group, own in zip(pdf.groups, shares, strict=True)
-        ]
-
-        def convolve(stage: str | None) -> Floats:
-            values = np.zeros((self._n_bins, pdf.n_members))
-            for table, own, parts in work:
-                for part in parts:
-                    blocks = self._blocks(part, table)
-                    values[:, table.group.members] += self._run(part, blocks, own, stage)
-            if unknown.any():
-                powered = [np.bincount(g.tiles.bin, g.tiles.power, g.n_bins) for g in self._grids]
-                values[np.ix_(np.concatenate([np.zeros(0), *powered]) > 0, unknown)] = np.nan
-            return values
-
-        return convolve
-
-    def __call__(self, pdf: PDFSet) -> Floats:
-        """Predictions [bins of all grids, members]."""
-        return self.prepare(pdf)(None)
+        values = np.zeros((self._n_bins, pdf.n_members))
+        for group in pdf.groups:
+            own, table = powers[:, group.members], self._table_of(group)
+            plan = self._plan(group, own, pdf.name)
+            blocks = [table.rows(each.part.rows).blocks(self._limits.members) for each in plan]
+            for placed, share in zip(plan, self._run(plan, blocks, own, stage), strict=True):
+                values[:, group.members] += share
+                if placed.part.linear and table is self._prior:
+                    placed.prior_values = share
+        if unknown.any():
+            powered = [np.bincount(g.tiles.bin, g.tiles.power, g.n_bins) for g in self._grids]
+            values[np.ix_(np.concatenate([np.zeros(0), *powered]) > 0, unknown)] = np.nan
+        return values
 
     def mixtures(self, weights: Floats, couplings: Sequence[Coupling], name: str) -> Floats:
         """Predictions [bins of all grids, new] for the members Σ weights[k, new] · f_k of the prior.
 
-        They are made on the device, so only the weights are uploaded.
+        On a GPU they are made on the device, so only the weights are uploaded.
         """
         assert self._prior
-        powers, predictions = self._powers(couplings), np.zeros((self._n_bins, weights.shape[1]))
-        for part in self._parts_for(self._prior.group, powers, name):
-            blocks = self._blocks(part, self._prior)
-            tables = [
-                partial(self._mixed, part, blocks, padded_columns(weights, start, self._width))
-                for start in range(0, weights.shape[1], self._width)
-            ]
-            predictions += self._run(part, tables, powers, None)
-        return predictions
+        powers, width = self._powers(couplings), self._limits.members
+        plan = self._plan(self._prior.group, powers, name)
+        values = np.zeros((self._n_bins, weights.shape[1]))
+        for placed in plan:
+            if placed.part.linear:
+                values += self._prior_values(placed) @ weights
+        plan = [placed for placed in plan if not placed.part.linear]
+        step = round_up(_MIXED_AT_ONCE, width)
+        for start in range(0, weights.shape[1], step):
+            some = slice(start, start + step)
+            rows = (each.prior_rows for each in plan if each.prior_rows)
+            blocks = [each.mixtures(weights[:, some], width) for each in rows]
+            values[:, some] += sum(self._run(plan, blocks, powers[:, some], None))
+        return values
+
+    def _prior_values(self, placed: _Placed) -> Floats:
+        if placed.prior_values is None:  # the prior's predictions came from the cache
+            assert self._prior and placed.prior_rows
+            blocks = placed.prior_rows.blocks(self._limits.members)
+            no_powers = np.ones((len(self._pairs), len(self._prior.flat)))
+            (placed.prior_values,) = self._run([placed], [blocks], no_powers, None)
+        return placed.prior_values
 
     def _powers(self, couplings: Sequence[Coupling]) -> Floats:
-        mur2, power = self._couplings.T
+        """The table of alpha_s powers [each distinct μ_R and power, members]."""
+        mur2, power = self._pairs.real, self._pairs.imag
         distinct, which = distinct_couplings(couplings)
-        powers = np.ones((len(power), len(distinct)))
-        if (used := power != 0).any():
+        powers, used = np.ones((len(power), len(distinct))), power != 0
+        if used.any():
             powers[used] = alphas_of(distinct, mur2[used]) ** power[used, None]
         return powers.take(which, axis=1)
 
+    def _rows_of_powers(self, grid: Weights) -> Ints:
+        return self._pairs.searchsorted(_scales_and_powers(grid))
+
     def _table_of(self, group: MemberGroup) -> KnotTable:
         prior = self._prior
-        same = prior and group.xf is prior.group.xf and group.interpolated_here
-        return prior if prior and same else KnotTable(group, self._backend)
+        if prior and group.xf is prior.group.xf and group.interpolated_here:
+            return prior
+        return KnotTable(group, self._backend, resident=False)
 
-    def _parts_for(self, group: MemberGroup, powers: Floats, name: str) -> list[_Part]:
-        """Planned once for each kind of knots, and for each alpha_s that is folded in."""
-        may_fold = group.interpolated_here and bool((powers == powers[:, :1]).all())
-        key = group.layout, digest(powers[:, 0]) if may_fold else None
-        if key in self._parts:
-            return self._parts[key]
-        folded = [may_fold & foldable(grid, group.knots, group.scheme) for grid in self._grids]
-        makers = [partial(self._tiled, family, group, name) for family in self._plan(folded)]
-        if any(own.any() for own in folded):
-            makers.insert(0, partial(self._folded, group, folded, powers[:, 0]))
-
-        def make(maker: Callable[[], _Part]) -> _Part:
-            part = maker()
-            if len(makers) > 1 and len(part.rows):  # so that they compile side by side
-                first = replace(part, batches=part.batches[:1])
-                self._run(first, [partial(self._zeros, len(part.rows))], powers[:, :1], None)
-            return part
-
-        parts = in_threads(None, make, makers, self._backend.limits.threads)
-        # A part has no rows if it needs only flavours that these members lack.
-        return self._parts.setdefault(key, [part for part in parts if len(part.rows)])
-
-    def _plan(self, folded: list[Bools]) -> list[Family]:
-        if (key := digest(*folded)) not in self._plans:
-            rest = [grid.keeping(~own) for grid, own in zip(self._grids, folded, strict=True)]
-            rows = [each[~own] for each, own in zip(self._tile_couplings, folded, strict=True)]
-            limits = replace(self._backend.limits, members=self._width)
-            self._plans[key] = make_plan(rest, rows, self._members, limits)
+    def _plan(self, group: MemberGroup, powers: Floats, name: str) -> list[_Placed]:
+        """The parts for members on these knots. Only the last plan is kept: each copies the weights."""
+        shared = powers[:, 0] if (powers == powers[:, :1]).all() else None
+        key = group.layout, digest(shared)
+        if key not in self._plans:
+            self._plans.clear()
+            self._plans[key] = self._place(self._parts(group, shared, name))
         return self._plans[key]
 
-    def _tiled(self, family: Family, group: MemberGroup, name: str) -> _Part:
-        with meanwhile(lambda: family.batches):
-            rows, recipes = family.recipes(group, name)
-        return _Part(convolve_batch, rows, list(zip(recipes, family.batches, strict=True)))
+    def _parts(self, group: MemberGroup, shared: Floats | None, name: str) -> list[Part]:
+        """`shared` has the powers of alpha_s, if all members have the same."""
 
-    def _folded(self, group: MemberGroup, folded: list[Bools], powers: Floats) -> _Part:
-        grids = (grid.keeping(own) for grid, own in zip(self._grids, folded, strict=True))
-        factors = (
-            powers[each[own]] for each, own in zip(self._tile_couplings, folded, strict=True)
-        )
-        rows, batches = fold(
-            list(grids), list(factors), group.knots, group.scheme, self._backend.limits.batch_bytes
-        )
-        return _Part(convolve_planes, rows, [(batch,) for batch in batches])
+        def simplified(grid: Weights) -> Weights:
+            grid = with_flavours(grid, group.knots.pids)
+            if shared is None:
+                return grid
+            return with_coupling(grid, shared[self._rows_of_powers(grid)])
 
-    def _zeros(self, rows: int) -> Array:
-        return self._device.keep(
-            ("zeros", rows),
-            8 * rows * self._width,
-            lambda: self._backend.put(aligned_zeros(rows, self._width), split_members=True),
-        )
+        grids = in_threads(None, simplified, self._grids)
+        makers: list[Callable[[], Part]] = []
+        if shared is not None and group.interpolated_here:
+            linear = [foldable(grid, group.knots, group.scheme) for grid in grids]
+            if any(own.any() for own in linear):
+                folded = [grid.keeping(own) for grid, own in zip(grids, linear, strict=True)]
+                grids = [grid.keeping(~own) for grid, own in zip(grids, linear, strict=True)]
+                makers.append(partial(fold, folded, group.knots, group.scheme, self._limits))
+        if any(len(grid.tiles.bin) for grid in grids):
+            rows = [self._rows_of_powers(grid) for grid in grids]
+            for family in families(grids, rows, self._members):
+                makers.append(partial(plan_tiles, family, group, name, self._limits))
+        return in_threads(None, lambda make: make(), makers)
 
-    def _blocks(self, part: _Part, table: KnotTable) -> list[Callable[[], Array]]:
-        """What gives each block of members [the part's rows, width] on the device."""
-
-        def block(start: int) -> Array:
-            take = partial(table.take, part.rows, start, self._width, split_members=True)
-            if table is not self._prior:
-                return take()
-            return self._device.keep((part, start), 8 * len(part.rows) * self._width, take)
-
-        return [partial(block, start) for start in range(0, len(table.flat), self._width)]
-
-    def _mixed(self, part: _Part, blocks: list[Callable[[], Array]], weights: Floats) -> Array:
-        """The same for one block of new members."""
-        kernel, table = self._backend.jit(mix_members), self._zeros(len(part.rows))
-        pieces = tuple(np.split(pad(weights, len(blocks) * self._width), len(blocks)))
-        for block, piece in zip(blocks, self._backend.put(pieces, split_members=True), strict=True):
-            table = kernel(table, block(), piece)
-        return table
+    def _place(self, parts: list[Part]) -> list[_Placed]:
+        room, placed = self._limits.share, []
+        for part in parts:
+            size = bytes_of(part.batches[0])
+            count = min(len(part.batches), room // size)
+            room -= count * size
+            batches = [*self._backend.put(tuple(part.batches[:count])), *part.batches[count:]]
+            prior_rows = self._prior.rows(part.rows) if self._prior else None
+            placed.append(_Placed(part._replace(batches=batches), count, prior_rows))
+        return placed
 
     def _run(
-        self, part: _Part, tables: Sequence[Callable[[], Array]], powers: Floats, stage: str | None
-    ) -> Floats:
-        """The part's share [bins, members]. Threads take some blocks each, or else some batches."""
-        backend, limits, kernel = (
-            self._backend,
-            self._backend.limits,
-            self._backend.jit(part.kernel),
-        )
-
-        def upload(block: int) -> tuple[Array, Array]:
-            own = padded_columns(powers, block * self._width, self._width)
-            return tables[block](), self._device.upload(digest(own), own, split_members=True)
-
-        def run(inputs: list[tuple[Array, Array]], batches: range) -> Floats:
-            totals = [self._zeros(self._n_bins)] * len(inputs)
-            for i in batches:
-                batch = [self._device.upload(id(each), each) for each in part.batches[i]]
-                totals = [
-                    kernel(total, *own, *batch) for total, own in zip(totals, inputs, strict=True)
-                ]
-            return np.hstack(backend.get(tuple(totals)))
-
-        blocks, batches = range(len(tables)), range(len(part.batches))
-        fitting = limits.memory // (4 * limits.threads * 8 * self._width * len(part.rows))
-        step = max(1, min(_BLOCKS_IN_A_TASK, fitting, len(blocks) // (4 * limits.threads)))
-        if len(blocks) > limits.threads:
-            tasks = [blocks[start : start + step] for start in blocks[::step]]
-            shares = in_threads(
-                stage, lambda task: run(list(map(upload, task)), batches), tasks, limits.threads
-            )
-            return np.hstack(shares)[:, : powers.shape[1]]
-        inputs = in_threads(None, upload, blocks, limits.threads)
-        lanes = [batches[start :: limits.threads] for start in batches[: limits.threads]]
-        return np.sum(in_threads(stage, partial(run, inputs), lanes, limits.threads), axis=0)[
-            :, : powers.shape[1]
+        self, plan: list[_Placed], blocks: list[list[Block]], powers: Floats, stage: str | None
+    ) -> list[Floats]:
+        """Each part's share [bins, members], given its `blocks` of those members."""
+        width, threads, count = self._limits.members, self._limits.threads, powers.shape[1]
+        starts = range(0, count, width)
+        lanes = -(-threads // len(starts))  # with few blocks, threads share a block's batches
+        # Consecutive tasks are of different parts, whose kernels then compile side by side.
+        tasks = [
+            _Task(placed, batches, own[i], slice(start, start + width))
+            for i, start in enumerate(starts)
+            for lane in range(lanes)
+            for placed, own in zip(plan, blocks, strict=True)
+            if (batches := range(lane, len(placed.part.batches), lanes))
         ]
+        shares = {placed: np.zeros((self._n_bins, len(starts) * width)) for placed in plan}
+        done = in_threads(stage, partial(self._do, powers), tasks, threads)
+        for task, (bins, sums) in zip(tasks, done, strict=True):
+            shares[task.placed][bins, task.members] += sums
+        return [share[:, :count] for share in shares.values()]
+
+    def _do(self, powers: Floats, task: _Task) -> tuple[Ints, Floats]:
+        """The bins that a task adds to, and what it adds [those bins, width]."""
+        backend, part = self._backend, task.placed.part
+        kernel, table = backend.jit(part.kernel), task.block()
+        own = padded_columns(powers, task.members.start, self._limits.members)
+        couplings = backend.put(own, split_members=True)
+        results: list[Array] = []
+        for i in task.batches:
+            if i < task.placed.n_resident:
+                results.append(kernel(table, couplings, part.batches[i]))
+            else:  # waiting for it keeps the next upload from piling up on the device
+                results.append(backend.get(kernel(table, couplings, backend.put(part.batches[i]))))
+        fetched: Any = backend.get(tuple(results))
+        runs = [each[: len(part.bins[i])] for i, each in zip(task.batches, fetched, strict=True)]
+        bins, index = np.unique(
+            np.concatenate([part.bins[i] for i in task.batches]), return_inverse=True
+        )
+        return bins, sum_rows(index, np.concatenate(runs))

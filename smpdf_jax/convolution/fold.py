@@ -8,11 +8,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, aligned_zeros, pad, round_up
+from smpdf_backends import Limits
+
+from ..base.arrays import Bools, Floats, Ints, aligned_zeros, pad, round_up, sum_rows
 from ..observables.weights import Weights
 from ..pdf.interpolation import Scheme
 from ..pdf.knots import Knots, spline_matrix, spline_weights
-from .kernel import PlaneBatch
+from .kernel import Part, PlaneBatch, convolve_planes, runs_of
 
 _RUN = 24  # x knots in a plane: a bin needs none below its own x, so it skips whole planes
 _TERMS = 64  # in a chunk: enough for a fast product, and each plane's last chunk is part empty
@@ -30,15 +32,7 @@ def foldable(grid: Weights, knots: Knots, scheme: Scheme) -> Bools:
     return within[grid.tiles.right]
 
 
-def _sum_rows(index: Ints, rows: Floats) -> Floats:
-    """Row i of the result is the sum of the `rows` whose `index` is i."""
-    places = index.reshape(-1, 1) * rows.shape[-1] + np.arange(rows.shape[-1])
-    return np.asarray(np.bincount(places.ravel(), rows.ravel()), float).reshape(-1, rows.shape[-1])
-
-
-def _along_x(
-    grid: Weights, couplings: Floats, knots: Knots, **manner: bool
-) -> tuple[Ints, Floats, Floats]:
+def _along_x(grid: Weights, knots: Knots, **manner: bool) -> tuple[Ints, Floats, Floats]:
     """For each bin's scales and node lists: the bin, Q², and weights [flavour, x knot]."""
     vectors, tiles, (nx, _, nf) = grid.vectors, grid.tiles, knots.shape
     scales, scale = np.unique(vectors.q2, return_inverse=True)
@@ -48,9 +42,9 @@ def _along_x(
     lists, scale, bin = np.unravel_index(distinct, shape)
 
     columns = knots.columns(vectors.pids)
-    tile, flavour = np.nonzero((vectors.flavours * (columns >= 0))[tiles.right])
-    factor = vectors.flavours[tiles.right[tile], flavour] * couplings[tile]
-    summed = _sum_rows(place[tile] * nf + columns[flavour], factor[:, None] * tiles.values[tile, 0])
+    tile, flavour = np.nonzero(vectors.flavours[tiles.right])
+    factor = vectors.flavours[tiles.right[tile], flavour]
+    summed = sum_rows(place[tile] * nf + columns[flavour], tiles.values[tile, 0], factor)
     on_nodes = pad(summed, len(distinct) * nf).reshape(len(distinct), nf, -1)
 
     x = vectors.x.clip(knots.x[0], knots.x[-1])
@@ -61,16 +55,14 @@ def _along_x(
     return bin, scales[scale], on_knots
 
 
-def _fold(
-    grid: Weights, couplings: Floats, knots: Knots, scheme: Scheme
-) -> tuple[Ints, Ints, Floats]:
+def _fold(grid: Weights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, Floats]:
     """Terms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
     manner = {"log": scheme.interpolator != "linear", "linear": scheme.interpolator != "logcubic"}
-    bin, q2, on_knots = _along_x(grid, couplings, knots, **manner)
+    bin, q2, on_knots = _along_x(grid, knots, **manner)
     (_, nq, nf), runs = knots.shape, on_knots.shape[2] // _RUN
     q_index, q_weight, _ = spline_weights(knots.q2, q2, **manner)
     terms, term = np.unique(bin[:, None] * nq + q_index, return_inverse=True)
-    weights = _sum_rows(term, q_weight[:, :, None] * on_knots.reshape(len(bin), 1, -1))
+    weights = sum_rows(term.ravel(), on_knots.repeat(4, axis=0), q_weight.ravel())
     weights = weights.reshape(len(terms), nf, runs, _RUN).swapaxes(1, 2)
     term, run = np.nonzero(weights.any(axis=(2, 3)))
     return (
@@ -86,25 +78,16 @@ def _chunks(plane: Ints) -> Iterator[Ints]:
         yield from np.split(terms, range(_TERMS, len(terms), _TERMS))
 
 
-def fold(
-    grids: Sequence[Weights],
-    couplings: Sequence[Floats],
-    knots: Knots,
-    scheme: Scheme,
-    batch_bytes: int,
-) -> tuple[Ints, list[PlaneBatch]]:
-    """The table rows to read, and batches of one shape, for grids that have only foldable tiles.
+def fold(grids: Sequence[Weights], knots: Knots, scheme: Scheme, limits: Limits) -> Part:
+    """The batches for grids that have only foldable tiles, and no alpha_s.
 
-    `couplings` has each tile's power of alpha_s. Bins count through all `grids`.
+    Bins count through all `grids`.
     """
-    starts, (nx, nq, nf) = np.cumsum([0, *(grid.n_bins for grid in grids)]), knots.shape
-    parts = [
-        _fold(grid, own, knots, scheme)
-        for grid, own in zip(grids, couplings, strict=True)
-        if len(own)
-    ]
-    offsets = [start for start, own in zip(starts, couplings, strict=False) if len(own)]
-    bins = np.concatenate([part[0] + start for part, start in zip(parts, offsets, strict=True)])
+    nx, nq, nf = knots.shape
+    starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
+    filled = [i for i, grid in enumerate(grids) if len(grid.tiles.bin)]
+    parts = [_fold(grids[i], knots, scheme) for i in filled]
+    bins = np.concatenate([part[0] + starts[i] for i, part in zip(filled, parts, strict=True)])
     used, plane = np.unique(np.concatenate([part[1] for part in parts]), return_inverse=True)
     weights = np.concatenate([part[2] for part in parts])
     del parts
@@ -113,16 +96,19 @@ def fold(
     x_knot = np.minimum(run * _RUN + np.arange(_RUN), nx - 1)  # the padding has no weight
     rows = (x_knot * nq + q_knot) * nf + np.arange(nf)[:, None]
     chunks, width = list(_chunks(plane)), nf * _RUN
-    count = max(1, -(-len(chunks) * 16 * _TERMS * width // batch_bytes))
-    size, batches = max(1, -(-len(chunks) // count)), []
+    # Its matrix, its plane of knots, and its terms before and while they are added up.
+    chunk_bytes = 8 * (_TERMS * width + (width + 2 * _TERMS) * limits.members)
+    count = -(-len(chunks) * chunk_bytes // limits.batch_bytes)
+    size = -(-len(chunks) // count)
+    matrices, bins_of_terms = [], []
     for start in range(0, len(chunks), size):
         values, first = aligned_zeros(size, _TERMS, width), np.zeros((size, 1), np.int32)
-        bin = np.zeros((size, _TERMS), np.int32)
+        bin = np.full((size, _TERMS), -1)
         for i, chunk in enumerate(chunks[start : start + size]):
             values[i, : len(chunk)], bin[i, : len(chunk)] = weights[chunk], bins[chunk]
             first[i] = width * plane[chunk[0]]
-        order = np.argsort(bin.ravel(), kind="stable").astype(np.int32)
-        batches.append(
-            PlaneBatch(values, first + np.arange(width, dtype=np.int32), order, bin.ravel()[order])
-        )
-    return rows.ravel(), batches
+        matrices.append((values, first + np.arange(width, dtype=np.int32)))
+        bins_of_terms.append(bin.ravel())
+    runs, bins_of_runs = runs_of(bins_of_terms)
+    batches = [PlaneBatch(*each, own) for each, own in zip(matrices, runs, strict=True)]
+    return Part(convolve_planes, rows.ravel(), batches, bins_of_runs)

@@ -1,39 +1,43 @@
-"""The kernels of the convolution. Each call does one batch for one block of members."""
+"""The kernels of the convolution. Each call does one batch for one block of members.
 
-from typing import Annotated, NamedTuple
+They only gather and add, in an order that the plan fixes. So their work is linear in the tiles,
+a GPU gives the same digits in every run, and a bin that is infinite leaves the others alone.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
 
 from smpdf_backends import Array, Backend
 
+from ..base.arrays import Ints, pad
 from ..pdf.interpolation import Stencil, interpolate
 
 NODE_STEP = 4
 """The size of a tile is a multiple of this."""
+_RUN_LENGTH = 16  # terms of one bin that the device adds up; the host adds up these sums
 
 
-class VectorRecipe(NamedTuple):
-    """How a batch's vectors follow from a table of knots: a first term each, then further ones."""
+class FlavourSums(NamedTuple):
+    """Vectors as sums over flavours of x·f."""
 
-    stencil: Stencil
-    point: Array  # [vectors, nodes]
-    factor: Array  # [vectors]
-    more_vector: Array  # [further terms]
-    more_point: Array
-    more_factor: Array
-
-
-class Stack(NamedTuple):
-    """Tiles of one size. They act on so many of a vector's first nodes."""
-
-    values: Array  # [tiles, size or 1, size]
-    left: Array
-    right: Array
+    point: Array  # [vectors, flavours, nodes]: rows of what the stencil gives
+    factor: Array  # [vectors, flavours]
 
 
 class TileBatch(NamedTuple):
-    stacks: tuple[Stack, ...]
-    order: Array  # what sorts the tiles of all stacks by bin
-    coupling: Array  # rows of the table of alpha_s powers
-    bin: Array  # sorted
+    """Tiles of one size, and how to make the vectors that they act on."""
+
+    stencil: Stencil
+    first_flavour: FlavourSums  # of every vector: most have no other
+    mixed: Array  # the vectors that have
+    all_flavours: FlavourSums  # of those
+    values: Array  # [tiles, size or 1, size]
+    left: Array  # [tiles]: a vector
+    right: Array
+    coupling: Array  # [tiles]: rows of the table of alpha_s powers
+    runs: Array  # from `runs_of`
 
 
 class PlaneBatch(NamedTuple):
@@ -41,66 +45,93 @@ class PlaneBatch(NamedTuple):
 
     values: Array  # [chunks, terms, knots in a plane]
     rows: Array  # [chunks, knots in a plane]: where the table has them
-    order: Array  # [chunks × terms]: what sorts the terms by bin
-    bin: Array  # sorted
+    runs: Array  # from `runs_of`
 
 
-def contract_tiles(
-    backend: Backend, g: Annotated[Array, "vectors nodes members"], tiles: TileBatch
-) -> Annotated[Array, "tiles members"]:
-    """Kernel: Σ G_left ⊙ (W G_right) for each tile W."""
+def runs_of(bins_by_batch: list[Ints]) -> tuple[list[Ints], list[Ints]]:
+    """Group each batch's terms into runs that belong to one bin. Terms of bin -1 are left out.
 
-    def contract(values: Array, left: Array, right: Array) -> Array:
-        size = values.shape[-1]
-        product = values @ g[right, :size]
-        if values.shape[-2] == 1:
-            return product[..., 0, :]
-        # Adding the quarters first is vectorised, and shortens the slower sum over rows.
-        shape = *product.shape[:-2], NODE_STEP, -1, product.shape[-1]
-        first, second = g[left, :size].reshape(shape), product.reshape(shape)
-        parts = [first[..., k, :, :] * second[..., k, :, :] for k in range(NODE_STEP)]
-        return sum(parts[1:], parts[0]).sum(axis=-2)
+    Returns the terms [runs, length] of each batch, in one shape and padded with -1, and the bin of
+    each run that is no padding.
+    """
+    all_runs, all_bins = [], []
+    for bins in bins_by_batch:
+        terms = np.flatnonzero(bins >= 0)
+        terms = terms[np.argsort(bins[terms], kind="stable")]
+        sorted_bins = bins[terms]
+        place = (np.arange(len(terms)) - sorted_bins.searchsorted(sorted_bins)) % _RUN_LENGTH
+        run = np.cumsum(place == 0) - 1
+        runs = np.full((run[-1] + 1, _RUN_LENGTH), -1, np.int32)
+        runs[run, place] = terms
+        all_runs.append(runs)
+        all_bins.append(sorted_bins[place == 0])
+    most = max(map(len, all_runs))
+    return [pad(runs, most, -1) for runs in all_runs], all_bins
 
-    sums = [backend.map_rows(contract, *stack) for stack in tiles.stacks]
-    return backend.xp.concatenate(sums)[tiles.order]
+
+def _add_up_runs(
+    backend: Backend, terms: Annotated[Array, "terms members"], runs: Array
+) -> Annotated[Array, "runs members"]:
+    return backend.xp.where(runs[:, :, None] >= 0, terms[runs], 0.0).sum(axis=1)
+
+
+def _add_up_flavours(
+    xf: Annotated[Array, "points members"], sums: FlavourSums
+) -> Annotated[Array, "vectors nodes members"]:
+    total = sums.factor[:, 0, None, None] * xf[sums.point[:, 0]]
+    for k in range(1, sums.factor.shape[1]):
+        total += sums.factor[:, k, None, None] * xf[sums.point[:, k]]
+    return total
 
 
 def convolve_batch(
     backend: Backend,
-    total: Annotated[Array, "bins members"],
     table: Annotated[Array, "knots members"],
     couplings: Annotated[Array, "powers members"],
-    recipe: VectorRecipe,
-    tiles: TileBatch,
-) -> Annotated[Array, "bins members"]:
-    """Kernel: `total` plus the batch's share, from x·f at the knots and the powers of alpha_s."""
-    xf = interpolate(backend, table, recipe.stencil)
-    g = backend.add_rows(
-        recipe.factor[:, None, None] * xf[recipe.point],
-        recipe.more_vector,
-        recipe.more_factor[:, None, None] * xf[recipe.more_point],
-    )
-    shares = contract_tiles(backend, g, tiles) * couplings[tiles.coupling]
-    return backend.add_rows(total, tiles.bin, shares)
+    batch: TileBatch,
+) -> Annotated[Array, "runs members"]:
+    """Kernel: alpha_s^p Σ G_left ⊙ (W G_right), added up over each run of tiles W."""
+    xf = interpolate(backend, table, batch.stencil)
+    g = _add_up_flavours(xf, batch.first_flavour)
+    if len(batch.mixed):
+        g = backend.set_rows(g, batch.mixed, _add_up_flavours(xf, batch.all_flavours))
+
+    def contract(values: Array, left: Array, right: Array) -> Array:
+        product = values @ g[right]
+        if values.shape[-2] == 1:
+            return product[..., 0, :]
+        # Adding the quarters first is vectorised, and shortens the slower sum over rows.
+        shape = *product.shape[:-2], NODE_STEP, -1, product.shape[-1]
+        first, second = g[left].reshape(shape), product.reshape(shape)
+        parts = [first[..., k, :, :] * second[..., k, :, :] for k in range(NODE_STEP)]
+        return sum(parts[1:], parts[0]).sum(axis=-2)
+
+    terms = backend.map_rows(contract, batch.values, batch.left, batch.right)
+    return _add_up_runs(backend, terms * couplings[batch.coupling], batch.runs)
 
 
 def convolve_planes(
     backend: Backend,
-    total: Annotated[Array, "bins members"],
     table: Annotated[Array, "knots members"],
     couplings: Annotated[Array, "powers members"],
-    planes: PlaneBatch,
-) -> Annotated[Array, "bins members"]:
-    """Kernel: `total` plus the batch's share. Interpolation and alpha_s are in its matrices."""
-    terms = backend.map_rows(lambda own, rows: own @ table[rows], planes.values, planes.rows)
-    return backend.add_rows(total, planes.bin, terms.reshape(-1, table.shape[1])[planes.order])
+    batch: PlaneBatch,
+) -> Annotated[Array, "runs members"]:
+    """Kernel: the same for folded bins, whose matrices hold the interpolation and alpha_s."""
+    terms = backend.map_rows(lambda values, rows: values @ table[rows], batch.values, batch.rows)
+    return _add_up_runs(backend, terms.reshape(-1, table.shape[1]), batch.runs)
 
 
-def mix_members(
-    backend: Backend,
-    mixed: Annotated[Array, "knots new"],
-    table: Annotated[Array, "knots members"],
-    weights: Annotated[Array, "members new"],
-) -> Annotated[Array, "knots new"]:
-    """Kernel: eq. `newhessian`, one block of the prior's members at a time."""
-    return mixed + table @ weights
+class Part(NamedTuple):
+    """A share of the convolution: batches of one shape, which one compiled kernel serves."""
+
+    kernel: Callable[..., Array]
+    rows: Any
+    """Those of the table of knots that the batches read."""
+    batches: Sequence[TileBatch | PlaneBatch]
+    bins: Sequence[Ints]
+    """For each batch, the bin of each run."""
+
+    @property
+    def linear(self) -> bool:
+        """Whether its share of the predictions is linear in the members."""
+        return self.kernel is convolve_planes

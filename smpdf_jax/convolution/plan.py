@@ -1,8 +1,7 @@
 """Cut the tiles of many grids into batches of very few shapes, since each costs a compilation."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,181 +11,185 @@ from ..base.arrays import Floats, Ints, aligned_zeros, pad, round_up
 from ..observables.weights import Terms, Tiles, Vectors, Weights, join_vectors
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
-from .kernel import NODE_STEP, Stack, TileBatch, VectorRecipe
+from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, convolve_batch, runs_of
 
-# The padding, times the members, that takes a CPU as long as compiling a further shape does.
-_WORTH_A_FAMILY = 2e8  # in nodes of the vectors' terms
-_WORTH_A_STACK = 5e8  # in weights
-_PIECES = 32  # of a batch: what is dealt is no larger, so that batches come out even
-_BLOCKS_PER_TERM = 3  # of [nodes, members], that the kernel holds for each term of a vector
-
-
-def _split_terms(terms: Terms, count: int, more: int) -> tuple[Any, ...]:
-    first = np.diff(terms.vector, prepend=-1) > 0
-    point, factor = np.zeros((count, terms.point.shape[1]), np.int32), np.zeros(count)
-    point[terms.vector[first]], factor[terms.vector[first]] = (
-        terms.point[first],
-        terms.factor[first],
-    )
-    return (
-        point,
-        factor,
-        pad(terms.vector[~first].astype(np.int32), more, count - 1),
-        pad(terms.point[~first].astype(np.int32), more),
-        pad(terms.factor[~first], more),
-    )
+_WORTH_COMPILING = 4e9  # weights times members: a CPU takes as long for these as for a compilation
+_WEIGHTS_PER_NODE = 16  # making a tile's vectors costs as much as so many weights for each node
+_PIECES = 5  # of a batch: larger pieces share more interpolation, smaller ones fill batches evenly
+_ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and after extrapolation
 
 
-def _padded_sizes(sizes: Ints, amounts: Ints, power: int, worth: float) -> Ints:
-    """What each item is padded to: the largest size, or a smaller one that saves its `worth`.
+class Family(NamedTuple):
+    """The tiles of all grids that have as many hadrons, and are padded to one size."""
 
-    An item costs its amount times a `power` of its size.
-    """
+    grids: Sequence[Weights]
+    hadrons: int
+    size: int
+    tiles: Tiles
+    """Without their weights. Their bins and vectors count through all grids."""
+    vectors: Vectors
+    grid: Ints
+    """The grid that each tile is from."""
+    position: Ints
+    """Each tile's place in its grid."""
+    coupling: Ints
+    """Each tile's row in the table of alpha_s powers."""
+
+
+def _padded_sizes(sizes: Ints, hadrons: int, members: int) -> Ints:
+    """What each tile is padded to: the largest size, or a smaller one that is worth compiling."""
     steps = -(-sizes // NODE_STEP)
-    amount, own = np.bincount(steps, amounts), NODE_STEP * np.arange(steps.max() + 1)
+    count = np.bincount(steps)
+    own = NODE_STEP * np.arange(len(count))
+
+    def cost(padded: Ints) -> Floats:
+        return (padded**hadrons + _WEIGHTS_PER_NODE * padded) @ count * float(members)
+
     padded = np.full(len(own), own[-1])
     while True:
         # Row i: the padded sizes if size i were added.
         options = np.where(own <= own[:, None], np.minimum(padded, own[:, None]), padded)
-        saved = (padded**power - options**power) @ amount
-        if saved.max() <= worth:
+        saved = cost(padded) - cost(options)
+        if saved.max() <= _WORTH_COMPILING:
             return padded[steps]
         padded = options[saved.argmax()]
 
 
-def _deal(
-    tiles: Tiles, vectors: Vectors, tile_bytes: Ints, term_bytes: int, room: int
-) -> list[Ints]:
-    """Tile numbers for each batch, such that all have about as many terms, and tiles of each size.
+def families(grids: Sequence[Weights], couplings: Sequence[Ints], members: int) -> list[Family]:
+    """The tiles of `grids` by shape, for about so many `members`.
 
-    Tiles on the same nodes and scale stay together, so that their vectors are computed once.
+    `couplings` has, for each grid, each tile's row in the table of alpha_s powers.
     """
-    keys = vectors.nodes[tiles.left], vectors.nodes[tiles.right], vectors.q2[tiles.right]
-    order = np.lexsort((tiles.bin, *keys))
-    new = np.append(True, np.diff(np.stack(keys)[:, order]).any(axis=0))
-    before = np.cumsum(tile_bytes[order]) - tile_bytes[order]
-    piece = (before - before[new][np.cumsum(new) - 1]) * _PIECES // room
-    unit = np.empty(len(order), int)
-    unit[order] = np.cumsum(new | (np.diff(piece, prepend=0) != 0)) - 1
-    terms, n_units = np.count_nonzero(vectors.flavours, axis=1), unit.max() + 1
-    user, used = np.divmod(np.unique(unit * len(terms) + [tiles.left, tiles.right]), len(terms))
-    costs = np.column_stack(
-        [np.bincount(unit, tile_bytes * (tiles.size == size)) for size in np.unique(tiles.size)]
-        + [np.bincount(user, terms[used]) * term_bytes]
+    width = round_up(max(grid.vectors.x.shape[1] for grid in grids), NODE_STEP)
+    vectors = join_vectors([grid.vectors for grid in grids], width)
+    source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
+    position = np.arange(len(source)) - source.searchsorted(source)
+    first_vector = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[source]
+    first_bin = np.cumsum([0, *(grid.n_bins for grid in grids)])[source]
+    # The weights are copied only once, into the batches.
+    hollow = [grid.tiles._replace(values=np.empty(len(grid.tiles.bin))) for grid in grids]
+    tiles = Tiles._make(map(np.concatenate, zip(*hollow, strict=True)))
+    tiles = tiles._replace(
+        left=tiles.left + first_vector, right=tiles.right + first_vector, bin=tiles.bin + first_bin
     )
-    count = min(n_units, int(costs.sum() // room) + 1)
-    shares = costs / costs.sum(axis=0).clip(min=1)
-    loads, dealt = np.zeros((count, costs.shape[1])), np.empty(n_units, int)
-    for i in np.argsort(-shares.max(axis=1), kind="stable"):
-        batch = (loads @ shares[i]).argmin()
-        loads[batch] += shares[i]
-        dealt[i] = batch
-    return [np.flatnonzero(dealt[unit] == batch) for batch in np.unique(dealt)]
+    coupling = np.concatenate(couplings)
+    beams = np.array([len(grid.hadrons) for grid in grids])[source]
+    found = []
+    for hadrons in np.unique(beams).tolist():
+        alike = np.flatnonzero(beams == hadrons)
+        sizes = _padded_sizes(tiles.size[alike], hadrons, members)
+        for size in np.unique(sizes).tolist():
+            own = alike[sizes == size]
+            cropped = vectors._replace(x=vectors.x[:, :size])
+            origin = source[own], position[own], coupling[own]
+            found.append(Family(grids, hadrons, size, tiles.take(own), cropped, *origin))
+    return found
 
 
-class Family:
-    """The tiles of some grids, dealt into batches of one shape, each with the vectors that it uses."""
+def _bytes_by_group(family: Family, group: Ints, limits: Limits) -> Floats:
+    """[groups, kinds of array]: what the kernel holds for each group of tiles, were it alone."""
+    tiles, vectors, count = family.tiles, family.vectors, group.max() + 1
+    block = 8 * family.size * limits.members  # one vector, for a block of members
+    tile = 8 * (family.size**family.hadrons + 3 * limits.members)
+    if limits.rows_at_once:
+        tile += 3 * block  # both its vectors, and its product with one
+    pairs = np.unique(group * len(vectors.nodes) + [tiles.left, tiles.right])
+    user, used = np.divmod(pairs, len(vectors.nodes))
+    mixed = np.count_nonzero(vectors.flavours[used], axis=1) > 1
 
-    def __init__(
-        self, grids: list[Weights], starts: Ints, couplings: Ints, members: int, limits: Limits
-    ) -> None:
-        """`starts` is each grid's first bin, and `couplings` each tile's power of alpha_s."""
-        self._grids, self._couplings, self._hadrons = grids, couplings, len(grids[0].hadrons)
-        width = round_up(max(grid.vectors.x.shape[1] for grid in grids), NODE_STEP)
-        vectors = join_vectors([grid.vectors for grid in grids], width)
-        self._source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
-        offset = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[self._source]
-        # Without their weights, which are copied only once, into the stacks.
-        hollow = [grid.tiles._replace(values=np.empty(0)) for grid in grids]
-        tiles = Tiles._make(map(np.concatenate, zip(*hollow, strict=True)))
-        self._tiles = tiles = tiles._replace(
-            left=tiles.left + offset,
-            right=tiles.right + offset,
-            bin=tiles.bin + starts[self._source],
-            size=_padded_sizes(
-                tiles.size, np.full(len(offset), members), self._hadrons, _WORTH_A_STACK
-            ),
-        )
-        tile_bytes = 8 * (tiles.size**self._hadrons + limits.members)
-        term_bytes = 8 * _BLOCKS_PER_TERM * width * limits.members
-        self._dealt = _deal(tiles, vectors, tile_bytes, term_bytes, limits.batch_bytes)
-        self._heights = {
-            size: max((tiles.size[own] == size).sum() for own in self._dealt)
-            for size in np.unique(tiles.size).tolist()
-        }
-        self.vectors = [vectors.take(self._used(own)) for own in self._dealt]
-
-    def _used(self, own: Ints) -> Ints:
-        return np.union1d(self._tiles.left[own], self._tiles.right[own])
-
-    def _weights(self, own: Ints, size: int) -> Floats:
-        values, source = (
-            aligned_zeros(self._heights[size], size ** (self._hadrons - 1), size),
-            self._source[own],
-        )
-        within = own - self._source.searchsorted(source)
-        for number in np.unique(source):
-            rows = np.flatnonzero(source == number)
-            part = self._grids[number].tiles.values[within[rows], :size, :size]
-            values[rows, : part.shape[1], : part.shape[2]] = part
-        return values
-
-    def _batch(self, own: Ints) -> TileBatch:
-        tiles, used = self._tiles, self._used(own)
-        own = own[np.lexsort((tiles.left[own], tiles.right[own]))]  # a vector stays in the cache
-        stacks, slots = [], []
-        for size, height in self._heights.items():
-            sized = own[tiles.size[own] == size]
-            slots.append(pad(sized, height, own[0]))  # another tile's indices, and no weight
-            sides = used.searchsorted([tiles.left[slots[-1]], tiles.right[slots[-1]]])
-            stacks.append(Stack(self._weights(sized, size), *sides.astype(np.int32)))
-        every = np.concatenate(slots)
-        order = np.argsort(tiles.bin[every], kind="stable")
-        index = np.array([order, self._couplings[every[order]], tiles.bin[every[order]]], np.int32)
-        return TileBatch(tuple(stacks), *index)
-
-    @cached_property
-    def batches(self) -> list[TileBatch]:
-        return list(map(self._batch, self._dealt))
-
-    def recipes(self, group: MemberGroup, name: str) -> tuple[Any, list[VectorRecipe]]:
-        """Each batch's recipe for the members of `group`, and the table rows that they read."""
-        terms = [each.terms(group.knots.pids) for each in self.vectors]
-        points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
-        rows, stencils = group.stencils(points, name)
-        count = max(len(each.nodes) for each in self.vectors)
-        more = max(len(each.vector) - len(np.unique(each.vector)) for each in terms) + 1
-        return rows, [
-            VectorRecipe(stencil, *_split_terms(each, count, more))
-            for stencil, each in zip(stencils, terms, strict=True)
+    # x·f is interpolated once for each list of nodes, scale and flavour.
+    scale = np.unique(vectors.q2[used], return_inverse=True)[1]
+    vector, flavour = np.nonzero(vectors.flavours[used])
+    shape = count, len(vectors.x), scale.max() + 1, len(vectors.pids)
+    index = user[vector], vectors.nodes[used][vector], scale[vector], flavour
+    lines = np.unravel_index(np.unique(np.ravel_multi_index(index, shape)), shape)[0]
+    return np.column_stack(
+        [
+            tile * np.bincount(group),
+            _ARRAYS_PER_POINT * block * np.bincount(lines),
+            block * np.bincount(user),
+            2 * block * np.bincount(user, mixed),
         ]
+    )
 
 
-def list_couplings(grids: Sequence[Weights]) -> tuple[Floats, list[Ints]]:
-    """Every distinct (μ_R², power), and for each grid which of them each tile has."""
-    # As one complex number, since sorting rows is slow.
-    pairs = [grid.tiles.mur2 + 1j * grid.tiles.power for grid in grids]
-    distinct = np.unique(np.concatenate([np.zeros(0, complex), *pairs]))
-    return np.stack([distinct.real, distinct.imag], axis=1), [
-        distinct.searchsorted(each) for each in pairs
-    ]
+def _pieces(family: Family, limits: Limits) -> Ints:
+    """For each tile, a number that it shares with its neighbours in nodes and scale."""
+    tiles, vectors = family.tiles, family.vectors
+    lists = vectors.nodes[tiles.left] * len(vectors.x) + vectors.nodes[tiles.right]
+    same_lists = np.unique(lists, return_inverse=True)[1]
+    average = _bytes_by_group(family, same_lists, limits).sum(axis=1) / np.bincount(same_lists)
+    order = np.lexsort((tiles.bin, vectors.q2[tiles.right], same_lists))
+    group = same_lists[order]
+    bytes_before = (np.arange(len(order)) - group.searchsorted(group)) * average[group]
+    cut = bytes_before * _PIECES // limits.batch_bytes
+    piece = np.empty(len(order), int)
+    piece[order] = np.cumsum(np.append(0, (np.diff(group) != 0) | (np.diff(cut) != 0)))
+    return piece
 
 
-def make_plan(
-    grids: Sequence[Weights], couplings: Sequence[Ints], members: int, limits: Limits
-) -> list[Family]:
-    """Batches whose bins count through all `grids`. `couplings` is from `list_couplings`."""
-    starts, families = np.cumsum([0, *(grid.n_bins for grid in grids)]), []
-    widths = np.array([grid.vectors.x.shape[1] for grid in grids])
-    terms = np.array([np.count_nonzero(grid.vectors.flavours) for grid in grids])
-    for hadrons in (2, 1):
-        alike = np.flatnonzero([len(g.hadrons) == hadrons and len(g.tiles.bin) for g in grids])
-        if not len(alike):
-            continue
-        padded = _padded_sizes(widths[alike], terms[alike] * members, 1, _WORTH_A_FAMILY)
-        for width in np.unique(padded):
-            joined = alike[padded == width]
-            rows = np.concatenate([couplings[i] for i in joined])
-            own = [grids[i] for i in joined]
-            families.append(Family(own, starts[joined], rows, members, limits))
-    return families
+def _deal(family: Family, limits: Limits) -> list[Ints]:
+    """The tiles of each batch, such that all batches need about as much of each kind of array."""
+    piece = _pieces(family, limits)
+    costs = _bytes_by_group(family, piece, limits)
+    count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
+    shares = costs / np.sqrt(costs.sum(axis=0))
+    loads, batch_of_piece = np.zeros((count, costs.shape[1])), np.empty(len(costs), int)
+    for i in np.argsort(-shares.max(axis=1), kind="stable"):
+        batch_of_piece[i] = (loads @ shares[i]).argmin()
+        loads[batch_of_piece[i]] += shares[i]
+    # In this order, consecutive tiles find their vector in the cache.
+    order = np.lexsort((family.tiles.left, family.tiles.right, batch_of_piece[piece]))
+    return np.split(order, 1 + np.flatnonzero(np.diff(batch_of_piece[piece][order])))
+
+
+def _weights(family: Family, own: Ints, height: int) -> Floats:
+    size = family.size
+    values = aligned_zeros(height, size ** (family.hadrons - 1), size)
+    for number in np.unique(family.grid[own]):
+        rows = np.flatnonzero(family.grid[own] == number)
+        part = family.grids[number].tiles.values[family.position[own[rows]], :size, :size]
+        values[rows, : part.shape[1], : part.shape[2]] = part
+    return values
+
+
+def _flavour_sums(terms: Terms, chosen: Ints, flavours: int, height: int) -> FlavourSums:
+    """The `chosen` vectors. A padding term repeats its vector's first, with a factor of 0."""
+    first = terms.vector.searchsorted(chosen)[:, None]
+    real = first + np.arange(flavours) < terms.vector.searchsorted(chosen, side="right")[:, None]
+    term = np.where(real, first + np.arange(flavours), first)
+    point, factor = terms.point[term].astype(np.int32), np.where(real, terms.factor[term], 0.0)
+    return FlavourSums(pad(point, height), pad(factor, height))
+
+
+def plan_tiles(family: Family, group: MemberGroup, name: str, limits: Limits) -> Part:
+    """The batches that convolve a family with `group`, of the set `name`, which has its flavours."""
+    tiles, dealt = family.tiles, _deal(family, limits)
+    used = [np.union1d(tiles.left[own], tiles.right[own]) for own in dealt]
+    terms = [family.vectors.take(each).terms() for each in used]
+    points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
+    rows, stencils = group.stencils(points, name)
+    runs, bins = runs_of([tiles.bin[own] for own in dealt])
+
+    # Every array is padded to its height in the batch where it is highest.
+    flavours = [np.bincount(each.vector) for each in terms]
+    most_flavours = max(each.max() for each in flavours)
+    n_mixed = max(np.count_nonzero(each > 1) for each in flavours)
+    spare, height = max(map(len, used)), max(map(len, dealt))
+
+    def batch(i: int) -> TileBatch:
+        own, mixed = dealt[i], np.flatnonzero(flavours[i] > 1)
+        left, right = used[i].searchsorted([tiles.left[own], tiles.right[own]]).astype(np.int32)
+        return TileBatch(
+            stencils[i],
+            first_flavour=_flavour_sums(terms[i], np.arange(len(used[i])), 1, spare + 1),
+            mixed=pad(mixed.astype(np.int32), n_mixed, spare),
+            all_flavours=_flavour_sums(terms[i], mixed, most_flavours, n_mixed),
+            values=_weights(family, own, height),
+            left=pad(left, height),
+            right=pad(right, height),
+            coupling=pad(family.coupling[own].astype(np.int32), height),
+            runs=runs[i],
+        )
+
+    return Part(convolve_batch, rows, [batch(i) for i in range(len(dealt))], bins)

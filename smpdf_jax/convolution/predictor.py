@@ -1,8 +1,7 @@
 """Predictions of a set for observables of any kind, through the cache."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from threading import Event
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from smpdf_backends import Backend
 from ..base import cache as store
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.runtime import meanwhile, reporting_after
+from ..base.runtime import in_threads, meanwhile
 from ..observables.derived import evaluate, scales_of
 from ..observables.expression import Term
 from ..observables.model import Observable, name_marked
@@ -83,7 +82,7 @@ class Predictor:
         return dict(zip(self._grids, np.split(rows, ends), strict=False))
 
     def _convolve(self, pdf: PDFSet, cache: bool, aside: Aside | None) -> dict[str, Term]:
-        """Each grid's members and survey. What reaches beyond the set is named as the work starts."""
+        """Each grid's members and survey. What reaches beyond the set is named before the work."""
         keys = {}
         if cache and self._grids:
             made_from = pdf.fingerprint, self.backend.name, [g.layout for g in pdf.groups]
@@ -99,27 +98,22 @@ class Predictor:
             k: each.weights for k, each in self._grids.items() if k not in found and each.weights
         }
 
-        warned = Event()
+        surveys = in_threads(None, partial(survey, pdf=pdf), list(lacking.values()))
+        found |= {grid: {"survey": own} for grid, own in zip(lacking, surveys, strict=True)}
+        warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
 
-        def look() -> None:
-            try:
-                found.update({grid: {"survey": survey(own, pdf)} for grid, own in lacking.items()})
-                warn_of_reach(
-                    {each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf
-                )
-            finally:
-                warned.set()
-            if aside and lacking:
-                scales = (
-                    scales_of(each, lambda grid: found[grid.fingerprint]["survey"][0])
-                    for each in self.observables
-                )
-                aside(np.concatenate(list(scales)))
+        def work_aside() -> None:
+            def of_grid(grid: Observable) -> Floats:
+                return found[grid.fingerprint]["survey"][0]
 
-        # All grids, in the very shapes that the recheck then needs.
-        convolve = self.convolver.prepare(pdf) if lacking else None
-        with meanwhile(look), reporting_after(warned):
-            members = self._by_grid(convolve("Convolving")) if convolve else {}
+            if aside:
+                aside(np.concatenate([scales_of(each, of_grid) for each in self.observables]))
+
+        members = {}
+        if lacking:
+            with meanwhile(work_aside):
+                # All grids, in the very shapes that the recheck then needs.
+                members = self._by_grid(self.convolver(pdf, "Convolving"))
         for grid in lacking:
             found[grid]["members"] = members[grid]
             if cache:

@@ -26,7 +26,8 @@ def principal_vectors(
 
 def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int) -> Floats:
     """P [directions, `n_eig`], at the scale of `sampling`."""
-    errors, backend = mixer.prior.errors, mixer.backend
+    errors = mixer.prior.errors
     mean = np.full(errors.n_directions, (errors.kind == "replicas") / errors.n_directions**0.5)
-    inputs = Sampler(mixer, sampling).at(np.array([sampling.q])), backend.put(mean)
-    return np.array(backend.get(backend.jit(principal_vectors)(*inputs))[:, :n_eig])
+    backend, samples = Sampler(mixer, sampling).at(np.array([sampling.q]))
+    vectors = backend.jit(principal_vectors)(samples, backend.put(mean))
+    return np.array(backend.get(vectors)[:, :n_eig])

@@ -35,10 +35,9 @@ class Vectors(NamedTuple):
     def take(self, index: Ints) -> "Vectors":
         return Vectors(self.x, self.pids, self.nodes[index], self.q2[index], self.flavours[index])
 
-    def terms(self, present: Sequence[int] | None = None) -> Terms:
-        """The terms in the `present` flavours, sorted by vector, with each point listed once."""
-        wanted = True if present is None else np.isin(self.pids, present)
-        vector, flavour = np.nonzero(self.flavours * wanted)
+    def terms(self) -> Terms:
+        """The terms, sorted by vector, with each point listed once."""
+        vector, flavour = np.nonzero(self.flavours)
         scales, scale = np.unique(self.q2, return_inverse=True)
         shape = len(self.x), len(scales), len(self.pids)
         keys = np.ravel_multi_index((self.nodes[vector], scale[vector], flavour), shape)
@@ -72,6 +71,9 @@ class Tiles(NamedTuple):
     mur2: Floats
     size: Ints  # beyond so many nodes, on either side, it has only zeros
 
+    def take(self, index: Ints | Bools) -> "Tiles":
+        return Tiles._make(field[index] for field in self)
+
 
 @dataclass(frozen=True, eq=False)
 class Weights:
@@ -90,7 +92,7 @@ class Weights:
         """Only these tiles, and the vectors that they use."""
         if tiles.all():
             return self
-        kept = Tiles._make(field[tiles] for field in self.tiles)
+        kept = self.tiles.take(tiles)
         used, (left, right) = np.unique([kept.left, kept.right], return_inverse=True)
         return replace(
             self, vectors=self.vectors.take(used), tiles=kept._replace(left=left, right=right)

@@ -44,11 +44,19 @@ class Mix(NamedTuple):
 
 
 class Step(NamedTuple):
-    """Rows to be replaced by an extrapolation from themselves and a partner."""
+    """Rows to be replaced by an extrapolation from the edge of the knots and a point within.
 
-    row: Array
-    partner: Array
-    t: Array
+    Points that differ only in their distance `t` lie on one line, whose slope is found once.
+    """
+
+    row: Array  # [points]
+    line: Array  # [points]
+    t: Array  # [points]
+    edge: Array  # [lines]: a row
+    inner: Array  # [lines]: a row
+
+
+_NO_STEP = Step(*(np.zeros(0, kind) for kind in (np.int32, np.int32, float, np.int32, np.int32)))
 
 
 class Stencil(NamedTuple):
@@ -67,15 +75,18 @@ def outside(knots: Knots, x: Floats, q2: Floats) -> Bools:
 
 
 def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tuple[Points, Step]:
-    """Move the points `rows` to `ends[0]` on one axis, and append partners at `ends[1]`."""
+    """Move the points `rows` to `ends[0]` on one axis, and append inner ones at `ends[1]`."""
     if not len(rows):
-        return points, Step(rows.astype(np.int32), rows.astype(np.int32), t)
-    x, q2 = np.append(points.x, points.x[rows]), np.append(points.q2, points.q2[rows])
-    column = np.append(points.column, points.column[rows])
-    partner = np.arange(len(points.x), len(x))
-    moved = (x, q2)[axis]
-    moved[rows], moved[partner] = ends
-    return Points(x, q2, column), Step(rows.astype(np.int32), partner.astype(np.int32), t)
+        return points, _NO_STEP
+    across = points.x if axis == 1 else points.q2
+    keys = _distinct(across[rows])[1] * (points.column.max() + 1) + points.column[rows]
+    _, first, line = np.unique(keys, return_index=True, return_inverse=True)
+    edge = rows[first]
+    longer = Points(*(np.append(each, each[edge]) for each in points))
+    inner = np.arange(len(points.x), len(longer.x))
+    longer[axis][rows], longer[axis][inner] = ends
+    rows, line, edge, inner = (each.astype(np.int32) for each in (rows, line, edge, inner))
+    return longer, Step(rows, line, t, edge, inner)
 
 
 def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]:
@@ -145,8 +156,7 @@ def copying_stencil(rows: Ints) -> Stencil:
     """The stencil that takes these rows of a table as they are."""
     first = np.broadcast_to([1.0, 0.0, 0.0, 0.0], (len(rows), 4))
     copy, keep = (Mix(np.tile(index[:, None], 4), first) for index in (rows, np.arange(len(rows))))
-    none = Step(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
-    return Stencil(copy, keep, none, none, none, np.float64(FLOORS[0]))
+    return Stencil(copy, keep, _NO_STEP, _NO_STEP, _NO_STEP, np.float64(FLOORS[0]))
 
 
 def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
@@ -154,26 +164,33 @@ def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
     read = np.concatenate([stencil.along_q.index for stencil in stencils])
     rows, places = renumber(read, read.max(initial=0) + 1)
     ends = np.cumsum([len(stencil.along_q.index) for stencil in stencils])
-    sizes = np.max([[len(part[0]) for part in stencil[:5]] for stencil in stencils], axis=0)
-    spare = int(sizes[1])  # a row of zeros, on which padded steps act
+    n_knots = max(len(stencil.along_q.index) for stencil in stencils)
+    spare = max(len(stencil.along_x.index) for stencil in stencils)  # a row of zeros
 
-    def mix(index: Array, weight: Floats, size: int) -> Mix:
-        return Mix(pad(index.astype(np.int32), size), pad(weight, size))
+    def padded_steps(steps: list[Step]) -> list[Step]:
+        """The padding acts on the spare row."""
+        points, lines = max(len(each.row) for each in steps), max(len(each.edge) for each in steps)
+        return [
+            Step(
+                pad(each.row, points, spare),
+                pad(each.line, points),
+                pad(each.t, points, 1),
+                pad(each.edge, lines, spare),
+                pad(each.inner, lines, spare),
+            )
+            for each in steps
+        ]
 
-    def step(old: Step, size: int) -> Step:
-        return Step(pad(old.row, size, spare), pad(old.partner, size, spare), pad(old.t, size, 1))
-
-    return rows, [
-        Stencil(
-            mix(index, stencil.along_q.weight, sizes[0]),
-            mix(*stencil.along_x, spare + 1),
-            step(stencil.high_q, sizes[2]),
-            step(stencil.low_x, sizes[3]),
-            step(stencil.low_q, sizes[4]),
-            floor=stencil.floor,
-        )
-        for stencil, index in zip(stencils, np.split(places, ends), strict=False)
-    ]
+    high_q = padded_steps([each.high_q for each in stencils])
+    low_x = padded_steps([each.low_x for each in stencils])
+    low_q = padded_steps([each.low_q for each in stencils])
+    shared = []
+    for i, (stencil, index) in enumerate(zip(stencils, np.split(places, ends), strict=False)):
+        along_q = Mix(pad(index, n_knots), pad(stencil.along_q.weight, n_knots))
+        x_index, x_weight = stencil.along_x
+        along_x = Mix(pad(x_index.astype(np.int32), spare + 1), pad(x_weight, spare + 1))
+        shared.append(Stencil(along_q, along_x, high_q[i], low_x[i], low_q[i], stencil.floor))
+    return rows, shared
 
 
 def _mix(table: Array, mix: Mix) -> Array:
@@ -183,21 +200,27 @@ def _mix(table: Array, mix: Mix) -> Array:
     return total
 
 
-def _continue_line(backend: Backend, edge: Array, inner: Array, t: Array) -> Array:
+def _continue_line(backend: Backend, xf: Array, step: Step) -> Array:
     """A straight line in log f where both values exceed 1e-3, else in f."""
-    xp = backend.xp
+    xp, edge, inner = backend.xp, xf[step.edge], xf[step.inner]
     positive = (edge > 1e-3) & (inner > 1e-3)
-    ratio = xp.where(positive, inner, 1.0) / xp.where(positive, edge, 1.0)
-    return xp.where(positive, edge * xp.exp(t * xp.log(ratio)), edge + t * (inner - edge))
+    log_slope = xp.log(xp.where(positive, inner, 1.0) / xp.where(positive, edge, 1.0))
+    slope = xp.where(positive, 0.0, inner - edge)
+    # Stored in an array of its own, or XLA takes the logarithm again for every point.
+    log_slope = backend.set_rows(xp.zeros_like(edge), xp.arange(len(edge)), log_slope)
+    line, t = step.line, step.t[:, None]
+    # On each line, one of the two slopes is 0.
+    return edge[line] * xp.exp(t * log_slope[line]) + t * slope[line]
 
 
-def _continue_below_q(backend: Backend, edge: Array, inner: Array, t: Array) -> Array:
+def _continue_below_q(backend: Backend, xf: Array, step: Step) -> Array:
     """A power of t = Q²/Q²min that goes from the anomalous dimension at t = 1 to 1 at t = 0."""
-    xp = backend.xp
+    xp, edge, inner = backend.xp, xf[step.edge], xf[step.inner]
     sizeable = xp.abs(edge) >= 1e-5
     slope = (inner - edge) / xp.where(sizeable, edge, 1.0) / 0.01
     anomalous = xp.where(sizeable, xp.maximum(slope, -2.5), 1.0)
-    return edge * xp.exp(xp.log(t) * (anomalous * t + 1 - t))
+    line, t = step.line, step.t[:, None]
+    return edge[line] * xp.exp(xp.log(t) * (anomalous[line] * t + 1 - t))
 
 
 def interpolate(
@@ -211,6 +234,5 @@ def interpolate(
         (stencil.low_q, _continue_below_q),
     ):
         if len(step.row):
-            beyond = extend(backend, xf[step.row], xf[step.partner], step.t[:, None])
-            xf = backend.set_rows(xf, step.row, beyond)
+            xf = backend.set_rows(xf, step.row, extend(backend, xf, step))
     return backend.xp.maximum(xf, stencil.floor)

@@ -1,19 +1,21 @@
-"""A set's knot values where the kernels need them: uploaded once, then read and mixed there."""
+"""A set's knot values where the kernels need them. A GPU gets them once, and mixes them itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Annotated, Any
+from functools import cached_property, partial
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Floats, bucket, pad, padded_columns
+from ..base.arrays import Floats, padded_columns
 from ..base.runtime import in_threads
 from .lhagrid.digits import as_written
 from .model import MemberGroup
 
-_WORTH_UPLOADING = 2**24  # bytes: the host serves a smaller table before a kernel has compiled
+Block: TypeAlias = Callable[[], Array]
+"""Gives x·f [some knots, some members] on the device, when it is needed."""
 
 
 def take_knots(
@@ -26,26 +28,29 @@ def take_knots(
     return table[members, rows[:, None]]
 
 
-def mix_knots(
+def mix_members(
     backend: Backend,
     table: Annotated[Array, "members knots"],
-    weights: Annotated[Array, "new members"],
-) -> Annotated[Array, "new knots"]:
-    """Kernel: eq. `newhessian` at every knot, rounded as in a file."""
-    return as_written(weights @ table, backend.xp)
+    rows: Annotated[Array, "some_knots"],
+    weights: Annotated[Array, "members new"],
+) -> Annotated[Array, "some_knots new"]:
+    """Kernel: eq. `newhessian` at some knots."""
+    return table[:, rows].T @ weights
 
 
 @dataclass(frozen=True, eq=False)
 class KnotTable:
-    """The x·f of a group. If it is small, or more than half the memory, the host keeps it."""
+    """The x·f of a group. One that is to be `resident` stays on a GPU, if it fits."""
 
     group: MemberGroup
     backend: Backend
+    resident: bool = True
 
     @property
-    def device_bytes(self) -> int:
-        size, room = self.group.xf.nbytes, self.backend.limits.memory // 2
-        return size if self.group.interpolated_here and _WORTH_UPLOADING <= size <= room else 0
+    def on_device(self) -> bool:
+        """A CPU gains nothing by it: NumPy has gathered and mixed before a kernel has compiled."""
+        fits = 2 * self.group.xf.nbytes <= self.backend.limits.share  # mixing may copy it
+        return self.resident and fits and self.backend.device != "cpu"
 
     @property
     def flat(self) -> Floats:
@@ -53,27 +58,62 @@ class KnotTable:
         return self.group.xf.reshape(len(self.group.xf), -1)
 
     @cached_property
-    def _uploaded(self) -> Array:
+    def uploaded(self) -> Array:
         return self.backend.put(self.flat)
 
-    def take(self, rows: Any, start: int, width: int, split_members: bool = False) -> Array:
-        """[rows, width] on the device, for the members from `start`. Beyond the last is filler."""
-        backend = self.backend
-        if not self.device_bytes:
-            some = self.group.table(rows, slice(start, start + width))
-            return backend.put(padded_columns(some, 0, width), split_members=split_members)
-        members = np.arange(start, start + width, dtype=np.int32).clip(max=len(self.flat) - 1)
-        return backend.jit(take_knots)(
-            self._uploaded,
-            backend.put(rows.astype(np.int32)),
-            backend.put(members[None], split_members=split_members),
-        )
+    def rows(self, rows: Any) -> "KnotRows":
+        """The part that the group's `stencils` read."""
+        return KnotRows(self, rows)
 
     def mix(self, weights: Floats, out: Floats) -> None:
         """Fill `out` [new, knots] with the members Σ_k weights[k, new] · f_k, rounded as in a file."""
-        if not self.device_bytes or out.nbytes > self.device_bytes // 2:
-            np.matmul(weights.T, self.flat, out=out)
-            in_threads(None, lambda member: np.copyto(member, as_written(member)), list(out))
-            return
-        padded = self.backend.put(pad(weights.T, bucket(len(out))))
-        out[:] = self.backend.get(self.backend.jit(mix_knots)(self._uploaded, padded))[: len(out)]
+        np.matmul(weights.T, self.flat, out=out)
+        in_threads(None, lambda member: np.copyto(member, as_written(member)), list(out))
+
+
+@dataclass(frozen=True, eq=False)
+class KnotRows:
+    """Some knots of a table, in blocks of members. A last block is filled up to the full width."""
+
+    table: KnotTable
+    rows: Any
+
+    @cached_property
+    def _rows_on_device(self) -> Array:
+        return self.table.backend.put(self.rows.astype(np.int32))
+
+    @cached_property
+    def _on_host(self) -> Floats:
+        """[members, rows]"""
+        return self.table.flat.take(self.rows, axis=1)
+
+    def _upload(self, columns: Floats, start: int, width: int) -> Array:
+        return self.table.backend.put(padded_columns(columns, start, width), split_members=True)
+
+    def _take(self, start: int, width: int) -> Array:
+        table, backend = self.table, self.table.backend
+        if not table.on_device:
+            return self._upload(table.group.table(self.rows, slice(start, start + width)), 0, width)
+        members = np.arange(start, start + width, dtype=np.int32).clip(max=len(table.flat) - 1)
+        chosen = backend.put(members[None], split_members=True)
+        return backend.jit(take_knots)(table.uploaded, self._rows_on_device, chosen)
+
+    def _mix(self, weights: Floats, start: int, width: int) -> Array:
+        kernel = self.table.backend.jit(mix_members)
+        return kernel(
+            self.table.uploaded, self._rows_on_device, self._upload(weights, start, width)
+        )
+
+    def blocks(self, width: int) -> list[Block]:
+        """The table's own members."""
+        return [
+            partial(self._take, start, width) for start in range(0, len(self.table.flat), width)
+        ]
+
+    def mixtures(self, weights: Floats, width: int) -> list[Block]:
+        """The members Σ_k weights[k, new] · f_k."""
+        starts = range(0, weights.shape[1], width)
+        if self.table.on_device:
+            return [partial(self._mix, weights, start, width) for start in starts]
+        mixed = self._on_host.T @ weights
+        return [partial(self._upload, mixed, start, width) for start in starts]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smpdf_backends import Array, Backend
+from smpdf_backends import Backend
 
-from ..base.arrays import Bools, Floats, bucket, pad
+from ..base.arrays import Bools, Floats
 from ..base.errors import InputError
 from ..base.runtime import get_backend
 from ..base.warning import warn_of
@@ -110,11 +110,6 @@ class Problem:
         return self.prior.errors.deviations(members) / self.sigma[:, None]
 
     @cached_property
-    def padded_unit(self) -> Array:
-        """The same on the device, with rows of zeros after it."""
-        return self.backend.put(pad(self.unit, bucket(len(self.unit))))
-
-    @cached_property
     def off_centre(self) -> Floats:
         """How many standard deviations the central member lies from the replicas' mean."""
         errors, members = self.prior.errors, self._rows([p.members for p in self.predictions])
@@ -126,8 +121,8 @@ class Problem:
         return self._rows([each.scale for each in self.predictions])
 
     @cached_property
-    def samples(self) -> Samples:
-        """X at each row's scale, on the device."""
+    def samples(self) -> tuple[Backend, Samples]:
+        """X at each row's scale, and the backend that holds it."""
         return self.sampler.at(
             np.concatenate([each.scale for each in self.predictions]), self.counted
         )

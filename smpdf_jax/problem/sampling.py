@@ -2,21 +2,22 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats, Ints, bucket, pad
+from ..base.arrays import Bools, Floats, Ints, aligned_zeros, bucket, pad
 from ..base.errors import InputError
+from ..base.runtime import get_backend
 from ..pdf.knots import spline_matrix, spline_weights
 from ..pdf.mixing import Mixer
-from ..pdf.uncertainty import ErrorModel
 
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
 MAX_POINTS = 1000
 _LINEAR_FROM = 0.1
+_COPIES = 4  # of X and of the bins' deviations, that the paper's loop may hold at once
 
 
 @dataclass(frozen=True)
@@ -61,51 +62,18 @@ class Samples(NamedTuple):
     weight: Array
     scale: Array  # [bins]: equal for bins with the same X
 
-    def at(self, bin: Array) -> Array:
+    def interpolate(self, at_knots: Array, bin: Array) -> Array:
+        """From an array [Q knots, ...] to its value at the bin's scale."""
         index, weight = self.index[bin], self.weight[bin]
-        return sum(weight[k] * self.planes[index[k]] for k in range(4))
+        return sum(weight[k] * at_knots[index[k]] for k in range(4))
 
-
-class Differences(NamedTuple):
-    """Deviations are (values[..., plus] − values[..., minus] − centring · their mean) · factor."""
-
-    plus: Array  # [directions]
-    minus: Array
-    centring: Array
-    factor: Array
-
-
-def sampling_planes(
-    backend: Backend,
-    values: Annotated[Array, "Q×flavours×x_knots members"],
-    along_x: Annotated[Array, "x x_knots"],
-    present: Annotated[Array, "flavours"],
-    differences: Differences,
-) -> Annotated[Array, "Q flavours×x directions"]:
-    """Kernel: eq. `Xmat` at each Q knot. A flavour that is not `present` has no deviations."""
-    plus, minus, centring, factor = differences
-
-    def plane(f: Array) -> Array:
-        d = f[..., plus] - f[..., minus]
-        return along_x @ ((d - centring * d.mean(axis=-1, keepdims=True)) * factor)
-
-    planes = backend.map_rows(plane, values.reshape(-1, along_x.shape[1], values.shape[1]))
-    planes = planes.reshape(-1, len(present), len(along_x), len(plus)) * present[:, None, None]
-    return planes.reshape(len(planes), -1, len(plus))
-
-
-def _differences(errors: ErrorModel) -> Differences:
-    core = np.arange(errors.core.start, errors.core.stop)
-    if errors.kind == "hessian":
-        return Differences(core[::2], core[1::2], np.float64(0), np.float64(0.5 / errors.norm))
-    return Differences(
-        core, 0 * core, np.float64(errors.kind == "replicas"), np.float64(1 / errors.norm)
-    )
+    def at(self, bin: Array) -> Array:
+        return self.interpolate(self.planes, bin)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Makes X on the mixer's device.
+    """Makes X, on the mixer's device if it fits there.
 
     The eigenvectors are combinations of knot values, so X is one too: it is not clipped by
     ForcePositive, and a point beyond the knots is sampled at their edge.
@@ -113,7 +81,7 @@ class Sampler:
 
     mixer: Mixer
     sampling: Sampling
-    _made: dict[bytes, Array] = field(default_factory=dict)
+    _made: dict[bytes, tuple[Backend, Array]] = field(default_factory=dict)
 
     def _columns(self) -> Ints:
         knots, flavours = self.mixer.common.knots, self.sampling.flavours
@@ -125,23 +93,36 @@ class Sampler:
             )
         return columns
 
-    def _planes(self, q_knots: Ints) -> Array:
-        mixer, knots, columns = self.mixer, self.mixer.common.knots, self._columns()
-        along_x = spline_matrix(np.array(knots.x), self.sampling.x.clip(knots.x[0], knots.x[-1]))
-        (_, nq, nf), needed = knots.shape, np.flatnonzero(along_x.any(axis=0))
-        rows = (needed * nq + q_knots[:, None, None]) * nf + columns[:, None].clip(min=0)
-        values = mixer.table.take(rows.ravel(), 0, mixer.prior.n_members)
-        inputs = along_x[:, needed], 1.0 * (columns >= 0), _differences(mixer.prior.errors)
-        return mixer.backend.jit(sampling_planes)(values, *mixer.backend.put(inputs))
+    def _planes(self, q_knots: Ints) -> Floats:
+        """Eq. `Xmat` at each Q knot. A flavour that the set lacks has no deviations."""
+        common, columns, errors = self.mixer.common, self._columns(), self.mixer.prior.errors
+        (nx, nq, nf), x_knots = common.knots.shape, np.array(common.knots.x)
+        along_x = spline_matrix(x_knots, self.sampling.x.clip(x_knots[0], x_knots[-1]))
+        planes = aligned_zeros(len(q_knots), len(columns), len(along_x), errors.n_directions)
+        for plane, q_knot in zip(planes, q_knots, strict=True):
+            rows = (np.arange(nx) * nq + q_knot) * nf + columns[:, None].clip(min=0)
+            deviations = errors.deviations(common.table(rows.ravel(), slice(None)))
+            for flavour, at_knots in zip(plane, np.split(deviations, len(columns)), strict=True):
+                np.matmul(along_x, at_knots, out=flavour)
+        planes[:, columns < 0] = 0
+        return planes.reshape(len(q_knots), -1, errors.n_directions)
 
-    def at(self, scales: Floats, chosen: Bools | slice = slice(None)) -> Samples:
-        """X at the `chosen` of `scales`, in GeV. The planes are kept for the same scales."""
+    def at(self, scales: Floats, chosen: Bools | slice = slice(None)) -> tuple[Backend, Samples]:
+        """X at the `chosen` of `scales`, in GeV, and the backend that holds it.
+
+        The planes are kept for the same scales.
+        """
         q2 = self.mixer.common.knots.q2
         scales = np.full(len(scales), self.sampling.q) if self.sampling.q else scales
         q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
         used, index = np.unique(q_index, return_inverse=True)
         if used.tobytes() not in self._made:
-            self._made[used.tobytes()] = self._planes(used)
+            planes, backend = self._planes(used), self.mixer.backend
+            bins_bytes = planes[0, 0].nbytes * bucket(len(scales))
+            if _COPIES * (planes.nbytes + bins_bytes) > backend.limits.share:
+                backend = get_backend("numpy")
+            self._made[used.tobytes()] = backend, backend.put(planes)
+        backend, on_device = self._made[used.tobytes()]
         rows = bucket(len(scales[chosen]))  # as the loop pads them
         by_bin = tuple(pad(each[chosen], rows) for each in (index, q_weight, scales))
-        return Samples(self._made[used.tobytes()], *self.mixer.backend.put(by_bin))
+        return backend, Samples(on_device, *backend.put(by_bin))

@@ -36,6 +36,36 @@ def _mixture(pids: list[int], row: Floats) -> tuple[_Mixture, float]:
     return tuple((pids[i], float(f"{row[i] / scale:.15g}")) for i in used), scale
 
 
+def _eliminate(matrix: Floats) -> list[tuple[Floats, Floats]]:
+    """Gaussian elimination takes out one outer product at a time, and keeps the factors sparse."""
+    matrix, products = matrix.copy(), []
+    noise = 1e-15 * np.abs(matrix).max(initial=0)
+    while matrix.any():
+        i, j = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
+        products.append((matrix[:, j] / matrix[i, j], matrix[i].copy()))
+        matrix -= np.outer(*products[-1])
+        matrix[np.abs(matrix) <= noise] = 0
+    return products
+
+
+def _as_products(matrix: Floats) -> list[tuple[Floats, Floats]]:
+    """Columns and rows whose outer products add up to a luminosity [flavour, flavour].
+
+    The sum over unlike quarks, Σ_{i≠j} qᵢqⱼ, is taken as (Σ q)² − Σ qᵢqᵢ where that takes fewer
+    flavours. Its last terms then share their tiles with the channel of like quarks.
+    """
+    plain, filled = _eliminate(matrix), 1.0 * (matrix != 0)
+    if len(plain) < 3:
+        return plain
+    blocks = np.abs(matrix).max() * (filled @ filled.T @ filled > 0)
+    completed = _eliminate(blocks) + _eliminate(matrix - blocks)
+
+    def flavours(products: list[tuple[Floats, Floats]]) -> int:
+        return np.count_nonzero(products)
+
+    return min(plain, completed, key=flavours)
+
+
 class WeightsBuilder:
     def __init__(self, path: Path, binning: Binning, hadrons: tuple[int, ...]) -> None:
         self._path, self._binning, self._hadrons = path, binning, hadrons
@@ -61,16 +91,11 @@ class WeightsBuilder:
         if not np.isfinite(matrix).all():
             raise self._damaged("a channel's factor is not finite")
 
-        # Gaussian elimination takes out one product at a time, and keeps the factors sparse.
-        products, noise = [], 1e-15 * np.abs(matrix).max(initial=0)
-        while matrix.any():
-            i, j = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
-            column, row = matrix[:, j] / matrix[i, j], matrix[i].copy()
+        products = []
+        for column, row in _as_products(matrix):
             (left, a), (right, b) = _mixture(pids, column), _mixture(pids, row)
             left = left if len(self._hadrons) == 2 else right
             products.append((_number(self._mixtures, left), _number(self._mixtures, right), a * b))
-            matrix -= np.outer(column, row)
-            matrix[np.abs(matrix) <= noise] = 0
         return products
 
     def add(

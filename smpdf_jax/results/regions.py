@@ -37,7 +37,7 @@ def _regions(
     if not steps:
         return
     scales = np.array([each.scale[i] for each, i, _ in steps])
-    samples = Sampler(Mixer(pdf), sampling).at(scales)
+    _, samples = Sampler(Mixer(pdf), sampling).at(scales)
     for step, (prediction, position, vectors) in enumerate(steps):
         x, d = samples.at(step), pdf.errors.deviations(prediction.members[position])
         full = (x * x).sum(axis=1)

@@ -10,6 +10,12 @@ from oracles import lhapdf_predictions
 from smpdf_jax.convolution import plan
 
 EVOLUTION = ([([100, 21], 1.0)], [([203, 108], 0.3), ([200, 115], 0.2)], [([124, 208], 0.1)])
+QUARKS = [q for flavour in range(1, 7) for q in (flavour, -flavour)]
+JETS = (
+    [([a, b], 0.7) for a in QUARKS for b in QUARKS if a * b > 0 and a != b],
+    [([a, b], -1.0) for a in QUARKS for b in QUARKS if a * b < 0 and a != -b],
+    [([a, a], 1.0) for a in QUARKS],
+)
 GRIDS = {
     "hadronic": {},
     "antiproton": {"hadrons": (2212, -2212)},
@@ -18,6 +24,7 @@ GRIDS = {
     "beyond the knots": {"scales": (0.9, 4.5, 2000.0), "nodes": np.geomspace(1e-7, 0.9, 9)},
     "lacking flavours": {"channels": ([([22, 22], 1.0)], [([6, 21], 1.0), ([0, 0], 1.0)])},
     "DIS on a lacking flavour": {"hadrons": (2212,), "channels": ([([22], 1.0)],)},
+    "unlike quarks": {"channels": JETS},
     "empty bins": {"empty": (0, 5)},
     "two scales": {"formula": pineappl.boc.ScaleFuncForm.LinearMean(0, 1)},
 }
@@ -51,8 +58,7 @@ def test_grids_together_equal_grids_alone(tmp_path, toy_set, backend):
 
 @pytest.mark.parametrize("family", [0, np.inf])
 def test_grids_of_many_sizes_in_many_batches(tmp_path, toy_set, backend, family, monkeypatch):
-    monkeypatch.setattr(plan, "_WORTH_A_STACK", 0)
-    monkeypatch.setattr(plan, "_WORTH_A_FAMILY", family)
+    monkeypatch.setattr(plan, "_WORTH_COMPILING", family)
     grids = [
         toys.write_grid(tmp_path / f"g{n}", seed=n, nodes=np.geomspace(1e-4, 0.7, n))
         for n in (3, 13, 12)

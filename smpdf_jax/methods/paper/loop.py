@@ -1,21 +1,25 @@
 """The loop of the paper's section 2.2, as one kernel with fixed shapes.
 
-P is preallocated, and X − (XP)Pᵀ stands in for the shrinking residual matrix R. All deviations
+A call adds up to `_ROOM` vectors P, and X − (XP)Pᵀ stands in for the shrinking residual matrix R. If
+more are needed, these are projected out of X and the bins, and it is called again. All deviations
 are centred, so that the correlation of eq. `corr_mc` is the cosine between two rows.
 """
 
+from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ...base.arrays import Floats, Ints, bucket, pad
+from ...base.arrays import Floats, Ints, aligned_zeros, pad
 from ...base.runtime import brief
 from ...problem.problem import Problem
 from ...problem.sampling import Sampler, Samples
+from ...problem.spectrum import orthonormal
 
-_ROOM = 48  # vectors, at first: most sets fit, so that one compiled shape serves
+_ROOM = 48  # most sets fit, and projecting off so many costs about as much as building X
+_FEW_BINS = 512
 _SMALL_REGION = 64  # rows of X: most regions fit, and gathering them beats masking all 700
 _SPANNED = 1e-10  # the part of a row's variance below which the rest is rounding noise
 _UNCORRELATED = 1e-6  # a ρ this small is rounding noise
@@ -29,6 +33,14 @@ class Basis(NamedTuple):
     count: Array
 
 
+class Residual(NamedTuple):
+    """What the vectors of earlier calls leave."""
+
+    samples: Samples
+    taken: Array  # [Q knots, rows of X]: the variance that they have taken
+    bins: Array  # [bins, directions]: of d/‖d‖, with rows of zeros as padding
+
+
 class _Power(NamedTuple):
     vector: Array
     change: Array  # squared
@@ -37,7 +49,7 @@ class _Power(NamedTuple):
 
 class _Growth(NamedTuple):
     basis: Basis
-    captured: Array  # [bins]: ‖Pᵀu‖²
+    left: Array  # [bins]: the share of each one's variance that P leaves
     variance: Array  # [rows of X]: what P leaves of each, at the scale being served
 
 
@@ -98,75 +110,100 @@ def _next_vector(
 
 def grow_basis(
     backend: Backend,
-    samples: Samples,
-    unit: Annotated[Array, "bins directions"],
-    targets: Annotated[Array, "bins"],
+    residual: Residual,
+    tolerance: Annotated[Array, "bins"],
     threshold: Annotated[Array, "scalar"],
-    basis: Basis,
 ) -> Basis:
     """Kernel: add vectors until each bin's error, eq. `tolerance` taken linearly, is below its
-    target, or there is no room. `unit` is d/‖d‖. Bins are served in order."""
-    xp = backend.xp
-    needed = xp.where(targets < 1, (1 - targets) ** 2, -1.0)  # a target of 1 is padding
-    room = min(basis.vectors.shape)
+    tolerance, or there is no room. Bins are served in order."""
+    xp, (samples, taken, bins) = backend.xp, residual
+    allowed = 1 - (1 - tolerance) ** 2
 
     def serve_one_scale(start: _Growth) -> _Growth:
         """Build X for the first failing bin, and keep it while the next ones have its scale."""
-        first = xp.argmax(start.captured <= needed)
+        first = xp.argmax(start.left >= allowed)
         x = samples.at(first)
-        full = (x * x).sum(axis=1)
+        variance = (x * x).sum(axis=1)
+        full = variance + xp.abs(samples.interpolate(taken, first))
         alike = samples.scale == samples.scale[first]
 
         def add_vector(growth: _Growth) -> _Growth:
             vectors, origin, count = growth.basis
-            bin = xp.argmax(growth.captured <= needed)
-            d = _project(unit[bin], vectors)
+            bin = xp.argmax(growth.left >= allowed)
+            d = _project(bins[bin], vectors)
             rho = correlations(backend, x, growth.variance, full, d)
             p = _project(_next_vector(backend, x, d, rho, threshold, vectors), vectors)
             p = p * xp.where(p @ d < 0, -1.0, 1.0) / xp.sqrt(p @ p)
             grown = Basis(
                 backend.set_rows(vectors, count, p), backend.set_rows(origin, count, bin), count + 1
             )
-            return _Growth(grown, growth.captured + (unit @ p) ** 2, growth.variance - (x @ p) ** 2)
+            return _Growth(grown, growth.left - (bins @ p) ** 2, growth.variance - (x @ p) ** 2)
 
         def served_here(growth: _Growth) -> Array:
-            failing = growth.captured <= needed
-            return (failing & alike)[xp.argmax(failing)] & (growth.basis.count < room)
+            failing = growth.left >= allowed
+            return (failing & alike)[xp.argmax(failing)] & (growth.basis.count < _ROOM)
 
-        left = full - ((x @ start.basis.vectors.T) ** 2).sum(axis=1)
-        return backend.while_loop(served_here, add_vector, start._replace(variance=left))
+        projected = variance - ((x @ start.basis.vectors.T) ** 2).sum(axis=1)
+        return backend.while_loop(served_here, add_vector, start._replace(variance=projected))
 
-    captured = ((unit @ basis.vectors.T) ** 2).sum(axis=1)
+    empty = Basis(xp.zeros((_ROOM, bins.shape[1])), xp.zeros(_ROOM, int), xp.zeros((), int))
     return backend.while_loop(
-        lambda growth: (growth.captured <= needed).any() & (growth.basis.count < room),
+        lambda growth: (growth.left >= allowed).any() & (growth.basis.count < _ROOM),
         serve_one_scale,
-        _Growth(basis, captured, xp.zeros(samples.planes.shape[1])),
+        _Growth(empty, (bins * bins).sum(axis=1), xp.zeros(samples.planes.shape[1])),
     ).basis
+
+
+def project_out(
+    backend: Backend, residual: Residual, vectors: Annotated[Array, "room directions"]
+) -> Residual:
+    """Kernel: what these further vectors leave."""
+    samples, taken, bins = residual
+    along = samples.planes @ vectors.T
+    return Residual(
+        samples._replace(planes=samples.planes - along @ vectors),
+        taken + (along**2).sum(axis=-1),
+        bins - (bins @ vectors.T) @ vectors,
+    )
+
+
+def _whole(backend: Backend, samples: Samples, unit: Floats) -> Residual:
+    """The residual of no vectors."""
+    bins = aligned_zeros(len(samples.scale), unit.shape[1])
+    bins[: len(unit)] = unit
+    return Residual(samples, *backend.put((np.zeros(samples.planes.shape[:2]), bins)))
+
+
+def _compiled_loop(backend: Backend, samples: Samples) -> Callable[..., Basis]:
+    """For few bins, optimising the loop would take longer than running it."""
+    return backend.jit(brief(grow_basis) if len(samples.scale) <= _FEW_BINS else grow_basis)
 
 
 def rehearse(sampler: Sampler, scales: Floats) -> None:
     """Make X and compile the loop for bins at these scales, by giving it nothing to do."""
-    backend, samples = sampler.mixer.backend, sampler.at(scales)
-    rows, directions = bucket(len(scales)), sampler.mixer.prior.errors.n_directions
-    empty = Basis(np.zeros((_ROOM, directions)), np.zeros(_ROOM, np.int64), np.int64(0))
-    inputs = np.zeros((rows, directions)), np.ones(rows), np.float64(1), empty
-    backend.jit(brief(grow_basis))(samples, *backend.put(inputs))
+    backend, samples = sampler.at(scales)
+    residual = _whole(backend, samples, np.zeros((0, samples.planes.shape[2])))
+    settings = backend.put((np.ones(len(samples.scale)), np.float64(1)))
+    _compiled_loop(backend, samples)(residual, *settings)
 
 
 def grow(
-    problem: Problem, vectors: Floats, targets: Floats, threshold: float
+    problem: Problem, fixed: Floats, tolerance: Floats, threshold: float
 ) -> tuple[Floats, Ints]:
-    """New columns for P = `vectors` [directions, k], and the row behind each."""
-    backend, (most, start) = problem.backend, vectors.shape
-    settings = backend.put((pad(targets, len(problem.padded_unit), 1), np.float64(threshold)))
-    basis, room = Basis(vectors.T, np.zeros(start, np.int64), np.int64(start)), _ROOM
-    while True:
-        if basis.count < room:
-            empty = Basis(pad(basis.vectors, room), pad(basis.origin, room), basis.count)
-            data = problem.samples, problem.padded_unit
-            basis = backend.get(
-                backend.jit(brief(grow_basis))(*data, *settings, backend.put(empty))
-            )
-        if basis.count < room or basis.count >= most:
-            return basis.vectors[start : basis.count].T, basis.origin[start : basis.count]
-        room *= 4
+    """New columns for P = `fixed` [directions, k], and the row behind each."""
+    backend, samples = problem.samples
+    settings = backend.put((pad(tolerance, len(samples.scale), 1), np.float64(threshold)))
+    residual = _whole(backend, samples, problem.unit)
+    for start in range(0, fixed.shape[1], _ROOM):
+        some = pad(fixed.T[start : start + _ROOM], _ROOM)
+        residual = backend.jit(project_out)(residual, backend.put(some))
+    vectors, origins = [], []
+    for _ in range(len(fixed) // _ROOM + 1):  # enough to span all directions
+        on_device = _compiled_loop(backend, samples)(residual, *settings)
+        basis = backend.get(on_device)
+        vectors.append(basis.vectors[: basis.count])
+        origins.append(basis.origin[: basis.count])
+        if basis.count < _ROOM:
+            break
+        residual = backend.jit(project_out)(residual, on_device.vectors)
+    return orthonormal(np.concatenate(vectors).T, fixed), np.concatenate(origins)
