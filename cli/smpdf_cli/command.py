@@ -8,7 +8,8 @@ GROUPS = {
     "Observables": "derive derived-only q-min order bins antiproton expr",
     "Input files": "pdf error-type confidence-level ids first-member histogram rows labels values "
     "variable edges weight branch factors luminosity",
-    "Goal": "tolerance method neig precision data-covariance protect protect-tolerance no-recheck central",
+    "Goal": "tolerance method neig precision data-covariance protect protect-tolerance no-recheck "
+    "keep-best central",
     "Sampling": "threshold q flavours x-min x-points",
     "Output": "output name set-index format plot report no-report members force json quiet",
     "Several processes": "distributed coordinator processes rank",

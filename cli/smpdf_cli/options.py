@@ -27,6 +27,12 @@ def default_of(function: Command, parameter: str) -> Any:
     return inspect.signature(function).parameters[parameter].default
 
 
+def given(*parameters: str) -> bool:
+    """Whether the command line sets any of these."""
+    sources = map(click.get_current_context().get_parameter_source, parameters)
+    return click.core.ParameterSource.COMMANDLINE in sources
+
+
 class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]
     """A comma-separated list."""
 
@@ -300,4 +306,9 @@ report = click.option(
 )
 no_recheck = click.option(
     "--no-recheck", is_flag=True, help="Meet the tolerance only under linear error propagation."
+)
+keep_best = click.option(
+    "--keep-best",
+    is_flag=True,
+    help="If the tolerance is not met, write the best set all the same. The exit status stays 1.",
 )

@@ -80,6 +80,8 @@ def write_reduction(
     bounded = result.lower_bound is not None
     if bounded:
         facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
+    if result.failure:
+        facts["error"] = result.failure
     if report:
         named = replace(result, pdf=replace(result.pdf, name=name))
         facts["report"] = named.report(
@@ -99,6 +101,8 @@ def write_reduction(
             console.say(result.bound_in_words)
         if report:
             console.say(f"Report: {facts['report']}")
+        if result.failure:
+            raise Missed("the best set was written, but misses the tolerance.")
         if isinstance(result, sm.JoinedSet) and not result.passed:
             raise Missed("the joined set was written, but misses a tolerance.")
 

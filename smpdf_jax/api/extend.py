@@ -55,6 +55,7 @@ def extend(
     q_min: float | None = None,
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
+    keep_best: bool = False,
 ) -> Reduction:
     """The set with further eigenvectors after its own, for the new observables and the old.
 
@@ -75,7 +76,7 @@ def extend(
     )
     problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):
-        trial = steps.solve(problem, settings)
+        trial = steps.solve(problem, settings, keep_best)
         result = steps.conclude(problem, trial, f"{earlier.pdf.name}_extended")
     sources = (*prior.folders, *earlier.pdf.folders)
     return replace(result, pdf=replace(result.pdf, sources=sources))

@@ -35,19 +35,49 @@ def reduce(
     q_min: float | None = None,
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
+    keep_best: bool = False,
 ) -> Reduction:
     """The Hessian set that reproduces the prior's uncertainty of every bin within `tolerance`.
 
-    `method` is "smpdf", the paper's loop with its correlation `threshold` and the default;
-    "minimal"; or "covariance", which also holds every linear combination of the bins, given the
-    measurement's relative `precision` (1% by default) or its `data_covariance`. With `n_eig`, the
-    minimal method finds the best tolerance for that size instead.
+    Parameters
+    ----------
+    prior
+        A set, or its name or folder.
+    observables
+        Files, or what `load_observable`, `derive` and `from_array` return.
+    tolerance
+        The largest relative change of any bin's uncertainty.
+    threshold
+        The correlation threshold t of the paper's loop.
+    method
+        "smpdf", the paper's loop and the default; "minimal", for the fewest eigenvectors; or
+        "covariance", which also holds every linear combination of the bins.
+    n_eig
+        With the minimal method: find the best tolerance for this size instead.
+    protect, protect_tolerance
+        Further observables, and the looser tolerance that they are held within.
+    recheck
+        If false, tolerances hold only under linear error propagation.
+    central
+        "member0", "mean", or "auto": the mean where member 0 is itself a replica.
+    sampling
+        Where the paper's loop samples the PDFs.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+    q_min
+        Bins below this scale, in GeV, are left out.
+    precision, data_covariance
+        The measurement's relative error in each bin (1% by default), or else its covariance.
+    keep_best
+        If the tolerance is not met, warn and return the best set. Its `passed` is false, and its
+        `failure` says what it reaches.
 
-    Observables to `protect` are held within `protect_tolerance`. Bins below `q_min` GeV are left
-    out. Without `recheck`, tolerances hold only under linear error propagation. `central` is
-    "member0", "mean", or "auto": the mean where member 0 is itself a replica.
-
-    Raises `ToleranceError` if no calibration within the cap meets the tolerance.
+    Raises
+    ------
+    ToleranceError
+        If no set was found that meets the tolerance, unless `keep_best`.
     """
     method, sampling = method or default_method(n_eig), sampling or Sampling()
     precision = steps.choose_precision(precision, data_covariance)
@@ -59,5 +89,5 @@ def reduce(
     )
     problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):
-        trial = steps.solve(problem, settings)
+        trial = steps.solve(problem, settings, keep_best)
         return steps.conclude(problem, trial, f"smpdf_{problem.prior.name}")

@@ -13,9 +13,9 @@ from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import backend_errors, repeatedly, track
 from ..methods.calibration.asking import answer_all
-from ..methods.calibration.attempts import meeting
-from ..methods.calibration.calibrate import Trial
-from ..methods.calibration.stall import stalled
+from ..methods.calibration.attempts import solve_and_calibrate
+from ..methods.calibration.diagnosis import diagnose
+from ..methods.calibration.trial import Trial
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from ..problem.problem import Problem
@@ -30,7 +30,7 @@ from .objects import Scan
 def _point(problem: Problem, trial: Trial) -> ScanPoint:
     place = trial.goal.settings.tolerance, trial.goal.settings.threshold
     if trial.failed:
-        stall = stalled(problem, trial, with_remedy=False)
+        stall = diagnose(problem, trial, with_advice=False)
         return ScanPoint(*place, None, stall.max_error, failure=str(stall))
     error = float(np.abs(trial.errors[trial.goal.free]).max(initial=0))
     return ScanPoint(*place, trial.shifts.shape[1], error, trial.solution.bound)
@@ -80,7 +80,7 @@ def scan(
         prior, observables, protect, protect_tolerance, data_covariance, every[0], cache
     )
     problem, own = steps.pose(inputs, every[0], backend, cache), every[rank::count]
-    solving = answer_all(problem, [meeting(problem, settings) for settings in own])
+    solving = answer_all(problem, [solve_and_calibrate(problem, settings) for settings in own])
     trials = dict(track("Scanning", solving, len(own)))
     points = [_point(problem, trials[position]) for position in sorted(trials)]
     if distributed:

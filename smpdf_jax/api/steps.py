@@ -14,9 +14,9 @@ from ..base.runtime import get_backend
 from ..base.warning import gathered, warn, warn_of
 from ..convolution.predictor import Predictor
 from ..convolution.reach import above
-from ..methods.calibration.attempts import meet
-from ..methods.calibration.calibrate import Trial
-from ..methods.calibration.stall import stalled
+from ..methods.calibration.attempts import best_trial
+from ..methods.calibration.diagnosis import diagnose
+from ..methods.calibration.trial import Trial
 from ..methods.registry import method_of
 from ..observables.model import Observable
 from ..pdf.load import load_pdf
@@ -24,7 +24,14 @@ from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
 from ..problem.goal import Demand, Settings, check_tolerance
 from ..problem.measurement import PRECISION, measure
-from ..problem.problem import OFF_CENTRE, Earlier, Problem, check_prior, uncertain_bins
+from ..problem.problem import (
+    OFF_CENTRE,
+    Earlier,
+    Problem,
+    check_prior,
+    uncertain_bins,
+    warn_of_outliers,
+)
 from ..problem.sampling import Sampler
 from ..readers.covariance import Covariance, CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables, with_distinct_names
@@ -110,6 +117,7 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
         inputs.demands,
         measure(predictions, protected, settings.precision, inputs.covariance, known),
     )
+    warn_of_outliers(predictions, prior)
     if (offset := problem.off_centre.max()) > OFF_CENTRE:
         warn_of(
             "member 0 of {sets} is not the mean of its replicas: predictions differ by up to "
@@ -120,30 +128,45 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
     return problem
 
 
-def solve(problem: Problem, settings: Settings) -> Trial:
-    """Choose the vectors by the settings' method, check their members exactly, and calibrate them."""
-    if (trial := meet(problem, settings)).failed:
-        raise stalled(problem, trial)
+def solve(problem: Problem, settings: Settings, keep_best: bool = False) -> Trial:
+    """Choose the vectors by the settings' method, check their members exactly, and calibrate them.
+
+    A trial that fails is returned only with `keep_best`.
+    """
+    if keep_best and not settings.recheck:
+        warn("--keep-best changes nothing without the recheck: the set is written in any case.")
+    trial = best_trial(problem, settings)
+    if trial.failed and not (keep_best and np.isfinite(trial.worst)):
+        raise diagnose(problem, trial)
     return trial
 
 
-def _description(problem: Problem, size: int, settings: Settings) -> str:
+def _description(problem: Problem, trial: Trial) -> str:
     by_tolerance: dict[float, list[str]] = {}
     for each, demand in zip(problem.predictions, problem.demands, strict=True):
-        by_tolerance.setdefault(demand.tolerance or settings.tolerance, []).append(each.name)
+        tolerance = demand.tolerance or trial.goal.settings.tolerance
+        by_tolerance.setdefault(tolerance, []).append(each.name)
     held = "; ".join(
         f"{', '.join(names)} at a tolerance of {t:g}" for t, names in by_tolerance.items()
     )
+    if trial.failed:
+        held += (
+            f". THE TOLERANCE IS NOT MET: the error is {np.abs(trial.errors).max():.2%} in a bin"
+        )
+        if trial.goal.combined:
+            held += f", and {trial.combination_error:.2%} in a combination of bins"
     return (
         f"SM-PDF set (arXiv:1602.00005) from {problem.prior.name}, for {held}. mem=0 => central; "
-        f"mem=1-{size} => symmetric eigenvectors."
+        f"mem=1-{trial.shifts.shape[1]} => symmetric eigenvectors."
     )
 
 
 def _check_as_written(result: Reduction) -> None:
     linear = [each.name for each in result.observables if not each.exact]
     warn_of("{names}: no grid, so no exact recheck; the error is a linear estimate.", names=linear)
-    if result.passed:
+    if result.failure:
+        warn(result.failure)
+    if result.passed or result.failure:
         return
     worst, bin = result.worst
     if result.settings.recheck:
@@ -160,7 +183,7 @@ def _check_as_written(result: Reduction) -> None:
 def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
     """Make the set with the numbers that its files will hold, and measure its errors afresh."""
     solution, settings = trial.solution, trial.goal.settings
-    description = _description(problem, solution.vectors.shape[1], settings)
+    description = _description(problem, trial)
     pdf = problem.mixer.hessian(name, trial.coefficients, settings.central, description)
     values = problem.predict(trial.coefficients, pdf, whole=True)
     comparisons = tuple(
@@ -192,6 +215,7 @@ def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
         measurement=problem.measurement,
         coefficients=trial.coefficients,
         n_kept=problem.n_fixed,
+        failure=str(diagnose(problem, trial, with_advice=False)) if trial.failed else None,
     )
     _check_as_written(result)
     return result

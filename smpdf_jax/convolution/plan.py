@@ -174,7 +174,7 @@ def plan_tiles(family: Family, group: MemberGroup, name: str, limits: Limits) ->
     # Every array is padded to its height in the batch where it is highest.
     flavours = [np.bincount(each.vector) for each in terms]
     most_flavours = max(each.max() for each in flavours)
-    n_mixed = max(np.count_nonzero(each > 1) for each in flavours)
+    n_mixed = max(int((each > 1).sum()) for each in flavours)
     spare, height = max(map(len, used)), max(map(len, dealt))
 
     def batch(i: int) -> TileBatch:

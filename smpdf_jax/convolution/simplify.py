@@ -12,7 +12,7 @@ from ..observables.weights import Weights
 def with_flavours(grid: Weights, pids: Sequence[int]) -> Weights:
     """The grid for a set in which all other flavours are 0."""
     flavours = grid.vectors.flavours * np.isin(grid.vectors.pids, pids)
-    filled = flavours.any(axis=1)
+    filled = np.count_nonzero(flavours, axis=1) > 0
     grid = replace(grid, vectors=grid.vectors._replace(flavours=flavours))
     return grid.keeping(filled[grid.tiles.left] & filled[grid.tiles.right])
 

@@ -22,11 +22,11 @@ def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     1/(1 + λ) of its variance. Any set with fewer members leaves out a mixture of such axes.
     """
     assert goal.combined is not None
-    variances, axes = problem.combinations.variances, problem.combinations.axes
-    shares, allowed = variances / (1 + variances), 1 - (1 - goal.combined) ** 2
+    shares, axes = problem.combinations.shares, problem.combinations.axes
+    allowed = 1 - (1 - goal.combined) ** 2
     if fixed.size and axes.size:
         lacking = (axes - fixed @ (fixed.T @ axes)) * np.sqrt(shares)
-        shares, axes = spectrum(problem.backend, lacking.T, allowed / 2)
+        shares, axes = spectrum(lacking.T, allowed / 2)
     vectors = np.hstack([fixed, orthonormal(axes[:, shares >= allowed], fixed)])
     bound = vectors.shape[1]
     if (shortfall(problem.unit @ vectors) >= MARGIN * goal.tolerance).any():

@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, Ints
 from ..base.views import Row, Viewable
 from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
 from .model import Observable
 
 NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
+_OUTLYING_SHARE = 0.4  # of a bin's variance, from one replica
+_OUTLYING_SIGMAS = 5  # among few replicas, such a share can be chance
 LEANS = 0.01
 """A bin leans on extrapolation, or on a missing flavour, from this share of its prediction."""
 
@@ -60,6 +62,16 @@ class Prediction(Viewable):
     def sigma(self) -> Floats:
         """The PDF uncertainty at 68.27%, without parameter variations such as +as."""
         return self.errors.sigma(self.members)
+
+    @cached_property
+    def outliers(self) -> tuple[Ints, Floats]:
+        """For each bin, the replica that makes much of its variance and its share; or 0 and 0."""
+        if self.errors.kind != "replicas" or not self.errors.n_core:
+            return np.zeros(len(self.members), int), np.zeros(len(self.members))
+        squares = self.errors.deviations(self.members) ** 2
+        share = squares.max(axis=1) / np.where(self.uncertain, self.sigma**2, np.inf)
+        outlying = share > max(_OUTLYING_SHARE, _OUTLYING_SIGMAS**2 / self.errors.n_core)
+        return np.where(outlying, 1 + squares.argmax(axis=1), 0), np.where(outlying, share, 0.0)
 
     @property
     def uncertain(self) -> Bools:

@@ -82,11 +82,10 @@ def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tu
     keys = _distinct(across[rows])[1] * (points.column.max() + 1) + points.column[rows]
     _, first, line = np.unique(keys, return_index=True, return_inverse=True)
     edge = rows[first]
-    longer = Points(*(np.append(each, each[edge]) for each in points))
+    longer = Points._make(np.append(each, each[edge]) for each in points)
     inner = np.arange(len(points.x), len(longer.x))
     longer[axis][rows], longer[axis][inner] = ends
-    rows, line, edge, inner = (each.astype(np.int32) for each in (rows, line, edge, inner))
-    return longer, Step(rows, line, t, edge, inner)
+    return longer, Step(np.int32(rows), np.int32(line), t, np.int32(edge), np.int32(inner))
 
 
 def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]:

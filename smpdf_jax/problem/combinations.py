@@ -4,15 +4,13 @@ All is in units of the measurement, so that V is the identity, and within the sp
 deviations: no matrix of all bins against all is made.
 """
 
-from typing import Annotated, NamedTuple
+import copy
+from typing import NamedTuple
 
 import numpy as np
 
-from smpdf_backends import Array, Backend
-
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.runtime import get_backend
 from .measurement import Measurement
 from .spectrum import spectrum
 
@@ -20,55 +18,73 @@ _NEGLIGIBLE = 1e-7  # a variance that, left out, changes a ratio by half as much
 _MOST_VARIANCE = 1e12  # beyond this, rounding in the spectrum would show in the ratios
 
 
-class Frame(NamedTuple):
-    """(C′ + V) over (C + V) is `base + Z Zᵀ`, where Z is `lens` times the reduced deviations."""
+class _Mismatch(NamedTuple):
+    """C′ − C in units of C + V, on the prior's axes and then on what the set has beyond them."""
 
-    lens: Array  # [dimensions, bins]
-    base: Array  # [dimensions, dimensions]
+    matrix: Floats  # [dimensions, dimensions]
+    deviations: Floats  # the set's, in those dimensions: [dimensions, k]
+    beyond: Floats  # [bins, k]: their part outside the prior's axes
 
 
-def ratios(
-    backend: Backend, frame: Frame, deviations: Annotated[Array, "bins columns"]
-) -> tuple[Annotated[Array, "dimensions"], Annotated[Array, "dimensions dimensions"]]:
-    """Kernel: the stationary ratios of total uncertainties, rising, and the combinations that have them."""
-    xp, z = backend.xp, frame.lens @ deviations
-    values, vectors = xp.linalg.eigh(frame.base + z @ z.T)
-    return xp.sqrt(xp.maximum(values, 1e-30)), vectors
+def _ratios(eigenvalues: Floats) -> Floats:
+    return np.sqrt(np.maximum(1 + eigenvalues, 1e-30))
 
 
 class Combinations:
-    """The prior's covariance C = D Dᵀ beside a measurement's."""
+    """The prior's covariance C = D Dᵀ beside a measurement's V.
 
-    def __init__(
-        self, deviations: Floats, measurement: Measurement, backend: Backend | None = None
-    ) -> None:
+    A combination c of the bins has the *ratio* √(cᵀ(C′ + V)c / cᵀ(C + V)c) in a set with C′.
+    """
+
+    def __init__(self, deviations: Floats, measurement: Measurement) -> None:
         self._measurement, whitened = measurement, measurement.whiten(deviations)
         if not (whitened**2).sum() < _MOST_VARIANCE:
             raise InputError(
                 "the measurement is a million times as precise as the PDF uncertainty. Check that its "
                 "covariance is in the units of the predictions, squared."
             )
-        self.variances, self.axes = spectrum(backend or get_backend("numpy"), whitened, _NEGLIGIBLE)
+        self.variances, self.axes = spectrum(whitened, _NEGLIGIBLE)
         self._left = whitened @ self.axes / np.sqrt(self.variances)
 
-    def _whiten(self, columns: Floats) -> Floats:
-        """(C + V)^(−1/2) times columns that are in units of the measurement."""
-        shrink = 1 - (1 + self.variances) ** -0.5
-        return columns - self._left @ (shrink[:, None] * (self._left.T @ columns))
+    @property
+    def shares(self) -> Floats:
+        """For each axis, the PDFs' share of the total variance."""
+        return self.variances / (1 + self.variances)
 
-    def frame(self, deviations: Floats, rank: int | None = None) -> Frame:
-        """For a reduced set with these deviations [bins, k], and the prior's `rank` largest axes."""
-        left, variances = self._left[:, :rank], self.variances[:rank]
-        span = np.linalg.qr(np.hstack([left, self._whiten(self._measurement.whiten(deviations))]))[
-            0
-        ]
-        inside = span.T @ left
-        base = np.eye(len(inside)) - (inside * (variances / (1 + variances))) @ inside.T
-        return Frame(self._measurement.whiten(self._whiten(span), transposed=True).T, base)
+    def above(self, variance: float) -> "Combinations":
+        """A cheaper approximation, without the axes that have less variance."""
+        fewer, rank = copy.copy(self), np.count_nonzero(self.variances > variance)
+        fewer.variances, fewer.axes = self.variances[:rank], self.axes[:, :rank]
+        fewer._left = self._left[:, :rank].copy()
+        return fewer
+
+    def _mismatch(self, deviations: Floats) -> _Mismatch:
+        whitened = self._measurement.whiten(deviations)
+        along = self._left.T @ whitened
+        beyond = whitened - self._left @ along
+        squares, turn = np.linalg.eigh(beyond.T @ beyond)
+        inside = along / np.sqrt(1 + self.variances)[:, None]
+        reduced = np.vstack([inside, (turn * np.sqrt(squares.clip(min=0))).T])
+        prior = np.diag(np.pad(self.shares, (0, len(squares))))
+        return _Mismatch(reduced @ reduced.T - prior, reduced, beyond)
 
     def error(self, deviations: Floats) -> float:
-        """The largest |1 − √(cᵀ(C′ + V)c / cᵀ(C + V)c)| of any combination c."""
+        """The largest |1 − ratio| of any combination, for a set with `deviations` [bins, k]."""
         if not np.isfinite(deviations).all():
             return np.inf
-        found = ratios(get_backend("numpy"), self.frame(deviations), deviations)[0]
-        return float(np.abs(1 - found).max(initial=0))
+        eigenvalues = np.asarray(np.linalg.eigvalsh(self._mismatch(deviations).matrix), float)
+        return float(np.abs(1 - _ratios(eigenvalues)).max(initial=0))
+
+    def extremes(self, deviations: Floats, least: float) -> tuple[Floats, Floats]:
+        """The stationary ratios that lie over `least` from 1, and their combinations [bins, ratios].
+
+        Each combination has cᵀ(C + V)c = 1.
+        """
+        matrix, reduced, beyond = self._mismatch(deviations)
+        values, vectors = np.linalg.eigh(matrix)
+        far = np.abs(1 - _ratios(values)) > least
+        values, vectors = values[far], vectors[:, far]
+        on_axes = vectors[: len(self.variances)] / np.sqrt(1 + self.variances)[:, None]
+        # The rest of each eigenvector follows from its eigenvalue equation.
+        whitened = self._left @ on_axes + beyond @ (reduced.T @ vectors / values)
+        return _ratios(values), self._measurement.whiten(whitened, transposed=True)

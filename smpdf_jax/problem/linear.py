@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from smpdf_backends import Backend
-
 from ..base.arrays import Floats
 from .combinations import Combinations
 
@@ -17,9 +15,6 @@ class Linear(Protocol):
     @property
     def combinations(self) -> Combinations: ...
 
-    @property
-    def backend(self) -> Backend: ...
-
 
 @dataclass(frozen=True, eq=False)
 class Deviations:
@@ -27,4 +22,3 @@ class Deviations:
 
     unit: Floats
     combinations: Combinations
-    backend: Backend

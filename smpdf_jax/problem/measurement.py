@@ -51,6 +51,10 @@ class Measurement:
             else "with the data's covariance"
         )
 
+    @property
+    def variances(self) -> Floats:
+        return self.covariance if self.covariance.ndim == 1 else self.covariance.diagonal()
+
     def only(self, bins: Bools) -> "Measurement":
         """The same, with the other bins not measured."""
         covariance = self.covariance.copy()

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from smpdf_backends import Backend
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
-from ..base.runtime import get_backend
 from ..base.warning import warn_of
 from ..convolution.predictor import Given, Predictor
-from ..observables.model import list_marked
+from ..observables.model import Observable, list_marked
 from ..observables.prediction import Prediction
 from ..pdf.mixing import Mixer
 from ..pdf.model import PDFSet
@@ -23,9 +22,7 @@ from .combinations import Combinations
 from .goal import Demand, Goal, Settings
 from .measurement import Measurement
 from .sampling import Sampler, Samples
-from .spectrum import orthonormal, spectrum
 
-_PROBE = 0.01  # standard deviations: the quadratic term is lost in it, and rounding is not felt
 OFF_CENTRE = 0.25  # standard deviations: 2.5 times the error of the mean of 100 replicas
 
 
@@ -43,6 +40,20 @@ def uncertain_bins(predictions: Sequence[Prediction], pdf: PDFSet) -> Bools:
     idle = list_marked((each.observable, ~each.uncertain) for each in predictions)
     warn_of("{bins}: no PDF uncertainty, so left out.", bins=idle)
     return np.concatenate(masks)
+
+
+def warn_of_outliers(predictions: Sequence[Prediction], pdf: PDFSet) -> None:
+    """One warning, that names the replicas which make much of a bin's variance."""
+    members, shares = np.hstack([each.outliers for each in predictions])
+    worst_first = np.argsort(-shares, kind="stable")
+    warn_of(
+        "{bins}: a single replica of {sets} makes up to {share} of the variance ({replicas}). "
+        "The new set keeps that uncertainty, but as a Gaussian one.",
+        bins=list_marked((each.observable, each.outliers[0]) for each in predictions),
+        sets=[pdf.name],
+        share=[f"{shares.max():.0%}"],
+        replicas=[f"replica {member:.0f}" for member in members[worst_first] if member],
+    )
 
 
 def check_prior(prior: PDFSet) -> None:
@@ -137,10 +148,21 @@ class Problem:
         """One array per observable, from one over all their bins."""
         return np.split(every, np.cumsum([len(each.members) for each in self.predictions])[:-1])
 
+    @cached_property
+    def observable_of_row(self) -> Ints:
+        counts = [len(each.members) for each in self.predictions]
+        return np.repeat(np.arange(len(counts)), counts)[self.counted]
+
+    def marked(self, rows: Bools) -> list[tuple[Observable, Bools]]:
+        """Each observable, and which of its bins are among these rows."""
+        bins = np.zeros(len(self.counted), bool)
+        bins[self.counted] = rows
+        sources = [each.observable for each in self.predictions]
+        return list(zip(sources, self.split(bins), strict=True))
+
     def goal(self, settings: Settings, holds_combinations: bool) -> Goal:
         """The goal for each row, from what is asked of each observable."""
-        counts = [len(each.members) for each in self.predictions]
-        own = np.repeat([each.tolerance or 0.0 for each in self.demands], counts)[self.counted]
+        own = np.array([each.tolerance or 0.0 for each in self.demands])[self.observable_of_row]
         return Goal(
             replace(settings, central=self.central),
             tolerance=np.where(own > 0, own, settings.tolerance),
@@ -162,7 +184,11 @@ class Problem:
 
     @cached_property
     def combinations(self) -> Combinations:
-        return Combinations(self.in_all_bins(self.unit), self.measurement, self.backend)
+        return Combinations(self.in_all_bins(self.unit), self.measurement)
+
+    def combination_error(self, shifts: Floats) -> float:
+        """Of members that cause these `shifts` [rows, k]."""
+        return self.combinations.error(self.in_all_bins(shifts))
 
     def predict(
         self, coefficients: Floats, pdf: PDFSet | None = None, whole: bool = False
@@ -204,24 +230,6 @@ class Problem:
     @cached_property
     def fixed_responses(self) -> Floats:
         return self.responses(self.earlier.coefficients, whole=True)
-
-    @cached_property
-    def _axes(self) -> Floats:
-        return spectrum(get_backend("numpy"), self.unit).axes
-
-    def axes(self, count: int) -> Floats:
-        """At most `count` principal axes of the rows: what moves them most comes first."""
-        return orthonormal(self._axes[:, :count])
-
-    @cached_property
-    def _slopes(self) -> dict[int, Floats]:
-        return {}
-
-    def slope(self, count: int) -> Floats:
-        """The rows' derivatives at the central member along the first `count` axes."""
-        if count not in self._slopes:
-            self._slopes[count] = self.responses(_PROBE * self.axes(count)) / _PROBE
-        return self._slopes[count]
 
 
 def shortfall(responses: Floats) -> Floats:

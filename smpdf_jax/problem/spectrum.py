@@ -1,10 +1,8 @@
 """Principal axes, from one `eigh` of the smaller Gram matrix."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-
-from smpdf_backends import Array, Backend
 
 from ..base.arrays import Floats
 
@@ -14,29 +12,24 @@ _RESOLVED = 1e-13  # of the largest eigenvalue: a Gram matrix holds nothing but 
 class Spectrum(NamedTuple):
     """Of a matrix A = U diag(√values) Vᵀ, the largest first."""
 
-    values: Array  # [rank]
-    axes: Array  # V [columns, rank]
+    values: Floats  # [rank]
+    axes: Floats  # V [columns, rank]
 
 
-def decompose(backend: Backend, rows: Annotated[Array, "rows columns"]) -> Spectrum:
-    """Kernel: the spectrum, each axis pointing the way that the rows do.
+def spectrum(rows: Floats, least: float = 0.0) -> Spectrum:
+    """The part of the spectrum that is above `least` and above rounding.
 
-    A decomposition's own signs differ between machines, and signs change the quadratic response.
+    Each axis points the way that the rows do. A decomposition's own signs differ between machines,
+    and signs change the quadratic response.
     """
-    xp, wide = backend.xp, rows.shape[0] < rows.shape[1]
-    values, vectors = xp.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    values, axes = values[::-1], vectors[:, ::-1]
+    wide = rows.shape[0] < rows.shape[1]
+    values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    kept = np.flatnonzero(values > max(least, _RESOLVED * values[-1]))[::-1]
+    axes = vectors[:, kept]
     if wide:
         axes = rows.T @ axes
-        axes = axes / xp.sqrt(xp.maximum((axes**2).sum(axis=0), 1e-300))
-    return Spectrum(values, axes * xp.where(rows.sum(axis=0) @ axes < 0, -1.0, 1.0))
-
-
-def spectrum(backend: Backend, rows: Floats, least: float = 0.0) -> Spectrum:
-    """The part of the spectrum that is above `least` and above rounding."""
-    values, axes = backend.get(backend.jit(decompose)(backend.put(rows)))
-    rank = (values > max(least, _RESOLVED * values[0])).sum()
-    return Spectrum(np.array(values[:rank]), np.array(axes[:, :rank]))
+        axes /= np.linalg.norm(axes, axis=0)
+    return Spectrum(values[kept], axes * np.where(rows.sum(axis=0) @ axes < 0, -1.0, 1.0))
 
 
 def orthonormal(vectors: Floats, fixed: Floats | None = None) -> Floats:

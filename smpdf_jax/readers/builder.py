@@ -61,7 +61,7 @@ def _as_products(matrix: Floats) -> list[tuple[Floats, Floats]]:
     completed = _eliminate(blocks) + _eliminate(matrix - blocks)
 
     def flavours(products: list[tuple[Floats, Floats]]) -> int:
-        return np.count_nonzero(products)
+        return int(np.count_nonzero(products))
 
     return min(plain, completed, key=flavours)
 

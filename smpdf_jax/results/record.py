@@ -105,6 +105,9 @@ def write_record(reduced: ReducedSet, folder: Path) -> None:
         "prior": asdict(reduced.source),
         "observables": observables,
     }
+    if reduced.failure:
+        facts["failure"] = reduced.failure
+        facts |= {"max_error": reduced.max_error, "combination_error": reduced.combination_error}
     text = json.dumps(facts, indent=1, default=lambda value: value.item())
     (folder / FACTS).write_text(text + "\n")
     np.savez(folder / ARRAYS, **arrays)
@@ -219,6 +222,7 @@ def read_record(pdf: PDFSet) -> ReducedSet:
             else by_precision(listed, settings.precision),
             coefficients=arrays["M"],
             n_kept=facts["n_kept"],
+            failure=facts.get("failure"),
         )
     if (pdf.errors.kind, pdf.errors.n_core) != ("symmhessian", reduced.n_eig):
         raise InputError(

@@ -35,6 +35,12 @@ class ReducedSet(Compared):
     """M, near P: what the members are made from."""
     n_kept: int = field(default=0, kw_only=True)
     """The eigenvectors that it took over from the set that it extends."""
+    failure: str | None = field(default=None, kw_only=True)
+    """Of a set that was kept although it misses its tolerance: what it reaches, and why."""
+
+    @property
+    def passed(self) -> bool:
+        return super().passed and not self.failure
 
     @property
     def calibration(self) -> float:

@@ -23,6 +23,7 @@ from ..session import Named, Session
 @options.n_eig
 @options.protect
 @options.no_recheck
+@options.keep_best
 @options.central
 @options.scale
 @options.report
@@ -67,6 +68,7 @@ def reduce(
 @options.n_eig
 @options.protect
 @options.no_recheck
+@options.keep_best
 @options.report
 @options.with_session
 @options.with_target

@@ -61,7 +61,8 @@ def nuisances(
     Each INPUT is one sample, the signal first: a table, .npy, .npz, HwU, YODA, or a ROOT file with a
     TH1 for each member or with a tree.
     """
-    result = sm.nuisances(list(inputs), backend=session.backend, **settings)
+    backend = session.backend if options.given("backend_name", "device") else None
+    result = sm.nuisances(list(inputs), backend=backend, **settings)
     files, console = result.write(output, kind, force=force), session.console
 
     def show() -> None:

@@ -131,13 +131,15 @@ def nuisances(
     edges: Sequence[float] | None = None,
     weight: str | None = None,
     branch: str | None = None,
-    backend: str | Backend = "jax",
+    backend: str | Backend | None = None,
 ) -> Nuisances:
     """Shared parameters that hold each sample's bins, and every combination of their sum's.
 
     A sample is a file, an array [bin, member] or a `hist` with a member axis; a mapping names them.
     docs/weights.md explains the arguments, which are the flags of `smpdf nuisances`.
     """
+    if backend is not None and get_backend(backend).name != "numpy":
+        warn("the backend and device have no effect: nuisance parameters are found with NumPy.")
     settings, prior = Settings(tolerance), Prior.of(pdf, error_type, confidence_level)
     check_precision(choose_precision(precision, data_covariance))
     patterns = [histograms] if isinstance(histograms, str) else histograms
@@ -160,9 +162,7 @@ def nuisances(
         )
     measurement = _measurement(held[-1, :, 0], sigma[-1], precision, data_covariance)
     combinations = Combinations(deviations[-1], measurement)
-    problem = Deviations(
-        deviations[counted] / sigma[counted, None], combinations, get_backend(backend)
-    )
+    problem = Deviations(deviations[counted] / sigma[counted, None], combinations)
     each_bin = np.full(len(problem.unit), tolerance)
     goal = Goal(settings, each_bin, each_bin > 0, tolerance)
     solution = covariance.solve(problem, goal, np.zeros((errors.n_directions, 0)))

@@ -9,12 +9,14 @@ from ...problem.problem import Problem, shortfall
 from ..protocol import Solution
 from ..registry import method_of
 from .asking import Asking, answer
-from .calibrate import Trial, calibrate, check
+from .calibrate import calibrate
+from .trial import Trial, better, check
 
-_SHARES = 1.0, 0.8, 0.5
+_SHARES = 1.0, 0.8, 0.5, 0.2
 """Of the tolerance, that P is to meet linearly in the attempts with spread vectors."""
 _FINEST = 1e-3  # where a size is given: a smaller error is not worth moving the members for
-_HOPELESS = 2.0  # tolerances: if more vectors leave a calibrated set this far off, they are no cure
+# In tolerances: if a calibrated set is further off, more vectors are no cure.
+_REACH, _COMBINED_REACH = 2.5, 1.2
 
 
 def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
@@ -27,15 +29,11 @@ def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
     size, middles = max(1, new.shape[1]), np.arange(new.shape[1]) + 0.5
     turn = (2 / size) ** 0.5 * np.cos(np.pi * np.outer(middles[::-1], middles) / size)
     origin = np.full(solution.vectors.shape[1], -1)
-    both = (
-        replace(solution, vectors=np.hstack([fixed, sign * new @ turn]), origin=origin)
-        for sign in (1, -1)
-    )
-    trials = (
-        (yield from check(problem, goal, next(both))),
-        (yield from check(problem, goal, next(both))),
-    )
-    return min(trials, key=lambda trial: trial.worst)
+    trials = []
+    for sign in (1, -1):
+        turned = replace(solution, vectors=np.hstack([fixed, sign * new @ turn]), origin=origin)
+        trials.append((yield from check(problem, goal, turned)))
+    return better(*trials)
 
 
 def _with_tolerance(goal: Goal, tolerance: float) -> Goal:
@@ -57,32 +55,37 @@ def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Tri
     return replace(trial, goal=_with_tolerance(goal, reached))
 
 
-def meeting(problem: Problem, settings: Settings) -> Asking[Trial]:
-    """Solve, check exactly, and calibrate if need be. If nothing passes, the best trial."""
+def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:
+    """Choose the vectors, check their members exactly, and calibrate them if need be.
+
+    Returns the first trial that passes, or else the best one.
+    """
     method, fixed = method_of(settings), problem.earlier.vectors
     goal = problem.goal(settings, method.HOLDS_COMBINATIONS)
     first = method.solve(problem, goal, fixed)
     if goal.settings.n_eig is not None:
         return (yield from _at_its_size(problem, goal, first))
-    best = yield from (_spread if goal.combined else check)(problem, goal, first)
+    if goal.combined:
+        best = yield from _spread(problem, goal, first)
+    else:
+        best = yield from check(problem, goal, first)
     if not settings.recheck:
         return best
-    best = yield from calibrate(problem, best)
-    tried = [first.vectors.shape[1]] * bool(goal.combined)
+    best = yield from calibrate(problem, best, may_turn=bool(goal.combined))
+
+    spread_sizes = [first.vectors.shape[1]] if goal.combined else []
+    reach = _COMBINED_REACH if goal.combined else _REACH
     for share in _SHARES:
-        if best.passed or (len(tried) > 1 and best.worst > _HOPELESS):
+        if best.passed or (spread_sizes and best.worst > reach):
             break
-        vectors = (
-            first if share == 1 else method.solve(problem, goal.tightened(share), fixed)
-        ).vectors
-        if vectors.shape[1] not in tried:
-            tried.append(vectors.shape[1])
-            trial = yield from _spread(problem, goal, replace(first, vectors=vectors))
-            trial = yield from calibrate(problem, trial)
-            best = min(best, trial, key=lambda each: each.worst)
+        solution = first if share == 1 else method.solve(problem, goal.tightened(share), fixed)
+        if solution.vectors.shape[1] not in spread_sizes:
+            spread_sizes.append(solution.vectors.shape[1])
+            trial = yield from _spread(problem, goal, replace(first, vectors=solution.vectors))
+            best = better(best, (yield from calibrate(problem, trial, may_turn=True)))
     return best
 
 
-def meet(problem: Problem, settings: Settings) -> Trial:
-    """`meeting`, on its own."""
-    return answer(problem, meeting(problem, settings))
+def best_trial(problem: Problem, settings: Settings) -> Trial:
+    """`solve_and_calibrate`, with no other solver to share its convolutions."""
+    return answer(problem, solve_and_calibrate(problem, settings))

@@ -5,11 +5,7 @@ eigenvalues of Σ wᵢ uᵢuᵢᵀ. If that is less than Σ wᵢ needᵢ, no k o
 Longer vectors could match each uncertainty with fewer, but would keep no more of the prior.
 """
 
-from typing import Annotated, Any, NamedTuple
-
 import numpy as np
-
-from smpdf_backends import Array, Backend
 
 from ...base.arrays import Floats
 from ..protocol import Certificate
@@ -19,38 +15,17 @@ _RATE = 3.0  # with surpluses clipped to ±2, the first step changes a weight at
 _ROUNDING = 1e-10  # a size is ruled out only by more than this
 
 
-class _Descent(NamedTuple):
-    weights: Array
-    best: Array
-    lowest: Array  # the surplus under the best weights
-    step: Array
-
-
-def search_weights(
-    backend: Backend,
-    rows: Annotated[Array, "bins dimensions"],
-    need: Annotated[Array, "bins"],
-    chosen: Annotated[Array, "dimensions"],
-    start: Annotated[Array, "bins"],
-) -> Annotated[Array, "bins"]:
-    """Kernel: mirror descent from `start` to the weights that come closest to ruling out a size.
-
-    `chosen` ends with a 1 for each of the k vectors.
-    """
-    xp = backend.xp
-    scale = 1 - need.min()
-
-    def descend(state: _Descent) -> _Descent:
-        weights, best, lowest, step = state
-        vectors = xp.linalg.eigh((rows.T * weights) @ rows)[1]
-        surplus = (rows @ vectors) ** 2 @ chosen - need
-        better = weights @ surplus < lowest
-        best, lowest = xp.where(better, weights, best), xp.minimum(weights @ surplus, lowest)
-        moved = weights * xp.exp(-_RATE / xp.sqrt(step + 4.0) * xp.clip(surplus / scale, -2, 2))
-        return _Descent(moved / moved.sum(), best, lowest, step + 1)
-
-    first = _Descent(start, start, xp.ones(()), xp.zeros((), int))
-    return backend.while_loop(lambda state: state.step < _STEPS, descend, first).best
+def _search_weights(rows: Floats, need: Floats, size: int, weights: Floats) -> Floats:
+    """Mirror descent from `weights` to those that come closest to ruling out `size` vectors."""
+    scale, best, lowest = 1 - need.min(), weights, 1.0
+    for step in range(_STEPS):
+        leading = np.linalg.eigh((rows.T * weights) @ rows)[1][:, -size:]
+        surplus = ((rows @ leading) ** 2).sum(axis=1) - need
+        if weights @ surplus < lowest:
+            best, lowest = weights, weights @ surplus
+        weights = weights * np.exp(-_RATE / np.sqrt(step + 4) * np.clip(surplus / scale, -2, 2))
+        weights /= weights.sum()
+    return best
 
 
 def least_size(rows: Floats, need: Floats, weights: Floats) -> int:
@@ -60,9 +35,7 @@ def least_size(rows: Floats, need: Floats, weights: Floats) -> int:
     return int((reach < weights @ need - _ROUNDING).sum())
 
 
-def certify(
-    backend: Backend, rows: Floats, basis: Floats, need: Floats
-) -> tuple[Certificate, Floats]:
+def certify(rows: Floats, basis: Floats, need: Floats) -> tuple[Certificate, Floats]:
     """The best certificate found, and the weights that failed to rule out its bound.
 
     The search runs in the columns of `basis`, which nearly span the rows; the proof uses all.
@@ -71,12 +44,11 @@ def certify(
     # Bins that are served already get no weight to start with.
     weights = (need > 0) / (need > 0).sum() if (need > 0).any() else uniform
     proof = Certificate(least_size(rows, need, weights), weights, rows, need)
-    data: tuple[Any, Any] = backend.put((rows @ basis, need))
+    in_basis = rows @ basis
     while 0 < proof.bound < basis.shape[1]:
-        chosen = (np.arange(basis.shape[1])[::-1] < proof.bound).astype(float)
-        start = backend.put((chosen, 0.9 * weights + 0.1 * uniform))
-        weights = np.array(backend.get(backend.jit(search_weights)(*data, *start)))
-        if (bound := least_size(rows, need, weights)) <= proof.bound:
+        weights = _search_weights(in_basis, need, proof.bound, 0.9 * weights + 0.1 * uniform)
+        bound = least_size(rows, need, weights)
+        if bound <= proof.bound:
             break
         proof = Certificate(bound, weights, rows, need)
     return proof, weights

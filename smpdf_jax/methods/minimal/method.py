@@ -6,7 +6,6 @@ import numpy as np
 
 from ...base.arrays import Floats, round_up
 from ...base.errors import InputError
-from ...base.runtime import get_backend
 from ...problem.goal import LEAST_TOLERANCE, MARGIN, Goal
 from ...problem.linear import Linear
 from ...problem.problem import shortfall
@@ -20,8 +19,8 @@ HOLDS_COMBINATIONS = False
 REHEARSE: Rehearsal | None = None
 _LEFT_OUT = 0.01  # of a bin's tolerance: the most that the subspace of the search may cost
 _SPANNED = 1e-12  # a weighted variance below this is what rounding leaves of the fixed vectors
-_COLUMNS = 16  # shapes are padded to a multiple of this, so that most sizes share a kernel
-_RATES = 0.1, 0.02  # radians: of the first descent, and of those that polish it
+_DIMENSIONS = 16  # those of that subspace are rounded up to a multiple of this
+_FIRST_RATE, _POLISH_RATE = 0.1, 0.02  # radians
 _WITHIN_REACH = 1.05  # of the tolerance: polishing gains no more than this
 _POLISHES = 4  # descents at one size
 _FINE = 0.02  # the tolerance that the subspace is chosen for when a size is given in its place
@@ -32,38 +31,30 @@ class _Search:
     """Looks for vectors to follow the `fixed` ones, among the leading axes of what bins lack."""
 
     def __init__(self, problem: Linear, fixed: Floats, tolerance: Floats, least: int = 0) -> None:
-        self._problem, self._fixed = problem, fixed
+        self._fixed = fixed
         self._given = ((problem.unit @ fixed) ** 2).sum(axis=1)
         self._rows = problem.unit - problem.unit @ fixed @ fixed.T
-        axes = spectrum(problem.backend, self._rows / np.sqrt(tolerance)[:, None], _SPANNED).axes
+        axes = spectrum(self._rows / np.sqrt(tolerance)[:, None], _SPANNED).axes
         lost = np.cumsum((self._rows @ axes)[:, ::-1] ** 2, axis=1)[:, ::-1]
         count = max(1, least, (lost > 2 * _LEFT_OUT * tolerance[:, None]).any(axis=0).sum())
-        self._basis = orthonormal(axes[:, : round_up(count, _COLUMNS)], fixed)
+        self._basis = orthonormal(axes[:, : round_up(count, _DIMENSIONS)], fixed)
         self._slope = self._rows @ self._basis
-        self._on_device = problem.backend.put((self._slope, self._given))
         self.most = self._basis.shape[1]
 
     def certify(self, tolerance: Floats) -> tuple[Certificate, Floats]:
         need = (1 - tolerance) ** 2 - self._given
-        return certify(self._problem.backend, self._rows, self._basis, need)
+        return certify(self._rows, self._basis, need)
 
     def start(self, size: int, weights: Floats) -> Floats:
         """The principal axes of the bins under these weights."""
         rows = np.vstack([self._slope * np.sqrt(weights)[:, None], 1e-6 * np.eye(self.most)])
-        return (
-            spectrum(get_backend("numpy"), rows).axes[:, :size]
-            if size
-            else np.zeros((self.most, 0))
-        )
+        return spectrum(rows).axes[:, :size] if size else np.zeros((self.most, 0))
 
     def descend(self, p: Floats, tolerance: Floats, first: bool) -> Floats:
-        backend, size = self._problem.backend, p.shape[1]
-        if not 0 < size < self.most:
+        if not 0 < p.shape[1] < self.most:
             return p
-        padded = np.pad(p, ((0, 0), (0, round_up(size, _COLUMNS) - size)))
-        inputs = backend.put((tolerance, padded, np.float64(_RATES[not first])))
-        p = backend.get(backend.jit(minimise_errors)(*self._on_device, *inputs))[0]
-        return orthonormal(p[:, :size])
+        rate = _FIRST_RATE if first else _POLISH_RATE
+        return orthonormal(minimise_errors(self._slope, self._given, tolerance, p, rate))
 
     def errors(self, p: Floats) -> Floats:
         return shortfall(np.column_stack([np.sqrt(self._given), self._slope @ p]))

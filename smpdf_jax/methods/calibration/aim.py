@@ -1,0 +1,61 @@
+"""How far members are from where calibration wants them, as a smooth function of their shifts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...problem.combinations import Combinations
+from ...problem.goal import Goal
+from ...problem.problem import Problem, shortfall
+
+_NEAR_EDGE = 0.98  # of the tolerance: the aim for a bin that P itself leaves near its edge
+_FAINT = 0.02  # of the tolerance: axes of the prior with less variance are left out
+_WATCHED = 0.8  # of the tolerance: a large problem watches only the rows with a larger error
+_SMALL = 20_000  # shifts, up to which watching them all costs nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The goal of a set with the `vectors` P."""
+
+    problem: Problem
+    goal: Goal
+    vectors: Floats
+
+    @cached_property
+    def _linear_errors(self) -> Floats:
+        return shortfall(self.problem.unit @ self.vectors)
+
+    @cached_property
+    def _combinations(self) -> Combinations:
+        return self.problem.combinations.above(_FAINT * self.goal.settings.tolerance)
+
+    def watched(self, shifts: Floats) -> Ints:
+        """The rows that a step from these `shifts` [rows, k] must take care of."""
+        if self.goal.combined or shifts.size <= _SMALL:
+            return np.arange(len(shifts))
+        return np.flatnonzero(np.abs(shortfall(shifts)) > _WATCHED * self.goal.tolerance)
+
+    def excess(
+        self, shifts: Floats, share: float, rows: Ints | slice = slice(None)
+    ) -> tuple[float, Floats]:
+        """Half the summed squares of the errors beyond a `share` of the tolerance, and its gradient.
+
+        The errors are in units of the tolerance, and are those of the `shifts` of these `rows`.
+        """
+        tolerance = self.goal.tolerance[rows]
+        # No bin is aimed above what P holds of it, lest stretching stand in for missing vectors.
+        below = self._linear_errors[rows].clip(share * tolerance, _NEAR_EDGE * tolerance)
+        ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
+        out = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance
+        value, gradient = out @ out / 2, (out / (tolerance * ratio))[:, None] * shifts
+        if self.goal.combined:
+            problem, reach = self.problem, share * self.goal.combined
+            ratio, of_bins = self._combinations.extremes(problem.in_all_bins(shifts), reach)
+            of_rows = of_bins[problem.counted] * problem.sigma[:, None]
+            out = (ratio - ratio.clip(1 - reach, 1 + reach)) / self.goal.combined
+            value += out @ out / 2
+            gradient += (of_rows * (out / (self.goal.combined * ratio))) @ (of_rows.T @ shifts)
+        return value, gradient

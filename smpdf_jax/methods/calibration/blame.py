@@ -1,0 +1,38 @@
+"""Which bins keep a trial from passing."""
+
+import numpy as np
+
+from ...base.arrays import Bools, Floats
+from ...problem.goal import MARGIN
+from ...problem.problem import Problem
+from .trial import Trial
+
+_MOST_OF_IT = 0.8  # of the blame for failing combinations
+
+
+def fails_in_combinations(trial: Trial) -> bool:
+    """Whether combinations of the bins are out of tolerance. Single bins may then be so as well."""
+    tolerance = trial.goal.combined
+    return tolerance is not None and MARGIN * tolerance <= trial.combination_error < np.inf
+
+
+def blame(problem: Problem, trial: Trial) -> Floats:
+    """For each row: its error in tolerances, or its weight in the combinations that fail."""
+    if not fails_in_combinations(trial):
+        return np.nan_to_num(np.abs(trial.errors) / trial.goal.tolerance, nan=np.inf)
+    assert trial.goal.combined
+    least = MARGIN * trial.goal.combined
+    ratios, combinations = problem.combinations.extremes(problem.in_all_bins(trial.shifts), least)
+    variances = problem.measurement.variances[problem.counted]
+    weights = combinations[problem.counted] ** 2 * np.nan_to_num(variances, posinf=0)[:, None]
+    return (weights / weights.sum(axis=0)) @ (np.abs(1 - ratios) - least) ** 2
+
+
+def culprits(problem: Problem, trial: Trial) -> Bools:
+    """The rows that fail; or if combinations do, those of the observables with most of the blame."""
+    if not fails_in_combinations(trial):
+        return trial.failing
+    totals = np.bincount(problem.observable_of_row, blame(problem, trial))
+    order = np.argsort(-totals, kind="stable")
+    count = 1 + np.cumsum(totals[order]).searchsorted(_MOST_OF_IT * totals.sum())
+    return np.isin(problem.observable_of_row, order[:count])

@@ -1,0 +1,59 @@
+"""A minimiser of smooth functions. Importing SciPy's takes longer than most calibrations do."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.arrays import Floats
+
+_MEMORY = 8  # earlier steps, from which the curvature is estimated
+_HALVINGS = 30  # of a step, before none is taken to help
+_SUFFICIENT = 1e-4  # of the gain that the gradient promises
+_WINDOW = 10  # steps, over which the gain is judged
+
+
+def _direction(gradient: Floats, history: deque[tuple[Floats, Floats, float]]) -> Floats:
+    """Minus the inverse curvature times the gradient, by Nocedal's two loops."""
+    direction, shares = -gradient, []
+    for step, change, product in reversed(history):
+        shares.append(np.vdot(step, direction) / product)
+        direction -= shares[-1] * change
+    _, change, product = history[-1]
+    direction *= product / np.vdot(change, change)
+    for (step, change, product), share in zip(history, reversed(shares), strict=True):
+        direction += (share - np.vdot(change, direction) / product) * step
+    return direction
+
+
+def minimise(
+    cost: Callable[[Floats], tuple[float, Floats]], start: Floats, most_steps: int, gain: float
+) -> Floats:
+    """L-BFGS for a `cost` that is never negative, and returns its value and its gradient.
+
+    It stops when ten steps have gained less than the fraction `gain`.
+    """
+    point, (value, gradient) = start, cost(start)
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+    values = [value]
+    while len(values) <= most_steps and gradient.any():
+        if history:
+            step = _direction(gradient, history)
+        else:  # as far as the tangent takes to reach zero
+            step = -gradient * value / np.vdot(gradient, gradient)
+        for _ in range(_HALVINGS):
+            new_value, new_gradient = cost(point + step)
+            if new_value < value + _SUFFICIENT * np.vdot(gradient, step):
+                break
+            step /= 2
+        else:
+            break
+        change = new_gradient - gradient
+        product = float(np.vdot(step, change))
+        if product > 0:
+            history.append((step, change, product))
+        point, value, gradient = point + step, new_value, new_gradient
+        values.append(value)
+        if len(values) > _WINDOW and value > (1 - gain) * values[-1 - _WINDOW]:
+            break
+    return point

@@ -1,0 +1,86 @@
+"""Models of how the bins respond to a member, along a few axes.
+
+Where nothing is clipped or extrapolated, a member with coordinates m shifts bin i by exactly
+gᵢ·m + mᵀQᵢm. Elsewhere that is an approximation. Both g and Q come from convolving a few members.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...problem.problem import Problem
+from ...problem.spectrum import orthonormal, spectrum
+from .asking import Asking
+from .trial import Trial
+
+_FURTHER_AXES = 16  # beside P's own
+_WORST_ROWS = 256  # that those are chosen for
+_SLOPE_STEP = 0.01  # standard deviations: the quadratic term is lost in it, and rounding not felt
+_CURVATURE_STEP = 0.03  # higher terms, as of extrapolation, would show in a longer one
+_FLAT = 1e-7  # a curvature that is only rounding
+
+
+class Response(NamedTuple):
+    slope: Floats
+    """g [rows, axes]"""
+    curved: Ints
+    """The rows that have a curvature."""
+    curvature: Floats
+    """Q [those rows, axes, axes]"""
+
+    @classmethod
+    def linear(cls, slope: Floats) -> "Response":
+        return cls(slope, np.zeros(0, int), np.zeros((0, slope.shape[1], slope.shape[1])))
+
+    def of_rows(self, rows: Ints) -> "Response":
+        """For just these rows, which are sorted."""
+        kept = np.isin(self.curved, rows)
+        return Response(
+            self.slope[rows], rows.searchsorted(self.curved[kept]), self.curvature[kept]
+        )
+
+    def at(self, members: Floats) -> tuple[Floats, Floats]:
+        """The shifts [rows, k] of `members` [axes, k], and Q m [curved rows, axes, k] for `gradient`."""
+        bent = (self.curvature.reshape(-1, len(members)) @ members).reshape(-1, *members.shape)
+        shifts = self.slope @ members
+        shifts[self.curved] += np.einsum("iak,ak->ik", bent, members)
+        return shifts, bent
+
+    def gradient(self, bent: Floats, in_shifts: Floats) -> Floats:
+        """From a function's gradient in the shifts to its gradient in the members."""
+        return self.slope.T @ in_shifts + 2 * np.einsum("iak,ik->ak", bent, in_shifts[self.curved])
+
+
+def axes_for(problem: Problem, trial: Trial) -> Floats:
+    """[directions, axes]: the new vectors of P, then the directions that they lack most."""
+    vectors = trial.solution.vectors[:, problem.n_fixed :]
+    worst = np.argsort(-np.abs(trial.errors) / trial.goal.tolerance, kind="stable")
+    wanted = problem.unit[worst[:_WORST_ROWS]]
+    if trial.goal.combined:
+        combinations, count = problem.combinations, trial.shifts.shape[1] + _FURTHER_AXES
+        leading = combinations.axes[:, :count] * np.sqrt(combinations.shares[:count])
+        wanted = np.vstack([wanted, leading.T])
+    lacking = spectrum(wanted - wanted @ vectors @ vectors.T, 1e-12).axes
+    return np.hstack([vectors, orthonormal(lacking[:, :_FURTHER_AXES], vectors)])
+
+
+def measure_slope(axes: Floats) -> Asking[Response]:
+    """The derivatives at the central member."""
+    shifts = yield _SLOPE_STEP * axes
+    return Response.linear(shifts / _SLOPE_STEP)
+
+
+def measure_curvature(axes: Floats) -> Asking[Response]:
+    """From a step along each axis in both senses, and one along each pair of axes."""
+    count, step = axes.shape[1], _CURVATURE_STEP
+    first, second = np.triu_indices(count, 1)
+    shifts = yield step * np.hstack([axes, -axes, axes[:, first] + axes[:, second]])
+    up, down, both = np.split(shifts, [count, 2 * count], axis=1)
+    diagonal = (up + down) / (2 * step**2)
+    curved = np.flatnonzero(np.abs(diagonal).max(axis=1) > _FLAT)
+    across = (both[curved] - up[curved][:, first] - up[curved][:, second]) / (2 * step**2)
+    curvature = np.zeros((len(curved), count, count))
+    curvature[:, first, second] = curvature[:, second, first] = across
+    curvature[:, range(count), range(count)] = diagonal[curved]
+    return Response((up - down) / (2 * step), curved, curvature)

@@ -1,0 +1,73 @@
+"""Candidate members, and how they fare in an exact convolution."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...base.arrays import Bools, Floats
+from ...problem.goal import MARGIN, Goal
+from ...problem.problem import Problem, shortfall
+from ..protocol import Solution
+from .asking import Asking
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Members for a solution, and how they fare."""
+
+    solution: Solution
+    goal: Goal
+    coefficients: Floats
+    """M [directions, k]"""
+    shifts: Floats
+    """[rows, k], exact, in units of the prior's uncertainty."""
+    combination_error: float
+    """0 if the goal does not hold combinations."""
+
+    def with_shifts(self, problem: Problem, shifts: Floats) -> "Trial":
+        """As if its members caused these."""
+        combined = problem.combination_error(shifts) if self.goal.combined else 0.0
+        return replace(self, shifts=shifts, combination_error=combined)
+
+    @property
+    def errors(self) -> Floats:
+        return shortfall(self.shifts)
+
+    @property
+    def failing(self) -> Bools:
+        """The rows that are out of tolerance."""
+        return ~(np.abs(self.errors) < MARGIN * self.goal.tolerance)
+
+    @cached_property
+    def worst(self) -> float:
+        """The largest error, in units of its tolerance."""
+        in_bins = np.abs(self.errors) / self.goal.tolerance
+        if not np.isfinite(in_bins).all():
+            return np.inf
+        return max(float(in_bins.max()), self.combination_error / (self.goal.combined or 1))
+
+    @property
+    def passed(self) -> bool:
+        return self.worst < MARGIN
+
+    @property
+    def failed(self) -> bool:
+        """Without the recheck, a set may miss its tolerance."""
+        return not self.passed and (self.goal.settings.recheck or not np.isfinite(self.worst))
+
+
+def better(first: Trial, second: Trial) -> Trial:
+    return second if second.worst < first.worst else first
+
+
+def check(
+    problem: Problem, goal: Goal, solution: Solution, members: Floats | None = None
+) -> Asking[Trial]:
+    """Convolve the `members` that follow those of an earlier set. By default they are P's own."""
+    if members is None:
+        members = solution.vectors[:, problem.n_fixed :]
+    shifts = np.hstack([problem.fixed_responses, (yield members)])
+    combined = problem.combination_error(shifts) if goal.combined else 0.0
+    coefficients = np.hstack([problem.earlier.coefficients, members])
+    return Trial(solution, goal, coefficients, shifts, combined)
