@@ -1,26 +1,60 @@
 """Several processes, as under SLURM, through `jax.distributed`."""
 
+import errno
+import itertools
 import json
 import os
+import socket
+import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from .jax_backend import take_memory_as_needed
 from .protocol import BackendError
 
 
+def _visible_gpus() -> int:
+    if "CUDA_VISIBLE_DEVICES" in os.environ:
+        return len([each for each in os.environ["CUDA_VISIBLE_DEVICES"].split(",") if each.strip()])
+    return len(list(Path("/dev").glob("nvidia[0-9]*")))
+
+
 @contextmanager
-def joined(coordinator: str | None, processes: int | None, rank: int | None) -> Iterator[None]:
-    """For a program's `main`: be one of the processes. What is None comes from the batch system."""
+def own_gpu(job: str) -> Iterator[int | None]:
+    """The first of the visible GPUs that no other process of the `job` on this node has taken.
+
+    It is None if there is none to choose from, or if the user has chosen. A claim is a name in the
+    node's table of local sockets: nothing connects to it, and it goes when its process does.
+    """
+    count = _visible_gpus()
+    if not count or sys.platform != "linux" or "JAX_LOCAL_DEVICE_IDS" in os.environ:
+        yield None
+        return
+    with socket.socket(socket.AF_UNIX) as claim:
+        for turn in itertools.count():
+            try:
+                claim.bind(f"\0smpdf-jax/{zlib.crc32(job.encode())}/{turn}")
+                break
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise
+        yield turn % count
+
+
+def _initialize(
+    coordinator: str | None, processes: int | None, rank: int | None, gpu: int | None
+) -> None:
     loopback = coordinator and coordinator.startswith(("127.", "localhost:", "[::1]:"))
+    bind = coordinator if loopback else None
     try:
-        jax.distributed.initialize(
-            coordinator, processes, rank, coordinator_bind_address=coordinator if loopback else None
-        )
+        jax.distributed.initialize(coordinator, processes, rank, gpu, coordinator_bind_address=bind)
     except (ValueError, RuntimeError) as error:
         raise BackendError(
             f"cannot join the other processes ({str(error).rstrip('.')}). Start them with srun, "
@@ -33,8 +67,21 @@ def joined(coordinator: str | None, processes: int | None, rank: int | None) -> 
     finally:
         os.dup2(output, 1)
         os.close(output)
-    yield
-    jax.distributed.shutdown()
+
+
+@contextmanager
+def joined(coordinator: str | None, processes: int | None, rank: int | None) -> Iterator[None]:
+    """For a program's `main`: be one of the processes, with a GPU of its own.
+
+    `coordinator` is rank 0's HOST:PORT, `processes` their number, and `rank` this one's. What is
+    None comes from the batch system.
+    """
+    take_memory_as_needed()  # a node may have more processes than GPUs
+    step = [os.environ.get(f"SLURM_{key}_ID") for key in ("JOB", "STEP")]
+    with own_gpu(f"{coordinator} {step}") as gpu:
+        _initialize(coordinator, processes, rank, gpu)
+        yield
+        jax.distributed.shutdown()
 
 
 def place() -> tuple[int, int]:

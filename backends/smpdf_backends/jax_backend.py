@@ -13,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from .protocol import Array, BackendError, Limits, T
 
 _GPU_MEMBERS = 256  # for each device: a GPU needs wider products than a CPU to be busy
+_GPU_BATCH_BYTES = 2**30  # for each device: moving so much takes far longer than a call's launches
 _LEVEL = "xla_backend_optimization_level"
 _CPU_OPTIONS = {  # each shortens the compilation, which a cold run feels, and slows no kernel
     "xla_cpu_use_fusion_emitters": False,
@@ -39,10 +40,16 @@ def _local_devices(device: str | None) -> list[Any]:
         ) from error
 
 
+def take_memory_as_needed() -> None:
+    """Keep JAX from taking 75% of every GPU when it starts. Once it has started, it is too late."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
 def _gpu_limits(devices: list[Any], memory: int | None) -> Limits:
     stats = devices[0].memory_stats() or {}
     memory = memory or stats.get("bytes_limit", _GPU_MEMORY_IF_UNKNOWN) // 2
-    return Limits(_GPU_MEMBERS * len(devices), memory // 4, memory, threads=1)
+    batch_bytes = min(memory // 8, _GPU_BATCH_BYTES * len(devices))
+    return Limits(_GPU_MEMBERS * len(devices), batch_bytes, memory, threads=1, rows_at_once=True)
 
 
 def _accepts(options: dict[str, Any], device: Any) -> bool:
@@ -68,6 +75,8 @@ class JaxBackend:
     xp: Any = jnp
 
     def __init__(self, device: str | None = None, memory: int | None = None) -> None:
+        if memory is not None:
+            take_memory_as_needed()
         devices = _local_devices(device)
         self.device: str = devices[0].platform
         if self.device == "cpu":
@@ -116,16 +125,12 @@ class JaxBackend:
 
     def map_rows(self, function: Callable[..., Array], *arrays: Array) -> Array:
         # A CPU is fastest with one row in its cache at a time, a GPU with all rows in one launch.
-        if self.device == "cpu":
-            return jax.lax.map(lambda row: function(*row), arrays)
-        return function(*arrays)
+        if self.limits.rows_at_once:
+            return function(*arrays)
+        return jax.lax.map(lambda row: function(*row), arrays)
 
     def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
-        if self.device == "cpu":
-            return array.at[index].add(rows, indices_are_sorted=True, wrap_negative_indices=False)
-        # A GPU adds to a repeated index in an order that changes from run to run.
-        adding = (jnp.arange(len(array))[:, None] == index).astype(rows.dtype)
-        return array + jnp.tensordot(adding, rows, 1)
+        return array.at[index].add(rows, indices_are_sorted=True, wrap_negative_indices=False)
 
     def set_rows(self, array: Array, index: Array, rows: Array) -> Array:
         return array.at[index].set(rows, wrap_negative_indices=False)

@@ -52,10 +52,7 @@ class NumpyBackend:
 
     def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
         array = array.copy()
-        present, starts = np.unique(index, return_index=True)
-        # Several times faster than add.at or add.reduceat, which walk across the rows.
-        for row, run in zip(present, np.split(rows, starts[1:]), strict=True):
-            array[row] += run.sum(axis=0)
+        np.add.at(array, index, rows)
         return array
 
     def set_rows(self, array: Array, index: Array, rows: Array) -> Array:

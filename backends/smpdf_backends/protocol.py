@@ -85,7 +85,10 @@ class Backend(Protocol):
         """`function(*arrays)`, for a function that also takes one row or a run of rows of each."""
 
     def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
-        """A copy of `array` with each `rows[i]` added to its row `index[i]`. `index` is sorted."""
+        """A copy of `array` with each `rows[i]` added to its row `index[i]`. `index` is sorted.
+
+        It is there for users' kernels. Ours avoid it, as a GPU adds in an order that changes.
+        """
 
     def set_rows(self, array: Array, index: Array, rows: Array) -> Array:
         """A copy of `array` with `array[index]` replaced."""

@@ -85,7 +85,7 @@ _SHARED: dict[str, list[Callable[..., Decorator]]] = {
             "--memory",
             type=click.FloatRange(0.002, 1e6),
             metavar="GB",
-            help="Grids and PDF values kept on the device at once; the rest streams.",
+            help="The most to take on the device; what does not fit streams through.",
         ),
     ],
     "sets": [

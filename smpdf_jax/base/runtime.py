@@ -29,7 +29,7 @@ def get_backend(
 ) -> Backend:
     """The backend of that name on `device` (cpu or gpu; by default the best present).
 
-    `memory` is the number of bytes of grids and PDF values to keep on the device at once.
+    `memory` is the number of bytes that arrays and the kernels' temporaries may take on the device.
     """
     if not isinstance(backend, str):
         return backend

@@ -23,6 +23,7 @@ from .plan import families, plan_tiles
 from .simplify import with_coupling, with_flavours
 
 _FEW_BLOCKS = 4  # a set that fills no more takes half the width, which makes a recheck cheaper
+_MOST_HALVINGS = 4  # of the width: each of several devices must still get as many members
 _MIXED_AT_ONCE = 256  # new members, rounded up to whole blocks: the host holds their knots
 
 
@@ -32,7 +33,10 @@ class _Placed:
 
     part: Part
     n_resident: int
-    prior_rows: KnotRows | None
+    width: int
+    """Members in one call."""
+    prior_rows: KnotRows
+    """Of the prior, or if there is none, of the set that it was planned for."""
     prior_values: Floats | None = None
     """Of a linear part: its share [bins, members] of the prior's predictions, once it is known."""
 
@@ -43,7 +47,7 @@ class _Task(NamedTuple):
     placed: _Placed
     batches: range
     block: Block
-    members: slice
+    first_member: int
 
 
 def _scales_and_powers(grid: Weights) -> NDArray[np.complex128]:
@@ -83,7 +87,7 @@ class Convolver:
         for group in pdf.groups:
             own, table = powers[:, group.members], self._table_of(group)
             plan = self._plan(group, own, pdf.name)
-            blocks = [table.rows(each.part.rows).blocks(self._limits.members) for each in plan]
+            blocks = [table.rows(each.part.rows).blocks(each.width) for each in plan]
             for placed, share in zip(plan, self._run(plan, blocks, own, stage), strict=True):
                 values[:, group.members] += share
                 if placed.part.linear and table is self._prior:
@@ -99,26 +103,24 @@ class Convolver:
         On a GPU they are made on the device, so only the weights are uploaded.
         """
         assert self._prior
-        powers, width = self._powers(couplings), self._limits.members
+        powers = self._powers(couplings)
         plan = self._plan(self._prior.group, powers, name)
         values = np.zeros((self._n_bins, weights.shape[1]))
         for placed in plan:
             if placed.part.linear:
                 values += self._prior_values(placed) @ weights
         plan = [placed for placed in plan if not placed.part.linear]
-        step = round_up(_MIXED_AT_ONCE, width)
+        step = round_up(_MIXED_AT_ONCE, self._limits.members)
         for start in range(0, weights.shape[1], step):
             some = slice(start, start + step)
-            rows = (each.prior_rows for each in plan if each.prior_rows)
-            blocks = [each.mixtures(weights[:, some], width) for each in rows]
+            blocks = [each.prior_rows.mixtures(weights[:, some], each.width) for each in plan]
             values[:, some] += sum(self._run(plan, blocks, powers[:, some], None))
         return values
 
     def _prior_values(self, placed: _Placed) -> Floats:
         if placed.prior_values is None:  # the prior's predictions came from the cache
-            assert self._prior and placed.prior_rows
-            blocks = placed.prior_rows.blocks(self._limits.members)
-            no_powers = np.ones((len(self._pairs), len(self._prior.flat)))
+            blocks = placed.prior_rows.blocks(placed.width)
+            no_powers = np.ones((len(self._pairs), len(placed.prior_rows.table.flat)))
             (placed.prior_values,) = self._run([placed], [blocks], no_powers, None)
         return placed.prior_values
 
@@ -146,7 +148,7 @@ class Convolver:
         key = group.layout, digest(shared)
         if key not in self._plans:
             self._plans.clear()
-            self._plans[key] = self._place(self._parts(group, shared, name))
+            self._plans[key] = self._place(self._parts(group, shared, name), group)
         return self._plans[key]
 
     def _parts(self, group: MemberGroup, shared: Floats | None, name: str) -> list[Part]:
@@ -172,43 +174,50 @@ class Convolver:
                 makers.append(partial(plan_tiles, family, group, name, self._limits))
         return in_threads(None, lambda make: make(), makers)
 
-    def _place(self, parts: list[Part]) -> list[_Placed]:
-        room, placed = self._limits.share, []
+    def _width_for(self, part: Part) -> int:
+        """Fewer members than usual, if their knots would crowd out the kernels' temporaries."""
+        width, room = self._limits.members, self._limits.share // (2 * self._limits.threads)
+        for _ in range(_MOST_HALVINGS):
+            if 8 * len(part.rows) * width > room and width % 2 == 0:
+                width //= 2
+        return width
+
+    def _place(self, parts: list[Part], group: MemberGroup) -> list[_Placed]:
+        room, table, placed = self._limits.share, self._prior or self._table_of(group), []
         for part in parts:
             size = bytes_of(part.batches[0])
             count = min(len(part.batches), room // size)
             room -= count * size
             batches = [*self._backend.put(tuple(part.batches[:count])), *part.batches[count:]]
-            prior_rows = self._prior.rows(part.rows) if self._prior else None
-            placed.append(_Placed(part._replace(batches=batches), count, prior_rows))
+            width, rows = self._width_for(part), table.rows(part.rows)
+            placed.append(_Placed(part._replace(batches=batches), count, width, rows))
         return placed
 
     def _run(
         self, plan: list[_Placed], blocks: list[list[Block]], powers: Floats, stage: str | None
     ) -> list[Floats]:
         """Each part's share [bins, members], given its `blocks` of those members."""
-        width, threads, count = self._limits.members, self._limits.threads, powers.shape[1]
-        starts = range(0, count, width)
-        lanes = -(-threads // len(starts))  # with few blocks, threads share a block's batches
-        # Consecutive tasks are of different parts, whose kernels then compile side by side.
-        tasks = [
-            _Task(placed, batches, own[i], slice(start, start + width))
-            for i, start in enumerate(starts)
-            for lane in range(lanes)
-            for placed, own in zip(plan, blocks, strict=True)
-            if (batches := range(lane, len(placed.part.batches), lanes))
-        ]
-        shares = {placed: np.zeros((self._n_bins, len(starts) * width)) for placed in plan}
+        threads, tasks = self._limits.threads, []
+        for placed, own in zip(plan, blocks, strict=True):
+            batches = range(len(placed.part.batches))
+            lanes = -(-threads // len(own))  # with few blocks, threads share a block's batches
+            for i, block in enumerate(own):
+                for lane in batches[:lanes]:
+                    tasks.append(_Task(placed, batches[lane::lanes], block, i * placed.width))
+        # Consecutive tasks are then of different parts, whose kernels compile side by side.
+        tasks.sort(key=lambda task: (task.first_member, task.batches.start))
+        shares = {placed: np.zeros((self._n_bins, powers.shape[1])) for placed in plan}
         done = in_threads(stage, partial(self._do, powers), tasks, threads)
         for task, (bins, sums) in zip(tasks, done, strict=True):
-            shares[task.placed][bins, task.members] += sums
-        return [share[:, :count] for share in shares.values()]
+            members = shares[task.placed][:, task.first_member :][:, : task.placed.width]
+            members[bins] += sums[:, : members.shape[1]]
+        return list(shares.values())
 
     def _do(self, powers: Floats, task: _Task) -> tuple[Ints, Floats]:
         """The bins that a task adds to, and what it adds [those bins, width]."""
         backend, part = self._backend, task.placed.part
         kernel, table = backend.jit(part.kernel), task.block()
-        own = padded_columns(powers, task.members.start, self._limits.members)
+        own = padded_columns(powers, task.first_member, task.placed.width)
         couplings = backend.put(own, split_members=True)
         results: list[Array] = []
         for i in task.batches:

@@ -13,7 +13,7 @@ from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
 from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, convolve_batch, runs_of
 
-_WORTH_COMPILING = 4e9  # weights times members: a CPU takes as long for these as for a compilation
+_WORTH_COMPILING = 3e9  # weights times members: a CPU takes as long for these as for a compilation
 _WEIGHTS_PER_NODE = 16  # making a tile's vectors costs as much as so many weights for each node
 _PIECES = 5  # of a batch: larger pieces share more interpolation, smaller ones fill batches evenly
 _ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and after extrapolation
@@ -118,11 +118,14 @@ def _pieces(family: Family, limits: Limits) -> Ints:
     tiles, vectors = family.tiles, family.vectors
     lists = vectors.nodes[tiles.left] * len(vectors.x) + vectors.nodes[tiles.right]
     same_lists = np.unique(lists, return_inverse=True)[1]
-    average = _bytes_by_group(family, same_lists, limits).sum(axis=1) / np.bincount(same_lists)
+    costs = _bytes_by_group(family, same_lists, limits)
+    # How much of a batch each tile fills, in the kind of array that it needs most.
+    fills = (costs / costs.sum(axis=0).clip(min=1))[:, :2].max(axis=1) / np.bincount(same_lists)
+    fills *= max(1, costs.sum() / limits.batch_bytes)
     order = np.lexsort((tiles.bin, vectors.q2[tiles.right], same_lists))
     group = same_lists[order]
-    bytes_before = (np.arange(len(order)) - group.searchsorted(group)) * average[group]
-    cut = bytes_before * _PIECES // limits.batch_bytes
+    tiles_before = np.arange(len(order)) - group.searchsorted(group)
+    cut = np.floor(tiles_before * fills[group] * _PIECES)
     piece = np.empty(len(order), int)
     piece[order] = np.cumsum(np.append(0, (np.diff(group) != 0) | (np.diff(cut) != 0)))
     return piece
@@ -133,7 +136,7 @@ def _deal(family: Family, limits: Limits) -> list[Ints]:
     piece = _pieces(family, limits)
     costs = _bytes_by_group(family, piece, limits)
     count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
-    shares = costs / np.sqrt(costs.sum(axis=0))
+    shares = costs / costs.sum(axis=0).clip(min=1)
     loads, batch_of_piece = np.zeros((count, costs.shape[1])), np.empty(len(costs), int)
     for i in np.argsort(-shares.max(axis=1), kind="stable"):
         batch_of_piece[i] = (loads @ shares[i]).argmin()

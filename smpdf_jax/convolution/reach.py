@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Bools, Floats
 from ..base.errors import InputError
 from ..base.warning import warn_of
 from ..observables.derived import scales_of
 from ..observables.model import Observable, list_marked
 from ..observables.prediction import LEANS
 from ..pdf.model import PDFSet
-from .survey import survey
+from .survey import scale_range, survey
 
 _FAR = 2.0  # other PDFs, or a reference that lacks a bin's second width, explain less than this
 _QUARKS = ("down", "up", "strange", "charm", "bottom", "top")
@@ -110,8 +110,18 @@ def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -
         assert grid.weights
         return survey(grid.weights, pdf, lenient=True)[0]
 
-    # A scale is a weighted mean, so one at the very limit may be rounded below it.
-    low = {each: scales_of(each, of_grid) < q_min * (1 - 1e-9) for each in observables}
+    least = q_min * (
+        1 - 1e-9
+    )  # a scale is a weighted mean, so one at the limit may be rounded below
+
+    def too_low(observable: Observable) -> Bools:
+        if observable.weights:  # a bin's scale lies between its nodes, which mostly settles it
+            lowest, highest = scale_range(observable.weights)
+            if ((lowest < least) == (highest < least)).all():
+                return highest < least
+        return scales_of(observable, of_grid) < least
+
+    low = {each: too_low(each) for each in observables}
     kept = [each.select(np.flatnonzero(~marks)) for each, marks in low.items() if not marks.all()]
     if not kept:
         raise InputError(f"every bin lies below Q = {q_min:g} GeV. Lower --q-min.")

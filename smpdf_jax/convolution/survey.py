@@ -15,6 +15,15 @@ _STAND_IN = 0.02
 _TOP_STAND_IN = 1e-4
 
 
+def scale_range(weights: Weights) -> tuple[Floats, Floats]:
+    """Each bin's lowest and highest factorisation scale in GeV. An empty bin has at most 1."""
+    bins, q = weights.tiles.bin, np.sqrt(weights.vectors.q2[weights.tiles.right])
+    lowest, highest = np.full(weights.n_bins, np.inf), np.full(weights.n_bins, q.min(initial=1.0))
+    np.minimum.at(lowest, bins, q)
+    np.maximum.at(highest, bins, q)
+    return np.minimum(lowest, highest), highest
+
+
 @np.errstate(all="ignore")  # what is not finite is refused with the predictions
 def survey(weights: Weights, pdf: PDFSet, lenient: bool = False) -> Floats:
     """[3, bins]: the mean factorisation scale in GeV, the share of the prediction that comes from
@@ -44,10 +53,7 @@ def survey(weights: Weights, pdf: PDFSet, lenient: bool = False) -> Floats:
 
     # Weights of either sign can cancel, so the mean is kept between the bin's own nodes.
     q = np.sqrt(vectors.q2[tiles.right])
-    lowest, highest = np.full(n_bins, q.max(initial=1.0)), np.full(n_bins, q.min(initial=1.0))
-    np.minimum.at(lowest, tiles.bin, q)
-    np.maximum.at(highest, tiles.bin, q)
-    scale = over(np.bincount(tiles.bin, shares[:, 0] * q, n_bins), full).clip(lowest, highest)
+    scale = over(np.bincount(tiles.bin, shares[:, 0] * q, n_bins), full).clip(*scale_range(weights))
     return np.stack(
         [scale, abs(over(full - in_range, full)), abs(over(completed - full, completed))]
     )

@@ -18,7 +18,9 @@ _CURVED_RADIUS = 2.0  # no limit, until a step has disappointed
 _MOST_CURVED_AXES = 96  # their curvature takes 4752 members
 _MOST_IDLE, _PROGRESS = 3, 0.8  # steps in a row that leave this share of the excess: a dead end
 _OUT_OF_REACH = 1.1  # tolerances: a model whose best is further off is given up
-_HOPELESS = 6.0  # tolerances: the curvature has not cut an error of combinations that much
+# In tolerances: the curvature is measured if combinations are this near, or if it is dear, nearer.
+_CURVED_REACH, _DEAR_REACH = 6.0, 3.0
+_DEAR = 2e6  # numbers in the curvature
 
 
 class _Search:
@@ -66,6 +68,14 @@ class _Search:
                 return
 
 
+def _curvature_may_pay(search: _Search) -> bool:
+    best, count = search.best, search.axes.shape[1]
+    if count > _MOST_CURVED_AXES:
+        return False
+    reach = _DEAR_REACH if len(best.shifts) * count**2 > _DEAR else _CURVED_REACH
+    return not best.goal.combined or best.worst < reach
+
+
 def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Asking[Trial]:
     """The first trial that passes, or else the best one within the cap.
 
@@ -81,9 +91,7 @@ def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Asking[
         return search.best
     slope = yield from measure_slope(search.axes)
     yield from search.follow(slope, _MOST_STEPS)
-    hopeless = first.goal.combined and search.best.worst > _HOPELESS
-    if search.best.passed or hopeless or not may_turn or search.axes.shape[1] > _MOST_CURVED_AXES:
-        return search.best
-    curvature = yield from measure_curvature(search.axes)
-    yield from search.follow(curvature, _MOST_STEPS, turning=True)
+    if may_turn and not search.best.passed and _curvature_may_pay(search):
+        curvature = yield from measure_curvature(search.axes)
+        yield from search.follow(curvature, _MOST_STEPS, turning=True)
     return search.best
