@@ -15,7 +15,7 @@ import smpdf_jax as sm
 import toys
 
 RESULTS = Path(__file__).parent / "results"
-RELEASE = "39651eb"
+RELEASE = "bab87a6"
 _rows = []
 
 
@@ -42,23 +42,25 @@ class Job:
     prior: Path
     grids: list[Path]
     many: list[Path]
-    """Those of a global fit."""
+    """Those of the global run."""
+    jets: list[Path]
 
 
 @pytest.fixture(scope="session")
 def job(request, tmp_path_factory):
-    """The headline run, or toys of a real set's and grid's shape."""
+    """The real inputs, or toys of a real set's and grid's shape."""
     if request.config.option.size == "full":
         if "SMPDF_TEST_DATA" not in os.environ:
             pytest.exit("--size full needs the real data in $SMPDF_TEST_DATA", 2)
         root = Path(os.environ["SMPDF_TEST_DATA"])
-        folders = (sorted((root / name).iterdir()) for name in ("grids/wz", "more/global"))
-        return Job(root / "pdfs/JAM21PDF_proton_nlo", *folders)
+        names = "grids/top", "grids/wz", "grids/jets", "more/global"
+        top, wz, jets, more = (sorted((root / name).iterdir()) for name in names)
+        return Job(root / "pdfs/JAM21PDF_proton_nlo", wz, top + wz + jets + more, jets)
     folder = tmp_path_factory.mktemp("quick")
     x, nodes = np.geomspace(1e-5, 1, 90), np.geomspace(1e-4, 0.7, 40)
     grids = [toys.write_grid(folder / f"g{i}", seed=i, nodes=nodes) for i in range(2)]
     dis = toys.write_grid(folder / "dis", bins=60, hadrons=(2212,), nodes=nodes, scales=(9.0,))
-    return Job(toys.write_set(folder, members=201, x=x), grids, [grids[0], dis])
+    return Job(toys.write_set(folder, members=201, x=x), grids, [grids[0], dis], grids[1:])
 
 
 @pytest.fixture(scope="session")
@@ -68,7 +70,7 @@ def device(request):
 
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
-    """The environment in which Python imports the first release, from this clone's history."""
+    """The environment in which Python imports the last release, from this clone's history."""
     folder = tmp_path_factory.mktemp("released")
     archive = subprocess.run(
         ["git", "archive", RELEASE], cwd=RESULTS.parents[1], capture_output=True
@@ -111,6 +113,12 @@ def timed(benchmark):
         return benchmark.stats.stats.median
 
     return seconds
+
+
+@pytest.fixture
+def note():
+    """Adds a line to the table."""
+    return _rows.append
 
 
 @pytest.fixture

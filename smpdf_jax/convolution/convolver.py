@@ -1,9 +1,10 @@
 """Run the kernels over every batch and block of members, on arrays that stay on the device."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from threading import Lock
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,9 @@ class _Placed:
     """Of the prior, or if there is none, of the set that it was planned for."""
     prior_values: Floats | None = None
     """Of a linear part: its share [bins, members] of the prior's predictions, once it is known."""
+    first_call: Lock = field(default_factory=Lock)
+    """Held until it has been called once, so that two threads do not both compile the kernel."""
+    compiled: bool = False
 
 
 class _Task(NamedTuple):
@@ -215,17 +219,24 @@ class Convolver:
 
     def _do(self, powers: Floats, task: _Task) -> tuple[Ints, Floats]:
         """The bins that a task adds to, and what it adds [those bins, width]."""
-        backend, part = self._backend, task.placed.part
+        backend, placed, part = self._backend, task.placed, task.placed.part
         kernel, table = backend.jit(part.kernel), task.block()
-        own = padded_columns(powers, task.first_member, task.placed.width)
+        own = padded_columns(powers, task.first_member, placed.width)
         couplings = backend.put(own, split_members=True)
-        results: list[Array] = []
-        for i in task.batches:
-            if i < task.placed.n_resident:
-                results.append(kernel(table, couplings, part.batches[i]))
-            else:  # waiting for it keeps the next upload from piling up on the device
-                results.append(backend.get(kernel(table, couplings, backend.put(part.batches[i]))))
-        fetched: Any = backend.get(tuple(results))
+
+        def call(i: int) -> Array:
+            if i < placed.n_resident:
+                return kernel(table, couplings, part.batches[i])
+            # Waiting for the result keeps the next uploads from piling up on the device.
+            return backend.get(kernel(table, couplings, backend.put(part.batches[i])))
+
+        results = []
+        with placed.first_call:
+            if not placed.compiled:
+                results.append(call(task.batches[0]))
+                placed.compiled = True
+        results += map(call, task.batches[len(results) :])
+        fetched = backend.get(tuple(results))
         runs = [each[: len(part.bins[i])] for i, each in zip(task.batches, fetched, strict=True)]
         bins, index = np.unique(
             np.concatenate([part.bins[i] for i in task.batches]), return_inverse=True

@@ -40,11 +40,12 @@ def test_each_kernel_is_compiled_once(toy_set, toy_grid):
     assert {kernel._cache_size() for kernel in backend._compiled.values()} == {1}
 
 
-def test_a_stalled_point_does_not_lose_the_others(smpdf, tmp_path, toy_grid):
-    prior = toys.write_set(tmp_path, spread=3.0)
-    run = smpdf("scan", prior, toy_grid, "-t", "0.000001,0.8", "--json", status=1)
+def test_a_stalled_point_does_not_lose_the_others(smpdf, tmp_path):
+    prior = toys.write_set(tmp_path, spread=3.0, members=6)
+    grid = toys.write_grid(tmp_path / "many", bins=30)
+    run = smpdf("scan", prior, grid, "-t", "0.000001,0.8", "--json", status=1)
     assert [point["n_eig"] is None for point in run.json["points"]] == [True, False]
-    assert "first bin" in run.stderr
+    assert "many bin" in run.stderr
 
 
 def test_two_processes_equal_one(smpdf, tmp_path, toy_set, toy_grid):

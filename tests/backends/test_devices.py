@@ -1,9 +1,11 @@
 """What a GPU node needs, as far as a CPU can show it."""
 
 import json
+import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,50 +13,18 @@ import pytest
 
 import smpdf_jax as sm
 import toys
+from gpu import GpuShaped, size_of
 from oracles import run_process
-from smpdf_backends.jax_backend import JaxBackend, _gpu_limits
+from smpdf_backends import cluster
+from smpdf_backends.jax_backend import JaxBackend
 from smpdf_jax.api import steps
-from smpdf_jax.pdf import table
+from smpdf_jax.methods.paper import loop
 from smpdf_jax.problem.goal import Settings
 
 KERNELS = {
-    *("convolve_batch", "convolve_planes", "mix_members", "sampling_planes", "grow_basis"),
-    *("principal_vectors", "decompose", "search_weights", "minimise_errors", "least_change"),
-    *("take_knots", "mix_knots"),
+    *("convolve_batch", "convolve_planes", "take_knots", "mix_members"),
+    *("grow_basis", "project_out", "principal_vectors"),
 }
-
-
-class GpuShaped(JaxBackend):
-    """Takes a GPU's code paths and block sizes on the CPU, and keeps what crosses to and from it."""
-
-    def __init__(self):
-        super().__init__("cpu")
-        self.device, self.limits = "gpu", _gpu_limits(jax.devices("cpu"), None)
-        self.calls, self.up, self.down = {}, 0, 0
-
-    def jit(self, kernel):
-        compiled = super().jit(kernel)
-
-        def record(*arguments):
-            assert all(isinstance(each, jax.Array) for each in jax.tree.leaves(arguments))
-            self.calls[kernel, str(jax.tree.map(np.shape, arguments))] = arguments
-            return compiled(*arguments)
-
-        return record
-
-    def put(self, arrays, **options):
-        self.up += sum(each.nbytes for each in jax.tree.leaves(arrays))
-        return super().put(arrays, **options)
-
-    def get(self, arrays):
-        self.down += sum(each.nbytes for each in jax.tree.leaves(arrays))
-        return super().get(arrays)
-
-
-@pytest.fixture(autouse=True)
-def uploaded(monkeypatch):
-    """A toy's knots go to the device as a large set's do."""
-    monkeypatch.setattr(table, "_WORTH_UPLOADING", 0)
 
 
 @pytest.fixture(scope="module")
@@ -71,13 +41,12 @@ def test_every_kernel_lowers_for_cuda(toy_set, grids):
     result = sm.reduce(toy_set, grids, backend=backend, cache=False)
     assert result.n_eig == sm.reduce(toy_set, grids, backend="numpy").n_eig
     sm.mc2hessian(toy_set, n_eig=3, q=10, backend=backend)
-    sm.reduce(toy_set, grids, method="minimal", tolerance=0.01, backend=backend)
-    sm.reduce(toy_set, grids, method="covariance", precision=0.001, tolerance=0.01, backend=backend)
+    sm.extend(result, grids[0], tolerance=0.01, backend=backend)
     assert {kernel.__name__ for kernel, _ in backend.calls} == KERNELS
-    for (kernel, _), arguments in backend.calls.items():
+    for (kernel, _), shapes in backend.shapes.items():
         with jax.enable_x64(True):
             export = jax.export.export(jax.jit(partial(kernel, backend)), platforms=["cuda"])
-            exported = export(*jax.tree.map(np.asarray, arguments))
+            exported = export(*shapes)
         assert exported.platforms == ("cuda",)
         assert "xf32" not in exported.mlir_module()
 
@@ -92,33 +61,37 @@ def test_only_m_and_the_response_cross_in_a_recheck(tmp_path, grids):
             steps.load(prior, grids, None, 0.2, None, settings, False), settings, backend, False
         )
         coefficients = steps.solve(problem, settings).coefficients
-        backend.up = backend.down = 0
+        backend.uploads, backend.downloads = [], []
         problem.responses(coefficients)
-        return backend.up, backend.down
+        return sum(backend.uploads), sum(backend.downloads)
 
     block = 256 * 8  # bytes in a row of a GPU's block
     up, down = traffic("coarse", 20)
     assert (up, down) == traffic("fine", 200)
-    parts = 3  # hadronic, extrapolated and folded
-    assert 0 < up <= parts * 256 * block and 0 < down <= parts * 18 * block
+    parts = 2  # hadronic and extrapolated: folded bins respond as the prior's members do
+    assert 0 < up <= parts * 100 * block and 0 < down <= parts * 18 * block
 
 
 def test_the_knots_cross_once(tmp_path, grids):
-    prior = sm.load_pdf(toys.write_set(tmp_path, x=np.geomspace(1e-5, 1, 400), modes=3))
-    sizes = []
-
-    class Watched(JaxBackend):
-        def put(self, arrays, **options):
-            sizes.append(sum(each.nbytes for each in jax.tree.leaves(arrays)))
-            return super().put(arrays, **options)
-
-    ours = sm.reduce(prior, grids[0], backend=Watched("cpu"), cache=False)
+    prior = sm.load_pdf(toys.write_set(tmp_path, x=np.geomspace(1e-5, 1, 1000), modes=3))
+    backend = GpuShaped()
+    ours = sm.reduce(prior, grids[0], backend=backend, cache=False)
     knots = prior.groups[0].xf.nbytes
-    assert max(sizes) == knots and sum(sizes) < 1.5 * knots
-    on_host = sm.reduce(prior, grids[0], backend=sm.get_backend("numpy", memory=knots), cache=False)
+    assert max(backend.uploads) == knots and sum(backend.uploads) < 1.5 * knots
+    on_host = sm.reduce(prior, grids[0], backend="numpy", cache=False)
     np.testing.assert_allclose(
         ours.pdf.groups[0].xf, on_host.pdf.groups[0].xf, rtol=1e-6, atol=1e-9
     )
+
+
+def test_operations_are_linear_in_the_tiles(tmp_path, toy_set):
+    def operations(bins):
+        backend = GpuShaped()
+        grid = toys.write_grid(tmp_path / f"g{bins}", bins=bins, scales=(20.0,))
+        sm.convolve(toy_set, grid, backend=backend, cache=False)
+        return backend.operations()
+
+    assert 8 < operations(300) / operations(30) < 11
 
 
 def test_the_points_of_a_scan_share_their_convolutions(toy_set, grids):
@@ -126,9 +99,9 @@ def test_the_points_of_a_scan_share_their_convolutions(toy_set, grids):
         sm.scan(
             toy_set, grids, thresholds=thresholds, recheck=False, backend=(backend := GpuShaped())
         )
-        return backend.down
+        return sum(backend.downloads)
 
-    basis = 48 * 41 * 8 + 8  # what the loop gives back
+    basis = loop._ROOM * 41 * 8 + 8  # what the loop gives back
     downloaded([0.9])  # fills the cache
     assert downloaded([0.5, 0.7, 0.8, 0.9]) - downloaded([0.9]) == 3 * basis
 
@@ -145,23 +118,69 @@ def test_no_implicit_transfer(toy_set, grids):
         jax.config.update("jax_transfer_guard", None)
 
 
-def test_grids_larger_than_the_memory_stream_through(tmp_path):
-    prior = sm.load_pdf(toys.write_set(tmp_path, members=140, modes=3))
-    grid = sm.load_observable(
-        toys.write_grid(tmp_path / "g", bins=20, nodes=np.geomspace(1e-4, 0.7, 40))
+@pytest.mark.parametrize("megabytes", [4, 16, 64])
+def test_memory_bounds_all_arrays_and_temporaries(tmp_path, megabytes):
+    """The smaller budgets hold neither the knots nor the grids, nor the paper's loop."""
+    prior = sm.load_pdf(toys.write_set(tmp_path, members=70, x=np.geomspace(1e-5, 1, 90), modes=3))
+    nodes = np.geomspace(1e-4, 0.7, 40)
+    paths = [
+        toys.write_grid(tmp_path / "hadronic", bins=20, nodes=nodes),
+        toys.write_grid(tmp_path / "dis", bins=20, nodes=nodes, hadrons=(2212,)),
+    ]
+    grids, needs, peaks = list(map(sm.load_observable, paths)), {}, []
+    earlier = size_of(jax.live_arrays())
+
+    class Watched(GpuShaped):
+        def before(self, key):
+            if key not in needs:
+                counts = self.compiled(key).memory_analysis()
+                needs[key] = counts.temp_size_in_bytes + counts.output_size_in_bytes
+            peaks.append(size_of(jax.live_arrays()) - earlier + needs[key])
+
+    budget = megabytes * 2**20
+    ours = sm.reduce(prior, grids, backend=Watched(budget), cache=False)
+    assert grids[0].weights.tiles.values.nbytes > 2**22 and budget / 50 < max(peaks) < budget
+    whole = sm.reduce(prior, grids, backend="numpy", cache=False)
+    for a, b in zip(ours.observables, whole.observables, strict=True):
+        np.testing.assert_allclose(a.reduced.members, b.reduced.members, rtol=1e-7)
+
+
+@pytest.mark.parametrize(("memory", "setting"), [(None, None), (2**30, "false")])
+def test_with_a_budget_jax_takes_no_gpu_whole(monkeypatch, memory, setting):
+    seen, name, start = [], "XLA_PYTHON_CLIENT_PREALLOCATE", jax.local_devices
+    monkeypatch.setattr(os, "environ", {k: v for k, v in os.environ.items() if k != name})
+    monkeypatch.setattr(
+        jax, "local_devices", lambda **kw: seen.append(os.environ.get(name)) or start(**kw)
     )
-    budget, uploads = 2**21, []
+    JaxBackend("cpu", memory)
+    assert seen[0] == setting
 
-    class Watched(JaxBackend):
-        def put(self, arrays, **options):
-            uploads.append(sum(array.nbytes for array in jax.tree.leaves(arrays)))
-            return super().put(arrays, **options)
 
-    (streamed,) = sm.convolve(prior, grid, backend=Watched("cpu", budget), cache=False)
-    (whole,) = sm.convolve(prior, grid, backend="numpy", cache=False)
-    np.testing.assert_allclose(streamed.members, whole.members, rtol=1e-12)
-    assert grid.weights.tiles.values.nbytes > 2 * budget
-    assert max(uploads) < budget / 2
+@pytest.mark.skipif(sys.platform != "linux", reason="JAX has GPUs only on Linux")
+@pytest.mark.parametrize(
+    ("visible", "expected"), [("4,5,6", [0, 1, 2]), ("0,1", [0, 1, 0]), ("3", [0, 0, 0])]
+)
+def test_ranks_on_one_node_get_a_gpu_each(monkeypatch, tmp_path, visible, expected):
+    monkeypatch.setattr(os, "environ", {"CUDA_VISIBLE_DEVICES": visible})
+    given = []
+    monkeypatch.setattr(jax.distributed, "initialize", lambda *args, **_: given.append(args[3]))
+    monkeypatch.setattr(jax.distributed, "shutdown", lambda: None)
+    monkeypatch.setattr(cluster, "place", lambda: None)
+
+    def rank(number, job=f"127.0.0.1:{tmp_path}"):
+        return cluster.joined(job, 6, number)
+
+    with rank(0), rank(2), rank(4), rank(0, f"another job {tmp_path}"):
+        assert given == [*expected, 0]
+    os.environ["JAX_LOCAL_DEVICE_IDS"] = "1"
+    with rank(0):
+        assert given[-1] is None
+
+
+def test_adding_rows_stays_for_users_kernels(backend):
+    arrays = np.ones((3, 2)), np.array([0, 0, 2]), np.array([[1.0, 2], [3, 4], [np.inf, 6]])
+    found = backend.jit(lambda own, *each: own.add_rows(*each))(*backend.put(arrays))
+    np.testing.assert_array_equal(backend.get(found), [[5, 7], [1, 1], [np.inf, 7]])
 
 
 def test_several_devices_equal_one(tmp_path, toy_set, grids):
@@ -181,12 +200,11 @@ def test_several_devices_equal_one(tmp_path, toy_set, grids):
 def test_the_work_is_spread_over_devices_and_no_setting_leaks(toy_set, grids):
     script = """
 import sys, jax, smpdf_jax as sm
-from smpdf_backends.jax_backend import JaxBackend
+from gpu import GpuShaped
 jax.config.update("jax_num_cpu_devices", 3)
-sm.pdf.table._WORTH_UPLOADING = 0
 shares = set()
 
-class Watched(JaxBackend):
+class Watched(GpuShaped):
     def jit(self, kernel):
         def run(*arguments, compiled=super().jit(kernel)):
             result = compiled(*arguments)
@@ -195,13 +213,17 @@ class Watched(JaxBackend):
             return result
         return run
 
-sm.reduce(sys.argv[1], sys.argv[2:], backend=Watched("cpu"), cache=False)
+sm.reduce(sys.argv[1], sys.argv[2:], backend=Watched(), cache=False)
 print(sorted(shares), jax.numpy.ones(1).dtype)
 """
     run = subprocess.run(
-        [sys.executable, "-c", script, toy_set, *grids], capture_output=True, text=True
+        [sys.executable, "-c", script, toy_set, *grids],
+        env=os.environ | {"PYTHONPATH": str(Path(toys.__file__).parent)},
+        capture_output=True,
+        text=True,
     )
-    expected = [(name, 32, 32, 32) for name in ("convolve_batch", "convolve_planes", "mix_members")]
+    kernels = "convolve_batch", "convolve_planes", "mix_members"
+    expected = [(name, 128, 128, 128) for name in kernels]
     assert run.stdout == f"{expected} float32\n", run.stderr
 
 

@@ -5,7 +5,6 @@ more are needed, these are projected out of X and the bins, and it is called aga
 are centred, so that the correlation of eq. `corr_mc` is the cosine between two rows.
 """
 
-from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -19,7 +18,6 @@ from ...problem.sampling import Sampler, Samples
 from ...problem.spectrum import orthonormal
 
 _ROOM = 48  # most sets fit, and projecting off so many costs about as much as building X
-_FEW_BINS = 512
 _SMALL_REGION = 64  # rows of X: most regions fit, and gathering them beats masking all 700
 _SPANNED = 1e-10  # the part of a row's variance below which the rest is rounding noise
 _UNCORRELATED = 1e-6  # a ρ this small is rounding noise
@@ -174,17 +172,12 @@ def _whole(backend: Backend, samples: Samples, unit: Floats) -> Residual:
     return Residual(samples, *backend.put((np.zeros(samples.planes.shape[:2]), bins)))
 
 
-def _compiled_loop(backend: Backend, samples: Samples) -> Callable[..., Basis]:
-    """For few bins, optimising the loop would take longer than running it."""
-    return backend.jit(brief(grow_basis) if len(samples.scale) <= _FEW_BINS else grow_basis)
-
-
 def rehearse(sampler: Sampler, scales: Floats) -> None:
     """Make X and compile the loop for bins at these scales, by giving it nothing to do."""
     backend, samples = sampler.at(scales)
     residual = _whole(backend, samples, np.zeros((0, samples.planes.shape[2])))
     settings = backend.put((np.ones(len(samples.scale)), np.float64(1)))
-    _compiled_loop(backend, samples)(residual, *settings)
+    backend.jit(brief(grow_basis))(residual, *settings)
 
 
 def grow(
@@ -199,7 +192,7 @@ def grow(
         residual = backend.jit(project_out)(residual, backend.put(some))
     vectors, origins = [], []
     for _ in range(len(fixed) // _ROOM + 1):  # enough to span all directions
-        on_device = _compiled_loop(backend, samples)(residual, *settings)
+        on_device = backend.jit(brief(grow_basis))(residual, *settings)
         basis = backend.get(on_device)
         vectors.append(basis.vectors[: basis.count])
         origins.append(basis.origin[: basis.count])

@@ -1,0 +1,90 @@
+"""A GPU's branches without a GPU: their time on the CPU, and XLA's counts of their work."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import smpdf_jax as sm
+from gpu import GpuShaped
+from smpdf_backends.numpy_backend import NumpyBackend
+from smpdf_jax.convolution.convolver import Convolver
+
+CARD = int(80e9 * 0.75) // 2  # the default budget on a card of 80 GB
+_LAUNCH = re.compile(r" = \S+ (?:fusion|dot|custom-call|copy|reduce|reduce-window|sort)\(")
+
+
+def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio):
+    prior, grids = loaded[0], [sm.load_observable(path).weights for path in job.jets]
+
+    def convolver(backend, copies=1):
+        return Convolver(grids * copies, backend, prior.n_members)
+
+    gpu, cpu = convolver(GpuShaped(CARD)), convolver(sm.get_backend(device="cpu"))
+    np.testing.assert_allclose(gpu(prior), cpu(prior), rtol=1e-10)
+    seconds = timed(lambda: gpu(prior), 3)
+    ratio("jets: the GPU's / the CPU's branches", seconds, clock(lambda: cpu(prior), 3), most=4)
+
+    def operations(copies):
+        backend = GpuShaped(CARD)
+        convolver(backend, copies)(prior)
+        return backend.operations() / 1e9
+
+    ratio(
+        "GPU's operations: 5 times the jets / once", operations(5), operations(1), "GFLOP", most=6
+    )
+
+
+class Tested(NumpyBackend):
+    """Counts the conditions that are tested in kernels. On a GPU, the host waits for each."""
+
+    __test__ = False
+    tests = 0
+
+    def while_loop(self, go_on, step, state):
+        def counted(state):
+            self.tests += 1
+            return go_on(state)
+
+        return super().while_loop(counted, step, state)
+
+    def cond(self, condition, then, otherwise):
+        self.tests += 1
+        return super().cond(condition, then, otherwise)
+
+
+def launches(program):
+    """Its operations outside fusions. Those of a loop's body count once."""
+    computations = re.split(r"\n(?=\S)", program.as_text())
+    return sum(
+        len(_LAUNCH.findall(text)) for text in computations if "fused" not in text.split()[0]
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_counts_of_the_global_run(job, loaded, benchmark, note):
+    grids, options = sm.load_observables(list(map(str, job.many))), {"q_min": 2, "cache": False}
+    backend, tested = GpuShaped(CARD), Tested()
+    result = benchmark.pedantic(lambda: sm.reduce(loaded[0], grids, backend=backend, **options))
+    sm.reduce(loaded[0], grids, backend=tested, recheck=False, **options)
+
+    totals = {}
+    for key, calls in backend.calls.items():
+        name, program = key[0].__name__, backend.compiled(key)
+        # XLA counts a loop's body once, and this one runs for each vector.
+        runs = result.n_eig * calls / sum(n for k, n in backend.calls.items() if k[0] is key[0])
+        runs = runs if name == "grow_basis" else calls
+        counts = program.cost_analysis()
+        totals.setdefault(name, Counter()).update(
+            calls=calls,
+            GFLOP=runs * counts["flops"] / 1e9,
+            GB=runs * counts["bytes accessed"] / 1e9,
+            launches=runs * launches(program),
+        )
+    for name, own in totals.items():
+        note(f"GPU counts, {name:16}" + ", ".join(f"{n:.0f} {what}" for what, n in own.items()))
+    up, down = sum(backend.uploads) / 1e9, sum(backend.downloads) / 1e9
+    note(f"GPU counts: {up:.2f} GB uploaded, {down:.2f} GB downloaded")
+    note(f"GPU counts: waits for {len(backend.downloads)} downloads and {tested.tests} conditions")
+    assert result.passed and tested.tests > result.n_eig

@@ -1,0 +1,79 @@
+"""The parts of calibration, each against its definition."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+
+import toys
+from smpdf_jax.api import steps
+from smpdf_jax.methods import covariance
+from smpdf_jax.methods.calibration.aim import Aim
+from smpdf_jax.methods.calibration.anchor import CAP, Anchor
+from smpdf_jax.methods.calibration.asking import answer
+from smpdf_jax.methods.calibration.lbfgs import minimise
+from smpdf_jax.methods.calibration.response import measure_curvature
+from smpdf_jax.problem.goal import Settings
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory, toy_grid, other_grid):
+    folder, settings = tmp_path_factory.mktemp("optimiser"), Settings(method="covariance")
+    prior = toys.write_set(folder, shared=0, spread=0.2)
+    grids = [toy_grid, toys.write_grid(folder / "dis", hadrons=(2212,)), other_grid]
+    inputs = steps.load(prior, grids, None, 0.2, None, settings, False)
+    return steps.pose(inputs, settings, "numpy", False)
+
+
+def assert_gradient(function, point, gradient, random):
+    step = 1e-6 * random.normal(size=point.shape)
+    change = (function(point + step) - function(point - step)) / 2
+    assert change != 0 and np.vdot(gradient, step) == pytest.approx(change, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_quadratic_model_is_exact_where_nothing_is_extrapolated(problem, seed):
+    random = np.random.default_rng(seed)
+    axes = np.linalg.qr(random.normal(size=(problem.unit.shape[1], 5)))[0]
+    response, members = answer(problem, measure_curvature(axes)), random.normal(size=(5, 3))
+    shifts, bent = response.at(members)
+    np.testing.assert_allclose(shifts, problem.responses(axes @ members), atol=1e-8)
+    assert response.curved.tolist() == [*range(6), *range(12, 18)]  # DIS is linear
+
+    weights, rows = random.normal(size=shifts.shape), np.array([1, 7, 13])
+    gradient = response.gradient(bent, weights)
+    assert_gradient(lambda m: np.vdot(weights, response.at(m)[0]), members, gradient, random)
+    np.testing.assert_allclose(response.of_rows(rows).at(members)[0], shifts[rows])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gradient_of_the_excess(problem, seed):
+    random, goal = np.random.default_rng(seed), problem.goal(Settings(), True)
+    vectors = covariance.solve(problem, goal, problem.earlier.vectors).vectors
+    aim, linear = Aim(problem, goal, vectors), problem.unit @ vectors
+    assert aim.excess(linear, 0.98)[0] < 0.01
+    shifts = linear + 0.1 * random.normal(size=linear.shape)
+    assert_gradient(lambda s: aim.excess(s, 0.9)[0], shifts, aim.excess(shifts, 0.9)[1], random)
+
+
+@pytest.mark.parametrize("turning", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_anchor(seed, turning):
+    random = np.random.default_rng(seed)
+    members = np.eye(9, 5) + 0.3 * random.normal(size=(9, 5))
+    anchor = Anchor(members, turning)
+    np.testing.assert_allclose(anchor.vectors.T @ anchor.vectors, np.eye(5), atol=1e-12)
+    assert not anchor.vectors[5:].any()
+    assert np.linalg.norm(anchor.within_cap() - anchor.vectors, 2) == pytest.approx(CAP, rel=2e-4)
+    assert (np.linalg.norm(anchor.move) < np.linalg.norm(members - np.eye(9, 5))) == turning
+
+    def penalty(members):
+        return (Anchor(members, turning).beyond(0.5) ** 2).sum() / 2
+
+    assert_gradient(penalty, members, anchor.gradient(anchor.beyond(0.5)), random)
+
+
+def test_the_minimiser_finds_rosenbrocks_valley():
+    def cost(x):
+        return scipy.optimize.rosen(x), scipy.optimize.rosen_der(x)
+
+    np.testing.assert_allclose(minimise(cost, np.zeros(10), 200, 1e-6), 1, atol=1e-6)
