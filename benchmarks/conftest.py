@@ -44,6 +44,7 @@ class Job:
     many: list[Path]
     """Those of the global run."""
     jets: list[Path]
+    other_prior: Path
 
 
 @pytest.fixture(scope="session")
@@ -55,12 +56,19 @@ def job(request, tmp_path_factory):
         root = Path(os.environ["SMPDF_TEST_DATA"])
         names = "grids/top", "grids/wz", "grids/jets", "more/global"
         top, wz, jets, more = (sorted((root / name).iterdir()) for name in names)
-        return Job(root / "pdfs/JAM21PDF_proton_nlo", wz, top + wz + jets + more, jets)
+        jam, nnpdf = root / "pdfs/JAM21PDF_proton_nlo", root / "pdfs/NNPDF30_nlo_as_0118"
+        return Job(jam, wz, top + wz + jets + more, jets, nnpdf)
     folder = tmp_path_factory.mktemp("quick")
     x, nodes = np.geomspace(1e-5, 1, 90), np.geomspace(1e-4, 0.7, 40)
     grids = [toys.write_grid(folder / f"g{i}", seed=i, nodes=nodes) for i in range(2)]
     dis = toys.write_grid(folder / "dis", bins=60, hadrons=(2212,), nodes=nodes, scales=(9.0,))
-    return Job(toys.write_set(folder, members=201, x=x), grids, [grids[0], dis], grids[1:])
+    return Job(
+        toys.write_set(folder, members=201, x=x),
+        grids,
+        [grids[0], dis],
+        grids[1:],
+        toys.write_set(folder, "other"),
+    )
 
 
 @pytest.fixture(scope="session")

@@ -143,6 +143,15 @@ def test_global_run_with_the_covariance_method(smpdf, released, job, in_turns, r
     ratio("global run, covariance: last release / ours", old.seconds, ours.seconds, least=4)
 
 
+def test_another_prior(smpdf, released, job, in_turns, ratio):
+    """One of 100 replicas, which the jets do not extrapolate."""
+    run = partial(
+        smpdf, "reduce", job.other_prior, *job.many, "--q-min", "2", "--no-cache", "--force"
+    )
+    ours, old = in_turns(run, partial(run, version=released), turns=3)
+    ratio("global run with another prior: last release / ours", old.seconds, ours.seconds)
+
+
 def test_headline(reduce, released, job, loaded, tenth, tmp_path, in_turns, clock, ratio):
     """All that is compared with the cold run, so that it has one time."""
     runs = [
@@ -183,7 +192,6 @@ def test_scan(smpdf, released, job, in_turns, ratio):
         "a further scan point: last release / ours",
         (old_many - old_one) / 19,
         max(many - one, 0.01) / 19,
-        least=1,
     )
 
 

@@ -25,6 +25,8 @@ from .simplify import with_coupling, with_flavours
 
 _FEW_BLOCKS = 4  # a set that fills no more takes half the width, which makes a recheck cheaper
 _MOST_HALVINGS = 4  # of the width: each of several devices must still get as many members
+_WORTH_REPLANNING = 512  # new members, after a prior that has far fewer
+_RECHECKED = 128  # members that a prior's rechecks add, at least
 _MIXED_AT_ONCE = 256  # new members, rounded up to whole blocks: the host holds their knots
 
 
@@ -72,14 +74,19 @@ class Convolver:
         members: int,
         prior: KnotTable | None = None,
     ) -> None:
-        self._grids, self._backend, self._members, self._prior = grids, backend, members, prior
-        self._limits = backend.limits
-        width = backend.limits.members
-        if members <= _FEW_BLOCKS * width and width % 64 == 0:
-            self._limits = replace(backend.limits, members=width // 2)
+        self._grids, self._backend, self._prior = grids, backend, prior
         self._n_bins = sum(grid.n_bins for grid in grids)
         self._pairs = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
         self._plans: dict[object, list[_Placed]] = {}
+        self._expect(members)
+
+    def _expect(self, members: int) -> None:
+        """From now on, plan for about so many members."""
+        self._members, self._limits = members, self._backend.limits
+        width = self._limits.members
+        if members <= _FEW_BLOCKS * width and width % 64 == 0:
+            self._limits = replace(self._limits, members=width // 2)
+        self._plans.clear()
 
     def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:
         """Predictions [bins of all grids, members]. Progress is reported as that `stage`."""
@@ -107,6 +114,8 @@ class Convolver:
         On a GPU they are made on the device, so only the weights are uploaded.
         """
         assert self._prior
+        if weights.shape[1] > max(_WORTH_REPLANNING, 2 * self._members):
+            self._expect(weights.shape[1])
         powers = self._powers(couplings)
         plan = self._plan(self._prior.group, powers, name)
         values = np.zeros((self._n_bins, weights.shape[1]))
@@ -174,7 +183,7 @@ class Convolver:
                 makers.append(partial(fold, folded, group.knots, group.scheme, self._limits))
         if any(len(grid.tiles.bin) for grid in grids):
             rows = [self._rows_of_powers(grid) for grid in grids]
-            for family in families(grids, rows, self._members):
+            for family in families(grids, rows, self._members + (_RECHECKED if self._prior else 0)):
                 makers.append(partial(plan_tiles, family, group, name, self._limits))
         return in_threads(None, lambda make: make(), makers)
 

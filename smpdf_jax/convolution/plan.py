@@ -14,7 +14,7 @@ from ..pdf.model import MemberGroup
 from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, convolve_batch, runs_of
 
 _WORTH_COMPILING = 3e9  # weights times members: a CPU takes as long for these as for a compilation
-_WEIGHTS_PER_NODE = 16  # making a tile's vectors costs as much as so many weights for each node
+_WEIGHTS_PER_NODE = 48  # making a tile's vectors costs as much as so many weights for each node
 _PIECES = 5  # of a batch: larger pieces share more interpolation, smaller ones fill batches evenly
 _ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and after extrapolation
 

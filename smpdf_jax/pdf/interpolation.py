@@ -159,11 +159,14 @@ def copying_stencil(rows: Ints) -> Stencil:
 
 
 def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
-    """The table rows that any stencil reads, and the stencils over just those, in one shape."""
+    """The table rows that any stencil reads, and the stencils over just those, in one shape.
+
+    Each array of a stencil that is gathered from ends with a row of padding.
+    """
     read = np.concatenate([stencil.along_q.index for stencil in stencils])
     rows, places = renumber(read, read.max(initial=0) + 1)
     ends = np.cumsum([len(stencil.along_q.index) for stencil in stencils])
-    n_knots = max(len(stencil.along_q.index) for stencil in stencils)
+    n_knots = 1 + max(len(stencil.along_q.index) for stencil in stencils)
     spare = max(len(stencil.along_x.index) for stencil in stencils)  # a row of zeros
 
     def padded_steps(steps: list[Step]) -> list[Step]:
@@ -174,8 +177,8 @@ def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
                 pad(each.row, points, spare),
                 pad(each.line, points),
                 pad(each.t, points, 1),
-                pad(each.edge, lines, spare),
-                pad(each.inner, lines, spare),
+                pad(each.edge, lines + 1, spare),
+                pad(each.inner, lines + 1, spare),
             )
             for each in steps
         ]
@@ -199,14 +202,23 @@ def _mix(table: Array, mix: Mix) -> Array:
     return total
 
 
+def _computed_once(backend: Backend, array: Array) -> Array:
+    """The same array, whose last row must be padding.
+
+    XLA would compute a row anew wherever it is gathered, which can take ten times as long. It
+    cannot do that across an update of several rows.
+    """
+    xp = backend.xp
+    return backend.set_rows(array, xp.full(2, len(array) - 1), xp.zeros((2, array.shape[1])))
+
+
 def _continue_line(backend: Backend, xf: Array, step: Step) -> Array:
     """A straight line in log f where both values exceed 1e-3, else in f."""
     xp, edge, inner = backend.xp, xf[step.edge], xf[step.inner]
     positive = (edge > 1e-3) & (inner > 1e-3)
     log_slope = xp.log(xp.where(positive, inner, 1.0) / xp.where(positive, edge, 1.0))
     slope = xp.where(positive, 0.0, inner - edge)
-    # Stored in an array of its own, or XLA takes the logarithm again for every point.
-    log_slope = backend.set_rows(xp.zeros_like(edge), xp.arange(len(edge)), log_slope)
+    log_slope = _computed_once(backend, log_slope)
     line, t = step.line, step.t[:, None]
     # On each line, one of the two slopes is 0.
     return edge[line] * xp.exp(t * log_slope[line]) + t * slope[line]
@@ -226,12 +238,16 @@ def interpolate(
     backend: Backend, table: Annotated[Array, "knots members"], stencil: Stencil
 ) -> Annotated[Array, "points members"]:
     """Kernel: x·f at the stencil's points, followed by its helper rows."""
-    xf = _mix(_mix(table, stencil.along_q), stencil.along_x)
-    for step, extend in (
+    at_x_knots = _computed_once(backend, _mix(table, stencil.along_q))
+    xf = _mix(at_x_knots, stencil.along_x)
+    steps = (
         (stencil.high_q, _continue_line),
         (stencil.low_x, _continue_line),
         (stencil.low_q, _continue_below_q),
-    ):
-        if len(step.row):
-            xf = backend.set_rows(xf, step.row, extend(backend, xf, step))
+    )
+    needed = [(step, extend) for step, extend in steps if len(step.row)]
+    for step, extend in needed:
+        xf = backend.set_rows(xf, step.row, extend(backend, xf, step))
+    if not needed:
+        xf = _computed_once(backend, xf)
     return backend.xp.maximum(xf, stencil.floor)

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import smpdf_jax as sm
+from gpu import GpuShaped
 from oracles import SETS, shared
+from smpdf_backends import Limits
+from smpdf_jax.convolution.convolver import Convolver
 
 
 @pytest.mark.parametrize("name", SETS)
@@ -32,3 +35,14 @@ def test_predictions(data, name, backend_name):
         for column in table.dtype.names[2:]:
             member = found.members[:, int(column.removeprefix("member_"))]
             np.testing.assert_allclose(member, table[column], rtol=1e-9, err_msg=found.name)
+
+
+@pytest.mark.parametrize("name", SETS[:2])
+def test_a_kernels_temporaries_stay_within_its_batch(data, name):
+    """They grow several times where XLA takes the interpolation apart, and so does the time."""
+    backend, prior = GpuShaped(), data.pdf(name)
+    backend.device, backend.limits = "cpu", Limits.for_cpu(None)
+    Convolver([each.weights for each in data.grids("jets")], backend, 1000)(prior)
+    (call,) = backend.calls
+    temporaries = backend.compiled(call).memory_analysis().temp_size_in_bytes
+    assert temporaries < 0.7 * backend.limits.batch_bytes

@@ -1,7 +1,6 @@
 """A GPU's code paths and block sizes, on the CPU."""
 
 from collections import Counter
-from functools import partial
 
 import jax
 import numpy as np
@@ -53,7 +52,7 @@ class GpuShaped(JaxBackend):
     def compiled(self, key):
         """XLA's program for one of the `calls`, which it can count in."""
         with jax.enable_x64(True):
-            return jax.jit(partial(key[0], self)).lower(*self.shapes[key]).compile()
+            return self._compiled[key[0]].lower(*self.shapes[key]).compile()
 
     def operations(self):
         """Of all calls so far. XLA counts the body of a loop once."""
