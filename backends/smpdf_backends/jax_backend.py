@@ -99,7 +99,8 @@ class JaxBackend:
             options = self._options
             if options and _LEVEL in options and getattr(kernel, "brief", False):
                 options = options | {_LEVEL: 0}
-            self._compiled[kernel] = jax.jit(bound, compiler_options=options)
+            # If two threads get here at once, they must still share one compilation.
+            self._compiled.setdefault(kernel, jax.jit(bound, compiler_options=options))
         compiled = self._compiled[kernel]
 
         def run(*arguments: Any) -> T:

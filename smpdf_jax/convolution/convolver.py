@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Floats, Ints, bytes_of, padded_columns, round_up, sum_rows
+from ..base.arrays import Bools, Floats, Ints, bytes_of, padded_columns, round_up, sum_rows
 from ..base.cache import digest
 from ..base.runtime import in_threads
 from ..observables.weights import Weights
@@ -88,12 +88,21 @@ class Convolver:
             self._limits = replace(self._limits, members=width // 2)
         self._plans.clear()
 
-    def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:
-        """Predictions [bins of all grids, members]. Progress is reported as that `stage`."""
+    def _powers_of(self, pdf: PDFSet) -> tuple[Floats, Bools]:
+        """Its powers of alpha_s, and the variations whose alpha_s cannot be read. Those get 1."""
         powers = self._powers(pdf.couplings)
-        # A variation whose alpha_s cannot be read has values only where that does not enter.
         unknown = np.isnan(powers).any(axis=0) & (np.arange(pdf.n_members) >= pdf.errors.core.stop)
         powers[:, unknown] = 1.0
+        return powers, unknown
+
+    def prepare(self, pdf: PDFSet) -> None:
+        """Plan ahead, so that convolving `pdf` starts with compiling the kernels."""
+        group = pdf.groups[0]
+        self._plan(group, self._powers_of(pdf)[0][:, group.members], pdf.name)
+
+    def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:
+        """Predictions [bins of all grids, members]. Progress is reported as that `stage`."""
+        powers, unknown = self._powers_of(pdf)
         values = np.zeros((self._n_bins, pdf.n_members))
         for group in pdf.groups:
             own, table = powers[:, group.members], self._table_of(group)
@@ -103,7 +112,7 @@ class Convolver:
                 values[:, group.members] += share
                 if placed.part.linear and table is self._prior:
                     placed.prior_values = share
-        if unknown.any():
+        if unknown.any():  # they have values only where alpha_s does not enter
             powered = [np.bincount(g.tiles.bin, g.tiles.power, g.n_bins) for g in self._grids]
             values[np.ix_(np.concatenate([np.zeros(0), *powered]) > 0, unknown)] = np.nan
         return values

@@ -111,6 +111,7 @@ class Predictor:
 
         members = {}
         if lacking:
+            self.convolver.prepare(pdf)
             with meanwhile(work_aside):
                 # All grids, in the very shapes that the recheck then needs.
                 members = self._by_grid(self.convolver(pdf, "Convolving"))

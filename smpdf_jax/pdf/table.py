@@ -14,6 +14,7 @@ from ..base.runtime import in_threads
 from .lhagrid.digits import as_written
 from .model import MemberGroup
 
+_GATHERED_AT_ONCE = 128  # members, by one thread
 Block: TypeAlias = Callable[[], Array]
 """Gives x·f [some knots, some members] on the device, when it is needed."""
 
@@ -85,7 +86,17 @@ class KnotRows:
     @cached_property
     def _on_host(self) -> Floats:
         """[members, rows]"""
-        return self.table.flat.take(self.rows, axis=1)
+        flat = self.table.flat
+        values = np.empty((len(flat), len(self.rows)))
+
+        def gather(start: int) -> None:
+            some = slice(start, start + _GATHERED_AT_ONCE)
+            flat[some].take(
+                self.rows, axis=1, out=values[some], mode="clip"
+            )  # "raise" would buffer
+
+        in_threads(None, gather, range(0, len(flat), _GATHERED_AT_ONCE))
+        return values
 
     def _upload(self, columns: Floats, start: int, width: int) -> Array:
         return self.table.backend.put(padded_columns(columns, start, width), split_members=True)
