@@ -1,5 +1,6 @@
 """Commands whose --help lists the options in groups."""
 
+from collections import Counter
 from typing import Any
 
 import click
@@ -7,15 +8,29 @@ import click
 GROUPS = {
     "Observables": "derive derived-only q-min order bins antiproton expr",
     "Input files": "pdf error-type confidence-level ids first-member histogram rows labels values "
-    "variable edges weight branch factors luminosity",
-    "Goal": "tolerance method neig precision data-covariance protect protect-tolerance no-recheck "
-    "keep-best central",
+    "pattern analysis variable edges weight cut branch acceptance-only factors luminosity",
+    "Fit model": "model replace prefix basis alphas-uncertainty alphas-step mc-stat",
+    "Goal": "tolerance method neig precision data-covariance data-errors protect protect-tolerance "
+    "no-recheck keep-best central",
     "Sampling": "threshold q flavours x-min x-points",
     "Output": "output name set-index format plot report no-report members force json quiet",
     "Several processes": "distributed coordinator processes rank",
     "Speed and memory": "backend device memory pdf-source no-cache use-db",
 }
 """Each group's flags, in the order shown. Any other comes first, under "Options"."""
+_ONCE = [
+    "variable",
+    "edges",
+    "weight",
+    "factors",
+    "data-covariance",
+    "data-errors",
+    "model",
+    "analysis",
+    "basis",
+    "pattern",
+]
+"""Whoever repeats these expects both to count. Others may be overridden, as scripts do."""
 
 
 class Command(click.Command):
@@ -26,7 +41,26 @@ class Command(click.Command):
             if spelt[-2:-1] == ["--protect"] and not argument.startswith("-"):
                 spelt.append("--protect")
             spelt.append(argument)
+        self._check_repeats(ctx, spelt)
         return super().parse_args(ctx, spelt)
+
+    def _check_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        """Of an option that takes one value, click would keep the last and say nothing."""
+        _, _, order = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(order).items():
+            if (
+                count > 1
+                and isinstance(option, click.Option)
+                and not (option.multiple or option.is_flag)
+            ):
+                flag = max(option.opts, key=len)
+                if flag[2:] in _ONCE:
+                    raise click.UsageError(
+                        f"{flag} is given {count} times, but only one can count.", ctx
+                    )
+                click.echo(
+                    f"Warning: {flag} is given {count} times. Only the last counts.", err=True
+                )
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {

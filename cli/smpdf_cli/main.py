@@ -12,12 +12,13 @@ from .commands import (
     combining,
     converting,
     demo,
+    fitting,
     housekeeping,
     predicting,
+    projecting,
     reducing,
     scanning,
     steering,
-    weights,
 )
 from .console import Failure, Interrupted, Missed, Unexpected
 
@@ -72,8 +73,8 @@ for _command in (
     reducing.extend,
     combining.combine,
     combining.join,
-    weights.project,
-    weights.nuisances,
+    projecting.project,
+    fitting.nuisances,
     converting.mc2hessian,
     converting.hessian2mc,
     converting.merge,

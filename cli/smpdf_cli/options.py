@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -31,6 +32,22 @@ def given(*parameters: str) -> bool:
     """Whether the command line sets any of these."""
     sources = map(click.get_current_context().get_parameter_source, parameters)
     return click.core.ParameterSource.COMMANDLINE in sources
+
+
+def only_given(settings: dict[str, Any], *parameters: str) -> dict[str, Any]:
+    """Without those of the `parameters` that have their default, so that the library can tell."""
+    return {key: value for key, value in settings.items() if key not in parameters or given(key)}
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, sm.SmpdfWarning, stacklevel=2)
+
+
+def warn_unless_used(used: object, reason: str, *parameters: str) -> None:
+    """Of each of the `parameters` that the command line sets."""
+    for each in click.get_current_context().command.params:
+        if not used and each.name in parameters and given(each.name):
+            warn(f"{each.opts[-1]} has no effect {reason}.")
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -103,8 +120,8 @@ _SHARED: dict[str, list[Callable[..., Decorator]]] = {
 def session_of(*groups: str, tolerated: bool = True) -> Decorator:
     """Add these groups of shared options, and pass them as the first argument.
 
-    Released commands took the other groups too, so those are `tolerated`, but hidden. The command does
-    its work, and returns a function that shows the result.
+    Released commands took the other groups too, so those are `tolerated`, but hidden and warned of.
+    The command does its work, and returns a function that shows the result.
     """
     taken = [
         option(hidden=group not in groups)
@@ -119,6 +136,11 @@ def session_of(*groups: str, tolerated: bool = True) -> Decorator:
             shared = {f.name: options.pop(f.name) for f in fields(Session) if f.name in options}
             session = Session(Console(as_json, quiet), **shared)
             with session.console.working():
+                context = click.get_current_context()
+                hidden = [
+                    e.name or "" for e in context.command.params if getattr(e, "hidden", False)
+                ]
+                warn_unless_used(False, f"on {context.info_name}", *set(hidden) & set(shared))
                 show = command(session, **options)
             show()
 
@@ -249,10 +271,17 @@ def with_observables(required: bool = True) -> Decorator:
     return decorate
 
 
-data_covariance = click.option(
-    "--data-covariance",
-    metavar="FILE",
-    help="The measurement's covariance instead: a table, .npy or HEPData YAML.",
+data_covariance = _all(
+    click.option(
+        "--data-covariance",
+        metavar="FILE",
+        help="The measurement's covariance instead: a table, .npy, or HEPData's YAML or CSV.",
+    ),
+    click.option(
+        "--data-errors",
+        metavar="FILE",
+        help="Each bin's error, where that matrix holds correlations.",
+    ),
 )
 measurement = _all(
     click.option(
@@ -294,9 +323,8 @@ protect = _all(
     ),
     click.option(
         "--protect-tolerance",
-        default=default_of(sm.reduce, "protect_tolerance"),
-        show_default=True,
-        help="The tolerance of those.",
+        type=float,
+        help="The tolerance of those. [default: 0.2]",
     ),
 )
 
@@ -311,4 +339,14 @@ keep_best = click.option(
     "--keep-best",
     is_flag=True,
     help="If the tolerance is not met, write the best set all the same. The exit status stays 1.",
+)
+ids = click.option("--ids", metavar="FIRST-LAST", help="The set's IDs in the file, from member 0.")
+first_member = click.option(
+    "--first-member",
+    type=click.IntRange(0, 1),
+    help="Whether the weights start with member 0 or 1.",
+)
+branch = click.option(
+    "--branch",
+    help="A tree's array of PDF weights, or a slice as in w[9:110]. [default: LHEPdfWeight]",
 )

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..base.output import PLOT_FORMATS, PathLike
-from ..export.fits import WRITERS
+from ..export.fits.registry import WRITERS
 from ..methods.registry import METHODS
 from ..observables.model import ORDERS
 from ..pdf.lhagrid.index import check_index

@@ -14,7 +14,7 @@ from ..methods.registry import default_method
 from ..pdf.load import load_pdf
 from ..pdf.locate import info_file
 from ..pdf.model import PDFSet
-from ..readers.covariance import CovarianceLike
+from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables
 from ..results.reduced import ReducedSet
 from . import steps
@@ -48,7 +48,7 @@ def extend(
     method: str | None = None,
     n_eig: int | None = None,
     protect: Observables | None = None,
-    protect_tolerance: float = steps.PROTECT_TOLERANCE,
+    protect_tolerance: float | None = None,
     recheck: bool = True,
     backend: str | Backend = "jax",
     cache: bool = True,
@@ -56,6 +56,7 @@ def extend(
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
     keep_best: bool = False,
+    data_errors: CovarianceLike | None = None,
 ) -> Reduction:
     """The set with further eigenvectors after its own, for the new observables and the old.
 
@@ -64,15 +65,17 @@ def extend(
     """
     earlier = load_reduced(reduced, cache)
     method = method or (None if n_eig is None else default_method(n_eig))
-    precision = steps.choose_precision(precision, data_covariance, earlier.settings.precision)
+    covariance = load_covariance(data_covariance, data_errors)
+    precision = steps.choose_precision(precision, covariance, earlier.settings.precision)
     given = {"tolerance": tolerance, "threshold": threshold, "method": method, "q_min": q_min}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     settings = replace(
         earlier.settings, recheck=recheck, n_eig=n_eig, precision=precision, **changes
     )
+    steps.warn_of_unused(settings, tolerance, threshold, None)
     prior = _its_prior(earlier, prior, cache)
     inputs = steps.load(
-        prior, observables, protect, protect_tolerance, data_covariance, settings, cache, earlier
+        prior, observables, protect, protect_tolerance, covariance, settings, cache, earlier
     )
     problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):

@@ -9,7 +9,7 @@ from ..methods.registry import default_method
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from ..problem.sampling import Sampling
-from ..readers.covariance import CovarianceLike
+from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables
 from . import steps
 from .objects import Reduction, keeps_warnings
@@ -21,12 +21,12 @@ def reduce(
     prior: PDFSet | PathLike,
     observables: Observables,
     *,
-    tolerance: float = 0.05,
-    threshold: float = 0.9,
+    tolerance: float | None = None,
+    threshold: float | None = None,
     method: str | None = None,
     n_eig: int | None = None,
     protect: Observables | None = None,
-    protect_tolerance: float = steps.PROTECT_TOLERANCE,
+    protect_tolerance: float | None = None,
     recheck: bool = True,
     central: str = "auto",
     sampling: Sampling | None = None,
@@ -36,6 +36,7 @@ def reduce(
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
     keep_best: bool = False,
+    data_errors: CovarianceLike | None = None,
 ) -> Reduction:
     """The Hessian set that reproduces the prior's uncertainty of every bin within `tolerance`.
 
@@ -46,16 +47,16 @@ def reduce(
     observables
         Files, or what `load_observable`, `derive` and `from_array` return.
     tolerance
-        The largest relative change of any bin's uncertainty.
+        The largest relative change of any bin's uncertainty: 0.05 by default.
     threshold
-        The correlation threshold t of the paper's loop.
+        The correlation threshold t of the paper's loop: 0.9 by default.
     method
         "smpdf", the paper's loop and the default; "minimal", for the fewest eigenvectors; or
         "covariance", which also holds every linear combination of the bins.
     n_eig
         With the minimal method: find the best tolerance for this size instead.
     protect, protect_tolerance
-        Further observables, and the looser tolerance that they are held within.
+        Further observables, and the looser tolerance that they are held within: 0.2 by default.
     recheck
         If false, tolerances hold only under linear error propagation.
     central
@@ -68,8 +69,9 @@ def reduce(
         Whether to read and fill the cache.
     q_min
         Bins below this scale, in GeV, are left out.
-    precision, data_covariance
-        The measurement's relative error in each bin (1% by default), or else its covariance.
+    precision, data_covariance, data_errors
+        The measurement's relative error in each bin (1% by default); or else its covariance; or
+        each bin's error, with or without a matrix of correlations.
     keep_best
         If the tolerance is not met, warn and return the best set. Its `passed` is false, and its
         `failure` says what it reaches.
@@ -79,14 +81,20 @@ def reduce(
     ToleranceError
         If no set was found that meets the tolerance, unless `keep_best`.
     """
-    method, sampling = method or default_method(n_eig), sampling or Sampling()
-    precision = steps.choose_precision(precision, data_covariance)
+    covariance = load_covariance(data_covariance, data_errors)
     settings = Settings(
-        tolerance, threshold, method, recheck, central, sampling, n_eig, q_min, precision
+        Settings.tolerance if tolerance is None else tolerance,
+        Settings.threshold if threshold is None else threshold,
+        method or default_method(n_eig),
+        recheck,
+        central,
+        sampling or Sampling(),
+        n_eig,
+        q_min,
+        steps.choose_precision(precision, covariance),
     )
-    inputs = steps.load(
-        prior, observables, protect, protect_tolerance, data_covariance, settings, cache
-    )
+    steps.warn_of_unused(settings, tolerance, threshold, sampling)
+    inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, settings, cache)
     problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):
         trial = steps.solve(problem, settings, keep_best)

@@ -12,15 +12,17 @@ from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import backend_errors, repeatedly, track
+from ..base.warning import warn
 from ..methods.calibration.asking import answer_all
 from ..methods.calibration.attempts import solve_and_calibrate
 from ..methods.calibration.diagnosis import diagnose
 from ..methods.calibration.trial import Trial
+from ..methods.registry import method_of
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from ..problem.problem import Problem
 from ..problem.sampling import Sampling
-from ..readers.covariance import CovarianceLike
+from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables
 from ..results.scan import ScanPoint
 from . import steps
@@ -43,10 +45,10 @@ def scan(
     observables: Observables,
     *,
     tolerances: Sequence[float] = (0.05,),
-    thresholds: Sequence[float] = (0.9,),
+    thresholds: Sequence[float] | None = None,
     method: str = "smpdf",
     protect: Observables | None = None,
-    protect_tolerance: float = steps.PROTECT_TOLERANCE,
+    protect_tolerance: float | None = None,
     recheck: bool = True,
     central: str = "auto",
     sampling: Sampling | None = None,
@@ -56,19 +58,26 @@ def scan(
     q_min: float | None = None,
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
+    data_errors: CovarianceLike | None = None,
 ) -> Scan:
     """What `reduce` gives at every combination, from one convolution and one compiled loop.
 
     With `distributed`, the processes of `jax.distributed` share the points, and each gets them all.
     """
-    sampling, precision = sampling or Sampling(), steps.choose_precision(precision, data_covariance)
-    places = itertools.product(map(float, tolerances), map(float, thresholds))
+    covariance = load_covariance(data_covariance, data_errors)
+    measured = precision is not None or covariance is not None
+    sampling, precision = sampling or Sampling(), steps.choose_precision(precision, covariance)
+    levels = (Settings.threshold,) if thresholds is None else thresholds
+    places = itertools.product(map(float, tolerances), map(float, levels))
     every = [
         Settings(*place, method, recheck, central, sampling, None, q_min, precision)
         for place in places
     ]
     if not every:
         raise InputError("the scan has no points. Give at least one tolerance and one threshold.")
+    steps.warn_of_unused(every[0], None, thresholds, sampling)
+    if measured and not method_of(every[0]).HOLDS_COMBINATIONS:
+        warn(f"the data's precision has no effect on a scan with the {method} method.")
     rank, count = 0, 1
     if distributed:
         from smpdf_backends import cluster
@@ -76,9 +85,7 @@ def scan(
         with backend_errors():
             rank, count = cluster.place()
 
-    inputs = steps.load(
-        prior, observables, protect, protect_tolerance, data_covariance, every[0], cache
-    )
+    inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, every[0], cache)
     problem, own = steps.pose(inputs, every[0], backend, cache), every[rank::count]
     solving = answer_all(problem, [solve_and_calibrate(problem, settings) for settings in own])
     trials = dict(track("Scanning", solving, len(own)))

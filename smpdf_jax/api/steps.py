@@ -32,8 +32,8 @@ from ..problem.problem import (
     uncertain_bins,
     warn_of_outliers,
 )
-from ..problem.sampling import Sampler
-from ..readers.covariance import Covariance, CovarianceLike, load_covariance
+from ..problem.sampling import Sampler, Sampling
+from ..readers.covariance import Covariance
 from ..readers.load import Observables, as_observables, with_distinct_names
 from ..results.comparison import Comparison, PriorFacts
 from ..results.reduced import ReducedSet
@@ -52,27 +52,45 @@ class Inputs(NamedTuple):
 
 
 def choose_precision(
-    precision: float | None, covariance: CovarianceLike | None, default: float = PRECISION
+    precision: float | None, covariance: Covariance | None, default: float = PRECISION
 ) -> float:
     if precision is not None and covariance is not None:
         raise InputError("both a precision and a covariance describe the measurement. Give one.")
     return default if precision is None else precision
 
 
+def warn_of_unused(
+    settings: Settings, tolerance: float | None, threshold: object, sampling: Sampling | None
+) -> None:
+    """Of those of these arguments that are given, and that the method has no use for."""
+    method = method_of(settings)
+    if tolerance is not None and settings.n_eig is not None:
+        warn("--tolerance has no effect with --neig, which finds the best one for that size.")
+    if threshold is not None and not method.SAMPLES_PDFS:
+        warn(f"--threshold has no effect with the {settings.method} method.")
+    if sampling not in (None, Sampling()) and not method.SAMPLES_PDFS:
+        warn(
+            f"--flavours, --x-min, --x-points and --q have no effect with the {settings.method} method."
+        )
+
+
 def load(
     prior: PDFSet | PathLike,
     observables: Observables,
     protect: Observables | None,
-    protect_tolerance: float,
-    data_covariance: CovarianceLike | None,
+    protect_tolerance: float | None,
+    covariance: Covariance | None,
     settings: Settings,
     cache: bool,
     earlier: ReducedSet | None = None,
 ) -> Inputs:
     """Read the prior, the observables of an `earlier` set, the new ones, and the protected ones."""
     method_of(settings)  # refuses a wrong one before the work
+    if protect_tolerance is None:
+        protect_tolerance = PROTECT_TOLERANCE
+    elif not protect:
+        warn("--protect-tolerance has no effect without --protect.")
     check_tolerance(protect_tolerance)
-    covariance = None if data_covariance is None else load_covariance(data_covariance)
     new = as_observables(observables, cache), as_observables(protect, cache) if protect else []
     check_prior(prior := load_pdf(prior, cache=cache))
     main, protected = (each and above(settings.q_min, each, prior) for each in new)

@@ -56,11 +56,13 @@ def validate(
     q_min: float | None = None,
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
+    data_errors: CovarianceLike | None = None,
 ) -> Validation:
     """Compare the uncertainties of two sets on any observables. See `passed` in the result."""
     check_tolerance(tolerance)
-    check_precision(precision := choose_precision(precision, data_covariance))
-    covariance = None if data_covariance is None else load_covariance(data_covariance)
+    covariance = load_covariance(data_covariance, data_errors)
+    precision = choose_precision(precision, covariance)
+    check_precision(precision)
     prior, reduced = load_pdf(prior, cache=cache), load_pdf(reduced, cache=cache)
     predictor = Predictor(
         above(q_min, as_observables(observables, cache), prior), get_backend(backend)

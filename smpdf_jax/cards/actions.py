@@ -14,6 +14,7 @@ from ..api.reduce import reduce
 from ..base.output import write_file
 from ..base.tables import text_cell
 from ..base.warning import warn_of
+from ..methods.registry import METHODS
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.install import install_pdf
@@ -209,19 +210,21 @@ class Actions:
             )
 
     def smpdf(self) -> None:
+        # The card's own check warns of a threshold that its method has no use for.
+        sampled = METHODS[self._options["smpdf_method"]].SAMPLES_PDFS
         for prior, pdf in self._sets.items():
             result = reduce(
                 pdf,
                 self._group.observables,
                 tolerance=self._options["smpdf_tolerance"],
-                threshold=self._options["smpdf_correlation_threshold"],
+                threshold=self._options["smpdf_correlation_threshold"] if sampled else None,
                 recheck=self._options["smpdf_nonlinear_correction"],
                 method=self._options["smpdf_method"],
                 q_min=self._options["q_min"],
                 precision=self._options["smpdf_precision"],
                 data_covariance=self._options["smpdf_data_covariance"],
                 central=self._options["smpdf_central"],
-                sampling=Sampling(self._flavours(pdf)),
+                sampling=Sampling(self._flavours(pdf)) if sampled else None,
                 **self._context.engine,
             )
             self._keep(name := self._group.products["smpdf", prior], result)

@@ -14,9 +14,9 @@ from ..base.errors import InputError
 from ..readers.protocol import Source
 from ..readers.samples import arrays, root
 from ..readers.samples.events import Added, Events, no_events
-from ..readers.samples.ids import Choice, Wanted, by_ids, choose, lhapdf_id
+from ..readers.samples.ids import Choice, Wanted, by_ids, choose, ids_of
 from ..readers.samples.load import EVENT_FILES
-from ..readers.samples.tree import Tree
+from ..readers.samples.trees.tree import Tree
 from ..results.projection import Projection
 
 FRIEND_BRANCH = "SMPDFWeight"
@@ -54,7 +54,7 @@ class Job:
 
 def _text(kind: type[Events], job: Job, output: Path) -> Projected:
     events, place, count = kind(job.source), str(job.source.path), 0
-    choice = by_ids(list(map(lhapdf_id, events.names)), job.wanted, place)
+    choice = by_ids(ids_of(events.names), job.wanted, place)
     size = job.apply(np.ones((1, len(choice.columns) + (not choice.has_central))), 0).shape[1]
     added = Added(job.name, size, job.first_id)
     with gzip.open(output, "wb", 6) if output.suffix == ".gz" else output.open("wb") as file:
@@ -77,7 +77,8 @@ def _friend_runs(job: Job) -> Iterator[tuple[str, Choice, Floats]]:
     with root.opened(job.source.path) as file:
         tree = Tree(job.source.path, file, job.branch)
         choice = choose(tree.ids, tree.width, tree.first_member, job.wanted, place)
-        for weights, _ in tree.runs():
+        for run in tree.runs():
+            weights = run.weights()
             nominal = np.ones(len(weights)) if tree.relative else None
             members = choice.take(weights.astype(float), nominal, place, check=False)
             yield tree.name, choice, job.apply(members, count)
@@ -127,11 +128,15 @@ def _npy(job: Job, output: Path) -> Projected:
 class Writer(NamedTuple):
     recognises: Callable[[Source], bool]
     write: Callable[[Job, Path], Projected]
-    inverts: bool = False
+    takes: tuple[str, ...]
+    """The options that apply."""
 
 
 WRITERS: tuple[Writer, ...] = (
-    *(Writer(kind.recognises, partial(_text, kind)) for kind in EVENT_FILES),
-    Writer(root.FORMAT.recognises, _friend),
-    Writer(lambda source: source.head.startswith(b"\x93NUMPY"), _npy, inverts=True),
+    *(
+        Writer(kind.recognises, partial(_text, kind), ("ids", "first_member"))
+        for kind in EVENT_FILES
+    ),
+    Writer(root.FORMAT.recognises, _friend, ("ids", "first_member", "branch")),
+    Writer(lambda source: source.head.startswith(b"\x93NUMPY"), _npy, ("inverse", "values")),
 )

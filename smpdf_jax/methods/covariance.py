@@ -12,6 +12,7 @@ from .protocol import Rehearsal, Solution
 
 TAKES_SIZE = False
 HOLDS_COMBINATIONS = True
+SAMPLES_PDFS = False
 REHEARSE: Rehearsal | None = None
 
 

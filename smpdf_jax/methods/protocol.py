@@ -40,6 +40,8 @@ class Method(Protocol):
     """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
     HOLDS_COMBINATIONS: bool
     """Whether the tolerance is to hold for every linear combination of the bins too."""
+    SAMPLES_PDFS: bool
+    """Whether it uses the correlation threshold and the sampling."""
     REHEARSE: Rehearsal | None
     """What it can do from the bins' scales alone, while the prior is being convolved."""
 

@@ -53,11 +53,11 @@ def _total(term: Term, weights: Floats) -> Term:
     )
 
 
-@lru_cache(maxsize=256)
-def _parse(text: str) -> ast.expr:
-    if len(text) > MAX_LENGTH:
+def parse(text: str, shown: str) -> ast.expr:
+    """Errors quote the text as it is to be `shown`."""
+    if len(shown) > MAX_LENGTH:
         raise InputError(
-            f"the expression {text[:80]!r} is longer than {MAX_LENGTH} characters. Split it."
+            f"the expression {shown[:80]!r} is longer than {MAX_LENGTH} characters. Split it."
         )
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -66,16 +66,26 @@ def _parse(text: str) -> ast.expr:
             ).body
     except _UNPARSABLE as error:
         raise InputError(
-            f"the expression {text[:80]!r} cannot be parsed. Check its brackets and operators."
+            f"the expression {shown[:80]!r} cannot be parsed. Check its brackets and operators."
         ) from error
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> ast.expr:
+    return parse(text, text)
+
+
+def inputs_of(tree: ast.expr) -> list[ast.Name]:
+    """Each use of an input, in order."""
+    nodes = list(ast.walk(tree))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
+    return sorted(names, key=lambda node: node.col_offset)
 
 
 def names_in(text: str) -> list[str]:
     """The inputs that an expression uses, in order."""
-    nodes = list(ast.walk(_parse(text)))
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    names = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
-    return list(dict.fromkeys(node.id for node in sorted(names, key=lambda node: node.col_offset)))
+    return list(dict.fromkeys(node.id for node in inputs_of(_parse(text))))
 
 
 @dataclass
@@ -88,6 +98,9 @@ class Evaluation:
     """Parts that join bins with different edges."""
     unsized: list[str] = field(default_factory=list)
     """Parts that were normalised although their bins' sizes are not known."""
+
+    def tree(self) -> ast.expr:
+        return _parse(self.text)
 
     def _wrong(self, cause: str, hint: str = "") -> InputError:
         return InputError(
@@ -161,7 +174,7 @@ class Evaluation:
         """The value, which need not be finite."""
         try:
             with np.errstate(all="ignore"):
-                term = self._walk(_parse(self.text))
+                term = self._walk(self.tree())
         except (RecursionError, OverflowError) as error:
             raise self._wrong("cannot be parsed") from error
         shape = (

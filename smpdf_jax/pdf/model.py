@@ -16,6 +16,7 @@ from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
 from ..base.text import to_number
+from ..base.warning import warn_about
 from .alphas import Coupling, alphas_of
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots
@@ -109,6 +110,8 @@ class PDFSet:
 
     def centre(self, central: str) -> str:
         """`member0` or `mean`. `auto` is the mean where member 0 says that it is itself a replica."""
+        if central == "mean" and self.errors.kind != "replicas":
+            warn_about(self.name, "it has no replicas, so --central mean keeps member 0.")
         if central != "auto":
             return central
         role = str(self.headers[0].get("PdfType", "")).strip().lower()

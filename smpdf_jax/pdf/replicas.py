@@ -10,7 +10,7 @@ from ..base.arguments import checks_types
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import stage
-from ..base.warning import warn
+from ..base.warning import warn, warn_about
 from .alphas import Coupling, Tabulated
 from .interpolation import Scheme
 from .lhagrid.digits import as_written
@@ -68,6 +68,8 @@ def hessian2mc(
     By default a pair of members gives one direction. With `asymmetric`, each keeps its own shift.
     """
     random, prior = _generator(replicas, seed), load_pdf(prior, cache=cache)
+    if asymmetric and prior.errors.kind == "symmhessian":
+        warn_about(prior.name, "it has no pairs of members, so --asymmetric has no effect.")
     description = (
         f"{'Asymmetric' if asymmetric else 'Symmetric'} Watt-Thorne replicas of {prior.name}, seed "
         f"{seed}. mem=0 => their mean; mem=1-{replicas} => replicas."

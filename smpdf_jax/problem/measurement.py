@@ -127,7 +127,7 @@ def measure(
                 f"{ways[0][0]} bins. Give one for each, in the order of the observables."
             )
         _, bins, rows = fitting[0]
-        covariance[np.ix_(bins, bins)] = given.matrix[np.ix_(rows, rows)]
+        covariance[np.ix_(bins, bins)] = given.of_bins(rows)
         left = np.repeat([bool(each.observable.expression) for each in predictions], counts)
         left[:old] = left[bins] = False
         measured &= ~left

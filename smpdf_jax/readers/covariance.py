@@ -1,90 +1,122 @@
-"""A measurement's covariance matrix, from a table, a `.npy` file or HEPData's YAML."""
+"""A measurement's covariance, from a matrix of covariances, or of correlations with the bins' errors."""
 
 import os
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.tables import open_table
-from ..base.text import decode, read_bytes, read_yaml, to_number
+from ..base.text import decode, read_bytes
+from . import hepdata
 
 CovarianceLike: TypeAlias = PathLike | ArrayLike
 _MAX_BYTES = 2**31
-_MAX_YAML_BYTES = 2**27  # over a thousand bins
 _ASYMMETRY = 1e-3  # in a correlation: what printing four digits can leave
+_ERROR_TITLE = re.compile(r"(?i)err|unc|sigma|σ")
 
 
 class Covariance(NamedTuple):
     matrix: Floats
     source: str
 
-
-def _from_hepdata(path: Path) -> Floats:
-    """A table with one value for each pair of bins, or of their lower or upper triangle."""
-    table: Any = read_yaml(path, _MAX_YAML_BYTES)
-    try:
-        axes, dependent = table["independent_variables"], table["dependent_variables"]
-        keys = [[repr(sorted(entry.items())) for entry in axis["values"]] for axis in axes]
-        values = [to_number(entry["value"]) for entry in dependent[0]["values"]]
-        title = str(dependent[0]["header"]["name"])
-        half = len(keys) // 2
-        pairs = list(
-            zip(zip(*keys[:half], strict=True), zip(*keys[half:], strict=True), values, strict=True)
-        )
-    except (LookupError, TypeError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"{path}: not a HEPData table of a matrix, which has the two bins as independent "
-            "variables and a value for each pair. Check that it is the right table."
-        ) from error
-    if len(dependent) > 1:
-        raise InputError(
-            f"{path}: it holds {len(dependent)} matrices. Keep the total covariance only."
-        )
-    if "correl" in title.lower() and "covar" not in title.lower():
-        raise InputError(
-            f"{path}: {title!r} is a correlation, which lacks the errors. Give the covariance."
-        )
-    order = dict.fromkeys(key for first, second, _ in pairs for key in (first, second))
-    # In the order in which the diagonal is listed, which is the bins' however the rest is.
-    place = {
-        key: i for i, key in enumerate(dict.fromkeys([*(a for a, b, _ in pairs if a == b), *order]))
-    }
-    matrix = np.full((len(place), len(place)), np.nan)
-    for first, second, value in pairs:
-        matrix[place[first], place[second]] = np.nan if value is None else value
-    return np.where(np.isnan(matrix), matrix.T, matrix)
-
-
-def _from_table(path: Path) -> Floats:
-    table = open_table(path)
-    rows = len(table.head(table.columns + 2))
-    return table.read(table.columns - (table.columns == rows + 1 or table.text_columns() > 0))[1]
-
-
-def _from_file(path: Path) -> Any:
-    head = read_bytes(path, _MAX_BYTES, first=2**16)
-    if head.startswith(b"\x93NUMPY"):
+    def of_bins(self, rows: Ints) -> Floats:
+        """Its part for these bins. Only that must be positive definite."""
+        matrix = self.matrix[np.ix_(rows, rows)]
         try:
-            return np.load(path)
-        except (ValueError, EOFError) as error:
-            raise InputError(f"{path}: the array is damaged ({error}). Save it again.") from error
-    return _from_hepdata(path) if "dependent_variables" in decode(head) else _from_table(path)
+            own = np.linalg.cholesky(matrix).diagonal() / np.sqrt(matrix.diagonal())
+        except np.linalg.LinAlgError:
+            own = np.zeros(1)
+        if own.min() < 1e-6:  # a bin that the others fix, but for rounding
+            raise InputError(
+                f"{self.source}: the matrix is not positive definite. Add the uncorrelated errors, or "
+                "leave out one bin of a normalised distribution, with FILE@BINS or --bins."
+            )
+        return matrix
 
 
-def load_covariance(given: CovarianceLike) -> Covariance:
-    """The matrix, once it is known to be symmetric and positive definite."""
-    is_file = isinstance(given, str | os.PathLike)
-    source = str(given) if is_file else "the data's covariance"
-    found = _from_file(Path(source).expanduser()) if is_file else given
+def _matrix_from_table(path: Path, head: str) -> Floats:
+    if hepdata.is_csv(head):
+        return hepdata.matrix_from_csv(path)
+    table = open_table(path)
+    rows = table.head(table.columns + 2)
+    listed = hepdata.matrix_from_rows(table) if table.columns % 2 else None
+    if listed is not None:
+        return listed
+    labelled = table.columns == len(rows) + 1 or table.text_columns() > 0
+    return table.read(table.columns - 1 if labelled else table.columns)[1]
+
+
+def _errors_from_table(path: Path, head: str) -> Floats:
+    if hepdata.is_csv(head):
+        return hepdata.errors_from_csv(path)
+    table = open_table(path)
+    values = np.concatenate([each for _, each in table.runs(table.text_columns())])
+    titles = table.header[-values.shape[1] :]
+    named = [i - len(titles) for i, title in enumerate(titles) if _ERROR_TITLE.search(title)]
+    counted = values.shape[1] == 2 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
+    if len(named) == 1:
+        return values[:, named[0]]
+    if min(values.shape) == 1:
+        return values.ravel()
+    if counted:
+        return values[:, 1]
+    raise InputError(
+        f"{path}: it is not clear which column has the errors. Keep only that one, or title it `error`."
+    )
+
+
+def _array(
+    given: CovarianceLike,
+    what: str,
+    from_yaml: Callable[[Path], Floats],
+    from_table: Callable[[Path, str], Floats],
+) -> tuple[Floats, str]:
+    """The numbers of a file or an array, and their name for messages."""
+    found: Any = given
+    if isinstance(given, str | os.PathLike):
+        what, path = str(given), Path(given).expanduser()
+        head = read_bytes(path, _MAX_BYTES, first=2**16)
+        if head.startswith(b"\x93NUMPY"):
+            try:
+                found = np.load(path)
+            except (ValueError, EOFError) as error:
+                raise InputError(
+                    f"{path}: the array is damaged ({error}). Save it again."
+                ) from error
+        elif "dependent_variables" in decode(head):
+            found = from_yaml(path)
+        else:
+            found = from_table(path, decode(head))
     try:
-        matrix = np.array(found, float)
+        return np.array(found, float), what
     except (TypeError, ValueError) as error:
-        raise InputError(f"{source}: not a matrix of numbers. Give an array [bin, bin].") from error
+        raise InputError(f"{what}: not a matrix of numbers. Give an array.") from error
+
+
+def _errors(given: CovarianceLike) -> tuple[Floats, str]:
+    errors, source = _array(
+        given, "the data's errors", hepdata.errors_from_yaml, _errors_from_table
+    )
+    errors = np.atleast_1d(errors.squeeze())
+    if errors.ndim != 1 or not ((errors > 0) & (errors < np.inf)).all():
+        raise InputError(
+            f"{source}: expected one positive error for each bin, in the units of the predictions. "
+            "Check it."
+        )
+    return errors, source
+
+
+def _matrix(given: CovarianceLike) -> tuple[Floats, str]:
+    matrix, source = _array(
+        given, "the data's covariance", hepdata.matrix_from_yaml, _matrix_from_table
+    )
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         raise InputError(
             f"{source}: its size is {' × '.join(map(str, matrix.shape)) or 1}, but a covariance is "
@@ -95,14 +127,44 @@ def load_covariance(given: CovarianceLike) -> Covariance:
     errors = np.sqrt(np.abs(matrix.diagonal()))
     if (np.abs(matrix - matrix.T) > _ASYMMETRY * np.outer(errors, errors)).any():
         raise InputError(f"{source}: the matrix is not symmetric. Give the whole covariance.")
-    matrix = (matrix + matrix.T) / 2
-    try:
-        own = np.linalg.cholesky(matrix).diagonal() / errors
-    except np.linalg.LinAlgError:
-        own = np.zeros(1)
-    if own.min() < 1e-6:  # a bin that the others fix, but for rounding
+    return (matrix + matrix.T) / 2, source
+
+
+def _as_correlations(matrix: Floats) -> Floats | None:
+    """None unless all its diagonal is 1, or 100 for percent. A title can say anything."""
+    for unit in (1, 100):
+        if np.allclose(matrix.diagonal(), unit, rtol=1e-3, atol=0):
+            return matrix / unit
+    return None
+
+
+def load_covariance(
+    covariance: CovarianceLike | None, errors: CovarianceLike | None = None
+) -> Covariance | None:
+    """From `--data-covariance` and `--data-errors`. Errors alone are uncorrelated."""
+    if covariance is None:
+        if errors is None:
+            return None
+        sizes, source = _errors(errors)
+        return Covariance(np.diag(sizes**2), source)
+    matrix, source = _matrix(covariance)
+    correlations = _as_correlations(matrix)
+    if errors is None:
+        if correlations is not None:
+            raise InputError(
+                f"{source}: with {matrix[0, 0]:.0f} all along its diagonal it holds correlations, which "
+                "lack the errors. Give each bin's error with --data-errors."
+            )
+        return Covariance(matrix, source)
+    sizes, of_errors = _errors(errors)
+    if correlations is None:
         raise InputError(
-            f"{source}: the matrix is not positive definite. Add the uncorrelated errors, or leave out "
-            "one bin of a normalised distribution."
+            f"{source}: its diagonal is not 1 or 100, so it is a covariance and has the errors. Leave "
+            "out --data-errors."
         )
-    return Covariance(matrix, source)
+    if len(sizes) != len(matrix):
+        raise InputError(
+            f"{of_errors}: it has {len(sizes)} errors, but {source} has {len(matrix)} bins. "
+            "Give one for each."
+        )
+    return Covariance(correlations * np.outer(sizes, sizes), source)

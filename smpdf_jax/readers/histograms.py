@@ -10,10 +10,11 @@ from ..base.cache import digest
 from ..base.errors import InputError
 from ..observables.binning import Binning, Label
 from ..observables.model import Observable
+from .analysis.plausibility import check_nominal
 from .member_table import Members
 from .protocol import Source
 from .samples.ids import Wanted
-from .samples.load import load_sample, read_histograms
+from .samples.load import members_of, read_content
 from .samples.protocol import Histogram, Request
 
 KIND = "histograms"
@@ -47,13 +48,21 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Observable:
     """Which weights are members is decided once the set is known."""
-    path, found = source.path, read_histograms(source, Request())
+    path = source.path
+    found = read_content(path, str(path), Request()).histograms
     count = sum(len(each.weights) for each in found)
     scales = check_scales(source.scale, count, path)
 
     def lookup(name: str, core: int, extra: int, index: int | None) -> Floats:
         request = Request(Wanted(Members(name, core, extra, index)))
-        members = load_sample(path, source.name, request).members
+        again = read_content(path, str(path), request).histograms
+        parts = [members_of(each, request.wanted, str(path))[0] for each in again]
+        if len({part.shape[1] for part in parts}) > 1:
+            raise InputError(
+                f"{path}: its histograms have different members. Keep those of one set."
+            )
+        check_nominal(parts, again, str(path))
+        members = np.concatenate(parts)
         if len(members) != count:
             raise InputError(
                 f"{path}: its rows and columns are in doubt. Save it as [bin, member]."

@@ -17,7 +17,7 @@ from ..base.errors import InputError, check_choice
 from ..base.numbering import unused
 from ..base.output import PathLike
 from ..base.runtime import in_threads
-from ..base.warning import gathered
+from ..base.warning import gathered, warn_about
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
 from .protocol import Source
@@ -32,7 +32,7 @@ _MOST_WORKERS = 8
 _ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|appl|tab|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
 
 
-def _chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
+def chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
     wrong = InputError(
         f"{path}: bins {bins!r} cannot be chosen. It has bins 0 to {count - 1}; name each at most "
         "once, as in 0-3,7."
@@ -79,6 +79,10 @@ def load_observable(
         raise InputError(
             f"{path}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
         )
+    if order and (not observable.weights or observable.weights.loops is None):
+        warn_about(path, f"it has no separate orders, so {order} is ignored.")
+    if antiproton and not observable.weights:
+        warn_about(path, "its predictions are given, so the antiproton beam is ignored.")
     return choose_bins(observable, bins)
 
 
@@ -86,7 +90,7 @@ def choose_bins(observable: Observable, bins: str | Iterable[int] | None) -> Obs
     """Of an observable that has all its bins."""
     if bins is None:
         return observable
-    chosen = _chosen_bins(bins, observable.n_bins, observable.path or observable.name)
+    chosen = chosen_bins(bins, observable.n_bins, observable.path or observable.name)
     return observable.select(np.array(chosen))
 
 

@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Bools, Floats
 from ..base.numbering import unused
 from ..base.views import Row, Viewable
 from ..observables.binning import Binning
-from ..readers.samples.load import Channel
+from ..readers.analysis.basis import Group
+from ..readers.analysis.table import Channel, bins_of
+from ..readers.models.load import Change
 
 
 class Template(NamedTuple):
-    """One sample."""
+    """One process. Its arrays run through the bins of all channels."""
 
     name: str
     nominal: Floats  # [bin]
@@ -25,11 +27,17 @@ class Template(NamedTuple):
     """The shift for each further parameter of the set, such as `alphas`."""
     sigma: Floats
     """The PDF uncertainty of each bin from all members."""
+    own: Mapping[str, int]
+    """The parameters that act on it, and their rows of `shifts`. The other rows are 0."""
+    present: Bools
+    """For each channel."""
+    variance: Floats | None
+    """The sum of squared weights in each bin, if known."""
 
     @property
     def parameters(self) -> dict[str, Floats]:
         """Every shift by one standard deviation, under its parameter's name."""
-        return {f"pdf_{i}": shift for i, shift in enumerate(self.shifts, 1)} | dict(self.variations)
+        return {name: self.shifts[row] for name, row in self.own.items()} | dict(self.variations)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +46,7 @@ class Templates(Viewable):
     channels: Sequence[Channel]
     """The histograms, whose bins follow each other."""
     vectors: Floats
-    """P [directions, n_eig]"""
+    """P [directions, n_eig]. With several sets it has a block for each."""
     tolerance: float
     max_error: float
     combination_error: float
@@ -47,6 +55,13 @@ class Templates(Viewable):
     readings: Sequence[str]
     """How each sample was read, in one line."""
     inputs: Sequence[str]
+    groups: Sequence[Group] = ()
+    """The parameters of each set."""
+    alphas_step: float | None = None
+    """The change of alpha_s(MZ) that `alphas` stands for, if it is known."""
+    mc_stat: bool = False
+    change: Change | None = None
+    """Of an existing model that the parameters go into."""
 
     def __repr__(self) -> str:
         return f"<Nuisances: {self.n_eig} for {len(self.samples)} samples, off by {self.max_error:.2%}>"
@@ -55,7 +70,7 @@ class Templates(Viewable):
         for sample, (_, channel, part) in itertools.product(self.samples, self.parts()):
             binning = Binning(None if channel.edges is None else channel.edges[:, None])
             words, ends = binning.spelt(channel.n_bins), binning.columns(channel.n_bins)
-            values = {"nominal": sample.nominal, "sigma": sample.sigma} | sample.parameters
+            values = {"nominal": sample.nominal, "sigma": sample.sigma} | self.every_shift(sample)
             for bin in range(channel.n_bins):
                 place = {
                     "sample": sample.name,
@@ -70,15 +85,30 @@ class Templates(Viewable):
         return self.vectors.shape[1]
 
     @property
+    def parameters(self) -> list[str]:
+        """The names of all: one for each row of `shifts`, then those of the `variations`."""
+        variations = dict.fromkeys(name for each in self.samples for name in each.variations)
+        return [name for group in self.groups for name in group.names] + list(variations)
+
+    @property
     def total(self) -> Floats:
         return np.sum([each.nominal for each in self.samples], axis=0)
 
+    def every_shift(self, sample: Template) -> dict[str, Floats]:
+        """Its shift by each of the `parameters`, which is 0 for those of other sets."""
+        own = sample.parameters
+        return {name: own.get(name, np.zeros_like(sample.nominal)) for name in self.parameters}
+
     def parts(self) -> Iterator[tuple[str, Channel, slice]]:
         """Each channel, with its name for other programs and its bins."""
-        ends = np.cumsum([each.n_bins for each in self.channels]).tolist()
         names = identifiers([each.name for each in self.channels])
-        for name, channel, end in zip(names, self.channels, ends, strict=True):
-            yield name, channel, slice(end - channel.n_bins, end)
+        return zip(names, self.channels, bins_of(self.channels), strict=True)
+
+    def shifts_in(self, channel: str, process: str) -> dict[str, Floats]:
+        """A process's `parameters` in the bins of one channel."""
+        bins = next(own for _, each, own in self.parts() if each.name == channel)
+        sample = next(each for each in self.samples if each.name == process)
+        return {name: shift[bins] for name, shift in sample.parameters.items()}
 
 
 def identifiers(names: Sequence[str]) -> list[str]:

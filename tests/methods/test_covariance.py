@@ -129,8 +129,8 @@ def test_a_covariance_file(smpdf, toy_set, toy_grid, other_grid, values, before,
 @pytest.mark.parametrize(
     ("matrix", "cause"),
     [
-        (np.eye(5), "5 rows and columns, but there are 6 bins"),
-        (np.ones((6, 6)), "not positive definite"),
+        (2 * np.eye(5), "5 rows and columns, but there are 6 bins"),
+        (np.full((6, 6), 2), "not positive definite"),
         (np.eye(6) - 0.5, "not positive definite"),
         (np.tri(6), "not symmetric"),
         (np.ones(6), "a covariance is square"),

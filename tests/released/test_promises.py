@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import samples
 import smpdf_jax as sm
 from smpdf_cli.main import cli
 
@@ -95,3 +96,23 @@ def test_a_set_of_format_2_still_opens(monkeypatch):
     assert [each.name for each in extended.observables] == ["a", "r", "again"]
     assert extended.passed and extended.settings.method == "covariance"
     np.testing.assert_allclose(extended.pdf.groups[0].xf, stored.groups[0].xf, rtol=1e-8)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_of_nuisances_npz_serves_as_a_basis(version):
+    """Version 1 was written by the second release, and 2 is for two sets. Never write them again."""
+    path = Path(__file__).parent / f"nuisances{version}.npz"
+    stored, values = np.load(path), samples.histogram(members=31)
+    assert stored["format_version"] == version
+    (sample,) = sm.nuisances(values, error_type="symmhessian", basis=path).samples
+    for name, shift in zip(stored["parameters"], stored["shifts"][0], strict=True):
+        np.testing.assert_allclose(sample.parameters.get(name, 0 * shift), shift, atol=1e-9)
+
+
+def test_nuisances_keep_the_names_and_values_of_the_second_release():
+    stored = np.load(Path(__file__).parent / "nuisances1.npz")
+    result = sm.nuisances(
+        [samples.histogram(members=31)], error_type="symmhessian", backend="numpy"
+    )
+    assert list(result.samples[0].parameters) == stored["parameters"].tolist()
+    np.testing.assert_allclose(result.samples[0].shifts, stored["shifts"][0], atol=1e-7)

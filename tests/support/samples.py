@@ -15,6 +15,12 @@ def histogram(members=101, seed=0, size=4000.0, slope=1.0):
     return size * np.exp(-slope * x)[:, None] * (1 + modes @ noise)
 
 
+def hessian_sigma(values):
+    """Of each bin of [bin, member]."""
+    values = np.asarray(values)
+    return np.linalg.norm(values[:, 1:] - values[:, :1], axis=1)
+
+
 def write_tree(path, events=2000, members=103, step=100_000):
     """Like a NanoAOD file. Returns the last run of (met, genWeight, weights)."""
     random, noise = np.random.default_rng(3), np.random.default_rng(7).normal(size=(6, members))

@@ -44,6 +44,8 @@ def info(session: Session, item: str) -> Callable[[], None]:
     """Describe a PDF set or an observable."""
     files = (item, item.partition("@")[0])
     is_file = any(map(os.path.isfile, files)) and not item.endswith(".info")
+    options.warn_unless_used(is_file, "on a set", "order", "bins", "antiproton")
+    options.warn_unless_used(not is_file, "on an observable", "pdf_source")
     facts = sm.describe(session.observable(item) if is_file else session.pdf(item))
 
     def show() -> None:

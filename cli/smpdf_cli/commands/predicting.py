@@ -77,6 +77,7 @@ def validate(
 
     The exit status is 1 if a bin is out of tolerance.
     """
+    options.warn_unless_used(report, "without --report", "output")
     pdf, listed = session.inputs(prior, observables)
     result = sm.validate(pdf, session.pdf(reduced), listed, **settings, **session.engine)
     page = (

@@ -47,6 +47,7 @@ def reduce(
     to name it for --derive.
     """
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
+    settings = options.only_given(settings, "tolerance", "threshold")
     name = target.reserve(f"smpdf_{sm.find_pdf(prior).stem}", prior, report=report)
     pdf, listed = session.inputs(prior, observables)
     result = sm.reduce(

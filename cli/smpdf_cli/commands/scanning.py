@@ -76,6 +76,8 @@ def scan(
 ) -> Callable[[], None]:
     """Give the size of the set at every tolerance and threshold."""
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
+    settings = options.only_given(settings, "thresholds")
+    options.warn_unless_used(not plot, "with --plot", "output")
     settings["distributed"] |= (coordinator, processes, rank) != (None, None, None)
     if plot and plot.suffix[1:].lower() not in (formats := sm.CHOICES["plot"]):
         raise sm.InputError(f"{plot}: not a plot's name. End it in one of {', '.join(formats)}.")

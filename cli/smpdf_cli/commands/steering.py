@@ -37,6 +37,7 @@ def run(
 
     if debug:
         os.environ[DEBUG] = "1"
+    options.warn_unless_used(session.cache, "with --no-cache", "use_db")
     if use_db:
         os.environ["SMPDF_CACHE_DIR"] = f"{use_db}.cache"
     defaults = session.observable_options | session.engine

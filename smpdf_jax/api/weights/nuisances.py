@@ -1,6 +1,7 @@
 """The fewest nuisance parameters that stand for the PDF weights of Monte Carlo samples."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,46 +11,64 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ...base.arguments import checks_types
-from ...base.arrays import Floats
+from ...base.arrays import Floats, Ints
 from ...base.errors import InputError, check_choice
 from ...base.output import PathLike, check_free, move_all, scratch
 from ...base.runtime import get_backend
 from ...base.warning import gathered, warn
-from ...export.fits import WRITERS, plot_name, workspace
-from ...methods import covariance
+from ...export.fits.common import plot_name
+from ...export.fits.pyhf import workspace
+from ...export.fits.registry import WRITERS
 from ...pdf.model import PDFSet
-from ...pdf.uncertainty import ErrorModel
-from ...problem.combinations import Combinations
-from ...problem.goal import Goal, Settings
-from ...problem.linear import Deviations
+from ...problem.goal import check_tolerance
 from ...problem.measurement import Measurement, check_precision
-from ...problem.problem import shortfall
-from ...readers.covariance import CovarianceLike, load_covariance
-from ...readers.samples.ids import Wanted
-from ...readers.samples.load import Sample, load_samples
+from ...readers.analysis.assemble import read_analysis
+from ...readers.analysis.basis import Group, read_basis
+from ...readers.analysis.table import Analysis
+from ...readers.covariance import Covariance, CovarianceLike, load_covariance
+from ...readers.load import chosen_bins
+from ...readers.models.load import Change, load_model, with_its_own, with_samples
 from ...readers.samples.protocol import Request
-from ...results.templates import Template, Templates
+from ...results.templates import Templates
 from ..steps import choose_precision
-from .prior import Prior
-
-_ROUNDING = 1e-12  # of a bin's value: an uncertainty below this is none
+from .gather import check_counts, check_variances, inputs_of, listed, refuse, with_factors
+from .parameters import by_origin, solve, summed_deviations, with_alphas
 
 
 class Nuisances(Templates):
     """What `nuisances` gives."""
 
     def workspace(self) -> dict[str, Any]:
-        """For `pyhf.Workspace`. The first sample is the signal, and the data are the nominal sum."""
+        """For `pyhf.Workspace`: the model that was given, with the new parameters.
+
+        Without one, the first sample is the signal, and the data are the nominal sum.
+        """
         return workspace(self)
 
-    def write(self, output: PathLike, format: str = "pyhf", *, force: bool = False) -> list[Path]:
-        """Write the files of a format and a plot into a folder, all or none."""
+    def write(
+        self, output: PathLike, format: str | Sequence[str] | None = None, *, force: bool = False
+    ) -> list[Path]:
+        """Write the files of a format and a plot into a folder, all or none.
+
+        Parameters
+        ----------
+        output
+            The folder.
+        format
+            "pyhf", "combine", "hepdata" or "npz", or several. By default the model's own, or "pyhf".
+        force
+            Whether to replace earlier files. Inputs are never replaced.
+        """
         from ...report.style import render
 
-        check_choice("the format", format, WRITERS)
+        formats = listed(format) or [self.change.model.format if self.change else "pyhf"]
+        for each in formats:
+            check_choice("the format", each, WRITERS)
         with scratch(folder := Path(output)) as hidden:
-            WRITERS[format](self, hidden)
-            (hidden / plot_name(format)).write_bytes(render(self.plot(), "pdf"))
+            plot = render(self.plot(), "pdf")
+            for each in dict.fromkeys(formats):
+                WRITERS[each](self, hidden)
+                (hidden / plot_name(each)).write_bytes(plot)
             files = [folder / each.name for each in sorted(hidden.iterdir())]
             check_free(files, force, map(Path, self.inputs))
             if folders := [each for each in files if each.is_dir()]:
@@ -59,61 +78,50 @@ class Nuisances(Templates):
         return files
 
 
-def _factors(
-    samples: list[Sample], factors: Sequence[float] | None, luminosity: float | None
-) -> Floats:
-    made = np.ones(len(samples)) if factors is None else np.array(factors, float)
-    made = made * (1 if luminosity is None else luminosity)
-    if made.shape != (len(samples),) or not ((made > 0) & (made < np.inf)).all():
-        raise InputError(
-            f"the luminosity and the factors must be positive. Give one factor for each of the "
-            f"{len(samples)} samples."
-        )
-    return made
-
-
 def _measurement(
-    total: Floats, sigma: Floats, precision: float | None, given: CovarianceLike | None
+    table: Analysis, kept: Ints, count: int, precision: float | None, given: Covariance | None
 ) -> Measurement:
+    """For the bins that are `kept` of `count`. A given matrix may be for either."""
     if given is None:
-        errors = np.sqrt(np.abs(total)) if precision is None else precision * np.abs(total)
-        return Measurement.uncorrelated(errors, sigma, precision)
-    matrix, source = load_covariance(given)
-    if len(matrix) != len(total):
+        expected = np.abs(table.expected)
+        errors = np.sqrt(expected) if precision is None else precision * expected
+        deviations = np.hstack([summed_deviations(each) for each in by_origin(table).values()])
+        return Measurement.uncorrelated(errors, np.linalg.norm(deviations, axis=1), precision)
+    if len(given.matrix) not in (len(kept), count):
         raise InputError(
-            f"{source}: it has {len(matrix)} rows and columns, but there are {len(total)} bins. Give "
-            "one for each."
+            f"{given.source}: it has {len(given.matrix)} rows and columns, but there are {count} bins. "
+            "Give one for each."
         )
-    return Measurement(matrix)
+    return Measurement(given.of_bins(kept if len(given.matrix) == count else np.arange(len(kept))))
 
 
-def _check_counts(samples: list[Sample], luminosity: float | None) -> None:
-    """A Poisson variance needs numbers of events."""
-    for each in samples:
-        if each.unit == "other" or (each.unit == "cross sections" and luminosity is None):
-            scaled = "--luminosity in 1/pb, " * (each.unit == "cross sections")
-            raise InputError(
-                f"{each.place}: its values are no numbers of events. Say how well they are measured, "
-                f"with {scaled}--precision or --data-covariance."
-            )
+def _side_by_side(groups: Sequence[Group]) -> Floats:
+    """The groups' vectors as the blocks of one matrix."""
+    ends = np.cumsum([(0, 0), *(each.vectors.shape for each in groups)], axis=0)
+    vectors = np.zeros(ends[-1])
+    for group, (row, column), (last_row, last_column) in zip(groups, ends, ends[1:], strict=False):
+        vectors[row:last_row, column:last_column] = group.vectors
+    return vectors
 
 
-def _variations(errors: ErrorModel, members: Floats) -> dict[str, Floats]:
-    """Half the step from the first member of a pair to the second, or a single member's shift."""
-    columns, shifts = iter(errors.variations(members).T), {}
-    for name in filter(None, errors.suffix.replace("*", "+").split("+")):
-        single = name.startswith(("#", "$"))
-        first = members[:, 0] if single else next(columns)
-        shifts[{"as": "alphas"}.get(name, name.lstrip("#$"))] = (next(columns) - first) / (
-            2 - single
+def _check_names(result: Nuisances) -> None:
+    """Parameters are tied by name, so a new one must not have that of another."""
+    names = result.parameters
+    if result.change:
+        names += [
+            each for each in result.change.model.parameters if each not in result.change.removed
+        ]
+    for name in (name for name in names if names.count(name) > 1):
+        remedy = "Rename it there." if name == "alphas" else "Give another --prefix."
+        raise InputError(
+            f"the new parameter {name} would be tied to another of that name. {remedy}"
         )
-    return shifts
 
 
 @checks_types
 @gathered()
 def nuisances(
-    samples: Any | Sequence[Any] | Mapping[str, Any],
+    samples: Any | Sequence[Any] | Mapping[str, Any] = None,
     *,
     pdf: PDFSet | PathLike | int | None = None,
     error_type: str | None = None,
@@ -132,57 +140,138 @@ def nuisances(
     weight: str | None = None,
     branch: str | None = None,
     backend: str | Backend | None = None,
+    model: PathLike | None = None,
+    replace: str | Sequence[str] | None = None,
+    pattern: str | None = None,
+    cut: str | Sequence[str] | None = None,
+    analysis: PathLike | None = None,
+    acceptance_only: str | Sequence[str] | None = None,
+    bins: str | Sequence[int] | None = None,
+    prefix: str | None = None,
+    basis: PathLike | None = None,
+    alphas_uncertainty: float | None = None,
+    alphas_step: float | None = None,
+    mc_stat: bool = False,
+    data_errors: CovarianceLike | None = None,
 ) -> Nuisances:
-    """Shared parameters that hold each sample's bins, and every combination of their sum's.
+    """Shared parameters that hold each process's bins, and every combination of their sum's.
 
-    A sample is a file, an array [bin, member] or a `hist` with a member axis; a mapping names them.
-    docs/weights.md explains the arguments, which are the flags of `smpdf nuisances`.
+    Parameters
+    ----------
+    samples
+        A file, an array [bin, member] or a `hist` with a member axis; a list of them, the signal
+        first; or a mapping from names. "NAME=FILE" names a file. Files of one name are added up,
+        and may have wildcards.
+    pdf, error_type, confidence_level
+        The set that the weights were made with; or else its error type, such as "symmhessian+as",
+        and for a Hessian set its confidence level in percent.
+    tolerance
+        The largest relative change of any uncertainty.
+    precision, data_covariance, data_errors
+        The measurement, in place of Poisson errors: each bin's relative error; or a covariance; or
+        each bin's error, with or without a matrix of correlations.
+    luminosity, factors
+        What multiplies all inputs, in 1/pb, and what multiplies each.
+    ids, first_member
+        The set's LHAPDF IDs, as "FIRST-LAST"; and whether the weights start with member 0 or 1.
+    histograms
+        Patterns of the channels to keep.
+    rows
+        Whether the rows of a table are "bins" or "members".
+    variable, edges, weight, cut, branch
+        For trees: the expression to bin and its edges, the event weight, the conditions that events
+        must meet, and the array of PDF weights, which may end in a slice.
+    backend
+        It has no effect, as the work is done with NumPy.
+    model, replace
+        A pyhf workspace or Combine datacard. Its parameters that match `replace` give way to the
+        new ones; or else those of the `samples` are added to it.
+    pattern
+        How a ROOT file's histograms are named, such as "$CHANNEL/$PROCESS_pdf$MEMBER".
+    analysis
+        A YAML file of processes and channels, in place of `samples`.
+    acceptance_only
+        The processes whose members are divided by their sums of weights before all cuts.
+    bins
+        The bins to keep, counted from 0 through all channels.
+    prefix
+        Of the parameters' names: "pdf" by default.
+    basis
+        An earlier run's `nuisances.npz`. Its parameters keep their meaning, and new ones follow.
+    alphas_uncertainty, alphas_step
+        The uncertainty of alpha_s(MZ) to scale `alphas` to; and half the step between the set's
+        last two members, where that is not known.
+    mc_stat
+        Whether the model is to have the samples' statistical uncertainties.
     """
+    check_tolerance(tolerance)
+    given = load_covariance(data_covariance, data_errors)
+    check_precision(choose_precision(precision, given))
     if backend is not None and get_backend(backend).name != "numpy":
         warn("the backend and device have no effect: nuisance parameters are found with NumPy.")
-    settings, prior = Settings(tolerance), Prior.of(pdf, error_type, confidence_level)
-    check_precision(choose_precision(precision, data_covariance))
-    patterns = [histograms] if isinstance(histograms, str) else histograms
-    wanted = Wanted(prior.members, ids, first_member)
-    read = load_samples(samples, Request(wanted, patterns, rows, variable, edges, weight, branch))
-    errors = [prior.error_model(each) for each in read][-1]
-    if precision is None and data_covariance is None:
-        _check_counts(read, luminosity)
-    members = np.array([each.members for each in read])
-    members *= _factors(read, factors, luminosity)[:, None, None]
-
-    held = np.concatenate([members, members.sum(axis=0, keepdims=True)])  # the sum comes last
-    deviations = errors.deviations(held)
-    sigma = np.linalg.norm(deviations, axis=-1)
-    counted = sigma > _ROUNDING * np.abs(held[..., 0])
-    counted[-1] &= len(read) > 1
-    if not counted.any():
+    if prefix is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,60}", prefix):
         raise InputError(
-            f"{read[0].place}: all members are alike. Check that they are PDF weights."
+            f"the prefix {prefix!r} cannot name a parameter. Use letters, digits and _."
         )
-    measurement = _measurement(held[-1, :, 0], sigma[-1], precision, data_covariance)
-    combinations = Combinations(deviations[-1], measurement)
-    problem = Deviations(deviations[counted] / sigma[counted, None], combinations)
-    each_bin = np.full(len(problem.unit), tolerance)
-    goal = Goal(settings, each_bin, each_bin > 0, tolerance)
-    solution = covariance.solve(problem, goal, np.zeros((errors.n_directions, 0)))
+    earlier = [] if basis is None else read_basis(Path(basis).expanduser())
+    if model is None:
+        refuse("without --model", replace=replace)
+    else:
+        reason = "with --model, which keeps its own bins, yields and statistical uncertainties"
+        refuse(reason, bins=bins, mc_stat=mc_stat)
+    existing = None if model is None else load_model(Path(model).expanduser())
 
-    shifts = deviations @ solution.vectors
-    if solution.vectors.shape[1] > 0.9 * errors.n_directions > 9 and measurement.precision is None:
+    of_set = {"pdf": pdf, "error_type": error_type, "confidence_level": confidence_level}
+    of_members = {"ids": ids, "first_member": first_member, "alphas_step": alphas_step}
+    shared = of_set | of_members | {"branch": branch, "weight": weight, "cut": listed(cut)}
+    request = Request(histograms=listed(histograms), rows=rows, pattern=pattern)
+    change: Change | None = None
+    if existing and listed(replace):
+        reason = "with --replace: the model's parameters are all that is needed"
+        refuse(reason, samples=samples, analysis=analysis, variable=variable, edges=edges, **shared)
+        refuse(reason, histogram=request.histograms, rows=rows, pattern=pattern, factors=factors)
+        refuse(reason, luminosity=luminosity, acceptance_only=acceptance_only)
+        table, change = with_its_own(existing, listed(replace))
+    else:
+        only = listed(acceptance_only)
+        inputs = inputs_of(samples, analysis, shared, request, variable, edges, only)
+        table, units = read_analysis(with_factors(inputs, factors, luminosity))
+        if existing:
+            table, change = with_samples(existing, table)
+            if len(inputs) == len({e.name for e in inputs}) and (factors is not None or luminosity):
+                warn("--factors and --luminosity have no effect: the model's own yields are used.")
+        elif precision is None and given is None:
+            check_counts(units, luminosity)
+
+    table, step = with_alphas(table, alphas_uncertainty)
+    if alphas_step is not None and step is None:
+        warn("--alphas-step has no effect, as no sample has alpha_s variations.")
+    if mc_stat:
+        check_variances(table)
+    count = len(table.expected)
+    kept = np.arange(count) if bins is None else np.sort(chosen_bins(bins, count, "the analysis"))
+    table = table.select(kept) if bins is not None else table
+    measurement = _measurement(table, kept, count, precision, given)
+    solved = solve(table, measurement, tolerance, prefix, earlier, with_ratios=analysis is not None)
+    vectors = _side_by_side(solved.groups)
+    if vectors.shape[1] > 0.9 * len(vectors) > 9 and not (precision or existing or earlier):
         warn(
             "nearly every member is needed. Check that the samples are scaled to the data's yields."
         )
-    return Nuisances(
-        [
-            Template(each.name, own[:, 0], shift.T, _variations(errors, own), size)
-            for each, own, shift, size in zip(read, members, shifts, sigma, strict=False)
-        ],
-        read[0].channels,
-        solution.vectors,
+    result = Nuisances(
+        solved.samples,
+        table.channels,
+        vectors,
         tolerance,
-        float(np.abs(shortfall(problem.unit @ solution.vectors)).max()),
-        combinations.error(shifts[-1]),
-        solution.bound or 0,
-        [f"{each.place}: {each.choice}, as {errors.kind}{errors.suffix}." for each in read],
-        [each.place for each in read],
+        solved.max_error,
+        solved.combination_error,
+        solved.lower_bound,
+        table.readings,
+        [*table.files, *(str(each) for each in (analysis,) if each)],
+        solved.groups,
+        step,
+        mc_stat,
+        change,
     )
+    _check_names(result)
+    return result

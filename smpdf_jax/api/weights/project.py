@@ -14,6 +14,7 @@ from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.output import PathLike, check_free, staged
 from ...base.tables import Block, text_cell
+from ...base.warning import warn
 from ...export.events import WRITERS, Job, Projected, Writer
 from ...pdf.load import read_outline
 from ...pdf.locate import find_pdf
@@ -24,6 +25,9 @@ from ...readers.samples.ids import Wanted
 from ...results.projection import Projection
 from ...results.record import read_projection
 from ..stored import ReducedLike, load_reduced
+
+_TABLE_OPTIONS = "inverse", "rows", "labels", "values"
+_WOULD_MISLEAD = ("inverse", True), ("rows", "members"), ("values", "shifts")
 
 
 def _projection(reduced: ReducedLike) -> Projection:
@@ -111,6 +115,21 @@ def _identity(reduced: ReducedLike) -> tuple[str, int | None]:
     return (pdf := load_reduced(reduced).pdf).name, pdf.set_index
 
 
+def _check_options(path: Path, options: dict[str, Any]) -> None:
+    """Refuse one that the file's format cannot take, if the result would be another than is meant."""
+    writer = _writer(path)
+    takes = writer.takes if writer else _TABLE_OPTIONS
+    for name, value in options.items():
+        if name not in (*_TABLE_OPTIONS, "ids", "first_member", "branch"):
+            raise InputError(f"project_file has no option {name!r}. See its documentation.")
+        if name in takes or value is None or value is False:
+            continue
+        message = f"{path}: --{name.replace('_', '-')} does not apply to this kind of file"
+        if (name, value) in _WOULD_MISLEAD or (name == "labels" and value):
+            raise InputError(f"{message}. Leave it out, or give a table.")
+        warn(f"{message}, and is ignored.")
+
+
 @checks_types
 def project_file(
     reduced: ReducedLike,
@@ -128,6 +147,8 @@ def project_file(
     An LHE or HepMC file gains the reduced set's weights, and a ROOT tree gets a friend. A table,
     which takes the `options` of `project_table`, may also go into a stream.
     """
+    given = {"ids": ids, "first_member": first_member, "branch": branch} | options
+    _check_options(Path(source), given)
     if not isinstance(output, str | os.PathLike):
         return _write_rows(project_table(reduced, source, **options), output)
     own = find_pdf(reduced).parent.iterdir() if isinstance(reduced, str | Path) else []
@@ -136,8 +157,7 @@ def project_file(
         table = project_table(reduced, source, **options)
         with staged(Path(output)) as hidden, hidden.open("w", encoding="utf-8") as file:
             return _write_rows(table, file)
-    if (inverse := options.get("inverse", False)) and not writer.inverts:
-        raise InputError(f"{path}: --inverse takes no file of events. Give a table or a .npy file.")
+    inverse = options.get("inverse", False)
     projection, (name, first_id) = _projection(reduced), _identity(reduced)
     wanted = Wanted(projection.members(), ids, first_member)
     job = Job(

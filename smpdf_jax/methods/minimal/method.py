@@ -16,6 +16,7 @@ from .descent import minimise_errors
 
 TAKES_SIZE = True
 HOLDS_COMBINATIONS = False
+SAMPLES_PDFS = False
 REHEARSE: Rehearsal | None = None
 _LEFT_OUT = 0.01  # of a bin's tolerance: the most that the subspace of the search may cost
 _SPANNED = 1e-12  # a weighted variance below this is what rounding leaves of the fixed vectors

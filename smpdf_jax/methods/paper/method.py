@@ -10,6 +10,7 @@ from .loop import grow, rehearse
 
 TAKES_SIZE = False
 HOLDS_COMBINATIONS = False
+SAMPLES_PDFS = True
 REHEARSE: Rehearsal | None = rehearse
 
 

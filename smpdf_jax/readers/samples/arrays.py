@@ -1,4 +1,4 @@
-"""Values [bin, member] as arrays, `hist` objects, NumPy files and text tables."""
+"""Values [bin, member] as arrays, NumPy files and text tables."""
 
 import itertools
 import re
@@ -11,15 +11,12 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...base.numbering import numbering
 from ...base.tables import open_table
 from ..member_table import Members, interpret, varies_as_members
 from ..protocol import Source
-from .ids import lhapdf_id
-from .protocol import Format, Histogram, Request, damaged, pairs
+from .protocol import Content, Format, Histogram, Request, damaged, pairs
 
 ROWS = ("bins", "members")
-_MEMBER_AXES = "member", "pdf", "replica", "weight", "variation", "syst"
 _MEMBER_TITLE = re.compile(r"(?i)pdf|mem|rep|eig|weight|^[mw]_?\d")
 _LABELS = 3  # columns before the values that are tried
 
@@ -45,27 +42,6 @@ def from_array(given: Any, name: str, request: Request, place: str) -> Histogram
     return Histogram(name, values.T if request.rows == "members" else values)
 
 
-def from_hist(given: Any, name: str) -> Histogram:
-    """From any histogram with the UHI interface, one of whose axes runs over the members."""
-    axes = list(given.axes)
-    titles = [f"{getattr(a, 'name', '')} {getattr(a, 'label', '')}".lower() for a in axes]
-    named = [i for i, title in enumerate(titles) if any(word in title for word in _MEMBER_AXES)]
-    found = named if len(named) == 1 else [i for i, a in enumerate(axes) if a.traits.discrete]
-    if len(found) != 1:
-        raise InputError(f"{name}: no single axis runs over the members. Name that axis `member`.")
-    members = axes.pop(found[0])
-    weights = np.moveaxis(np.asarray(given.values(), float), found[0], -1).reshape(-1, len(members))
-    continuous = len(axes) == 1 and not axes[0].traits.discrete
-    edges = np.array(list(axes[0]), float) if continuous else None
-    if not members.traits.discrete:
-        return Histogram(name, weights, edges=edges)
-    labels = list(map(str, members))
-    ids, counted = list(map(lhapdf_id, labels)), numbering(labels)
-    ids = ids if any(ids) else [counted.get(i) for i in range(len(labels))]
-    nominal = weights[:, labels.index("nominal")] if "nominal" in labels else None
-    return Histogram(name, weights, ids, nominal, edges)
-
-
 def load_numpy(path: Path, mapped: bool = False) -> dict[str, Any]:
     """The arrays of a `.npz` file, or the one of a `.npy` file."""
     try:
@@ -78,37 +54,44 @@ def load_numpy(path: Path, mapped: bool = False) -> dict[str, Any]:
         raise damaged(path, error) from error
 
 
-def _read_numpy(source: Source, request: Request) -> list[Histogram]:
+def _read_numpy(source: Source, request: Request) -> Content:
     arrays, found = load_numpy(source.path), []
     for name in [key for key, each in arrays.items() if np.ndim(each) > 1] or [*arrays][:1]:
         made = from_array(arrays[name], name, request, str(source.path))
         edges = np.asarray(arrays.get(f"{name}_edges", arrays.get("edges", ())))
         fits = edges.shape == (len(made.weights) + 1,) and edges.dtype.kind in "fiu"
+        squares = np.asarray(arrays.get(f"{name}_variances", arrays.get("variances", ())))
+        if squares.shape == (len(made.weights),) and squares.dtype.kind in "fiu":
+            made = made._replace(variance=np.abs(squares.astype(float)))
         found.append(made._replace(edges=pairs(edges)) if fits else made)
-    return found
+    return Content(found, "a NumPy file", is_array=True)
 
 
-def _table_values(path: Path, members: Members, rows: str | None) -> Floats:
+def _table_histogram(path: Path, members: Members, rows: str | None) -> Histogram:
     reading = interpret(path, members, {"bins": "events"}.get(rows or "", rows), None, "weights")
-    return np.concatenate([values for _, values in reading.blocks()])
+    names, values = zip(*reading.blocks(), strict=True)
+    weights, labels = np.concatenate(values), [label for run in names for label in run]
+    if reading.by_member and len(reading.table.header) >= len(weights):
+        labels = list(reading.table.header[-len(weights) :])
+    return Histogram("values", weights, labels=labels)
 
 
-def _read_table(source: Source, request: Request) -> list[Histogram]:
+def _read_table(source: Source, request: Request) -> Content:
     """Where the size of the set is not known, every size that the table allows is tried."""
     path, rows = source.path, request.rows
     if known := request.wanted.members:
-        return [Histogram("values", _table_values(path, known, rows))]
+        return Content([_table_histogram(path, known, rows)], "a table", is_array=True)
     table, found = open_table(path), {}
     across = table.columns - table.text_columns()
     if not rows and table.header and _MEMBER_TITLE.search(table.header[-1]):
         rows = "bins"
     for count in {len(table.head(10**5)), *range(across - _LABELS, across + 1)} - {0, 1, 2}:
         try:
-            values = _table_values(path, Members("the set", count - 1, 0), rows)
+            made = _table_histogram(path, Members("the set", count - 1, 0), rows)
         except InputError:
             continue
-        if rows or varies_as_members(values):
-            found[values.shape] = values
+        if rows or varies_as_members(made.weights):
+            found[made.weights.shape] = made
     # A member could pass for a label only if it is a whole number, so the widest reading stands.
     widest = [max(each) for _, each in itertools.groupby(sorted(found), lambda shape: shape[0])]
     if len(widest) != 1:
@@ -117,7 +100,7 @@ def _read_table(source: Source, request: Request) -> list[Histogram]:
             f"{path}: it is not clear where the members are. Give a row for each bin and a column "
             "for each member, with --rows bins, or name the set with --pdf."
         )
-    return [Histogram("values", found[widest[0]])]
+    return Content([found[widest[0]]], "a table", is_array=True)
 
 
 NUMPY = Format(

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ..protocol import Source
-from .ids import lhapdf_id
+from .ids import ids_of
 from .protocol import Histogram, raw_lines
 
 
@@ -59,12 +59,15 @@ def no_events(source: Source) -> InputError:
 
 def total(source: Source, events: Events) -> list[Histogram]:
     """One bin: the mean of each weight."""
-    sums, count = np.zeros((1, len(events.names))), 0
+    sums, squares, count = np.zeros((1, len(events.names))), np.zeros(1), 0
     for event in events:
         if event.weights is not None:
             sums, count = sums + event.weights, count + 1
+            squares += event.weights[events.nominal or 0] ** 2
     if not count:
         raise no_events(source)
     nominal = None if events.nominal is None else sums[:, events.nominal] / count
-    ids = list(map(lhapdf_id, events.names))
-    return [Histogram("total", sums / count, ids, nominal, unit="other")]
+    ids = ids_of(events.names)
+    return [
+        Histogram("total", sums / count, ids, nominal, unit="other", variance=squares / count**2)
+    ]

@@ -5,18 +5,18 @@ import re
 import numpy as np
 
 from ..protocol import Source
-from .ids import lhapdf_id
-from .protocol import Format, Histogram, Request, damaged, numbers, whole_text
+from .ids import ids_of
+from .protocol import Content, Format, Histogram, Request, damaged, numbers, whole_text
 
 _START = re.compile(r'<histogram>\s*(\d{1,9})\s*"(.*)"')
 _AXIS = re.compile(r"\|\s*[XY]_AXIS@\w+")
 
 
-def _read(source: Source, request: Request) -> list[Histogram]:
+def _read(source: Source, request: Request) -> Content:
     path, text = source.path, whole_text(source)
     header = text[text.index("##&") :].partition("\n")[0]
     names = [name.strip() for name in header.split("&")[1:]]
-    ids = [None if "@aux" in name else lhapdf_id(name) for name in names]
+    ids = ids_of(["" if "@aux" in name else name for name in names])
     found = []
     for block in re.split(r"(?=<histogram>)", text)[1:]:
         body, closed, _ = block.partition("<\\histogram>")
@@ -31,8 +31,12 @@ def _read(source: Source, request: Request) -> list[Histogram]:
         ):
             raise damaged(path, f"{name!r} does not have {start[1]} rows of {len(names)} values")
         values = np.array(rows)
-        found.append(Histogram(name, values, ids, values[:, 2], values[:, :2], "cross sections"))
-    return found
+        variance = values[:, names.index("dy")] ** 2 if "dy" in names else None
+        nominal, edges = values[:, 2], values[:, :2]
+        found.append(
+            Histogram(name, values, ids, nominal, edges, "cross sections", variance=variance)
+        )
+    return Content(found, "HwU histograms")
 
 
 FORMAT = Format(lambda source: bool(re.search(r"(?m)^\s*##&\s*xmin", source.text)), _read)

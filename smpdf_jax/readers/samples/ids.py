@@ -20,7 +20,32 @@ _FACTOR = re.compile(
     r"""(?i)(?:mu[rf]|renscfact|facscfact|alpsfact)[ =:"']*(\d+\.?\d*(?:[de][+-]?\d+)?)"""
 )
 _OTHER = re.compile(r"""(?i)dyn_scale(?!(_choice)?[ ="']*-1)|me_only""")
-_LEAST_ID = 1000  # smaller numbers count members from 0
+LEAST_ID = 1000  # smaller numbers count members from 0
+_PLAIN_WORDS = frozenset(
+    [
+        "mur",
+        "muf",
+        "renscfact",
+        "facscfact",
+        "alpsfact",
+        "dyn",
+        "scale",
+        "choice",
+        "pdf",
+        "lhapdf",
+        "pdfset",
+        "set",
+        "id",
+        "member",
+        "memberid",
+        "weight",
+        "central",
+        "nominal",
+        "default",
+        "d",
+        "e",
+    ]
+)
 _LEAST_RUN = 3  # fewer consecutive IDs are central members of several sets
 _NEAR = 0.25  # a nominal weight further than this from the members has another normalisation
 
@@ -34,6 +59,33 @@ def lhapdf_id(name: str) -> int | None:
     return int(found[0]) + (int(member[1]) if member else 0)
 
 
+def _with_first_hundred(names: Sequence[str], ids: list[int | None]) -> list[int | None]:
+    """Beside pdf_100, the name pdf_7 counts a member too, which the 30 in NNPDF30 does not."""
+    hundredths = [name for name, id in zip(names, ids, strict=True) if id == 100]
+    counted = {name.replace("100", str(i)): i for name in hundredths for i in range(100)}
+    return [counted.get(name, id) for name, id in zip(names, ids, strict=True)]
+
+
+def ids_of(names: Sequence[str]) -> list[int | None]:
+    """Each weight's ID, if it is a member: if its name differs from the others' only in the number.
+
+    One with a further word, as MUR1_MUF1_PDF303200_ASSEW has, varies something else too.
+    """
+    ids = _with_first_hundred(names, list(map(lhapdf_id, names)))
+    words = [frozenset(re.findall("[a-z]+", name.lower())) - _PLAIN_WORDS for name in names]
+    by_spelling: dict[frozenset[str], set[int]] = {}
+    for spelling, each in zip(words, ids, strict=True):
+        if each is not None:
+            by_spelling.setdefault(spelling, set()).add(each)
+    sets = {spelling: own for spelling, own in by_spelling.items() if len(own) >= _LEAST_RUN}
+
+    def has_plainer_twin(spelling: frozenset[str], id: int) -> bool:
+        return any(other < spelling and {id, id + 1} & own for other, own in sets.items())
+
+    pairs = zip(words, ids, strict=True)
+    return [None if id is None or has_plainer_twin(spelling, id) else id for spelling, id in pairs]
+
+
 @dataclass(frozen=True)
 class Wanted:
     """What is known of the set beforehand."""
@@ -42,7 +94,7 @@ class Wanted:
     ids: str | None = None
     """FIRST or FIRST-LAST, where FIRST is the ID of member 0."""
     first_member: int | None = None
-    """Of weights that have no IDs."""
+    """Whether the weights start with member 0 or with member 1."""
 
 
 class Choice(NamedTuple):
@@ -91,9 +143,9 @@ def _first_id(runs: list[range], wanted: Wanted, source: str, held: str) -> int:
     known = wanted.members
     if wanted.ids:
         return _asked(wanted.ids)[0]
-    if runs[0].start < 2 and runs[-1].start < _LEAST_ID:
+    if runs[0].start < 2 and runs[-1].start < LEAST_ID:
         return 0
-    if known and known.set_index and runs[-1].start >= _LEAST_ID:
+    if known and known.set_index and runs[-1].start >= LEAST_ID:
         return known.set_index
     sets = [run for run in runs if len(run) >= _LEAST_RUN]
     if len(sets) != 1:
@@ -136,6 +188,9 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
             f"{source}: none of its weights names an LHAPDF ID. Give a file with PDF weights, or "
             "save the members' values as a table."
         )
+    if wanted.first_member is not None and max(places) < LEAST_ID + 10 and min(places) < 2:
+        # The weights are only counted, and the user says which member the first is.
+        places = {i - min(places) + wanted.first_member: own for i, own in places.items()}
     runs, held = _runs(sorted(places)), spell_bins(sorted(places), ", ")[:400]
     first = _first_id(runs, wanted, source, held)
     last = _last_id(first, runs, wanted, source, held)
@@ -150,12 +205,26 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
     anchor = places[first + 1][0]
     members = [i for i in range(first, last + 1) if i in places]
     columns = [min(places[i], key=lambda p: abs(p - anchor - (i - first - 1))) for i in members]
+    if wanted.first_member not in (None, 0 if first in places else 1):
+        raise InputError(
+            f"{source}: by its IDs {held}, its weights do not start with member {wanted.first_member}. "
+            "Leave out --first-member, or give member 0's ID with --ids."
+        )
     return _fitting(Choice(columns, first in places, first or None), wanted, source)
 
 
 def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> Choice:
     """For weights without IDs. `usual` is the first member, where the file leaves no doubt."""
     first, known = wanted.first_member, wanted.members
+    first_id, last_id = _asked(wanted.ids) if wanted.ids else (None, None)
+    if first_id is not None and last_id is not None:
+        lacking = last_id - first_id + 1 - width
+        if lacking not in ((0, 1) if first is None else (first,)):
+            raise InputError(
+                f"{source}: it has {width} weights, but --ids names {width + lacking} members from member "
+                "0. Give the IDs of the set that it was made with, and check --first-member."
+            )
+        first = lacking
     if first is None and known and len(ways := {zero for zero, _ in known.layouts(width)}) == 1:
         first = int(not ways.pop())
     if (first := usual if first is None else first) not in (0, 1):
@@ -163,7 +232,7 @@ def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> 
             f"{source}: its {width} weights have no IDs. Say whether they start with member 0 with "
             "--first-member 0 or --first-member 1."
         )
-    return _fitting(Choice(list(range(width)), first == 0), wanted, source)
+    return _fitting(Choice(list(range(width)), first == 0, first_id or None), wanted, source)
 
 
 def choose(

@@ -19,22 +19,63 @@ Unit = Literal["events", "cross sections", "other"]
 
 
 @dataclass(frozen=True)
+class Region:
+    """A channel that is to be filled from a tree. Without a variable it has one bin."""
+
+    name: str
+    variable: str | None = None
+    edges: Sequence[float] | None = None
+    cuts: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        edges = np.array([0, 1] if self.edges is None else self.edges, float)
+        if edges.ndim != 1 or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
+            raise InputError("the edges must be two or more rising numbers, as in 0,50,100.")
+
+
+@dataclass(frozen=True)
 class Request:
     """The user's choices for reading a sample."""
 
     wanted: Wanted = field(default_factory=Wanted)
+    paired: bool = False
+    """Whether the set has two members for each direction."""
     histograms: Sequence[str] = ()
     """Patterns of the names to keep."""
     rows: str | None = None
-    variable: str | None = None
-    edges: Sequence[float] | None = None
+    pattern: str | None = None
+    regions: Sequence[Region] = ()
+    cuts: Sequence[str] = ()
+    """For all regions."""
     weight: str | None = None
     branch: str | None = None
+    acceptance_only: bool = False
+
+    @property
+    def for_tree(self) -> bool:
+        """Whether it has any choice that only a tree can take."""
+        regions = any(each.variable or each.cuts for each in self.regions)
+        return bool(regions or self.cuts or self.weight or self.branch or self.acceptance_only)
+
+
+class WildEvent(NamedTuple):
+    """One whose weights scatter far more than the others' do."""
+
+    place: str
+    bin: int
+    scatter: float
+    """The standard deviation of what it adds to that bin."""
+    cut: str
+    """What would leave it out."""
 
 
 class Histogram(NamedTuple):
+    """One process in one channel."""
+
     name: str
-    weights: Floats  # [bin, any weight]
+    """Of the channel."""
+    weights: Floats
+    """[bin, any weight]. A process without PDF weights has one column."""
     ids: Sequence[int | None] | None = None
     """Of each weight: an LHAPDF ID or a member's number. None if the file gives neither."""
     nominal: Floats | None = None  # [bin]
@@ -42,11 +83,35 @@ class Histogram(NamedTuple):
     unit: Unit = "events"
     first_member: int | None = 0
     """Of weights without `ids`, unless that is in doubt."""
+    variance: Floats | None = None
+    """[bin]: the sum of squared weights."""
+    process: str | None = None
+    """Where the file names it."""
+    named: bool = False
+    """Whether the name is known to be a channel's, and not just a histogram's."""
+    labels: Sequence[str] = ()
+    """Of a table's rows."""
+    totals: tuple[Floats, float] | None = None
+    """The sums before all cuts, of each weight and of the nominal one."""
+    wild: Sequence[WildEvent] = ()
+
+
+class Content(NamedTuple):
+    """What a reader found, and how."""
+
+    histograms: list[Histogram]
+    how: str
+    left_out: Sequence[str] = ()
+    """The names of what else is there."""
+    is_tree: bool = False
+    is_array: bool = False
+    by_name: bool = False
+    """Whether the histograms' names say what they are, so that a pattern applies."""
 
 
 class Format(NamedTuple):
     recognises: Callable[[Source], bool]
-    read: Callable[[Source, Request], list[Histogram]]
+    read: Callable[[Source, Request], Content]
 
 
 def pairs(edges: Sequence[float] | Floats) -> Floats:

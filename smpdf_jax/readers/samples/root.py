@@ -1,7 +1,6 @@
-"""ROOT files, with a tree of events or with a TH1 for each member."""
+"""ROOT files: a tree of events, a TH1 for each member, or a TH2 of a variable and the member."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,14 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from ...base.arrays import Floats
 from ...base.errors import InputError, SmpdfError
+from ..member_table import varies_as_members
 from ..protocol import Source
-from .ids import lhapdf_id
-from .protocol import Format, Histogram, Request, damaged, pairs
-from .tree import CLASSES, Tree
+from .ids import ids_of
+from .names import Family, as_histogram, bare, find_families, is_data, is_variation, numbered_alike
+from .pattern import Pattern, families_by, without_weights
+from .protocol import Content, Format, Histogram, Request, damaged, pairs
+from .trees.filling import fill
+from .trees.tree import CLASSES, Tree
 
-_NOMINAL = re.compile(r"(?i)nominal|central|nom\b")
-_LEAST = 3  # histograms that are numbered alike make a set
+_MEMBER_AXIS = re.compile(r"(?i)pdf|member|replica|eigen|weight")
+_LEAST_MEMBERS = 20  # bins of an axis that only counts: fewer may count jets
 
 
 @contextmanager
@@ -33,56 +37,142 @@ def opened(path: Path) -> Iterator[Any]:
         raise damaged(path, error) from error
 
 
-def _families(names: list[str]) -> dict[str, dict[str, int]]:
-    """Names that differ in one number, under their spelling with # for it."""
-    ways = {
-        name: [
-            (f"{name[: m.start()]}#{name[m.end() :]}", int(m[0]))
-            for m in re.finditer(r"[0-9]{1,9}", name)
-        ]
-        for name in names
-    }
-    counts = Counter(stem for each in ways.values() for stem, _ in each)
-    families: dict[str, dict[str, int]] = {}
-    for name, each in ways.items():
-        stem, number = max(each, key=lambda way: counts[way[0]], default=("", 0))
-        varied = re.search(r"(?i)pdf\D{0,5}\d{4}", name) and not lhapdf_id(name)
-        if counts[stem] >= _LEAST and not varied:
-            families.setdefault(stem, {})[name] = number
-    with_pdf = {stem: each for stem, each in families.items() if "pdf" in stem.lower()}
-    return with_pdf or families
+def _from_family(path: Path, file: Any, family: Family, request: Request) -> Histogram:
+    read = {name: file[name] for name in family.names}
+    edges = read[family.names[0]].axis().edges()
+    unlike = [name for name, each in read.items() if not np.array_equal(each.axis().edges(), edges)]
+    if unlike and unlike == [family.nominal]:  # it only has a like name
+        family.nominal = None
+    elif unlike:
+        raise InputError(
+            f"{path}: the histograms {family.stem} have different bins. Check the file."
+        )
+
+    def values(name: str) -> Floats:
+        return read[name].values().astype(float)
+
+    def variances(name: str) -> Floats:
+        return np.abs(read[name].variances()).astype(float)
+
+    return as_histogram(family, values, variances, request, str(path))._replace(edges=pairs(edges))
 
 
-def _nominal(stem: str, others: list[str]) -> str | None:
-    """The one histogram whose name is the family's without its suffix, or says `nominal` for it."""
-    bare = {name: _NOMINAL.sub("", name).strip("_/") for name in others}
-    fitting = [name for name, rest in bare.items() if rest in stem and "#" not in rest]
-    return max(fitting, key=lambda name: len(bare[name]), default=None)
+def _member_numbers(axis: Any) -> list[int | None] | None:
+    """Of each bin, if the axis has numbered labels or counts in steps of 1."""
+    labels = list(map(str, axis.labels() or ()))
+    if labels and any(ids_of(labels)):
+        return ids_of(labels)
+    if labels:
+        found = max(numbered_alike(labels), key=lambda each: len(each.members), default=None)
+        numbers = {name: i for i, name in found.members.items()} if found else {}
+        return [numbers.get(label) for label in labels] if found and not found.downs else None
+    edges = axis.edges()
+    if not np.allclose(np.diff(edges), 1) or not np.allclose(2 * edges, np.round(2 * edges)):
+        return None
+    return np.ceil(edges[:-1] - 0.01).astype(int).tolist()
 
 
-def _from_histograms(path: Path, file: Any, names: list[str]) -> list[Histogram]:
-    families, found = _families(names), []
-    others = [name for name in names if not any(name in each for each in families.values())]
-    for stem, family in families.items():
-        nominal = _nominal(stem, others)
-        values, edges = zip(*(file[name].to_numpy() for name in family), strict=True)
-        if not all(np.array_equal(each, edges[0]) for each in edges):
-            raise InputError(f"{path}: the histograms {stem} have different bins. Check the file.")
-        own = file[nominal].values() if nominal else None
-        own = own.astype(float) if own is not None and len(own) == len(values[0]) else None
-        weights = np.column_stack(values).astype(float)
-        found.append(Histogram(stem, weights, list(family.values()), own, pairs(edges[0])))
-    return found
+def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | None:
+    """None if neither axis runs over members."""
+    values, numbers = both.values().astype(float), list(map(_member_numbers, both.axes))
+    titles = [f"{axis.member('fName')} {axis.member('fTitle')}" for axis in both.axes]
+    counting = [i for i in (0, 1) if numbers[i] is not None and len(both.axes[i]) > 2]
+    found = [i for i in counting if _MEMBER_AXIS.search(titles[i])]
+    if not found:
+        long = [i for i in counting if len(both.axes[i]) >= _LEAST_MEMBERS]
+        found = [i for i in long if _alike_along_members(np.moveaxis(values, i, 1))]
+    if not found:
+        return None
+    if len(found) > 1:
+        raise InputError(
+            f"{path}: either axis of {name} may run over the members. Title that one `member`."
+        )
+    (axis,), ids = found, numbers[found[0]]
+    assert ids is not None
+    edges = both.axes[1 - axis].edges()
+    central = ids.index(min(each for each in ids if each is not None))
+    same_bins = nominal is not None and np.array_equal(nominal.axis().edges(), edges)
+    return Histogram(
+        name,
+        np.moveaxis(values, axis, 1),
+        ids,
+        nominal.values().astype(float) if same_bins else None,
+        pairs(edges),
+        variance=np.abs(np.moveaxis(both.variances(), axis, 1)[:, central]).astype(float),
+    )
 
 
-def _read(source: Source, request: Request) -> list[Histogram]:
+def _alike_along_members(values: Floats) -> bool:
+    """Members differ by a fraction of a bin's value, which the bins of a second variable do not."""
+    total = np.abs(values).sum(axis=0)
+    return bool(total.any() and total.std() < 0.3 * total.mean()) and varies_as_members(values)
+
+
+def _from_th2s(
+    path: Path, file: Any, names: list[str], th1s: list[str], pattern: Pattern | None
+) -> tuple[list[Histogram], list[str]]:
+    """The histograms, and the names that were used."""
+    found, used, nominals = [], [], {bare(name): name for name in th1s}
+    for name in names:
+        way = pattern.read(name, str(path)) if pattern else None
+        if pattern and (not way or is_data(way.process or "")):
+            continue
+        nominal = nominals.get(bare(f"{name}#"))
+        histogram = _from_th2(path, name, file[name], nominal and file[nominal])
+        if histogram and way:
+            named = way.channel is not None
+            histogram = histogram._replace(
+                name=way.channel or name, process=way.process, named=named
+            )
+        if histogram:
+            found.append(histogram)
+            used += [name, *filter(None, [nominal])]
+    return found, used
+
+
+def _from_histograms(path: Path, file: Any, kinds: dict[str, str], request: Request) -> Content:
+    th1s = [name for name, kind in kinds.items() if kind.startswith("TH1")]
+    th2s = [name for name, kind in kinds.items() if kind.startswith("TH2")]
+    pattern = Pattern(request.pattern) if request.pattern else None
+    families = families_by(pattern, th1s, str(path)) if pattern else find_families(th1s, request)
+    if any(each.members for each in families):
+        found = [_from_family(path, file, each, request) for each in families]
+        used = [name for each in families for name in each.names]
+        how = "Up and Down histograms" if families[0].downs else "a TH1 for each member"
+    else:
+        found, used = _from_th2s(path, file, th2s, th1s, pattern)
+        how = "a TH2 of the variable and the member"
+    if not found and th1s and not set(kinds.values()) & set(CLASSES):
+        found, used, how = _nominal_only(path, file, th1s, pattern, request)
+    taken = set(used)
+    left_out = [name for name in th1s + th2s if name not in taken]
+    return Content(found, how, left_out, by_name=True)
+
+
+def _nominal_only(
+    path: Path, file: Any, names: list[str], pattern: Pattern | None, request: Request
+) -> tuple[list[Histogram], list[str], str]:
+    """A file of processes without PDF weights."""
+    if pattern:
+        families = without_weights(pattern, names, [])
+        how = f"TH1s, of which none fits the pattern {pattern.text!r}, such as {names[0]}"
+    else:
+        families = [Family(name, nominal=name) for name in names if not is_variation(name, names)]
+        families = [each for each in families if not is_data(each.stem.rpartition("/")[2])]
+        how = "TH1s, of which none is named as a member; --pattern names them"
+    found = [_from_family(path, file, each, request) for each in families]
+    return found, [each.stem for each in families], how
+
+
+def _read(source: Source, request: Request) -> Content:
     with opened(source.path) as file:
         kinds = file.classnames(cycle=False)
-        names = [name for name, kind in kinds.items() if kind.startswith("TH1")]
-        found = [] if request.variable else _from_histograms(source.path, file, names)
-        if found or not set(kinds.values()) & set(CLASSES):
-            return found
-        return [Tree(source.path, file, request.branch).histogram(request)]
+        has_tree = bool(set(kinds.values()) & set(CLASSES))
+        if not (has_tree and request.for_tree):
+            content = _from_histograms(source.path, file, kinds, request)
+            if content.histograms or not has_tree:
+                return content
+        return fill(Tree(source.path, file, request.branch, required=False), file, request)
 
 
 FORMAT = Format(lambda source: source.head.startswith(b"root\0"), _read)

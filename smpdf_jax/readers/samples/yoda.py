@@ -8,37 +8,59 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.warning import warn_of
 from ..protocol import Source
-from .ids import lhapdf_id
-from .protocol import Format, Histogram, Request, Unit, damaged, numbers, pairs, whole_text
+from .ids import ids_of, lhapdf_id
+from .protocol import Content, Format, Histogram, Request, Unit, damaged, numbers, pairs, whole_text
 
-_BEGIN = re.compile(r"(?m)^(?:# ?)?BEGIN YODA_(\w+?)(?:_V\d+)?[ \t]+(.*)$")
+_BEGIN = re.compile(r"(?m)^(?:# ?)?BEGIN YODA_(\S+?)(?:_V\d+)?[ \t]+(.*)$")
 _END = re.compile(r"(?m)^(?:# ?)?END YODA_")
 _EDGES = re.compile(r"(?m)^Edges\(A1\): *\[(.*)\]")
 _ROW = re.compile(r"(?mi)^[ \t]*((?:[-+]?[\d.]|[-+]?nan\b|[-+]?inf\b).*)$")
 _UNITS: dict[str, Unit] = {"HISTO1D": "cross sections", "ESTIMATE1D": "other", "SCATTER2D": "other"}
+_DISCRETE = re.compile(r"BINNED(HISTO|ESTIMATE)<[IS]>")
+_ITEM = re.compile(r'"(?:[^"\\]|\\.)*"|[^,\s]+')
 
 
 class _Object(NamedTuple):
     values: Floats
-    edges: Floats
+    variances: Floats | None
+    edges: Floats | None
     unit: Unit
+
+
+def _like(kind: str) -> str:
+    """The kind of `_UNITS` that has the same columns."""
+    found = re.fullmatch(r"BINNED(HISTO|ESTIMATE)<[DIS]>", kind)
+    return f"{found[1]}1D" if found else kind
+
+
+def _from_version_2(kind: str, listed: str, rows: list[list[str]], place: str) -> _Object:
+    """Its rows start with one for what is below the edges, or on none of a discrete axis's values."""
+    if _DISCRETE.fullmatch(kind):
+        edges, bins, count = None, rows[1:], len(_ITEM.findall(listed))
+    else:
+        edges, bins = pairs(numbers(listed.split(","), place)), rows[1:-1]
+        count = len(edges)
+    counted = _like(kind) == "HISTO1D"
+    if len(bins) != count or not count or (counted and min(map(len, bins)) < 2):
+        raise damaged(place, "its rows do not fit its edges")
+    variances = numbers([row[1] for row in bins], place) if counted else None
+    return _Object(numbers([row[0] for row in bins], place), variances, edges, _UNITS[_like(kind)])
 
 
 def _object(kind: str, body: str, place: str) -> _Object:
     rows = [row.split() for row in _ROW.findall(body.partition("\n---\n")[2] or body)]
-    if listed := _EDGES.search(body):  # YODA 2, whose first and last rows are the overflows
-        edges = pairs(numbers(listed[1].split(","), place))
-        if len(rows) != len(edges) + 2:
-            raise damaged(place, "its rows do not fit its edges")
-        return _Object(numbers([row[0] for row in rows[1:-1]], place), edges, _UNITS[kind])
-    if not rows or min(map(len, rows)) < 4:
+    listed = _EDGES.search(body)
+    if listed:
+        return _from_version_2(kind, listed[1], rows, place)
+    if not rows or min(map(len, rows)) < 4 or kind not in _UNITS:
         raise damaged(place, "a row lacks values")
     a, b, c, d = np.array([numbers(row[:4], place) for row in rows]).T
-    values, sides = (d, [a - b, a + c]) if kind == "SCATTER2D" else (c, [a, b])
-    return _Object(values, np.column_stack(sides), _UNITS[kind])
+    if kind == "SCATTER2D":  # x, its two errors, and y
+        return _Object(d, None, np.column_stack([a - b, a + c]), _UNITS[kind])
+    return _Object(c, d, np.column_stack([a, b]), _UNITS[kind])
 
 
-def _read(source: Source, request: Request) -> list[Histogram]:
+def _read(source: Source, request: Request) -> Content:
     parts = _BEGIN.split(whole_text(source))[1:]
     objects: dict[str, dict[str, _Object]] = {}
     others = set()
@@ -48,7 +70,7 @@ def _read(source: Source, request: Request) -> list[Histogram]:
             raise damaged(source.path, f"{title} has no end")
         if name.startswith(("/RAW/", "/REF/", "/TMP/")) or "/_" in name:
             continue
-        if kind not in _UNITS:
+        if _like(kind) not in _UNITS:
             others.add(name)
         elif not weight or lhapdf_id(weight):
             place = f"{source.path}, {title}"
@@ -67,9 +89,17 @@ def _read(source: Source, request: Request) -> list[Histogram]:
         values = np.column_stack([each.values for each in copies.values()])
         values[np.isnan(values).all(axis=1)] = 0  # an empty bin
         nominal = values[:, [*copies].index("")] if "" in copies else None
-        ids = list(map(lhapdf_id, copies))
-        found.append(Histogram(name, values, ids, nominal, first.edges, first.unit))
-    return found
+        ids = ids_of(list(copies))
+        central = (
+            copies.get("")
+            or copies[min(copies, key=lambda weight: (lhapdf_id(weight), len(weight)))]
+        )
+        found.append(
+            Histogram(
+                name, values, ids, nominal, first.edges, first.unit, variance=central.variances
+            )
+        )
+    return Content(found, "YODA histograms")
 
 
 FORMAT = Format(lambda source: bool(_BEGIN.search(source.text)), _read)

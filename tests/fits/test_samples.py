@@ -15,8 +15,8 @@ import smpdf_jax as sm
 from oracles import spread
 
 VALUES = samples.histogram()
-REPLICAS = {"error_type": "replicas", "backend": "numpy"}
-FLAGS = "--error-type", "replicas", "--backend", "numpy"
+REPLICAS = {"error_type": "replicas"}
+FLAGS = "--error-type", "replicas"
 IDS = [260000 + i for i in range(101)]
 
 
@@ -33,12 +33,12 @@ def check(result, expected):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_each_samples_bins_and_all_combinations_of_the_sum_hold(seed, backend):
+def test_each_samples_bins_and_all_combinations_of_the_sum_hold(seed):
     given = [
         samples.histogram(seed=seed, size=10.0 ** (2 + seed)),
         samples.histogram(seed=9, slope=3),
     ]
-    result = sm.nuisances(given, error_type="replicas", tolerance=0.03, backend=backend)
+    result = sm.nuisances(given, error_type="replicas", tolerance=0.03)
     for sample, values in zip(result.samples, given, strict=True):
         np.testing.assert_allclose(np.linalg.norm(sample.shifts, axis=0), sigma(values), rtol=0.03)
     full, ours = spread(sum(given)), sum(each.shifts for each in result.samples).T
@@ -160,7 +160,10 @@ def test_a_tree_is_summed_over_events_first(tmp_path, variable, factor, least):
         (["a.HwU", *FLAGS, "--ids", "260000-260102"], "260101-260102 are missing"),
         (["t.root", *FLAGS, "--variable", "MET", "--edges", "0,9"], "no branch 'MET'"),
         (["t.root", *FLAGS, "--variable", "Jet_pt", "--edges", "0,9"], r"Jet_pt\[0\]"),
-        (["t.root", *FLAGS, "--variable", "MET_pt.real", "--edges", "0,9"], "cannot hold"),
+        (
+            ["t.root", *FLAGS, "--variable", "MET_pt.real", "--edges", "0,9"],
+            "no branch .MET_pt.real",
+        ),
         (["t.root", *FLAGS, "--variable", "MET_pt", "--edges", "9,0"], "rising"),
     ],
 )

@@ -1,0 +1,147 @@
+"""Nuisance parameters for a fit, from weights for each member or from an existing model."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+
+from .. import options
+from ..command import command
+from ..session import Session
+
+_TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance"
+
+
+def _layout(result: sm.Nuisances) -> list[str]:
+    """The processes and channels that were found."""
+    channels = [
+        f"{each.name} ({each.n_bins} bin{'s' if each.n_bins > 1 else ''})"
+        for each in result.channels
+    ]
+    processes = []
+    for sample in result.samples:
+        absent = [
+            c.name for c, there in zip(result.channels, sample.present, strict=True) if not there
+        ]
+        notes = ["signal"] if sample is result.samples[0] and not result.change else []
+        if absent:
+            notes.append(f"not in {', '.join(absent)}")
+        if not sample.own:
+            notes.append("no PDF uncertainty")
+        processes.append(f"{sample.name} ({'; '.join(notes)})" if notes else sample.name)
+    return [f"Processes: {', '.join(processes)}.", f"Channels: {', '.join(channels)}."]
+
+
+def _verdict(result: sm.Nuisances) -> list[str]:
+    names, further = result.parameters[: result.n_eig], result.parameters[result.n_eig :]
+    span = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+    lines = [
+        f"{result.n_eig} nuisance parameter{'s' if result.n_eig > 1 else ''} ({span})"
+        f"{''.join(f', and {name}' for name in further)}, for {len(result.total)} bins. The worst bin is "
+        f"off by {result.max_error:.2%}, and the worst combination by {result.combination_error:.2%}."
+    ]
+    if result.alphas_step:
+        lines.append(f"alphas = +1 changes alpha_s(MZ) by {result.alphas_step:+g}.")
+    elif "alphas" in further:
+        lines.append(
+            "alphas = +1 is half the step between the last two members. The input does not say what "
+            "that is in alpha_s(MZ): see --alphas-step."
+        )
+    lines.append(
+        "Parameters of separate runs must not share names. Give each run its own --prefix, or "
+        "correlate them with --basis."
+    )
+    return lines
+
+
+@command
+@click.argument("inputs", metavar="[INPUT]...", nargs=-1)
+@click.option("--pdf", metavar="SET", help="The set that the weights were made with.")
+@click.option(
+    "--error-type", metavar="TYPE", help="Or replicas, symmhessian or hessian, with any +as."
+)
+@click.option(
+    "--confidence-level", type=float, metavar="CL", help="Of a Hessian set. [default: 68]"
+)
+@options.ids
+@options.first_member
+@click.option("--histogram", "histograms", multiple=True, metavar="PATTERN", help="Use only these.")
+@click.option("--rows", type=click.Choice(["bins", "members"]), help="What a table's row is.")
+@click.option("--pattern", help="A ROOT file's names, as in '$CHANNEL/$PROCESS_pdf$MEMBER'.")
+@click.option(
+    "--analysis", metavar="FILE", help="Processes and channels in YAML, in place of INPUT."
+)
+@click.option("--variable", metavar="EXPR", help="What a tree's events are binned in.")
+@click.option("--edges", type=options.Numbers(float), help="The edges of its bins.")
+@click.option("--weight", metavar="EXPR", help="Multiplies a tree's weights. [default: genWeight]")
+@click.option("--cut", multiple=True, metavar="EXPR", help="A condition that events must meet.")
+@options.branch
+@click.option(
+    "--acceptance-only",
+    multiple=True,
+    metavar="PROCESS",
+    help="Divide its members by their sums of weights before all cuts.",
+)
+@click.option("--factors", type=options.Numbers(float), help="One for each input, to scale it.")
+@click.option("--luminosity", type=float, metavar="1/PB", help="Multiplies all inputs.")
+@click.option("--bins", "kept", metavar="0-3,7", help="Keep these, counted through all channels.")
+@click.option(
+    "--model", metavar="FILE", help="A pyhf workspace or datacard to put the parameters in."
+)
+@click.option("--replace", multiple=True, metavar="PATTERN", help="Its parameters that give way.")
+@click.option("--prefix", metavar="NAME", help="Of the parameters. [default: pdf]")
+@click.option(
+    "--basis", metavar="FILE", help="An earlier run's nuisances.npz, whose parameters stay."
+)
+@click.option(
+    "--alphas-uncertainty", type=float, metavar="D", help="Of alpha_s(MZ), to scale alphas to."
+)
+@click.option("--alphas-step", type=float, metavar="D", help="The set's own, if it is not known.")
+@click.option("--mc-stat", is_flag=True, help="Add staterror or autoMCStats.")
+@options.tolerance
+@click.option("--precision", type=float, help="Each bin's relative error. [default: Poisson]")
+@options.data_covariance
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(sm.CHOICES["format"]),
+    multiple=True,
+    help="The programs to write for. [default: the model's, or pyhf]",
+)
+@options.output
+@options.force
+@options.session_of("engine", tolerated=False)
+def nuisances(
+    session: Session,
+    inputs: tuple[str, ...],
+    kept: str | None,
+    formats: tuple[str, ...],
+    output: Path,
+    force: bool,
+    **settings: Any,
+) -> Callable[[], None]:
+    """Turn PDF weights, or a model's PDF parameters, into a few nuisance parameters.
+
+    Each INPUT is a process, the signal first: a table, .npy, .npz, HwU, YODA, or a ROOT file of
+    histograms or events. NAME=FILE names it; files of one name are added up, and may have wildcards.
+    """
+    backend = session.backend if options.given("backend_name", "device") else None
+    result = sm.nuisances(list(inputs) or None, bins=kept, backend=backend, **settings)
+    files, console = result.write(output, formats, force=force), session.console
+
+    def show() -> None:
+        for line in (*result.readings, *_layout(result)):
+            console.note(line)
+        keys = "n_eig", "max_error", "combination_error", "lower_bound", "readings"
+        samples = [{key: getattr(each, key) for key in _TEMPLATE_KEYS} for each in result.samples]
+        console.document(
+            {key: getattr(result, key) for key in (*keys, "parameters", "alphas_step")}
+            | {"files": files, "samples": samples}
+            | {"channels": [each._asdict() for each in result.channels]}
+        )
+        console.say("\n".join([*_verdict(result), f"Written to {', '.join(map(str, files))}"]))
+
+    return show

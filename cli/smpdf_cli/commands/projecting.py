@@ -1,0 +1,69 @@
+"""The projection of values that were stored for each member."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+
+from .. import options
+from ..command import command
+from ..session import Session
+
+
+@command
+@click.argument("reduced")
+@click.argument("table", metavar="FILE", type=click.Path(path_type=Path))
+@click.option("--inverse", is_flag=True, help="From eigenvectors back to replicas.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="File to write. [default: standard output]",
+)
+@click.option("--rows", type=click.Choice(sm.CHOICES["rows"]), help="What a table's row is.")
+@click.option("--labels", type=click.IntRange(0), metavar="N", help="How many columns name a row.")
+@click.option(
+    "--values",
+    type=click.Choice(sm.CHOICES["values"]),
+    help="Weights with member 0, or ratios to it or shifts from it.",
+)
+@options.ids
+@options.first_member
+@options.branch
+@options.force
+@options.session_of()
+def project(
+    session: Session, reduced: str, table: Path, output: Path | None, force: bool, **settings: Any
+) -> Callable[[], None]:
+    """Turn values per replica into values per eigenvector.
+
+    FILE is an LHE or HepMC file, a ROOT tree or .npy, for which -o is needed, or a table. That has a
+    row for each event or bin, and a column for each member, member 0 first. What it
+    leaves open is refused, unless --rows, --labels or --values says it.
+    """
+    options.warn_unless_used(output, "without -o", "force")
+    console = session.console
+    facts: dict[str, Any]
+    if console.as_json and not output:
+        options.warn_unless_used(False, "on a table", "ids", "first_member", "branch")
+        known = {key: settings[key] for key in ("inverse", "rows", "labels", "values")}
+        runs = list(projected := sm.project_table(reduced, table, **known))
+        labels, values = [x for run in runs for x in run[0]], [x for run in runs for x in run[1]]
+        reading, facts = projected.reading, {"labels": labels, "values": values}
+    else:
+        rows, reading = sm.project_file(
+            reduced, table, output or sys.stdout, force=force, **settings
+        )
+        facts = {"path": output, "rows": rows}
+
+    def show() -> None:
+        console.note(reading)
+        console.document(facts | {"reading": reading})
+        if output:
+            console.say(f"{facts['rows']} rows. Written to {output}")
+
+    return show

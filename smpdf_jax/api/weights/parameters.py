@@ -1,0 +1,213 @@
+"""From the table of an analysis to the fewest parameters that hold it."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.warning import warn
+from ...methods import covariance
+from ...problem.combinations import Combinations
+from ...problem.goal import Goal, Settings
+from ...problem.linear import Deviations
+from ...problem.measurement import Measurement
+from ...problem.problem import shortfall
+from ...readers.analysis.basis import Group
+from ...readers.analysis.table import Analysis, Origin, Process, bins_of
+from ...results.templates import Template
+
+_ROUNDING = 1e-12  # of a bin's value: an uncertainty below this is none
+_CANCELLED = 1e-4  # of a yield's relative uncertainty: a ratio with less has none to speak of
+DEFAULT_PREFIX = "pdf"
+
+
+class Solved(NamedTuple):
+    groups: list[Group]
+    samples: list[Template]
+    max_error: float
+    combination_error: float
+    lower_bound: int
+
+
+def by_origin(analysis: Analysis) -> dict[Origin, list[Process]]:
+    """The processes of each set. One that does not name its set joins the only set that it may be."""
+    origins = list(dict.fromkeys(each.origin for each in analysis.processes if each.origin))
+    found: dict[Origin, list[Process]] = {}
+    for process in analysis.processes:
+        if process.origin is None:
+            continue
+        named = [each for each in origins if each.identity and each.may_be(process.origin)]
+        twins = [e for e in origins if e.identity and e.identity == process.origin.identity]
+        if len(named) > 1 or len(twins) > 1:
+            raise InputError(
+                f"it is not clear which set {process.name} shares with the other processes: they have "
+                f"{', '.join(map(_in_words, origins))}. Give each its `ids` or `pdf` with --analysis."
+            )
+        found.setdefault(named[0] if named else process.origin, []).append(process)
+    return found
+
+
+def _in_words(origin: Origin) -> str:
+    identity = f" with ID {origin.identity}" if origin.identity and origin.kind != "model" else ""
+    return f"{origin.directions} directions ({origin.kind}{identity})"
+
+
+def summed_deviations(processes: Sequence[Process]) -> Floats:
+    """Of the expected yield, for processes of one set."""
+    return np.sum([np.reshape(p.scale, (-1, 1)) * p.deviations for p in processes], axis=0)
+
+
+def _yields_and_ratios(process: Process, analysis: Analysis) -> list[Floats]:
+    """The relative deviations of its yield in each channel, and of the ratio of any two."""
+    relative = [
+        process.deviations[bins].sum(axis=0) / process.nominal[bins].sum()
+        for bins in bins_of(analysis.channels)
+        if process.nominal[bins].sum()
+    ]
+    yields = [each for each in relative if np.linalg.norm(each) > _ROUNDING]
+    pairs = itertools.combinations(relative, 2)
+    least = max(_ROUNDING, _CANCELLED * max(map(np.linalg.norm, relative), default=0.0))
+    return yields + [a - b for a, b in pairs if np.linalg.norm(a - b) > least]
+
+
+def _held(processes: Sequence[Process], analysis: Analysis, with_ratios: bool) -> Floats:
+    """Unit vectors [rows, directions] for all that must keep its uncertainty on its own."""
+    each = list(processes)
+    if len(each) > 1:
+        total = np.sum([p.scale * p.nominal for p in processes], axis=0)
+        each.append(replace(each[0], nominal=total, deviations=summed_deviations(processes)))
+    rows = []
+    for process in each:
+        sigma = np.linalg.norm(process.deviations, axis=1)
+        rows.append(process.deviations[sigma > _ROUNDING * np.abs(process.nominal)])
+        if with_ratios:
+            rows += _yields_and_ratios(process, analysis)
+    stacked = np.vstack(rows)
+    if not len(stacked):
+        raise InputError(
+            f"{', '.join(analysis.files) or processes[0].name}: all members are alike. Check that they "
+            "are PDF weights."
+        )
+    return stacked / np.linalg.norm(stacked, axis=1, keepdims=True)
+
+
+def _earlier(origin: Origin, basis: Sequence[Group]) -> Group:
+    if not basis:
+        return Group(origin, np.zeros((origin.directions, 0)), [])
+    fitting = [
+        each
+        for each in basis
+        if each.origin.may_be(origin) or each.origin == ("unknown", origin.directions, None)
+    ]
+    if len(fitting) != 1:
+        raise InputError(
+            f"the basis is for {' and '.join(_in_words(each.origin) for each in basis)}, but these "
+            f"samples have another set, of {_in_words(origin)}. Give the basis of a run with the same "
+            "set, or a new --prefix in its place."
+        )
+    return fitting[0]
+
+
+def _names(earlier: Group, size: int, prefix: str | None, tag: str) -> list[str]:
+    """The basis's own, and further ones that count on."""
+    stem = f"{prefix or DEFAULT_PREFIX}{tag}"
+    if earlier.names and prefix is None:
+        stem = re.sub(r"_\d+$", "", earlier.names[-1])
+    return earlier.names + [f"{stem}_{i + 1}" for i in range(len(earlier.names), size)]
+
+
+def _template(process: Process, groups: Sequence[Group], own: Group | None) -> Template:
+    names = [name for group in groups for name in group.names]
+    rows = {name: names.index(name) for name in own.names} if own else {}
+    shifts = np.zeros((len(names), len(process.nominal)))
+    if own:
+        shifts[list(rows.values())] = (process.deviations @ own.vectors).T
+    sigma = np.linalg.norm(process.deviations, axis=1)
+    return Template(
+        process.name,
+        process.nominal,
+        shifts,
+        process.variations,
+        sigma,
+        rows,
+        process.present,
+        process.variance,
+    )
+
+
+def solve(
+    analysis: Analysis,
+    measurement: Measurement,
+    tolerance: float,
+    prefix: str | None,
+    basis: Sequence[Group],
+    with_ratios: bool,
+) -> Solved:
+    """The covariance method, for the processes of each set."""
+    sets = by_origin(analysis)
+    if len(sets) > 1:
+        listed = "; ".join(", ".join(each.name for each in own) for own in sets.values())
+        warn(
+            f"the samples were made with different PDF sets ({listed}). Each set gets its own "
+            "parameters, and these groups are uncorrelated, although real PDFs are not."
+        )
+    # Each group may spend its part of the measurement's variance, so that together they hold too.
+    shared = Measurement(measurement.covariance / len(sets), measurement.precision)
+    groups, errors, bound = [], [], 0
+    for number, (origin, processes) in enumerate(sets.items(), 1):
+        unit, earlier = _held(processes, analysis, with_ratios), _earlier(origin, basis)
+        problem = Deviations(unit, Combinations(summed_deviations(processes), shared))
+        each_row = np.full(len(unit), tolerance)
+        goal = Goal(Settings(tolerance), each_row, each_row > 0, tolerance)
+        solution = covariance.solve(problem, goal, earlier.vectors)
+        tag = f"_{origin.identity or f'set{number}'}" if len(sets) > 1 else ""
+        names = _names(earlier, solution.vectors.shape[1], prefix, tag)
+        groups.append(Group(origin, solution.vectors, names))
+        errors.append(np.abs(shortfall(unit @ solution.vectors)).max())
+        bound = solution.bound or 0
+
+    group_of = {p.name: g for g, own in zip(groups, sets.values(), strict=True) for p in own}
+    samples = [_template(each, groups, group_of.get(each.name)) for each in analysis.processes]
+    before = [summed_deviations(own) for own in sets.values()]
+    after = [own @ group.vectors for own, group in zip(before, groups, strict=True)]
+    together = Combinations(np.hstack(before), measurement)
+    if len(sets) > 1:
+        bound = int(np.count_nonzero(together.shares >= 1 - (1 - tolerance) ** 2))
+    return Solved(groups, samples, float(max(errors)), together.error(np.hstack(after)), bound)
+
+
+def with_alphas(analysis: Analysis, uncertainty: float | None) -> tuple[Analysis, float | None]:
+    """The table with `alphas` scaled to that `uncertainty`, and the step that it then stands for."""
+    having = [each for each in analysis.processes if "alphas" in each.variations]
+    steps = {each.alphas_step for each in having}
+    if uncertainty is None:
+        if len(steps - {None}) > 1:
+            warn(
+                "the sets vary alpha_s by different steps, but share the parameter `alphas`. Scale "
+                "them to one with --alphas-uncertainty."
+            )
+        return analysis, steps.pop() if len(steps) == 1 else None
+    if not 0 < uncertainty < 0.05:
+        raise InputError(f"the uncertainty of alpha_s is {uncertainty:g}. Give one such as 0.001.")
+    if not having:
+        raise InputError(
+            "no sample has alpha_s variations for --alphas-uncertainty to scale. If they end with two, "
+            "add +as to the error type."
+        )
+    processes = []
+    for each in analysis.processes:
+        if each in having:
+            if each.alphas_step is None:
+                raise InputError(
+                    f"{each.name}: it is not known by how much its set varies alpha_s(MZ). Give the set "
+                    "with --pdf, or half the step between its last two members with --alphas-step."
+                )
+            scaled = each.variations["alphas"] * uncertainty / each.alphas_step
+            each = replace(each, variations={**each.variations, "alphas": scaled})
+        processes.append(each)
+    return replace(analysis, processes=processes), uncertainty

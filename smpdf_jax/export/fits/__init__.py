@@ -1,0 +1,1 @@
+"""Nuisance parameters in the formats of fitting programs. Each writer fills a folder."""

@@ -1,0 +1,90 @@
+"""A new datacard for CMS's Combine, with its shapes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.warning import warn_of
+from ...results.templates import Template, Templates, identifiers
+from .combine_model import write_changed
+from .common import warn_of_negative
+from .th1 import th1
+
+_PLACEHOLDER = "negligible"  # Combine refuses a channel without a background
+_NEGLIGIBLE = 1e-9  # of the channel's yield in each bin
+
+Column = tuple[str, str, int, Template | None]
+"""A channel, a process and its number, and its templates unless it is the placeholder."""
+
+
+def _datacard(result: Templates, columns: list[Column]) -> str:
+    channels = list(dict.fromkeys(channel for channel, *_ in columns))
+    rows = [
+        ["imax *"],
+        ["jmax *"],
+        ["kmax *"],
+        ["shapes * * shapes.root $CHANNEL/$PROCESS $CHANNEL/$PROCESS_$SYSTEMATIC"],
+        ["bin", *channels],
+        ["observation", *["-1"] * len(channels)],
+        ["bin", *(channel for channel, *_ in columns)],
+        ["process", *(process for _, process, _, _ in columns)],
+        ["process", *(str(number) for _, _, number, _ in columns)],
+        ["rate", *["-1"] * len(columns)],
+    ]
+    acting = [sample.parameters if sample else {} for *_, sample in columns]
+    for name in result.parameters:
+        rows.append([name, "shape", *("1" if name in own else "-" for own in acting)])
+    if result.mc_stat:
+        rows.append(["* autoMCStats 0"])
+    if any(sample is None for *_, sample in columns):
+        rows.insert(
+            0, [f"# Combine needs a background in each channel, and {_PLACEHOLDER} stands for one."]
+        )
+    return "".join(" ".join(row) + "\n" for row in rows)
+
+
+def write(result: Templates, folder: Path) -> None:
+    """A process that is empty in a channel gets no column there, since Combine would refuse it."""
+    import uproot
+
+    warn_of_negative(result, "which Combine cuts to zero")
+    if result.change:
+        write_changed(result, result.change, folder)
+        return
+    *processes, placeholder = identifiers([*(each.name for each in result.samples), _PLACEHOLDER])
+    shapes: dict[str, Any] = {}
+    columns: list[Column] = []
+    for name, channel, bins in result.parts():
+        own: list[Column] = []
+        for number, (process, each) in enumerate(zip(processes, result.samples, strict=True)):
+            nominal, variance = (
+                each.nominal[bins],
+                None if each.variance is None else each.variance[bins],
+            )
+            if not nominal.any():
+                continue
+            templates = {process: nominal}
+            for parameter, shift in each.parameters.items():
+                templates[f"{process}_{parameter}Up"] = nominal + shift[bins]
+                templates[f"{process}_{parameter}Down"] = nominal - shift[bins]
+            if min(map(np.sum, templates.values())) <= 0:
+                raise InputError(
+                    f"the yield of {each.name} in {channel.name} is not positive in some template, "
+                    "which Combine refuses. Merge the process with another, or leave it out."
+                )
+            shapes |= {f"{name}/{k}": th1(v, variance, channel.edges) for k, v in templates.items()}
+            own.append((name, process, number, each))
+        if not own:
+            warn_of("{channels}: it is empty, and so not in the datacard.", channels=[channel.name])
+            continue
+        total = result.total[bins]
+        shapes[f"{name}/data_obs"] = th1(total, np.abs(total), channel.edges)
+        if [number for _, _, number, _ in own] == [0]:
+            shapes[f"{name}/{placeholder}"] = th1(_NEGLIGIBLE * np.abs(total), None, channel.edges)
+            own.append((name, placeholder, len(processes), None))
+        columns += own
+    with uproot.recreate((folder / "shapes.root").open("w+b")) as file:
+        file.update(shapes)
+    (folder / "datacard.txt").write_text(_datacard(result, columns), encoding="utf-8")

@@ -1,0 +1,52 @@
+"""A HEPData submission: a table for each channel, with a signed error for each parameter."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ...results.templates import Templates
+from .common import plot_name
+
+
+def _values(result: Templates, bins: range) -> list[dict[str, Any]]:
+    variables = []
+    for each in result.samples:
+        values: list[dict[str, Any]] = []
+        shifts = each.parameters.items()
+        for i in bins:
+            # HEPData refuses errors that are all zero.
+            errors = [{"symerror": float(s[i]), "label": k} for k, s in shifts]
+            some = any(error["symerror"] for error in errors)
+            values.append({"value": float(each.nominal[i])} | ({"errors": errors} if some else {}))
+        variables.append({"header": {"name": each.name}, "values": values})
+    return variables
+
+
+def write(result: Templates, folder: Path) -> None:
+    plot = {"location": plot_name("hepdata"), "description": "The shift by each eigenvector"}
+    submission: list[dict[str, Any]] = [
+        {"comment": "Predictions with their PDF eigenvectors.", "additional_resources": [plot]}
+    ]
+    for name, channel, bins in result.parts():
+        places: list[dict[str, Any]] = [{"value": i} for i in range(channel.n_bins)]
+        if channel.edges is not None and np.isfinite(channel.edges).all():
+            places = [{"low": low, "high": high} for low, high in channel.edges.tolist()]
+        table = {
+            "independent_variables": [{"header": {"name": channel.name}, "values": places}],
+            "dependent_variables": _values(result, range(bins.start, bins.stop)),
+        }
+        (folder / f"table_{name}.yaml").write_text(yaml.safe_dump(table, sort_keys=False))
+        description = (
+            f"{channel.name}. Errors with one label are fully correlated, with their signs."
+        )
+        submission.append(
+            {
+                "name": name,
+                "description": description,
+                "keywords": [],
+                "data_file": f"table_{name}.yaml",
+            }
+        )
+    (folder / "submission.yaml").write_text(yaml.safe_dump_all(submission, sort_keys=False))

@@ -1,0 +1,88 @@
+"""Warnings of weights that can be read, but are unlikely to be what they are taken for."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.warning import warn_about, warn_of
+from ...pdf.uncertainty import ErrorModel
+from ..samples.protocol import Histogram, WildEvent
+
+_TOTAL = re.compile(r"(?i)\W*((grand )?totals?|sum|integral|inclusive|all( bins)?)\W*")
+_APART = 0.01  # member 0 and the nominal weight differ by more than rounding
+_OFF = 5.0, 0.02  # members lie so many times their scatter from member 0, and by this fraction
+_MIRRORED, _UNRELATED = -0.8, -0.2  # correlations of consecutive members
+_LEAST_PAIRS = 14  # from which such a correlation is no chance
+_MOST_OF_IT = 0.5  # of a bin's variance
+
+
+def without_total(histogram: Histogram, place: str) -> Histogram:
+    """A table without a row that is labelled as its total. An unlabelled one is warned of."""
+    values = histogram.weights
+    labelled = [i for i, label in enumerate(histogram.labels) if _TOTAL.fullmatch(label)]
+    if labelled and len(labelled) < len(values) - 1:
+        warn_of("{places}: the row of totals is no bin, and is left out.", places=[place])
+        return histogram._replace(weights=np.delete(values, labelled, axis=0))
+    if histogram.edges is None and len(values) > 2 and values.shape[1] > 1:
+        for row, word in ((0, "first"), (-1, "last")):
+            if values[row].any() and np.allclose(2 * values[row], values.sum(axis=0), 1e-5, 0):
+                cause = f"its {word} bin is the sum of the others. If it is a total, leave it out"
+                warn_about(place, f"{cause} with --bins, or a fit counts every event twice.")
+    return histogram
+
+
+def check_nominal(members: Sequence[Floats], histograms: Sequence[Histogram], place: str) -> None:
+    """Member 0 beside the sample's own nominal weight."""
+    pairs = [(m[:, 0], h.nominal) for m, h in zip(members, histograms, strict=True)]
+    sums = [(abs(central).sum(), abs(own).sum()) for central, own in pairs if own is not None]
+    central, nominal = np.sum(sums, axis=0) if sums else (0, 0)
+    if nominal and abs(central / nominal - 1) > _APART:
+        warn_of(
+            "{places}: member 0 gives {ratios} times what the nominal weight does, and is used.",
+            places=[place],
+            ratios=[f"{central / nominal:.4g}"],
+        )
+
+
+def check_members(members: Floats, errors: ErrorModel, place: str) -> None:
+    """Of a process's values [bin, member]."""
+    filled = members[members[:, 0] != 0]
+    if not len(filled):
+        return
+    ratios = filled[:, errors.core] / filled[:, :1]
+    middle, scatter = np.median(ratios, axis=1), ratios.std(axis=1)
+    off = np.abs(middle - 1) > np.maximum(_OFF[0] * scatter, _OFF[1])
+    if errors.n_core > 5 and off.mean() > 0.5:
+        warn_about(
+            place,
+            f"its members lie at {np.median(middle[off]):.3g} times member 0, far beyond their "
+            "scatter. They may have another normalisation, or the first weight may be no member 0 "
+            "of theirs. Correct them: the result is not their PDF uncertainty.",
+        )
+        return
+    count = errors.n_core // 2
+    first, second = ratios[:, : 2 * count : 2] - 1, ratios[:, 1 : 2 * count : 2] - 1
+    sizes = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
+    if count < _LEAST_PAIRS or not sizes.any():
+        return
+    correlation = np.median((first * second).sum(axis=1)[sizes > 0] / sizes[sizes > 0])
+    if errors.kind != "hessian" and correlation < _MIRRORED:
+        warn_about(place, "its members come in opposite pairs. Check whether its type is hessian.")
+    if errors.kind == "hessian" and correlation > _UNRELATED:
+        warn_about(place, "its members are no opposite pairs, as hessian ones are. Check its type.")
+
+
+def check_events(wild: Sequence[WildEvent], members: Floats, where: str) -> None:
+    """Of one process in one channel, with values [bin, member]."""
+    variances = members.var(axis=1)
+    for event in wild:
+        if event.scatter**2 > _MOST_OF_IT * variances[event.bin] > 0:
+            warn_of(
+                "{events}: its PDF weights are wild, and make most of the uncertainty of {bins}. "
+                'To leave it out, give --cut "{cuts}".',
+                events=[event.place],
+                bins=[f"{where} bin {event.bin}"],
+                cuts=[event.cut],
+            )

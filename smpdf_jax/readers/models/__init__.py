@@ -1,0 +1,1 @@
+"""Fit models that exist already: pyhf workspaces and Combine datacards."""

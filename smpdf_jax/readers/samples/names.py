@@ -1,0 +1,195 @@
+"""Which of many named histograms are the members of one: those whose names differ in one number."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.numbering import is_run
+from ...base.warning import warn_of
+from .ids import LEAST_ID, lhapdf_id
+from .protocol import Histogram, Request
+
+_LEAST = 3  # histograms that are numbered alike make a set, if their name says so
+_LEAST_UNMARKED = 20  # if it does not: fewer may count jets or regions
+_NUMBER = re.compile(
+    r"(?:(?P<before>(?<=[_fF])(?i:up|down|dn)|Up|Down)_*)?(?P<number>[0-9]{1,9})"
+    r"(?:(?:_+1?)?(?P<after>(?i:up|down|dn))(?![a-z]))?"
+)
+_MARKED = re.compile(r"(?i)pdf|mem|rep|eig|hess|weight|(?<![a-z])(ev|var|w)[_.-]*#")
+_MEMBER_PART = re.compile(
+    r"(?i)[_./-]*(?:(?:mu[rf]1|lh[ea]|nnpdf\d*|pdf|set|member|mem|replica|rep|eig|weights?|var)"
+    r"[_.-]*)*#"
+)
+_NOMINAL_PART = re.compile(r"(?i)[_./-]*(nominal|central|(?<![a-z])nom(?![a-z]))")
+_SIDE = re.compile(r"(Up|Down|(?i:[_0-9](up|down|dn)))$")
+_DATA = re.compile(r"(?i)(pseudo_?)?data(?![a-z]).*|obs(erved)?|asimov.*")
+
+
+@dataclass
+class Family:
+    """The histograms of one process in one channel."""
+
+    stem: str
+    """Their name, with # for the member's number."""
+    members: dict[int, str] = field(default_factory=dict)
+    """By number. Of pairs, the upper ones."""
+    downs: dict[int, str] = field(default_factory=dict)
+    nominal: str | None = None
+    channel: str | None = None
+    process: str | None = None
+
+    def add(self, name: str, number: int, side: str | None) -> None:
+        lower = side is not None and side.lower() != "up"
+        (self.downs if lower else self.members)[number] = name
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.members.values(), *self.downs.values(), *filter(None, [self.nominal])]
+
+
+def is_data(process: str) -> bool:
+    return bool(_DATA.fullmatch(process))
+
+
+def is_variation(name: str, others: Iterable[str | None]) -> bool:
+    """Whether it ends in Up or Down, or goes on from another name, as ttbar_scale3 does."""
+    return bool(_SIDE.search(name)) or any(name.startswith(f"{other}_") for other in others)
+
+
+def bare(name: str) -> str:
+    """A name without what marks it as a member, or as the nominal histogram."""
+    return _NOMINAL_PART.sub("", _MEMBER_PART.sub("", name)).strip("_./-")
+
+
+def find_nominals(families: Sequence[Family], names: Sequence[str]) -> None:
+    """Give each family the histogram that has its bare name, or else the longest start of it."""
+    taken = {name for family in families for name in family.names}
+    others = {bare(name): name for name in names if name not in taken}
+    for family in families:
+        family.nominal = others.get(bare(family.stem))
+    claimed = {family.nominal for family in families}
+    for family in families:
+        starts = [
+            start
+            for start, name in others.items()
+            if name not in claimed and re.match(re.escape(start) + "[_./-]", family.stem)
+        ]
+        if family.nominal is None and starts:
+            family.nominal = others[max(starts, key=len)]
+        if family.nominal is None and len(families) == 1:
+            family.nominal = others.get("")  # it is called just `nominal`
+
+
+def _varies_more_than_the_pdf(name: str) -> bool:
+    return bool(re.search(r"(?i)pdf\D{0,5}\d{4}", name)) and not lhapdf_id(name)
+
+
+def numbered_alike(names: Sequence[str]) -> list[Family]:
+    """Every group of names that differ in one number, and perhaps in Up and Down."""
+    ways = {
+        name: [(f"{name[: m.start()]}#{name[m.end() :]}", m) for m in _NUMBER.finditer(name)]
+        for name in names
+        if not _varies_more_than_the_pdf(name)
+    }
+    counts = Counter(stem for each in ways.values() for stem, _ in each)
+    families: dict[str, Family] = {}
+    for name, each in ways.items():
+        if each:
+            stem, found = max(each, key=lambda way: counts[way[0]])
+            family = families.setdefault(stem, Family(stem))
+            family.add(name, int(found["number"]), found["before"] or found["after"])
+    return [each for each in families.values() if len(each.members) >= _LEAST]
+
+
+def find_families(names: Sequence[str], request: Request, trusted: bool = False) -> list[Family]:
+    """Those that are PDF members. With `trusted`, the names are known to be of weights."""
+    known = request.wanted.members
+
+    def plausible(family: Family) -> bool:
+        fits = known is not None and bool(known.layouts(len(family.members)))
+        marked = trusted or fits or bool(_MARKED.search(family.stem))
+        return "scale" not in family.stem.lower() and (
+            marked or len(family.members) >= _LEAST_UNMARKED
+        )
+
+    families = numbered_alike(names)
+    families = [each for each in families if "pdf" in each.stem.lower()] or list(
+        filter(plausible, families)
+    )
+    # A further word after an LHAPDF ID, as in PDF303200_ASSEW, marks another correction.
+    with_ids = [each.stem for each in families if min(each.members) >= LEAST_ID]
+    families = [
+        each
+        for each in families
+        if not any(each.stem != stem and each.stem.startswith(stem) for stem in with_ids)
+    ]
+    find_nominals(families, names)
+    return families
+
+
+def _from_pairs(
+    family: Family, values: Callable[[str], Floats], paired: bool, place: str
+) -> Floats:
+    """[bin, member]. Unless the set has `paired` members, each pair stands for one."""
+    if set(family.members) != set(family.downs) or not is_run(family.members):
+        raise InputError(
+            f"{place}: some Up or Down histograms of {family.stem} are missing. Complete the file."
+        )
+    if family.nominal is None:
+        raise InputError(
+            f"{place}: {family.stem} has Up and Down histograms, but no nominal one. Add it as "
+            f"{bare(family.stem) or 'nominal'}."
+        )
+    nominal, numbers = values(family.nominal)[:, None], sorted(family.members)
+    up = np.column_stack([values(family.members[i]) for i in numbers])
+    down = np.column_stack([values(family.downs[i]) for i in numbers])
+    if numbers[0] == 0 and np.allclose(up[:, 0], down[:, 0], rtol=1e-6, atol=0):
+        up, down = up[:, 1:], down[:, 1:]  # member 0
+    if paired:
+        return np.hstack([nominal, np.stack([up, down], axis=2).reshape(len(up), -1)])
+    if nominal.any() and (np.array_equal(up, down) or (down == nominal).all()):
+        warn_of(
+            "{places}: its Down histograms are only copies, so the Up ones are taken as the members.",
+            places=[place],
+        )
+        return np.hstack([nominal, up])
+    return np.hstack([nominal, nominal + (up - down) / 2])
+
+
+def as_histogram(
+    family: Family,
+    values: Callable[[str], Floats],
+    variances: Callable[[str], Floats | None],
+    request: Request,
+    place: str,
+) -> Histogram:
+    """Without its edges. `values` and `variances` give those [bin] of a name."""
+    nominal = None if family.nominal is None else values(family.nominal)
+    central = family.members[min(family.members)] if family.members else None
+    if family.downs or central is None or min(family.members) % 10:
+        central = family.nominal or central
+    assert central is not None
+    ids = None
+    if not family.members:
+        weights = values(central)[:, None]
+    elif family.downs:
+        weights = _from_pairs(family, values, request.paired, place)
+    else:
+        ids, weights = (
+            list(family.members),
+            np.column_stack([*map(values, family.members.values())]),
+        )
+    return Histogram(
+        family.channel or family.stem,
+        weights,
+        ids,
+        nominal,
+        variance=variances(central),
+        process=family.process,
+        named=family.channel is not None,
+    )

@@ -1,0 +1,171 @@
+"""Fill every channel's histogram of each weight from a tree, in one pass over its events."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....base.arrays import Bools, Floats, Ints
+from ....base.errors import InputError
+from ....base.warning import warn_of
+from ..protocol import Content, Histogram, Region, Request, WildEvent, pairs
+from .formula import as_condition
+from .tree import Run, Tree
+
+_WILD = 10.0, 0.1  # a wild event's weights scatter so many times the usual, and by this fraction
+_MOST_WILD = 20  # events of a run that are remembered
+_FEW_ZEROS = 0.01  # of the events: a weight that is 0 more often holds a cut
+
+
+def _passing(run: Run, cuts: Sequence[str]) -> Bools:
+    passing = np.ones(len(run), bool)
+    for cut in cuts:
+        passing &= as_condition(run.evaluate(cut), cut)
+    return passing
+
+
+class _Sums:
+    """One channel, so far."""
+
+    def __init__(self, region: Region, width: int) -> None:
+        if region.edges is not None and region.variable is None:
+            raise InputError("for a tree, --variable and --edges go together. Give both.")
+        self.region = region
+        self.edges = np.array([0, 2] if region.edges is None else region.edges, float)
+        count = len(self.edges) - 1
+        self.weights = np.zeros((count, width))
+        self.nominal, self.squares = np.zeros(count), np.zeros(count)
+        self.wild: list[WildEvent] = []
+
+    def bins(self, run: Run) -> Ints:
+        """Each event's bin, or -1 if it is cut, outside the edges, or lacks the variable."""
+        bins = np.searchsorted(self.edges, run.evaluate(self.region.variable or "1"), "right") - 1
+        inside = (bins < len(self.nominal)) & _passing(run, self.region.cuts)
+        return np.where(inside, bins, -1)
+
+    def add(self, bins: Ints, factor: Floats, weights: Floats, relative: bool) -> None:
+        from scipy.sparse import csr_array
+
+        events, count = np.flatnonzero(bins >= 0), len(self.nominal)
+        bins, factor = bins[events], factor[events]
+        self.weights += csr_array((factor, (bins, events)), (count, len(weights))) @ weights
+        self.nominal += np.bincount(bins, factor, count)
+        own = factor if relative else factor * weights[events, 0]
+        self.squares += np.bincount(bins, own**2, count)
+
+
+def _scatter(tree: Tree, entries: Ints, factor: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The standard deviation of each event's weights, and their root mean square."""
+    square = np.einsum("ew,ew->e", weights, weights, dtype=float) / tree.width
+    finite = np.isfinite(square * factor)
+    if not finite.all():
+        raise InputError(
+            f"{tree.path}: a weight of event {entries[finite.argmin()]} is not finite. Leave it out "
+            f'with a cut, such as --cut "abs({tree.branch}[1]) < 1e9".'
+        )
+    mean = np.einsum("ew->e", weights, dtype=float) / tree.width
+    return np.sqrt((square - mean**2).clip(min=0)), np.sqrt(square)
+
+
+def _wild_events(factor: Floats, scatter: Floats, size: Floats) -> Ints:
+    relative = scatter / np.where(size > 0, size, 1.0)
+    wild = np.flatnonzero(relative > max(_WILD[0] * np.median(relative), _WILD[1]))
+    return wild[np.argsort(-np.abs(factor * scatter)[wild])[:_MOST_WILD]]
+
+
+def _cut_against(tree: Tree, weights: Floats) -> str:
+    """One that an event with these weights fails by far."""
+    ratios = np.abs(weights / (weights[0] or 1e-30) - 1)
+    first, furthest = tree.part.start, tree.part.start + int(ratios.argmax())
+    limit = min(ratios.max() / 2, 100)
+    rounded = float(f"{limit:.2g}")
+    return f"abs({tree.branch}[{furthest}] / {tree.branch}[{first}] - 1) < {rounded:g}"
+
+
+class _Totals:
+    """Each weight's sum before all cuts."""
+
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self.weights, self.nominal = tree, np.zeros(tree.width), 0.0
+        self._unusable = self._zeros = 0
+
+    def add(self, run: Run, factor: Floats) -> None:
+        whole = run.counts == self._tree.width
+        weights, own = run.weights(whole), factor[whole]
+        finite = np.isfinite(weights).all(axis=1) & np.isfinite(own)
+        self.weights += own[finite] @ weights[finite]
+        self.nominal += own[finite].sum()
+        self._unusable += len(run) - int(finite.sum())
+        self._zeros += int((factor == 0).sum())
+
+    def check(self, file: Any) -> None:
+        tree = self._tree
+        if self._zeros > _FEW_ZEROS * tree.events:
+            raise InputError(
+                f"{tree.path}: the weight is 0 in {self._zeros} events, so it holds a cut. The "
+                "acceptance needs the sums before all cuts: give the cut as a cut."
+            )
+        if self._unusable:
+            warn_of(
+                "{files}: events without finite weights are missing from the sums before the cuts.",
+                files=[f"{tree.path} ({self._unusable})"],
+            )
+        runs = file["Runs"] if "Runs" in file else {}  # noqa: SIM401
+        if "genEventCount" in runs.keys() and sum(runs["genEventCount"].array()) > tree.events:  # noqa: SIM118
+            warn_of(
+                "{files}: its Runs tree counts more events than it holds. The acceptance is relative "
+                "to those that it holds, so it leaves out any earlier skim.",
+                files=[str(tree.path)],
+            )
+
+
+def fill(tree: Tree, file: Any, request: Request) -> Content:
+    """A histogram for each region. Without any, one bin of all events."""
+    weight, cuts = request.weight or tree.usual_weight, list(request.cuts)
+    channels = [_Sums(region, tree.width) for region in request.regions or [Region("total")]]
+    used = [text for each in channels for text in (each.region.variable, *each.region.cuts) if text]
+    totals, shared = _Totals(tree) if request.acceptance_only else None, 0
+    for run in tree.runs([weight, *cuts, *used]):
+        factor, bins = run.evaluate(weight), np.array([each.bins(run) for each in channels])
+        if totals:
+            totals.add(run, factor)
+        kept = (factor != 0) & _passing(run, cuts) & (bins >= 0).any(axis=0)
+        if not kept.any():
+            continue
+        entries, weights = run.first + np.flatnonzero(kept), run.weights(kept).astype(float)
+        factor, bins = factor[kept], bins[:, kept]
+        shared += int(((bins >= 0).sum(axis=0) > 1).sum())
+        scatter, size = _scatter(tree, entries, factor, weights)
+        wild = _wild_events(factor, scatter, size)
+        for channel, own in zip(channels, bins, strict=True):
+            channel.add(own, factor, weights, tree.relative)
+            for i in wild[own[wild] >= 0]:
+                place, cut = f"event {entries[i]} of {tree.path}", _cut_against(tree, weights[i])
+                channel.wild.append(WildEvent(place, own[i], abs(factor[i]) * scatter[i], cut))
+    if totals:
+        totals.check(file)
+    if shared:
+        warn_of(
+            "{files}: some events fall into several channels, which a fit counts as independent. "
+            "Make the channels' cuts exclusive.",
+            files=[f"{tree.path} ({shared})"],
+        )
+    has_nominal = tree.relative or bool(request.weight)
+    histograms = [
+        Histogram(
+            each.region.name,
+            each.weights,
+            tree.ids,
+            each.nominal if has_nominal else None,
+            None if each.region.edges is None else pairs(each.edges),
+            first_member=tree.first_member,
+            variance=each.squares,
+            totals=(totals.weights, totals.nominal) if totals else None,
+            wild=each.wild,
+        )
+        for each in channels
+    ]
+    weights_from = (
+        f"{tree.branch} times {weight}" if tree.has_weights else f"no branch {tree.branch}"
+    )
+    return Content(histograms, f"the tree {tree.name}, with {weights_from}", is_tree=True)
