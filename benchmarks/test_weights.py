@@ -1,12 +1,15 @@
 """Event weights: streaming a tree beside uproot, and a fit beside that with all members."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 from functools import partial
 
 import numpy as np
 
+import fit_models
 import samples
 import smpdf_jax as sm
 
@@ -16,25 +19,37 @@ PEAK = "print(next(l for l in open('/proc/self/status') if 'VmHWM' in l).split()
 def test_streaming_a_tree(request, tmp_path, timed, clock, ratio):
     import uproot
 
-    events = 10**6 if request.config.option.size == "full" else 20_000
-    samples.write_tree(path := tmp_path / "events.root", events)
+    events = 10**5 if request.config.option.size == "full" else 2000
+    samples.write_tree(tmp_path / "events_0.root", events)
+    paths = [tmp_path / f"events_{i}.root" for i in range(10)]
+    for path in paths[1:]:
+        shutil.copy(paths[0], path)
+    given = f"signal={tmp_path}/events_*.root"
     options = {"error_type": "replicas+as", "variable": "MET_pt", "edges": samples.EDGES.tolist()}
 
     def read():
         branches = ["MET_pt", "genWeight", "LHEPdfWeight"]
-        return sum(map(len, uproot.iterate({path: "Events"}, branches)))
+        return sum(map(len, uproot.iterate(dict.fromkeys(paths, "Events"), branches)))
 
-    ours = timed(partial(sm.nuisances, path, **options), 3)
-    ratio("a tree's nuisances: ours / uproot reading it", ours, clock(read, 3), "s", most=2)
+    ours = timed(partial(sm.nuisances, given, **options), 5)
+    ratio("ten files of events: ours / uproot reading them", ours, clock(read, 5), "s", most=1.5)
     if os.access("/proc/self/status", os.R_OK):
-        code = f"import smpdf_jax as sm; sm.nuisances({str(path)!r}, **{options}); {PEAK}"
+        code = f"import smpdf_jax as sm; sm.nuisances({given!r}, **{options}); {PEAK}"
         peak = int(subprocess.check_output([sys.executable, "-c", code])) * 1024e-9
-        ratio("a tree's nuisances: peak memory / 1 GB", peak, 1, "GB", most=1)
+        ratio("ten files of events: peak memory / 1 GB", peak, 1, "GB", most=1)
 
 
-def test_a_fit(timed, clock, ratio):
-    given = [samples.histogram(seed=1, slope=-1, size=300), samples.histogram(slope=2)]
-    ours = (result := sm.nuisances(given, error_type="replicas", backend="numpy")).workspace()
+def test_a_fit(request, tmp_path, timed, clock, ratio):
+    """Two channels and two processes, with other systematics."""
+    if request.config.option.size == "full":
+        cells = fit_models.real_cells()
+    else:
+        places = enumerate((c, p) for c in ("SR", "CR") for p in ("sig", "tt"))
+        cells = {cell: samples.histogram(21, seed=i, slope=i)[:4] for i, cell in places}
+    before = fit_models.workspace(cells)
+    (tmp_path / "before.json").write_text(json.dumps(before))
+    result = sm.nuisances(model=tmp_path / "before.json", replace="pdf*")
+    ours = result.workspace()
     errors = []
 
     def fit(workspace):
@@ -42,9 +57,9 @@ def test_a_fit(timed, clock, ratio):
 
     few, full = (
         timed(partial(fit, ours), 3),
-        clock(partial(fit, samples.with_all_members(ours, given)), 1),
+        clock(partial(fit, before), 1),
     )
-    ratio(f"pyhf fit: 100 / {result.n_eig} parameters", full, few, "s")
+    ratio(f"pyhf fit: all PDF parameters / {result.n_eig}", full, few, "s")
     ratio(
         "pyhf fit: the signal's error, ours / all members",
         *np.take(errors, [0, -1]),
