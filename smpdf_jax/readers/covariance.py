@@ -20,6 +20,7 @@ CovarianceLike: TypeAlias = PathLike | ArrayLike
 _MAX_BYTES = 2**31
 _ASYMMETRY = 1e-3  # in a correlation: what printing four digits can leave
 _ERROR_TITLE = re.compile(r"(?i)err|unc|sigma|σ")
+_VALUE_TITLE = re.compile(r"(?i)value|measure|data|cross|xsec|yield|events")
 
 
 class Covariance(NamedTuple):
@@ -63,13 +64,12 @@ def _errors_from_table(path: Path, head: str) -> Floats:
     counted = values.shape[1] == 2 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
     if len(named) == 1:
         return values[:, named[0]]
-    if min(values.shape) == 1:
+    measured = any(map(_VALUE_TITLE.search, titles[-1:]))  # and so not the errors
+    if min(values.shape) == 1 and not measured:
         return values.ravel()
-    if counted:
+    if counted and not measured:
         return values[:, 1]
-    raise InputError(
-        f"{path}: it is not clear which column has the errors. Keep only that one, or title it `error`."
-    )
+    raise InputError(f"{path}: it is not clear which column has the errors. Title it `error`.")
 
 
 def _array(

@@ -90,6 +90,8 @@ def _csv(path: Path, what: str) -> tuple[list[str], list[list[str]]]:
         raise InputError(
             f"{path}: a row has other columns than the header. Download the table again."
         )
+    while len(header) > 1 and not any(row[-1] for row in (header, *rows)):  # a spreadsheet pads
+        header, rows = header[:-1], [row[:-1] for row in rows]
     return header, [
         [cell.replace(",", ".") if delimiter == ";" else cell for cell in row] for row in rows
     ]

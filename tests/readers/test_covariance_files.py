@@ -35,6 +35,7 @@ def as_csv(matrix, title, pairs=PAIRS):
 SAVED = {
     "yaml": lambda matrix: as_yaml(matrix, "Covariance matrix element"),
     "hepdata csv": lambda matrix: as_csv(matrix, "COV"),
+    "padded by a spreadsheet": lambda matrix: as_csv(matrix, "COV").replace("\n", ",\n"),
     "its triangle": lambda matrix: as_csv(matrix, "", [(i, j) for i, j in PAIRS if j >= i]),
     "its text bins": lambda matrix: (
         "#: name: T\nBin,Bin,V\n"
@@ -90,6 +91,7 @@ def test_the_bins_errors(tmp_path, text):
     ("matrix", "errors", "message"),
     [
         (None, "".join(f"50.5 {each}\n" for each in ERRORS), "which column has the errors"),
+        (None, "bin,value\n1,50.5\n2,40.5\n", "which column has the errors"),
         (None, measurement(lambda e: [{"symerror": e, "label": k} for k in "ab"]), "no one total"),
         (as_csv(RHO, "C"), "1 2 3", "3 errors, but matrix has 4 bins"),
         (as_csv(COVARIANCE, "stat") + "\n" + as_csv(COVARIANCE, "syst"), None, "holds 2 matrices"),
