@@ -1,5 +1,6 @@
 """ROOT trees and RNTuples with an array of PDF weights for each event, such as CMS's NanoAOD."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,6 @@ _NANO_BRANCH, _NANO_WEIGHT = "LHEPdfWeight", "genWeight"
 _TITLE = re.compile(r"LHA IDs? *(\d{1,9}) *- *(\d{1,9})")
 _SLICE = re.compile(r"(.+?)\[\s*(\d{0,6})\s*:\s*(\d{0,6})\s*\]\s*")
 _STEP = 50_000  # events: 40 MB of 100 weights in double precision
-_SAMPLE = 1000  # events, that show what the array is like
 _MOST_INDEX = 1100
 CLASSES = ("TTree", "ROOT::RNTuple", "TNtuple")
 
@@ -65,8 +65,12 @@ class Tree:
         self.width = 1
         self.first_member: int | None = None
         self.ids: range | None = None
+        self._begun: Iterator[Any] | None = None
         if self.has_weights:
-            self._survey()
+            runs = self._read([self.branch])
+            first = next(runs)
+            self._survey(Run(self, first, first, 0))
+            self._begun = itertools.chain([first], runs)  # or it would be decompressed twice
 
     @property
     def usual_weight(self) -> str:
@@ -75,9 +79,11 @@ class Tree:
             return _NANO_WEIGHT if self.relative else "1"
         return _NANO_WEIGHT if _NANO_WEIGHT in _branches(self._tree) else "1"
 
-    def _survey(self) -> None:
+    def _read(self, names: Sequence[str]) -> Iterator[Any]:
+        return iter(self._tree.iterate(filter_name=names, step_size=_STEP))
+
+    def _survey(self, start: "Run") -> None:
         """What most of the first events have: the others may be about to be cut."""
-        start = Run(self, self._tree.arrays(filter_name=[self.branch], entry_stop=_SAMPLE), 0)
         counts = start.counts
         self.width = int(np.bincount(counts[counts > 0], minlength=1).argmax())
         if self.part.stop is not None:
@@ -111,11 +117,15 @@ class Tree:
                     f"{self.path}: it has no branch {name!r}.{suggest(name, known)} Check "
                     "--variable, --cut and --weight."
                 )
-        if self.has_weights:
-            names.append(self.branch)
+        others = [name for name in names if name != self.branch]
+        of_weights = self._begun or self._read(
+            [self.branch] if self.has_weights else others or known[:1]
+        )
+        self._begun = None
+        of_others = self._read(others) if others and self.has_weights else None
         first = 0
-        for arrays in self._tree.iterate(filter_name=names or known[:1], step_size=_STEP):
-            yield Run(self, arrays, first)
+        for arrays in of_weights:
+            yield Run(self, arrays, next(of_others) if of_others else arrays, first)
             first += len(arrays)
 
 
@@ -124,7 +134,9 @@ class Run:
     """Consecutive events of a tree."""
 
     tree: Tree
+    of_weights: Any
     arrays: Any
+    """The other branches."""
     first: int
     """The number of the first in its file."""
 
@@ -134,7 +146,7 @@ class Run:
     @property
     def _lists(self) -> Any:
         tree = self.tree
-        column = _column(self.arrays, tree.branch)
+        column = _column(self.of_weights, tree.branch)
         if column.ndim != 2:
             raise InputError(f"{tree.path}: {tree.branch} is no array of weights. Check --branch.")
         return column if tree.part == slice(0, None) else column[:, tree.part]
@@ -175,7 +187,7 @@ class Run:
 
         branches = {}
         for name, index in branches_in(text).items():
-            column = _column(self.arrays, name)
+            column = _column(self.of_weights if name == self.tree.branch else self.arrays, name)
             if column.ndim == 1 and not column.fields:
                 branches[name] = ak.to_numpy(column).astype(float)[None]
             elif column.ndim == 2 and index is not None and index <= _MOST_INDEX:
