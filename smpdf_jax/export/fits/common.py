@@ -18,7 +18,8 @@ def warn_of_negative(result: Templates, consequence: str) -> None:
         largest = np.abs([0 * each.nominal, *each.parameters.values()]).max(axis=0)
         count += int(np.count_nonzero(each.nominal < largest))
     if count:
-        warn(f"{count} bins are negative in some template, {consequence}. Merge them with others.")
+        bins = "1 bin is" if count == 1 else f"{count} bins are"
+        warn(f"{bins} negative in some template, {consequence}. Merge such bins with others.")
 
 
 def log_normal(cell: Cell, shift: Floats) -> float:
