@@ -50,6 +50,11 @@ def renumber(keys: Ints, bound: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(keys)
 
 
+def rank_among_equals(keys: Ints) -> Ints:
+    """For sorted `keys`: how many equal ones come before each."""
+    return np.arange(len(keys)) - keys.searchsorted(keys)
+
+
 def sum_rows(index: Ints, rows: Floats, factors: Floats | None = None) -> Floats:
     """Row i of the result is the sum of the `rows` whose `index` is i, each times its factor.
 
@@ -57,7 +62,7 @@ def sum_rows(index: Ints, rows: Floats, factors: Floats | None = None) -> Floats
     `np.add.reduceat` walk across the rows, and are several times slower.
     """
     order = np.argsort(index, kind="stable")
-    rank = np.arange(len(index)) - index[order].searchsorted(index[order])
+    rank = rank_among_equals(index[order])
     by_rank = np.split(order[np.argsort(rank, kind="stable")], np.cumsum(np.bincount(rank))[:-1])
     sums = np.zeros((index.max(initial=-1) + 1, *rows.shape[1:]))
     for chosen in by_rank:

@@ -11,7 +11,7 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Ints, pad
+from ..base.arrays import Ints, pad, rank_among_equals
 from ..pdf.interpolation import Stencil, interpolate
 
 NODE_STEP = 4
@@ -59,7 +59,7 @@ def runs_of(bins_by_batch: list[Ints]) -> tuple[list[Ints], list[Ints]]:
         terms = np.flatnonzero(bins >= 0)
         terms = terms[np.argsort(bins[terms], kind="stable")]
         sorted_bins = bins[terms]
-        place = (np.arange(len(terms)) - sorted_bins.searchsorted(sorted_bins)) % _RUN_LENGTH
+        place = rank_among_equals(sorted_bins) % _RUN_LENGTH
         run = np.cumsum(place == 0) - 1
         runs = np.full((run[-1] + 1, _RUN_LENGTH), -1, np.int32)
         runs[run, place] = terms

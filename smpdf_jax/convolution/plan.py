@@ -7,7 +7,7 @@ import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base.arrays import Floats, Ints, aligned_zeros, pad, round_up
+from ..base.arrays import Floats, Ints, aligned_zeros, pad, rank_among_equals, round_up
 from ..observables.weights import Terms, Tiles, Vectors, Weights, join_vectors
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
@@ -63,7 +63,7 @@ def families(grids: Sequence[Weights], couplings: Sequence[Ints], members: int) 
     width = round_up(max(grid.vectors.x.shape[1] for grid in grids), NODE_STEP)
     vectors = join_vectors([grid.vectors for grid in grids], width)
     source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
-    position = np.arange(len(source)) - source.searchsorted(source)
+    position = rank_among_equals(source)
     first_vector = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[source]
     first_bin = np.cumsum([0, *(grid.n_bins for grid in grids)])[source]
     # The weights are copied only once, into the batches.
@@ -124,7 +124,7 @@ def _pieces(family: Family, limits: Limits) -> Ints:
     fills *= max(1, costs.sum() / limits.batch_bytes)
     order = np.lexsort((tiles.bin, vectors.q2[tiles.right], same_lists))
     group = same_lists[order]
-    tiles_before = np.arange(len(order)) - group.searchsorted(group)
+    tiles_before = rank_among_equals(group)
     cut = np.floor(tiles_before * fills[group] * _PIECES)
     piece = np.empty(len(order), int)
     piece[order] = np.cumsum(np.append(0, (np.diff(group) != 0) | (np.diff(cut) != 0)))

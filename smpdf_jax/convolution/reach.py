@@ -110,9 +110,8 @@ def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -
         assert grid.weights
         return survey(grid.weights, pdf, lenient=True)[0]
 
-    least = q_min * (
-        1 - 1e-9
-    )  # a scale is a weighted mean, so one at the limit may be rounded below
+    # A scale is a weighted mean, so one at the limit may be rounded below.
+    least = q_min * (1 - 1e-9)
 
     def too_low(observable: Observable) -> Bools:
         if observable.weights:  # a bin's scale lies between its nodes, which mostly settles it

@@ -91,9 +91,8 @@ class KnotRows:
 
         def gather(start: int) -> None:
             some = slice(start, start + _GATHERED_AT_ONCE)
-            flat[some].take(
-                self.rows, axis=1, out=values[some], mode="clip"
-            )  # "raise" would buffer
+            # The default mode would buffer the output.
+            flat[some].take(self.rows, axis=1, out=values[some], mode="clip")
 
         in_threads(None, gather, range(0, len(flat), _GATHERED_AT_ONCE))
         return values

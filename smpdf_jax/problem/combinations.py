@@ -61,9 +61,8 @@ class Combinations:
     def _mismatch(self, deviations: Floats) -> _Mismatch:
         whitened = self._measurement.whiten(deviations)
         along = self._left.T @ whitened
-        along += self._left.T @ (
-            whitened - self._left @ along
-        )  # faint axes are not quite orthogonal
+        # Faint axes are not quite orthogonal.
+        along += self._left.T @ (whitened - self._left @ along)
         beyond = whitened - self._left @ along
         squares, turn = np.linalg.eigh(beyond.T @ beyond)
         inside = along / np.sqrt(1 + self.variances)[:, None]

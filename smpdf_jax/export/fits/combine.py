@@ -59,10 +59,8 @@ def write(result: Templates, folder: Path) -> None:
     for name, channel, bins in result.parts():
         own: list[Column] = []
         for number, (process, each) in enumerate(zip(processes, result.samples, strict=True)):
-            nominal, variance = (
-                each.nominal[bins],
-                None if each.variance is None else each.variance[bins],
-            )
+            nominal = each.nominal[bins]
+            variance = None if each.variance is None else each.variance[bins]
             if not nominal.any():
                 continue
             templates = {process: nominal}

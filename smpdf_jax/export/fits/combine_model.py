@@ -90,10 +90,7 @@ class _Edit:
     def text(self) -> str:
         card, new = self._card, self._new_lines()
         card.check_untouched(list(new))
-        declared = [
-            each for each in card.nuisances if each.words[1] not in ("group", "edit", "autoMCStats")
-        ]
-        old = [each.number for each in declared if each.name in self._removed]
+        old = [each.number for each in card.lines_of(self._removed)]
         for number in old:
             self._lines[number] = None
         self._edit_groups(list(new))

@@ -16,10 +16,8 @@ from .trial import Trial
 
 _MOST_ROUNDS = 3  # of leaving bins out: others can fail once the worst no longer draw the members
 _MOST_DROPPED = 0.5  # of the bins
-_LOOSEST = (
-    0.1,
-    2.0,
-)  # a tolerance is offered up to this value, or to so many times the one asked for
+# A tolerance is offered up to this value, or to so many times the one asked for.
+_LOOSEST = 0.1, 2.0
 _COARSEST = 5.0  # times the precision
 _ROOM = 1.1  # what is offered lies this far beyond what was reached
 

@@ -17,9 +17,8 @@ from .trial import Trial
 _FURTHER_AXES = 16  # beside P's own
 _WORST_ROWS = 256  # that those are chosen for
 _SLOPE_STEP = 0.01  # standard deviations: the quadratic term is lost in it, and rounding not felt
-_CURVATURE_STEP = (
-    0.1  # extrapolation's higher terms show in a longer one, and its kinks in a shorter
-)
+# Extrapolation's higher terms show in a longer step, and its kinks in a shorter.
+_CURVATURE_STEP = 0.1
 _FLAT = 1e-7  # a curvature that is only rounding
 
 

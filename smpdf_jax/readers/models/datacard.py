@@ -43,8 +43,8 @@ class Datacard:
         self.head, rest = lines[: keys.index("rate") + 1], lines[keys.index("rate") + 1 :]
         self.nuisances = [each for each in rest if len(each.words) > 1]
         """All lines after the rates."""
-        names = (each.name for each in self.nuisances if each.words[1] not in _NO_PARAMETER)
-        self.parameters = list(dict.fromkeys(names))
+        self._declaring = [each for each in self.nuisances if each.words[1] not in _NO_PARAMETER]
+        self.parameters = list(dict.fromkeys(each.name for each in self._declaring))
         self.shapes = Shapes(path, [self._shapes_line(each) for each in self._starting("shapes")])
         self.columns = self._columns()
         """The channel and process of each."""
@@ -72,6 +72,10 @@ class Datacard:
             if line:
                 found[fill_in(line.file, *place)] = self.shapes.file_of(line, *place), line, *place
         return list(found.values())
+
+    def lines_of(self, names: Collection[str]) -> list[Line]:
+        """Those that declare these parameters."""
+        return [each for each in self._declaring if each.name in names]
 
     def wrong(self, line: Line, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line.number + 1}: {cause}.")
@@ -178,7 +182,7 @@ class Datacard:
 
     def effects(self, names: Collection[str]) -> dict[tuple[Cell, str], Effect]:
         self.check_untouched(names)
-        lines = [e for e in self.nuisances if e.name in names and e.words[1] not in _NO_PARAMETER]
+        lines = self.lines_of(names)
         for line in lines:
             if line.words[0] != line.name or not (
                 line.words[1] == "lnN" or SHAPE_TYPES.fullmatch(line.words[1])

@@ -180,10 +180,8 @@ def as_histogram(
     elif family.downs:
         weights = _from_pairs(family, values, request.paired, place)
     else:
-        ids, weights = (
-            list(family.members),
-            np.column_stack([*map(values, family.members.values())]),
-        )
+        ids = list(family.members)
+        weights = np.column_stack([*map(values, family.members.values())])
     return Histogram(
         family.channel or family.stem,
         weights,

@@ -60,8 +60,9 @@ def _from_family(path: Path, file: Any, family: Family, request: Request) -> His
 def _member_numbers(axis: Any) -> list[int | None] | None:
     """Of each bin, if the axis has numbered labels or counts in steps of 1."""
     labels = list(map(str, axis.labels() or ()))
-    if labels and any(ids_of(labels)):
-        return ids_of(labels)
+    ids = ids_of(labels)
+    if any(ids):
+        return ids
     if labels:
         found = max(numbered_alike(labels), key=lambda each: len(each.members), default=None)
         numbers = {name: i for i, name in found.members.items()} if found else {}

@@ -104,10 +104,8 @@ def from_hist(given: Any, request: Request, place: str) -> Content:
     axes = list(given.axes)
     member, processes, channels = _roles(axes, place)
     of_bins = [i for i in range(len(axes)) if i not in (member, *processes, *channels)]
-    members, order = (
-        _MemberAxis(axes[member], request, place),
-        [*processes, *channels, *of_bins, member],
-    )
+    members = _MemberAxis(axes[member], request, place)
+    order = [*processes, *channels, *of_bins, member]
     continuous = len(of_bins) == 1 and not axes[of_bins[0]].traits.discrete
     edges = np.array(list(axes[of_bins[0]]), float) if continuous else None
     values, variances = np.asarray(given.values(), float).transpose(order), given.variances()
