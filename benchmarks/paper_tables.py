@@ -10,6 +10,7 @@ import numpy as np
 
 import smpdf_jax as sm
 from smpdf_jax.pdf.mixing import Mixer
+from smpdf_jax.pdf.mixture import Mixture
 
 TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 METHODS = "smpdf", "minimal", "covariance"
@@ -66,7 +67,7 @@ def plain_pca(prior, grids, tolerance):
     d = prior.errors.deviations(np.vstack([each.members for each in sm.convolve(prior, grids)]))
     axes = np.linalg.svd(d / np.linalg.norm(d, axis=1, keepdims=True), full_matrices=False)[2]
     for size in range(1, 41):
-        pdf = Mixer(prior).hessian("pca", axes[:size].T, "member0")
+        pdf = Mixer(prior).make("pca", Mixture.symmetric(prior.errors, axes[:size].T, "member0"))
         if sm.validate(prior, pdf, grids, tolerance=tolerance).passed:
             return pdf
     return None
@@ -121,6 +122,27 @@ def ratios(priors, grids):
             yield name, method, given, result.n_eig, *(f"{each:.1%}" for each in worst)
 
 
+def shapes(priors, grids, nearby):
+    for name, prior in priors.items():
+        sets = {"minimal": sm.reduce(prior, grids, method="minimal")}
+        if prior.errors.kind == "hessian":
+            sets["minimal, pairs"] = sm.reduce(prior, grids, method="minimal", asymmetric=True)
+        else:
+            sets["subset"] = sm.compress(prior, grids)
+        if prior.errors.n_core > 500:
+            sets["subset of 100"] = sm.compress(prior, grids, replicas=100)
+        for kind, result in sets.items():
+            ends = np.concatenate([each.shape_error for each in result.observables])
+            elsewhere = sm.validate(prior, result.pdf, nearby).observables
+            errors = np.hstack([each.side_errors for each in elsewhere]).max(axis=0)
+            yield (
+                *(name, kind, result.pdf.errors.n_core),
+                f"{np.median(ends):.2f} / {ends.max():.2f}",
+                f"{np.median(errors):.1%} / {errors.max():.0%}",
+                f"{result.combination_error:.0%}",
+            )
+
+
 def main(root):
     def grids(folder):
         return [sm.load_observable(path) for path in sorted((root / "grids" / folder).iterdir())]
@@ -141,6 +163,9 @@ def main(root):
     replicas = {"NNPDF3.0": nnpdf, "JAM21": jam}
     header = "Prior", "Method", "Given", "Size", "W asymmetry", "W⁺/W⁻", "Shapes", "Any fit"
     table("Ratios, shapes and fits", header, ratios(replicas, groups["W, Z"]))
+    header = "Prior", "Set", "Members", "Interval's ends, in σ", "On `nearby`", "Any fit"
+    four = {"CT14": ct, "MMHT14": mmht, **replicas}
+    table("The shape of the uncertainty", header, shapes(four, groups["W, Z"], grids("nearby")))
     header = "Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"
     table("Size at 5% / 10%", header, sizes(priors, groups))
     table(

@@ -178,6 +178,17 @@ def test_headline(reduce, released, job, loaded, tenth, tmp_path, in_turns, cloc
     ratio("10 times the replicas: time", cold, small, most=11)
 
 
+def test_compress(smpdf, job, in_turns, ratio):
+    runs = [
+        partial(smpdf, command, job.prior, *job.grids, "--force", cold=cold)
+        for command in ("compress", "reduce")
+        for cold in (True, False)
+    ]
+    cold, warm, reduce_cold, reduce_warm = (each.seconds for each in in_turns(*runs, turns=3))
+    ratio("cold: compress / reduce", cold, reduce_cold, most=2)
+    ratio("warm: compress / reduce", warm, reduce_warm, most=2)
+
+
 def test_scan(smpdf, released, job, in_turns, ratio):
     def scan(tolerances, thresholds, version):
         points = "--tolerance", tolerances, "--threshold", thresholds, "--central", "mean"

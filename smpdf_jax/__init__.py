@@ -5,12 +5,13 @@ from .api.combine import Combination, combine
 from .api.convolve import convolve
 from .api.derive import derive, from_array, load_observables
 from .api.describe import describe
-from .api.extend import extend
 from .api.join import join
-from .api.mc2hessian import mc2hessian
-from .api.objects import JoinedSet, Reduction, Scan, Validation
-from .api.reduce import reduce
-from .api.scan import scan
+from .api.objects import Compression, JoinedSet, Reduction, Scan, Validation
+from .api.reducing.compress import compress
+from .api.reducing.extend import extend
+from .api.reducing.mc2hessian import mc2hessian
+from .api.reducing.reduce import reduce
+from .api.reducing.scan import scan
 from .api.validate import validate
 from .api.weights.nuisances import Nuisances, nuisances
 from .api.weights.project import project, project_file, project_table
@@ -36,6 +37,7 @@ __all__ = [
     "CHOICES",
     "Combination",
     "Comparison",
+    "Compression",
     "InputError",
     "JoinedSet",
     "Nuisances",
@@ -54,6 +56,7 @@ __all__ = [
     "check_output",
     "clear_cache",
     "combine",
+    "compress",
     "convolve",
     "derive",
     "describe",

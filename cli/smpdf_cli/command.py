@@ -11,7 +11,7 @@ GROUPS = {
     "pattern analysis variable edges weight cut branch acceptance-only factors luminosity",
     "Fit model": "model replace prefix basis alphas-uncertainty alphas-step mc-stat",
     "Goal": "tolerance method neig precision data-covariance data-errors protect protect-tolerance "
-    "no-recheck keep-best central",
+    "asymmetric no-recheck keep-best central",
     "Sampling": "threshold q flavours x-min x-points",
     "Output": "output name set-index format plot report no-report members force json quiet",
     "Several processes": "distributed coordinator processes rank",

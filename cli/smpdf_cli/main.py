@@ -10,6 +10,7 @@ from smpdf_backends import BackendError
 
 from .commands import (
     combining,
+    compressing,
     converting,
     demo,
     fitting,
@@ -67,6 +68,7 @@ def cli() -> None:
 
 for _command in (
     reducing.reduce,
+    compressing.compress,
     predicting.convolve,
     predicting.validate,
     scanning.scan,

@@ -177,7 +177,7 @@ class Target:
         )
         return name
 
-    def write(self, result: sm.PDFSet | sm.Reduction, name: str) -> Path:
+    def write(self, result: sm.PDFSet | sm.Reduction | sm.Compression, name: str) -> Path:
         return result.write(self.output, name, force=self.force, set_index=self.set_index)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
         facts = facts | {
             "max_error": result.max_error,
             "combination_error": result.combination_error,
+            "shape_error": result.shape_error,
             "passed": result.passed,
             "exact": result.exact,
             "observables": [
@@ -25,6 +27,7 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
                     "name": each.name,
                     "bins": each.prior.observable.bins,
                     "error": each.error,
+                    "shape_error": each.shape_error,
                     "sigma": each.reduced.sigma,
                     "prior_sigma": each.prior.sigma,
                     "tolerance": each.tolerance,
@@ -54,6 +57,8 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
         )
         within = f"{result.combination_error:.2%}, {result.measurement.in_words}"
         console.say(result.not_covered or f"Any combination of the bins is within {within}.")
+        if result.shape_lost:
+            console.say(result.shape_lost)
     if not result.exact:
         console.say("(linear): no grid to convolve, so no exact recheck; the error is an estimate.")
     console.document(facts)
@@ -67,6 +72,11 @@ def in_figures(prediction: sm.Prediction) -> list[tuple[str, str, str]]:
     ]
 
 
+def write_report(console: Console, result: sm.Validation, target: Target, name: str) -> Path:
+    named = replace(result, pdf=replace(result.pdf, name=name))
+    return named.report(target.output / f"{name}_report.html", warnings=console.warned)
+
+
 def write_reduction(
     console: Console,
     result: sm.Reduction,
@@ -77,24 +87,26 @@ def write_reduction(
     """Write the set, and return what shows the result."""
     path = target.write(result, name)
     facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig, "calibration": result.calibration}
+    if result.even_calibration is not None:
+        facts["even_calibration"] = result.even_calibration
     bounded = result.lower_bound is not None
     if bounded:
         facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
     if result.failure:
         facts["error"] = result.failure
     if report:
-        named = replace(result, pdf=replace(result.pdf, name=name))
-        facts["report"] = named.report(
-            target.output / f"{name}_report.html", warnings=console.warned
-        )
+        facts["report"] = write_report(console, result, target, name)
 
     def show() -> None:
         show_comparison(console, result, facts)
         error = f", largest error {result.max_error:.2%}" if result.observables else ""
         error += f", calibration {result.calibration:.2g}" if result.calibration > 1e-9 else ""
-        console.say(
-            f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}{error}. Written to {path}"
-        )
+        if result.even_calibration is None:
+            size = f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}"
+        else:
+            size = f"{result.n_eig} pair{'s' * (result.n_eig > 1)}"
+            error += f" and {result.even_calibration:.2g}"
+        console.say(f"{size}{error}. Written to {path}")
         if bounded and result.settings.n_eig:
             console.say(f"The best tolerance found for that size is {result.settings.tolerance:g}.")
         if bounded:

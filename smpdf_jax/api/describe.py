@@ -5,8 +5,22 @@ from typing import Any
 import numpy as np
 
 from ..base.arguments import checks_types
+from ..base.errors import InputError
+from ..base.warning import warn
 from ..observables.model import ORDERS, Observable
 from ..pdf.model import PDFSet
+from ..results.record import has_record, read_origin
+
+
+def _origin(pdf: PDFSet) -> dict[str, Any]:
+    """What a reduced set was made from and for."""
+    if pdf.path is None or not has_record(pdf.path):
+        return {}
+    try:
+        return read_origin(pdf.path)
+    except InputError as error:
+        warn(str(error))
+        return {}
 
 
 def _describe_set(pdf: PDFSet) -> dict[str, Any]:
@@ -22,6 +36,7 @@ def _describe_set(pdf: PDFSet) -> dict[str, Any]:
         "sigmas": round(pdf.errors.sigmas, 4),
         "flavours": list(pdf.flavours),
         "alphas_mz": round(pdf.alphas_mz, 6),
+        **_origin(pdf),
         "knots": [
             {
                 "members": len(group.members),

@@ -14,9 +14,9 @@ from ..base.runtime import get_backend
 from ..base.warning import gathered, warn
 from ..convolution.predictor import Predictor
 from ..pdf.mixing import Mixer
+from ..pdf.mixture import Mixture
 from ..pdf.model import PDFSet
 from ..results.comparison import Comparison, by_precision
-from ..results.projection import Projection
 from ..results.reduced import ReducedSet, check_same_prior
 from .objects import JoinedSet, keeps_warnings
 from .stored import ReducedLike, load_reduced, revived
@@ -62,7 +62,7 @@ def _nearest_mix(members: Floats, vectors: Floats, kept: int) -> Floats:
 
 
 def _rechecked(
-    sets: list[ReducedSet], pdf: PDFSet, projection: Projection, backend: Backend, cache: bool
+    sets: list[ReducedSet], pdf: PDFSet, mixture: Mixture, backend: Backend, cache: bool
 ) -> tuple[Comparison, ...]:
     """The observables of all the sets, for `pdf`: convolved if their grids are still there."""
     distinct = {
@@ -77,7 +77,7 @@ def _rechecked(
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
 
     def compared(old: Comparison) -> Comparison:
-        values = exact[old] if old in exact else projection.apply(old.prior.members)
+        values = exact[old] if old in exact else mixture.apply(old.prior.members)
         after = replace(old.prior, errors=pdf.errors, members=values)
         return replace(old, reduced=after, exact=old in exact)
 
@@ -107,11 +107,11 @@ def join(
     description = (
         f"The span of the SM-PDF sets {names}, with {mix.shape[1]} symmetric eigenvectors."
     )
-    pdf = Mixer(_side_by_side(sets)).hessian(
-        f"joined_{first.source.name}", mix, "member0", description
-    )
-    projection = Projection(first.source, members @ mix, first.settings.central)
-    comparisons = _rechecked(sets, pdf, projection, get_backend(backend), cache)
+    side_by_side, central = _side_by_side(sets), first.settings.central
+    of_sets = Mixture.symmetric(side_by_side.errors, mix, "member0")
+    pdf = Mixer(side_by_side).make(f"joined_{first.source.name}", of_sets, description)
+    of_prior = Mixture.symmetric(first.source.errors, members @ mix, central)
+    comparisons = _rechecked(sets, pdf, of_prior, get_backend(backend), cache)
     if missed := [each.name for each in comparisons if not each.passed]:
         warn(
             f"the joined set misses the tolerance of {', '.join(missed)}; reduce them together instead."

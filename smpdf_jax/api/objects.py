@@ -15,6 +15,7 @@ from ..results.comparison import Compared
 from ..results.record import write_record
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
+from ..results.subset import Subset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ class Validation(Compared):
         """
         from ..report.page import report_page  # imports matplotlib
 
-        if not self.observables:
+        if not self.observables and not isinstance(self, Subset):
             raise InputError(
                 f"{self.pdf.name} has no observables to report on. Validate it on some."
             )
@@ -69,7 +70,25 @@ class Reduction(ReducedSet, Validation):
         """
         with self.pdf.writing(output, name, force, set_index) as folder:
             write_record(self, folder)
-            write_lincomb_files(self, folder)
+            if self.even_coefficients is None:
+                write_lincomb_files(self, folder)
+        return Path(output, folder.name)
+
+
+class Compression(Subset, Validation):
+    """What `compress` returns."""
+
+    def write(
+        self,
+        output: PathLike = "output",
+        name: str | None = None,
+        *,
+        force: bool = False,
+        set_index: int | None = None,
+    ) -> Path:
+        """Write the LHAPDF6 set `output/name`, as `Reduction.write` does."""
+        with self.pdf.writing(output, name, force, set_index) as folder:
+            write_record(self, folder)
         return Path(output, folder.name)
 
 

@@ -10,20 +10,39 @@ from ..observables.derived import make_derived
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
+from ..pdf.locate import find_pdf
 from ..pdf.model import PDFSet
 from ..readers import histograms
 from ..readers.load import choose_bins, load_observable
-from ..results.record import read_record
-from ..results.reduced import ReducedSet
+from ..results.projection import Projection
+from ..results.record import read_projection, read_record
+from ..results.reduced import ReducedSet, refuse_kind
+from ..results.subset import Subset
 
-ReducedLike: TypeAlias = ReducedSet | PDFSet | PathLike
+ReducedLike: TypeAlias = ReducedSet | Subset | PDFSet | PathLike
 """The result of a reduction, or a written one by name, folder or as loaded."""
 
 
 def load_reduced(reduced: ReducedLike, cache: bool = True) -> ReducedSet:
-    if isinstance(reduced, ReducedSet):
+    """A symmetric reduced set. The other kinds are refused."""
+    if isinstance(reduced, ReducedSet | Subset):
+        refuse_kind(reduced.pdf.name, reduced.pdf.reduced_kind)
+        assert isinstance(reduced, ReducedSet)
         return reduced
     return read_record(load_pdf(reduced, cache=cache))
+
+
+def load_projection(reduced: ReducedLike) -> Projection:
+    """The sums that make a reduced set of any kind."""
+    if isinstance(reduced, ReducedSet | Subset):
+        return reduced.projection
+    if not isinstance(reduced, PDFSet):
+        return read_projection(find_pdf(reduced).parent)
+    if reduced.path is None:
+        raise InputError(
+            f"{reduced.name}: it has no matrix P. Pass the result of `reduce`, not its `pdf`."
+        )
+    return read_projection(reduced.path)
 
 
 def _reloaded(old: Observable, cache: bool) -> Observable:

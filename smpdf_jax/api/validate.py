@@ -13,14 +13,13 @@ from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.goal import check_tolerance
 from ..problem.measurement import check_precision, measure
-from ..problem.problem import uncertain_bins
+from ..problem.rows import Rows
 from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
 from ..results.comparison import Comparison, PriorFacts
-from ..results.record import has_record
+from ..results.record import has_record, read_mixture
 from .objects import Validation, keeps_warnings
-from .steps import choose_precision
-from .stored import load_reduced
+from .reducing.steps import choose_precision
 
 
 def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
@@ -28,12 +27,10 @@ def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
     lacking = [leaf for leaf in given if reduced.name not in leaf.tables]
     if not lacking or reduced is prior:
         return {}
-    if (
-        has_record(reduced.path)
-        and (stored := load_reduced(reduced)).source.hash == prior.fingerprint
-    ):
-        made = stored.coefficients, stored.settings.central
-        return {leaf: prior.errors.hessian_values(given[leaf], *made) for leaf in lacking}
+    if reduced.path and has_record(reduced.path):
+        source, mixture = read_mixture(reduced.path)
+        if source.hash == prior.fingerprint:
+            return {leaf: mixture.apply(given[leaf]) for leaf in lacking}
     if arrays := [leaf.name for leaf in lacking if leaf.values is not None or leaf.lookup]:
         raise InputError(
             f"{arrays[0]}: it has values for {prior.name} only, and {reduced.name} is not a written "
@@ -68,14 +65,15 @@ def validate(
         above(q_min, as_observables(observables, cache), prior), get_backend(backend)
     )
     before = predictor.predict(prior, cache, given := predictor.given(prior))
-    uncertain_bins(before, prior)
+    Rows.of(before, prior)  # names the bins that have no uncertainty
     measurement = measure(before, [False] * len(before), precision, covariance)
     linear = _estimates(given, prior, reduced)
     after = predictor.predict(reduced, cache, predictor.given(reduced, unless=linear.get))
-    comparisons = tuple(
-        Comparison(old, new, tolerance, exact=linear.keys().isdisjoint(old.observable.leaves))
-        for old, new in zip(before, after, strict=True)
-    )
+    kind = reduced.reduced_kind if reduced.errors.kind == prior.errors.kind else "symmetric"
+    comparisons = []
+    for old, new in zip(before, after, strict=True):
+        exact = kind == "subset" or linear.keys().isdisjoint(old.observable.leaves)
+        comparisons.append(Comparison(old, new, tolerance, exact, kind=kind))
     return Validation(
-        prior, reduced, comparisons, source=PriorFacts.of(prior), measurement=measurement
+        prior, reduced, tuple(comparisons), source=PriorFacts.of(prior), measurement=measurement
     )

@@ -8,9 +8,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..api.convolve import convolve
-from ..api.mc2hessian import mc2hessian
 from ..api.objects import Reduction
-from ..api.reduce import reduce
+from ..api.reducing.mc2hessian import mc2hessian
+from ..api.reducing.reduce import reduce
 from ..base.output import write_file
 from ..base.tables import text_cell
 from ..base.warning import warn_of

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..api.derive import derive_all
-from ..api.steps import choose_precision
+from ..api.reducing.steps import choose_precision
 from ..base.errors import suggest
 from ..base.warning import warn
 from ..observables.model import ORDERS, Observable

@@ -56,7 +56,7 @@ def _text(kind: type[Events], job: Job, output: Path) -> Projected:
     events, place, count = kind(job.source), str(job.source.path), 0
     choice = by_ids(ids_of(events.names), job.wanted, place)
     size = job.apply(np.ones((1, len(choice.columns) + (not choice.has_central))), 0).shape[1]
-    added = Added(job.name, size, job.first_id)
+    added = Added(job.name, size, job.first_id, job.projection.mixture.errors.kind)
     with gzip.open(output, "wb", 6) if output.suffix == ".gz" else output.open("wb") as file:
         file.write(events.header_with(added))
         for text, weights in events:

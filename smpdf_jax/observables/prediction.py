@@ -39,7 +39,10 @@ class Prediction(Viewable):
         edges = zip(source.edges_in_words, source.binning.columns(source.n_bins), strict=True)
         for i, (words, ends) in enumerate(edges):
             place = {"observable": self.name, "bin": source.bins[i], "edges": words}
-            yield place | {"central": self.central[i], "sigma": self.sigma[i]} | ends
+            values = {"central": self.central[i], "sigma": self.sigma[i]}
+            if self.errors.kind == "hessian":
+                values |= {"up": self.up[i], "down": self.down[i]}
+            yield place | values | ends
 
     @property
     def name(self) -> str:
@@ -52,11 +55,30 @@ class Prediction(Viewable):
 
     @cached_property
     def interval(self) -> Floats:
-        """[2, bin]: the central 68.27% of the replicas, or member 0 ± sigma for a Hessian set."""
+        """The ends [2, bin] of the 68.27% interval: of the replicas, or else down and up from member 0."""
         if self.errors.kind == "replicas" and self.errors.n_core:
             ends = [50 - ONE_SIGMA / 2, 50 + ONE_SIGMA / 2]
             return np.percentile(self.members[:, self.errors.core], ends, axis=1)
-        return self.central + np.outer([-1, 1], self.sigma)
+        return np.stack([self.central - self.down, self.central + self.up])
+
+    @cached_property
+    def _up_and_down(self) -> Floats:
+        return self.errors.up_and_down(self.members)
+
+    @property
+    def up(self) -> Floats:
+        """The error upwards at one sigma, as LHAPDF gives it. Only pairs make it differ from sigma."""
+        return self._up_and_down[0]
+
+    @property
+    def down(self) -> Floats:
+        """The same downwards, as a positive number."""
+        return self._up_and_down[1]
+
+    @property
+    def mean(self) -> Floats:
+        """The mean of the error members, which for replicas is their central value."""
+        return self.members[:, self.errors.core].mean(axis=1)
 
     @cached_property
     def sigma(self) -> Floats:

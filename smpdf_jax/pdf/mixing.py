@@ -17,16 +17,28 @@ from .alphas import Coupling, Tabulated, Unreadable
 from .knots import Knots
 from .lhagrid.digits import WRITABLE, as_written
 from .lhagrid.info import MZ, physics_keys
-from .model import MemberGroup, PDFSet
+from .mixture import Mixture
+from .model import KIND_KEY, MemberGroup, PDFSet
 from .regrid import on_common_knots
 from .table import KnotTable
-from .uncertainty import ONE_SIGMA, ErrorModel
+from .uncertainty import ONE_SIGMA
 
 _GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "ForcePositive")
 _NOT_INHERITED = re.compile(
-    r"SetIndex|Pdf(Type|Desc|Name)|Mem(ber)?(Desc|Name|ID|Id|Index|Type)?|FromMCReplica"
+    rf"{KIND_KEY}|SetIndex|Pdf(Type|Desc|Name)|Mem(ber)?(Desc|Name|ID|Id|Index|Type)?|FromMCReplica"
 )
 _ABOUT_MEMBERS = re.compile(r"\bmem(ber)?s?\s*=\s*\d[^;]*;?\s*", re.IGNORECASE)
+
+
+def inherited_keys(prior: PDFSet, description: str) -> dict[str, Any]:
+    """The metadata that a new set takes from its prior, with a new description before the old."""
+    keys = {key: value for key, value in prior.info.items() if not _NOT_INHERITED.fullmatch(key)}
+    about = _ABOUT_MEMBERS.sub("", str(prior.info.get("SetDesc", prior.name))).strip()
+    return keys | {
+        "SetDesc": f"{description} The prior: {about}",
+        "Format": "lhagrid1",
+        "Particle": prior.particle,
+    }
 
 
 def grid_keys(group: MemberGroup) -> dict[str, Any]:
@@ -96,63 +108,55 @@ class Mixer:
     def _header(self, member: int) -> dict[str, Any]:
         return physics_keys(self.prior.headers[member])
 
-    def _variation(self, member: int) -> tuple[Coupling, dict[str, Any]]:
-        """A parameter variation's alpha_s and own keys, at one sigma."""
+    def _variation(self, member: int, mixture: Mixture) -> tuple[Coupling, dict[str, Any]]:
+        """A parameter variation's alpha_s and own keys, at the new set's confidence level."""
         prior, keys = self.prior, self._header(member)
-        pair = prior.couplings[0], prior.couplings[member]
-        if prior.errors.sigmas == 1 or pair[0] == pair[1] or isinstance(pair[1], Unreadable):
-            return pair[1], keys
-        q, values = tabulate_couplings(pair, self.common.knots)
+        central, varied = prior.couplings[0], prior.couplings[member]
+        if mixture.keeps_level or central == varied or isinstance(varied, Unreadable):
+            return varied, keys
+        q, values = tabulate_couplings((central, varied), self.common.knots)
         scaled = as_written(values[:, 0] + (values[:, 1] - values[:, 0]) / prior.errors.sigmas)
         table = Tabulated(tuple(q.tolist()), tuple(scaled.tolist()))
         return table, keys | table_keys(table)
 
-    def make(self, name: str, kind: str, weights: Floats, description: str) -> PDFSet:
-        """The set whose member j is Σ_k weights[k, j] f_k, then the prior's parameter variations.
-
-        `kind` is its error type, at one sigma.
-        """
-        prior, common, count = self.prior, self.common, weights.shape[1]
-        extras = [self._variation(i) for i in range(prior.errors.core.stop, prior.n_members)]
-        xf = np.empty((count + len(extras), *common.knots.shape))
-        self.table.mix(weights, xf[:count].reshape(count, -1))
-        xf[count:] = as_written(
-            prior.errors.variations(self.table.flat.T).T.reshape(xf[count:].shape)
-        )
+    def _knot_values(self, mixture: Mixture) -> Floats:
+        """x·f [member, x, Q, flavour] of the new set, rounded as in its files."""
+        count = mixture.weights.shape[1]
+        xf = np.empty((mixture.errors.n_members, *self.common.knots.shape))
+        self.table.mix(mixture.weights, xf[:count].reshape(count, -1))
+        variations = mixture.variations(self.table.flat.T).T
+        xf[count:] = as_written(variations.reshape(xf[count:].shape))
         if not -WRITABLE < xf.min() <= xf.max() < WRITABLE:
-            raise InputError(f"{prior.name}: its values are too large to combine. Check the set.")
+            raise InputError(
+                f"{self.prior.name}: its values are too large to combine. Check the set."
+            )
+        return xf
 
-        couplings, own_keys = zip(*self.couplings(weights), strict=True)
-        role = "replica" if kind == "replicas" else "error"
+    def make(self, name: str, mixture: Mixture, description: str = "") -> PDFSet:
+        """The set of this mixture, on knots that suit all of the prior's members."""
+        prior, common, errors = self.prior, self.common, mixture.errors
+        varied = range(prior.errors.core.stop, prior.n_members)
+        variations = [self._variation(member, mixture) for member in varied]
+        couplings, own_keys = zip(*self.couplings(mixture.weights), strict=True)
+        couplings += tuple(coupling for coupling, _ in variations)
+        central_keys = self._header(0) | own_keys[0]
+
+        role = "replica" if errors.kind == "replicas" else "error"
         headers: list[Mapping[str, Any]] = [{"PdfType": "central"}]
         headers += [{"PdfType": role, **keys} for keys in own_keys[1:]]
         # A variation keeps what it had, even where the new set's keys are member 0's own.
-        shadowed = {
-            key: prior.info[key] for key in self._header(0) | own_keys[0] if key in prior.info
-        }
-        headers += [{"PdfType": "central", **shadowed, **keys} for _, keys in extras]
-        errors = ErrorModel(kind, count - 1, len(extras), prior.errors.suffix)
-        inherited = {
-            key: value for key, value in prior.info.items() if not _NOT_INHERITED.fullmatch(key)
-        }
-        about = _ABOUT_MEMBERS.sub("", str(prior.info.get("SetDesc", prior.name))).strip()
-        info = {**inherited, **self._header(0), **own_keys[0], **grid_keys(common)}
-        info |= {
-            "SetDesc": f"{description} The prior: {about}",
-            "Format": "lhagrid1",
-            "Particle": prior.particle,
-            "NumMembers": len(xf),
-            "ErrorType": kind + errors.suffix,
-            "ErrorConfLevel": ONE_SIGMA,
-        }
-        group = MemberGroup(np.arange(len(xf)), common.knots, common.scheme, xf)
-        couplings += tuple(coupling for coupling, _ in extras)
+        shadowed = {key: prior.info[key] for key in central_keys if key in prior.info}
+        headers += [{"PdfType": "central", **shadowed, **keys} for _, keys in variations]
+
+        info = inherited_keys(prior, description) | central_keys | grid_keys(common)
+        info |= {"NumMembers": errors.n_members, "ErrorType": errors.kind + errors.suffix}
+        if errors.sigmas == 1:
+            info["ErrorConfLevel"] = ONE_SIGMA
+        if errors.kind == "hessian":
+            info[KIND_KEY] = "pairs"
+
+        members = np.arange(errors.n_members)
+        group = MemberGroup(members, common.knots, common.scheme, self._knot_values(mixture))
         return PDFSet(
             name, info, errors, (group,), tuple(headers), couplings, sources=prior.folders
-        )
-
-    def hessian(self, name: str, vectors: Floats, central: str, description: str = "") -> PDFSet:
-        """The symmetric Hessian set of P = `vectors`."""
-        return self.make(
-            name, "symmhessian", self.prior.errors.hessian_weights(vectors, central), description
         )

@@ -26,6 +26,9 @@ from .lhagrid.target import replacing
 from .lhagrid.write import MemberFile, write_folder
 from .uncertainty import ErrorModel
 
+KIND_KEY = "SMPDFKind"
+"""In the `.info` file of a reduced set that is not symmetric: `pairs` or `subset`."""
+
 _POINTS_AT_ONCE = 2**14  # each may have its own Q, for which a stencil marks a plane of knots
 _VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
 
@@ -103,6 +106,14 @@ class PDFSet:
     @property
     def error_type(self) -> str:
         return self.errors.kind + self.errors.suffix
+
+    @property
+    def reduced_kind(self) -> str:
+        """`pairs` or `subset` if it was reduced to keep its prior's shape, and otherwise `symmetric`."""
+        made_as = self.info.get(KIND_KEY), self.errors.kind
+        if made_as in (("pairs", "hessian"), ("subset", "replicas")):
+            return str(self.info[KIND_KEY])
+        return "symmetric"
 
     @property
     def particle(self) -> int:

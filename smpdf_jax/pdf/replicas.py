@@ -11,16 +11,20 @@ from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import stage
 from ..base.warning import warn, warn_about
-from .alphas import Coupling, Tabulated
-from .interpolation import Scheme
-from .lhagrid.digits import as_written
+from .alphas import Coupling
 from .lhagrid.info import DEFAULTS, physics_keys
 from .lhagrid.read import MAX_MEMBERS
 from .load import load_pdf
-from .mixing import Mixer, grid_keys, table_keys, tabulate_couplings
+from .mixing import Mixer, grid_keys
+from .mixture import Mixture
 from .model import MemberGroup, PDFSet
-from .regrid import common_knots, sample
+from .subset import mean_coupling, mean_member
 from .uncertainty import ONE_SIGMA, ErrorModel
+
+
+def check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"the seed is {seed}. Give a whole number from 0.")
 
 
 def _generator(replicas: int, seed: int, sets: int = 1) -> np.random.Generator:
@@ -28,8 +32,7 @@ def _generator(replicas: int, seed: int, sets: int = 1) -> np.random.Generator:
         raise InputError(
             f"{replicas} replicas cannot be made. Ask for 2 to {MAX_MEMBERS - 1:,} in all."
         )
-    if seed < 0:
-        raise InputError(f"the seed is {seed}. Give a whole number from 0.")
+    check_seed(seed)
     return np.random.default_rng(seed)
 
 
@@ -48,10 +51,9 @@ def _watt_thorne(
         shifts = replace(errors, kind="symmhessian").member_weights(sides)
     else:
         shifts = errors.member_weights(draws)
-    weights = errors.centre("member0")[:, None] + shifts
-    weights = np.column_stack([weights.mean(axis=1), weights])
+    mixture = Mixture.replicas(errors, errors.centre("member0")[:, None] + shifts)
     with stage("Making replicas"):
-        return Mixer(pdf).make(f"{pdf.name}_mc{count}", "replicas", weights, description)
+        return Mixer(pdf).make(f"{pdf.name}_mc{count}", mixture, description)
 
 
 @checks_types
@@ -113,16 +115,6 @@ def _own_keys(pdf: PDFSet, group: MemberGroup, row: int) -> dict[str, Any]:
     return physics_keys(keys) | grid_keys(group)
 
 
-def _mean(groups: list[MemberGroup], name: str) -> MemberGroup:
-    knots = common_knots([group.knots for group in groups])
-    total = np.zeros((1, *knots.shape))
-    for group in groups:
-        total += (group.xf if group.knots == knots else sample(group, knots, name)).sum(axis=0)
-    clipping = min(group.scheme.force_positive for group in groups)
-    mean = as_written(total / sum(len(group.members) for group in groups))
-    return MemberGroup(np.zeros(1, int), knots, Scheme(force_positive=clipping), mean)
-
-
 @checks_types
 def merge(
     sets: Sequence[PDFSet | PathLike], *, replicas: int, seed: int, cache: bool = True
@@ -144,7 +136,7 @@ def merge(
         ).T
         groups.append(MemberGroup(members, source.knots, source.scheme, source.xf[rows]))
     name = f"merged_{len(drawn)}"
-    mean = _mean(groups, name)
+    mean = mean_member(groups, name)
 
     keys = [_own_keys(*place) for place in drawn]
     couplings: list[Coupling] = [pdf.couplings[group.members[row]] for pdf, group, row in drawn]
@@ -163,11 +155,8 @@ def merge(
         **keys[0],
         **grid_keys(mean),
     }
-    central = couplings[0]
-    if len(set(couplings)) > 1:
-        q, values = tabulate_couplings(couplings, mean.knots)
-        central = Tabulated(tuple(q.tolist()), tuple(as_written(values.mean(axis=1)).tolist()))
-        info |= table_keys(central)
+    central, coupling_keys = mean_coupling(couplings, mean)
+    info |= coupling_keys
     headers: list[Mapping[str, Any]] = [{"PdfType": "central"}]
     headers += [
         {"PdfType": "replica"} | {k: v for k, v in own.items() if info.get(k) != v} for own in keys

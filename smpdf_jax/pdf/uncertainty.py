@@ -10,6 +10,7 @@ from .lhagrid.info import Metadata
 
 ONE_SIGMA = 68.268949
 KINDS = ("replicas", "symmhessian", "hessian")
+_LEAST_SIDE = 1e-3  # of sigma
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class ErrorModel:
     """The parameter variations as `ErrorType` names them, such as '+as'."""
     sigmas: float = 1.0
     """How many standard deviations a Hessian member lies from the centre."""
+
+    @property
+    def n_members(self) -> int:
+        return 1 + self.n_core + self.n_extra
 
     @property
     def n_directions(self) -> int:
@@ -51,9 +56,23 @@ class ErrorModel:
     def sigma(self, values: Floats) -> Floats:
         return np.linalg.norm(self.deviations(values), axis=-1)
 
+    def even_parts(self, values: Floats) -> Floats:
+        """From [..., members] to what both members of each pair have in common, at one sigma.
+
+        That is e = (f₊ + f₋)/2 − f₀, where the deviations are the odd parts d = (f₊ − f₋)/2.
+        """
+        shifts = values[..., self.core] - values[..., :1]
+        return (shifts[..., ::2] + shifts[..., 1::2]) / (2 * self.norm)
+
+    def up_and_down(self, values: Floats) -> Floats:
+        """[(up, down), ...] at one sigma, as LHAPDF gives them. They differ only for pairs."""
+        if self.kind == "hessian":
+            return pair_errors(self.deviations(values), self.even_parts(values))[:2]
+        return np.stack([self.sigma(values)] * 2)
+
     def member_weights(self, vectors: Floats) -> Floats:
         """C [members, k] such that `values @ C` equals `deviations(values) @ vectors`."""
-        weights = np.zeros((1 + self.n_core + self.n_extra, vectors.shape[1]))
+        weights = np.zeros((self.n_members, vectors.shape[1]))
         if self.kind == "hessian":
             weights[self.core][::2], weights[self.core][1::2] = vectors / 2, -vectors / 2
         elif self.kind == "replicas":
@@ -64,18 +83,12 @@ class ErrorModel:
 
     def centre(self, central: str) -> Floats:
         """The members' weights in a new central member: `member0`, or the replicas' `mean`."""
-        weights = np.zeros(1 + self.n_core + self.n_extra)
+        weights = np.zeros(self.n_members)
         if central == "mean" and self.kind == "replicas":
             weights[self.core] = 1 / self.n_core
         else:
             weights[0] = 1.0
         return weights
-
-    def hessian_weights(self, vectors: Floats, central: str) -> Floats:
-        """Eq. `newhessian` as weights [members, 1 + k], for P = `vectors` [directions, k]."""
-        return self.centre(central)[:, None] + np.pad(
-            self.member_weights(vectors), ((0, 0), (1, 0))
-        )
 
     def variations(self, values: Floats, inverse: bool = False) -> Floats:
         """From [..., members] to the parameter variations at one sigma, or from those back.
@@ -85,12 +98,6 @@ class ErrorModel:
         central, extras = values[..., :1], values[..., values.shape[-1] - self.n_extra :]
         factor = self.sigmas if inverse else 1 / self.sigmas
         return extras if factor == 1 else central + factor * (extras - central)
-
-    def hessian_values(self, values: Floats, vectors: Floats, central: str) -> Floats:
-        """From [..., members] to the members of the Hessian set of P, by linear propagation."""
-        own = slice(self.core.stop)
-        core = values[..., own] @ self.hessian_weights(vectors, central)[own]
-        return np.concatenate([core, self.variations(values)], axis=-1)
 
     def pseudo_members(self, values: Floats, vectors: Floats) -> Floats:
         """Eq. `pseudomc`: from the members of the Hessian set of P back to [..., members]."""
@@ -106,6 +113,23 @@ class ErrorModel:
         if self.kind == "hessian":
             vectors = np.stack([vectors, -vectors], axis=1).reshape(self.n_core, -1)
         return vectors.T * self.norm
+
+
+def pair_errors(odd: Floats, even: Floats) -> Floats:
+    """[(up, down, symmetric), ...], from the odd and even parts [..., pairs] of a `hessian` set.
+
+    The higher member of a pair lies at |d| + e, and counts for the up error if that is above 0.
+    """
+    size = np.abs(odd)
+    return np.linalg.norm([(size + even).clip(min=0), (size - even).clip(min=0), odd], axis=-1)
+
+
+def side_scale(side: Floats) -> Floats:
+    """What the change of an up or down error is relative to, in units of sigma.
+
+    It is that error itself, unless all members lie on the other side.
+    """
+    return np.maximum(side, _LEAST_SIDE)
 
 
 def read_error_model(meta: Metadata, n_members: int) -> ErrorModel:

@@ -90,3 +90,14 @@ class Combinations:
         # The rest of each eigenvector follows from its eigenvalue equation.
         whitened = self._left @ on_axes + beyond @ (reduced.T @ vectors / values)
         return _ratios(values), self._measurement.whiten(whitened, transposed=True)
+
+    def excess(self, deviations: Floats, tolerance: float, share: float) -> tuple[float, Floats]:
+        """Half the summed squares of the errors beyond a `share` of the tolerance, in tolerances.
+
+        Its gradient in the `deviations` [bins, k] follows.
+        """
+        reach = share * tolerance
+        ratios, combinations = self.extremes(deviations, reach)
+        beyond = (ratios - ratios.clip(1 - reach, 1 + reach)) / tolerance
+        pulled = combinations * (beyond / (tolerance * ratios))
+        return float(beyond @ beyond / 2), pulled @ (combinations.T @ deviations)

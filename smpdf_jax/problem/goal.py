@@ -12,6 +12,8 @@ CENTRALS = ("auto", "member0", "mean")
 MARGIN = 1 - 1e-4
 """Errors are kept this far inside the tolerance, so that other programs' rounding agrees."""
 LEAST_TOLERANCE = 1e-6  # written sets have nine digits
+MEAN_TOLERANCES = 2
+"""The mean of a subset of replicas may be off by so many tolerances, in units of sigma."""
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -21,6 +23,11 @@ def check_tolerance(tolerance: float) -> None:
             f"the tolerance is {tolerance:g}, but must be a fraction from {LEAST_TOLERANCE:g} to "
             f"below 1. Give {hint}."
         )
+
+
+def tolerance_for(error: float) -> float:
+    """A tolerance of four digits that a set with this error just meets."""
+    return max(LEAST_TOLERANCE, float(f"{error * (1 + 7e-4):.4g}"))
 
 
 class Demand(NamedTuple):

@@ -1,6 +1,7 @@
 """The matrix X of eq. `Xmat`: deviations of the PDFs on a grid of flavours and x."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -46,6 +47,15 @@ class Sampling:
         if self.q is not None and not 0 < self.q < math.inf:
             raise InputError(f"the sampling scale is {self.q}. Give a positive number of GeV.")
 
+    def check_flavours(self, name: str, present: Sequence[int]) -> None:
+        """Refuse flavours that the set lacks. Of the default ones it needs only some."""
+        lacking = set(self.flavours) - set(present)
+        if len(lacking) == len(self.flavours) or (lacking and self.flavours != LIGHT_FLAVOURS):
+            raise InputError(
+                f"{name}: flavours {list(self.flavours)} cannot be sampled, as it has "
+                f"{list(present)}. Choose among those (--flavours)."
+            )
+
     @property
     def x(self) -> Floats:
         return np.append(
@@ -84,14 +94,9 @@ class Sampler:
     _made: dict[bytes, tuple[Backend, Array]] = field(default_factory=dict)
 
     def _columns(self) -> Ints:
-        knots, flavours = self.mixer.common.knots, self.sampling.flavours
-        columns = knots.columns(np.array(flavours, int))
-        if columns.max(initial=-1) < 0 or (columns.min() < 0 and flavours != LIGHT_FLAVOURS):
-            raise InputError(
-                f"{self.mixer.prior.name}: flavours {list(flavours)} cannot be sampled, as it has "
-                f"{list(knots.pids)}. Choose among those (--flavours)."
-            )
-        return columns
+        knots = self.mixer.common.knots
+        self.sampling.check_flavours(self.mixer.prior.name, knots.pids)
+        return knots.columns(np.array(self.sampling.flavours, int))
 
     def _planes(self, q_knots: Ints) -> Floats:
         """Eq. `Xmat` at each Q knot. A flavour that the set lacks has no deviations."""

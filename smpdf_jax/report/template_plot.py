@@ -24,12 +24,12 @@ def template_figure(result: Templates) -> Figure:
         scale = 100 / np.where(sample.nominal == 0, np.inf, np.abs(sample.nominal))
         band = sample.sigma * scale
         shown = {"all members": axes.stairs(band, edges, baseline=-band, fill=True, color="0.88")}
-        for i, (name, shift) in enumerate(sample.parameters.items()):
+        for i, (name, sides) in enumerate(sample.sides.items()):
             named = i < _NAMED or name in sample.variations
             shade, width = (colour(i), 1.3) if named else ("0.55", 0.5)
             dashes = "--" if name in sample.variations else "-"
             shown[short(name) if named else "further parameters"] = axes.stairs(
-                shift * scale,
+                sides.up * scale,
                 edges,
                 baseline=None,
                 color=shade,
@@ -37,6 +37,10 @@ def template_figure(result: Templates) -> Figure:
                 ls=dashes,
                 zorder=2 + named,
             )
+            if not sides.symmetric:
+                shown["shift at −1"] = axes.stairs(
+                    sides.down * scale, edges, baseline=None, color=shade, lw=width, ls=":"
+                )
         axes.set(ylabel="Shift by 1σ [%]", title=short(sample.name), xlim=edges[[0, -1]])
         if own is None:
             whole_ticks(axes.xaxis)

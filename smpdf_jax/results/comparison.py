@@ -10,9 +10,13 @@ from ..base.arrays import Floats
 from ..base.views import Row, Viewable
 from ..observables.prediction import Prediction, deviations_of
 from ..pdf.model import PDFSet
-from ..pdf.uncertainty import ErrorModel, correlation_matrix
+from ..pdf.uncertainty import ErrorModel, correlation_matrix, side_scale
 from ..problem.combinations import Combinations
+from ..problem.goal import MEAN_TOLERANCES
 from ..problem.measurement import Measurement, measure
+from .shape import shape_errors, shape_limit, shape_remedy
+
+KIND_IN_WORDS = {"pairs": "a set of asymmetric pairs", "subset": "a subset of replicas"}
 
 _ROWS_AT_ONCE = 512  # so that thousands of bins need no matrix of all against all
 
@@ -49,6 +53,8 @@ class Comparison(Viewable):
     exact: bool
     """False if the reduced set's values come from linear error propagation."""
     protected: bool = False
+    kind: str = "symmetric"
+    """What is held: sigma; for `pairs` also the up and down errors; for a `subset` also the mean."""
 
     def __repr__(self) -> str:
         return f"<Comparison {self.name}: largest error {self.error.max():.2%}>"
@@ -68,14 +74,45 @@ class Comparison(Viewable):
         """s̃/s of each bin; NaN for a bin without uncertainty."""
         return self.reduced.sigma / np.where(self.prior.uncertain, self.prior.sigma, np.nan)
 
+    def _in_sigmas(self, values: Floats) -> Floats:
+        """0 for a bin without uncertainty."""
+        return values / np.where(self.prior.uncertain, self.prior.sigma, np.inf)
+
     @property
+    def side_errors(self) -> Floats:
+        """The relative change [(up, down), bin] of each bin's errors."""
+        before = self._in_sigmas(np.stack([self.prior.up, self.prior.down]))
+        after = self._in_sigmas(np.stack([self.reduced.up, self.reduced.down]))
+        return np.abs(after - before) / side_scale(before)
+
+    @cached_property
     def error(self) -> Floats:
-        """|1 − s̃/s| of each bin; 0 for a bin without uncertainty."""
-        return np.where(self.prior.uncertain, np.abs(1 - self.ratio), 0.0)
+        """|1 − s̃/s| of each bin, or 0 if it has no uncertainty. For pairs s is also up and down."""
+        symmetric = np.where(self.prior.uncertain, np.abs(1 - self.ratio), 0.0)
+        if self.kind == "pairs":
+            return np.maximum(symmetric, self.side_errors.max(axis=0))
+        return symmetric
+
+    @property
+    def mean_error(self) -> Floats:
+        """For two sets of replicas: how far each bin's mean has moved, in the prior's sigma."""
+        return self._in_sigmas(np.abs(self.reduced.mean - self.prior.mean))
+
+    @cached_property
+    def shape_error(self) -> Floats:
+        """How far an end of each bin's 68% interval has moved, in the prior's sigma."""
+        return shape_errors(self.prior, self.reduced)
+
+    @property
+    def misses(self) -> Floats:
+        """Each bin's largest error of what is held, in units of its tolerance."""
+        if self.kind == "subset":
+            return np.maximum(self.error, self.mean_error / MEAN_TOLERANCES) / self.tolerance
+        return self.error / self.tolerance
 
     @property
     def passed(self) -> bool:
-        return bool(self.error.max() < self.tolerance)
+        return bool(self.misses.max() < 1)
 
 
 def by_precision(observables: Sequence[Comparison], precision: float) -> Measurement:
@@ -128,6 +165,8 @@ class Compared(Viewable):
     @property
     def uses(self) -> dict[str, str]:
         """What the set may be used for, and what not."""
+        if not self.observables:
+            return {"Observables": "None was checked. Test yours with smpdf validate."}
         (worst, bin), count = self.worst, sum(len(each.error) for each in self.observables)
         linear = " Where there is no grid, that is a linear estimate." * (not self.exact)
         return {
@@ -137,15 +176,20 @@ class Compared(Viewable):
             "Combinations": self.not_covered
             or f"Any linear combination of the bins is within {self.combination_error:.1%}, "
             f"{self.measurement.in_words}.",
+            "Shape": self.shape_lost
+            or f"The ends of each 68% interval are within {self.shape_error:.2f} sigma of the prior's.",
             "Other observables": "Nothing else was checked, and it can be far off. Test it with "
             "smpdf validate.",
         }
 
     @property
+    def _main(self) -> list[Comparison]:
+        return [each for each in self.observables if not each.protected]
+
+    @property
     def max_error(self) -> float:
         """The largest two-sided error of any bin, T of eq. `tolerance`; protected ones aside."""
-        main = (each for each in self.observables if not each.protected)
-        return max((float(each.error.max()) for each in main), default=0.0)
+        return max((float(each.error.max()) for each in self._main), default=0.0)
 
     @property
     def passed(self) -> bool:
@@ -154,8 +198,31 @@ class Compared(Viewable):
     @property
     def worst(self) -> tuple[Comparison, int]:
         """The observable and bin with the largest error in units of its tolerance."""
-        found = max(self.observables, key=lambda each: each.error.max() / each.tolerance)
-        return found, found.prior.observable.bins[found.error.argmax()]
+        found = max(self.observables, key=lambda each: each.misses.max())
+        return found, found.prior.observable.bins[found.misses.argmax()]
+
+    @property
+    def shape_error(self) -> float:
+        """The largest distance between an end of the prior's 68% interval and the same end of the new
+        set's, in the prior's sigma. Protected observables aside."""
+        return max((float(each.shape_error.max()) for each in self._main), default=0.0)
+
+    @property
+    def shape_lost(self) -> str | None:
+        """A line for the user, if the intervals differ by more than the tolerance and chance explain."""
+        if not self._main or self._main[0].kind == "pairs":  # their tolerance covers both ends
+            return None
+        worst = max(self._main, key=lambda each: each.shape_error.max())
+        errors = np.concatenate([each.shape_error for each in self._main])
+        limit = shape_limit([worst.prior, worst.reduced], len(errors), worst.tolerance)
+        if errors.max() <= limit:
+            return None
+        bin = worst.prior.observable.bins[worst.shape_error.argmax()]
+        return (
+            f"The shape of the uncertainty is not kept: in {worst.name} bin {bin}, an end of the 68% "
+            f"interval is {errors.max():.2f} sigma from the prior's. "
+            f"{shape_remedy(worst.prior, worst.reduced)}"
+        )
 
     @property
     def exact(self) -> bool:
@@ -184,7 +251,7 @@ class Compared(Viewable):
         return (
             f"Ratios and fits of these bins may have uncertainties that are {self.combination_error:.1%} "
             f"off, {self.measurement.in_words}. Name what you need with --derive, or hold them all with "
-            "--method covariance."
+            "reduce --method covariance."
         )
 
     @property

@@ -1,28 +1,44 @@
 """From values for each of a prior's members to values for a reduced set's, and back."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..observables.prediction import deviations_of
+from ..pdf.mixture import Mixture
+from ..problem.combinations import Combinations
+from ..problem.measurement import Measurement
 from ..readers.member_table import Members
-from .comparison import PriorFacts
+from .comparison import KIND_IN_WORDS, Comparison, PriorFacts
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """P, with what it takes to apply it."""
+    """The sums that make a reduced set's values from its prior's."""
 
     source: PriorFacts
-    vectors: Floats
-    central: str
+    kind: str
+    """`symmetric`, `pairs` or `subset`."""
+    mixture: Mixture
+    vectors: Floats | None = None
+    """P, of a symmetric set. The way back needs it."""
+    caveat: str | None = None
+    """What the user should know of the values that it makes."""
 
     def members(self, inverse: bool = False) -> Members:
-        """What the values are for that it takes."""
-        errors = self.source.errors
-        if inverse:
-            return Members("the reduced set", self.vectors.shape[1], errors.n_extra)
-        return Members(self.source.name, errors.n_core, errors.n_extra, self.source.index)
+        """The members that it takes values for."""
+        if not inverse:
+            errors = self.source.errors
+            return Members(self.source.name, errors.n_core, errors.n_extra, self.source.index)
+        if self.vectors is None:
+            raise InputError(
+                f"the reduced set is {KIND_IN_WORDS[self.kind]}, which --inverse does not take. Give "
+                "a symmetric set."
+            )
+        return Members("the reduced set", self.vectors.shape[1], self.source.errors.n_extra)
 
     def apply(self, values: Floats, kind: str = "weights", inverse: bool = False) -> Floats:
         """Eq. `diffpredictediter` on [..., members], or with `inverse`, eq. `pseudomc`.
@@ -31,16 +47,83 @@ class Projection:
         without that member, and are answered in kind.
         """
         if kind != "weights":
-            central = np.full((*values.shape[:-1], 1), float(kind == "ratios"))
+            central = np.full((*values.shape[:-1], 1), 1.0 if kind == "ratios" else 0.0)
             result = self.apply(np.concatenate([central, values], axis=-1), inverse=inverse)
-            return (
-                result[..., 1:] / result[..., :1]
-                if kind == "ratios"
-                else result[..., 1:] - result[..., :1]
-            )
+            if kind == "ratios":
+                return result[..., 1:] / result[..., :1]
+            return result[..., 1:] - result[..., :1]
+        if not inverse:
+            return self.mixture.apply(values)
         errors = self.source.errors
         if values.shape[-1] == 1 + self.members(inverse).core:
             errors = errors.without_variations()
-        if inverse:
-            return errors.pseudo_members(values, self.vectors)
-        return errors.hessian_values(values, self.vectors, self.central)
+        assert self.vectors is not None
+        return errors.pseudo_members(values, self.vectors)
+
+
+def _linearly(observables: Sequence[Comparison], mixture: Mixture) -> list[Comparison]:
+    """The comparisons that projecting the prior's own predictions would give."""
+    return [
+        replace(each, reduced=replace(each.reduced, members=mixture.apply(each.prior.members)))
+        for each in observables
+    ]
+
+
+def _worst(observables: Sequence[Comparison], held: tuple[Measurement, float] | None) -> float:
+    """The largest error in units of its tolerance, also of combinations if they are `held`."""
+    worst = max((float(each.misses.max()) for each in observables), default=0.0)
+    if held is None or not observables:
+        return worst
+    measurement, tolerance = held
+    combinations = Combinations(deviations_of(each.prior for each in observables), measurement)
+    after = deviations_of(each.reduced for each in observables)
+    return max(worst, combinations.error(after) / tolerance)
+
+
+def _median_distance(exact: Sequence[Comparison], linear: Sequence[Comparison]) -> float:
+    """Over the bins, of the member whose true and projected values differ most, in the prior's sigma."""
+    distances = []
+    for true, projected in zip(exact, linear, strict=True):
+        core, bins = true.reduced.errors.core, true.prior.uncertain
+        apart = np.abs(true.reduced.members - projected.reduced.members)[bins, core]
+        distances.append(apart.max(axis=1) / true.prior.sigma[bins])
+    return float(np.median(np.concatenate(distances)))
+
+
+def symmetric_projection(
+    source: PriorFacts,
+    vectors: Floats,
+    coefficients: Floats,
+    central: str,
+    observables: Sequence[Comparison],
+    held: tuple[Measurement, float] | None,
+) -> Projection:
+    """By M, which makes the set's own members, unless only P holds the tolerance in linear sums."""
+    by_m = Mixture.symmetric(source.errors, coefficients, central)
+    by_p = Mixture.symmetric(source.errors, vectors, central)
+    if np.allclose(coefficients, vectors, rtol=0, atol=1e-9):
+        return Projection(source, "symmetric", by_p, vectors)
+    with_m, with_p = _linearly(observables, by_m), _linearly(observables, by_p)
+    worst = _worst(with_m, held)
+    if worst < max(1, _worst(with_p, held)):
+        return Projection(source, "symmetric", by_m, vectors)
+    caveat = (
+        "these values keep the uncertainties, but are not quite those of the set's members, which are "
+        f"calibrated. In a typical bin one differs by {_median_distance(observables, with_p):.2g} sigma. "
+        f"The members' own sums are not used, as they would be off by {worst:.2f} times the tolerance."
+    )
+    return Projection(source, "symmetric", by_p, vectors, caveat)
+
+
+def pair_projection(
+    source: PriorFacts, mixture: Mixture, observables: Sequence[Comparison]
+) -> Projection:
+    """By M and N, as the pairs themselves are made."""
+    linear = _linearly(observables, mixture)
+    if all(each.passed for each in linear):
+        return Projection(source, "pairs", mixture)
+    caveat = (
+        "sums of the prior's values lack the members' quadratic terms. On the set's own observables "
+        f"their errors are off by up to {max(each.error.max() for each in linear):.1%}."
+    )
+    return Projection(source, "pairs", mixture, caveat=caveat)

@@ -3,13 +3,12 @@
 import json
 import os
 import zipfile
-from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -20,17 +19,21 @@ from ..observables.binning import Binning
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.lhagrid.target import RECORD
+from ..pdf.mixture import Mixture
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import Settings
 from ..problem.measurement import Measurement
 from ..problem.sampling import Sampling
-from .comparison import Comparison, PriorFacts, by_precision
-from .projection import Projection
-from .reduced import ReducedSet
+from .comparison import Compared, Comparison, PriorFacts, by_precision
+from .projection import Projection, pair_projection, symmetric_projection
+from .reduced import ReducedSet, held_combinations, refuse_kind
+from .subset import Subset
 
-FORMAT_VERSION = 2
+FORMAT_VERSIONS = {"symmetric": 2, "pairs": 3, "subset": 3}
+"""Each kind of set gets the oldest format that holds it, so that earlier releases open what they can."""
 FACTS, ARRAYS = RECORD
+
 _MAX_BYTES = 2**30
 _DAMAGE = (
     OSError,
@@ -49,7 +52,7 @@ Arrays = Mapping[str, Any]
 
 def _describe(source: Observable) -> Facts:
     """How to load an observable again."""
-    facts = {
+    facts: Facts = {
         "name": source.name,
         "path": source.path and str(source.path.resolve()),
         "kind": source.kind,
@@ -57,57 +60,77 @@ def _describe(source: Observable) -> Facts:
         "bins": source.bins,
         "order": source.order,
         "antiproton": source.antiproton,
-    } | ({"mu": source.mu} if source.mu else {})
-    inputs = {key: _describe(each) for key, each in source.inputs.items()}
-    return facts | ({"expression": source.expression, "inputs": inputs} if inputs else {})
+    }
+    if source.mu:
+        facts["mu"] = source.mu
+    if source.inputs:
+        facts["expression"] = source.expression
+        facts["inputs"] = {key: _describe(each) for key, each in source.inputs.items()}
+    return facts
 
 
-def _observable(own: Facts) -> Observable:
+def _observable(facts: Facts) -> Observable:
     """What `_describe` described, without the means to predict it."""
     return Observable(
-        own["name"],
-        own["path"] and Path(own["path"]),
-        own["kind"],
-        own["hash"],
-        tuple(own["bins"]),
-        own["order"],
-        own["antiproton"],
-        mu=own.get("mu"),
-        expression=own.get("expression"),
-        inputs={key: _observable(each) for key, each in own.get("inputs", {}).items()},
+        facts["name"],
+        facts["path"] and Path(facts["path"]),
+        facts["kind"],
+        facts["hash"],
+        tuple(facts["bins"]),
+        facts["order"],
+        facts["antiproton"],
+        mu=facts.get("mu"),
+        expression=facts.get("expression"),
+        inputs={key: _observable(each) for key, each in facts.get("inputs", {}).items()},
     )
 
 
-def write_record(reduced: ReducedSet, folder: Path) -> None:
-    arrays: dict[str, Any] = {"P": reduced.vectors, "M": reduced.coefficients}
+def _of_comparisons(result: Compared) -> tuple[Facts, dict[str, Any]]:
+    """What every kind of set stores."""
+    arrays: dict[str, Any] = {}
+    if result.measurement.precision is None:
+        arrays["data_covariance"] = result.measurement.covariance
+    observables = []
+    for i, each in enumerate(result.observables):
+        source = each.prior.observable
+        arrays[f"prior_{i}"] = each.prior.members
+        arrays[f"reduced_{i}"] = each.reduced.members
+        arrays[f"scale_{i}"] = each.prior.scale
+        arrays |= {f"{key}_{i}": value for key, value in source.binning.arrays.items()}
+        asked = {"tolerance": each.tolerance, "protected": each.protected, "exact": each.exact}
+        observables.append(_describe(source) | asked | {"labels": source.binning.texts})
+    return {"prior": asdict(result.source), "observables": observables}, arrays
+
+
+def _add_eigenvectors(reduced: ReducedSet, facts: Facts, arrays: dict[str, Any]) -> None:
+    arrays |= {"P": reduced.vectors, "M": reduced.coefficients}
+    if reduced.even_coefficients is not None:
+        arrays["N"] = reduced.even_coefficients
     if reduced.certificate:
         arrays |= {f"certificate_{key}": value for key, value in vars(reduced.certificate).items()}
-    if reduced.measurement.precision is None:
-        arrays["data_covariance"] = reduced.measurement.covariance
-    observables = []
-    for i, (each, sizes) in enumerate(zip(reduced.observables, reduced.sizes, strict=True)):
-        arrays[f"prior_{i}"], arrays[f"reduced_{i}"] = each.prior.members, each.reduced.members
-        arrays[f"scale_{i}"] = each.prior.scale
-        asked = {"tolerance": each.tolerance, "protected": each.protected, "exact": each.exact}
-        source = each.prior.observable
-        arrays |= {f"{key}_{i}": value for key, value in source.binning.arrays.items()}
-        observables.append(
-            _describe(source) | asked | {"sizes": sizes, "labels": source.binning.texts}
-        )
-    facts = {
-        "format_version": FORMAT_VERSION,
-        "written_by": f"smpdf-jax {version('smpdf-jax')}",
-        "n_eig": reduced.n_eig,
-        "n_kept": reduced.n_kept,
-        "lower_bound": reduced.lower_bound,
-        "calibration": reduced.calibration,
-        "settings": asdict(reduced.settings),
-        "prior": asdict(reduced.source),
-        "observables": observables,
-    }
+    for observable, sizes in zip(facts["observables"], reduced.sizes, strict=True):
+        observable["sizes"] = sizes
+    for key in ("n_eig", "n_kept", "lower_bound", "calibration"):
+        facts[key] = getattr(reduced, key)
     if reduced.failure:
-        facts["failure"] = reduced.failure
-        facts |= {"max_error": reduced.max_error, "combination_error": reduced.combination_error}
+        for key in ("failure", "max_error", "combination_error"):
+            facts[key] = getattr(reduced, key)
+
+
+def write_record(result: ReducedSet | Subset, folder: Path) -> None:
+    kind = result.pdf.reduced_kind
+    common, arrays = _of_comparisons(result)
+    facts: Facts = {
+        "format_version": FORMAT_VERSIONS[kind],
+        "written_by": f"smpdf-jax {version('smpdf-jax')}",
+        "kind": kind,
+        "settings": asdict(result.settings),
+        **common,
+    }
+    if isinstance(result, Subset):
+        facts["members"] = result.members
+    else:
+        _add_eigenvectors(result, facts, arrays)
     text = json.dumps(facts, indent=1, default=lambda value: value.item())
     (folder / FACTS).write_text(text + "\n")
     np.savez(folder / ARRAYS, **arrays)
@@ -115,18 +138,20 @@ def write_record(reduced: ReducedSet, folder: Path) -> None:
 
 def _from_version_1(facts: Facts, arrays: Arrays) -> tuple[Facts, Arrays]:
     """It has no calibration, so M is P. Its bound is known only from a certificate for all of P."""
-    whole = (
+    covers_all = (
         "certificate_need" in arrays
         and arrays["certificate_need"].min() > 0
         and np.allclose(np.linalg.norm(arrays["certificate_rows"], axis=1), 1)
     )
-    bound = int(arrays["certificate_bound"]) if whole else None
-    return facts | {"n_kept": 0, "lower_bound": bound}, ChainMap(
-        {"M": arrays["P"]}, cast(Any, arrays)
-    )
+    bound = int(arrays["certificate_bound"]) if covers_all else None
+    return facts | {"n_kept": 0, "lower_bound": bound}, {**arrays, "M": arrays["P"]}
 
 
-_MIGRATIONS = (_from_version_1,)
+def _from_version_2(facts: Facts, arrays: Arrays) -> tuple[Facts, Arrays]:
+    return facts | {"kind": "symmetric"}, arrays
+
+
+_MIGRATIONS = (_from_version_1, _from_version_2)
 """From each version to the next."""
 
 
@@ -143,84 +168,151 @@ def _opened(folder: Path) -> Iterator[tuple[Facts, Arrays]]:
             "folder that `smpdf reduce` wrote."
         )
     text = decode(read_bytes(folder / FACTS, _MAX_BYTES))
+    newest = max(FORMAT_VERSIONS.values())
     try:
         facts = json.loads(text)
-        if facts["format_version"] <= FORMAT_VERSION:
-            with (folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
-                for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
-                    facts, arrays = migrate(facts, arrays)
-                yield facts, arrays
-            return
+        if facts["format_version"] > newest:
+            raise InputError(
+                f"{folder / FACTS}: its format {facts['format_version']} is newer than this program's "
+                f"({newest}). Upgrade smpdf-jax."
+            )
+        with (folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
+            for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
+                facts, arrays = migrate(facts, arrays)
+            yield facts, arrays
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(
             f"{folder}: {FACTS} or {ARRAYS} is damaged ({error}). Copy or reduce the set again."
         ) from error
-    raise InputError(
-        f"{folder / FACTS}: its format {facts['format_version']} is newer than this program's "
-        f"({FORMAT_VERSION}). Upgrade smpdf-jax."
-    )
 
 
-def _projection(facts: Facts, arrays: Arrays) -> Projection:
-    source = PriorFacts(**facts["prior"] | {"errors": ErrorModel(**facts["prior"]["errors"])})
-    vectors, size = arrays["P"], facts["n_eig"]
-    if vectors.shape != (source.errors.n_directions, size) or not np.allclose(
-        vectors.T @ vectors, np.eye(size)
-    ):
-        raise ValueError("P is not an orthonormal matrix of the stated size")
-    return Projection(source, vectors, facts["settings"]["central"])
+def _source(facts: Facts) -> PriorFacts:
+    return PriorFacts(**facts["prior"] | {"errors": ErrorModel(**facts["prior"]["errors"])})
 
 
-def _comparison(
-    facts: Facts, arrays: Arrays, i: int, before: ErrorModel, after: ErrorModel
-) -> Comparison:
-    """Observable `i` with its stored values, and without the means to convolve it."""
-    own = facts["observables"][i]
-    binning = Binning.restore(own["labels"], arrays, f"_{i}") if "labels" in own else Binning()
-    source = replace(_observable(own), binning=binning)
-    prior = Prediction(
-        source, before, arrays[f"prior_{i}"], arrays[f"scale_{i}"], np.zeros(source.n_bins)
-    )
-    if any(len(each) != source.n_bins for each in (prior.members, *binning.arrays.values())):
-        raise ValueError("an observable's bins do not fit its values")
-    reduced = replace(prior, errors=after, members=arrays[f"reduced_{i}"])
-    return Comparison(prior, reduced, own["tolerance"], own["exact"], own["protected"])
+def _matrices(facts: Facts, arrays: Arrays, names: str) -> list[Any]:
+    """Those of P, M and N that are named, once they are known to fit."""
+    matrices, size = [arrays[name] for name in names], facts["n_eig"]
+    for name, matrix in zip(names, matrices, strict=True):
+        if (
+            matrix.shape != (_source(facts).errors.n_directions, size)
+            or not np.isfinite(matrix).all()
+        ):
+            raise ValueError(f"{name} is no matrix of the stated size")
+        if name == "P" and not np.allclose(matrix.T @ matrix, np.eye(size)):
+            raise ValueError("P is not orthonormal")
+    return matrices
+
+
+def _comparisons(facts: Facts, arrays: Arrays, errors: ErrorModel) -> tuple[Comparison, ...]:
+    """The observables with their stored values, and without the means to convolve them."""
+    found, prior_errors = [], _source(facts).errors
+    for i, own in enumerate(facts["observables"]):
+        binning = Binning.restore(own["labels"], arrays, f"_{i}") if "labels" in own else Binning()
+        source = replace(_observable(own), binning=binning)
+        members, scales = arrays[f"prior_{i}"], arrays[f"scale_{i}"]
+        if any(len(each) != source.n_bins for each in (members, *binning.arrays.values())):
+            raise ValueError("an observable's bins do not fit its values")
+        prior = Prediction(source, prior_errors, members, scales, np.zeros(source.n_bins))
+        reduced = replace(prior, errors=errors, members=arrays[f"reduced_{i}"])
+        asked = own["tolerance"], own["exact"], own["protected"]
+        found.append(Comparison(prior, reduced, *asked, kind=facts["kind"]))
+    return tuple(found)
+
+
+def _settings(facts: Facts) -> Settings:
+    return Settings(**facts["settings"] | {"sampling": Sampling(**facts["settings"]["sampling"])})
+
+
+def _measurement(arrays: Arrays, listed: tuple[Comparison, ...], settings: Settings) -> Measurement:
+    if "data_covariance" in arrays:
+        return Measurement(arrays["data_covariance"])
+    return by_precision(listed, settings.precision)
+
+
+def _subset_members(facts: Facts) -> list[int]:
+    members, count = facts["members"], _source(facts).errors.n_core
+    if not 2 <= len(set(members)) == len(members) or not set(members) <= set(range(1, count + 1)):
+        raise ValueError("its members are no distinct replicas of the prior")
+    return [int(each) for each in members]
+
+
+def read_origin(folder: Path) -> Facts:
+    """What `smpdf info` says of a reduced set."""
+    with _opened(folder) as (facts, _):
+        origin = {
+            "reduced_kind": facts["kind"],
+            "prior": facts["prior"]["name"],
+            "made_for": [each["name"] for each in facts["observables"]],
+        }
+        if facts["kind"] == "subset":
+            origin["prior_members"] = _subset_members(facts)
+        return origin
+
+
+def _mixture(facts: Facts, arrays: Arrays) -> Mixture:
+    prior = _source(facts).errors
+    if facts["kind"] == "subset":
+        return Mixture.subset(prior, _subset_members(facts))
+    if facts["kind"] == "pairs":
+        return Mixture.pairs(prior, *_matrices(facts, arrays, "MN"))
+    (coefficients,) = _matrices(facts, arrays, "M")
+    return Mixture.symmetric(prior, coefficients, facts["settings"]["central"])
+
+
+def read_mixture(folder: Path) -> tuple[PriorFacts, Mixture]:
+    """The set's prior, and the sums that made its members."""
+    with _opened(folder) as (facts, arrays):
+        return _source(facts), _mixture(facts, arrays)
 
 
 def read_projection(folder: Path) -> Projection:
-    """P alone, for which the members need not be read."""
+    """What `project` applies, for which the members need not be read."""
     with _opened(folder) as (facts, arrays):
-        return _projection(facts, arrays)
+        source, mixture = _source(facts), _mixture(facts, arrays)
+        if facts["kind"] == "subset":
+            return Projection(source, "subset", mixture)
+        listed = _comparisons(facts, arrays, mixture.errors)
+        if facts["kind"] == "pairs":
+            return pair_projection(source, mixture, listed)
+        vectors, coefficients = _matrices(facts, arrays, "PM")
+        settings = _settings(facts)
+        held = held_combinations(settings, _measurement(arrays, listed, settings))
+        return symmetric_projection(source, vectors, coefficients, settings.central, listed, held)
+
+
+def _certificate(arrays: Arrays) -> Certificate | None:
+    if "certificate_bound" not in arrays:
+        return None
+    parts = (arrays[f"certificate_{key}"] for key in ("weights", "rows", "need"))
+    return Certificate(int(arrays["certificate_bound"]), *parts)
 
 
 def read_record(pdf: PDFSet) -> ReducedSet:
-    """The reduced set whose members are `pdf`."""
+    """The symmetric reduced set whose members are `pdf`."""
+    refuse_kind(pdf.name, pdf.reduced_kind)
     if pdf.path is None:
         raise InputError(
             f"{pdf.name}: it has no matrix P. Pass the result of `reduce`, not its `pdf`."
         )
     with _opened(pdf.path) as (facts, arrays):
-        projection, own = _projection(facts, arrays), facts["settings"]
-        settings = Settings(**own | {"sampling": Sampling(**own["sampling"])})
-        errors, stored = (projection.source.errors, pdf.errors), facts["observables"]
-        listed = tuple(_comparison(facts, arrays, i, *errors) for i in range(len(stored)))
-        proof = [arrays.get(f"certificate_{each.name}") for each in fields(Certificate)]
-        if arrays["M"].shape != projection.vectors.shape or not np.isfinite(arrays["M"]).all():
-            raise ValueError("M does not fit P")
+        refuse_kind(pdf.name, facts["kind"])
+        vectors, coefficients = _matrices(facts, arrays, "PM")
+        settings, listed = _settings(facts), _comparisons(facts, arrays, pdf.errors)
         reduced = ReducedSet(
             None,
             pdf,
             listed,
-            projection.vectors,
+            vectors,
             settings,
-            tuple(tuple(each["sizes"]) for each in stored),
-            certificate=None if proof[0] is None else Certificate(*cast(Any, proof)),
+            tuple(tuple(each["sizes"]) for each in facts["observables"]),
+            certificate=_certificate(arrays),
             lower_bound=facts["lower_bound"],
-            source=projection.source,
-            measurement=Measurement(arrays["data_covariance"])
-            if "data_covariance" in arrays
-            else by_precision(listed, settings.precision),
-            coefficients=arrays["M"],
+            source=_source(facts),
+            measurement=_measurement(arrays, listed, settings),
+            coefficients=coefficients,
             n_kept=facts["n_kept"],
             failure=facts.get("failure"),
         )

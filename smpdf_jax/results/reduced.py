@@ -8,12 +8,33 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..methods.protocol import Certificate
+from ..methods.registry import METHODS
 from ..pdf.alphas import alike
 from ..pdf.mixing import Mixer
+from ..pdf.mixture import Mixture
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings
-from .comparison import Compared
-from .projection import Projection
+from ..problem.measurement import Measurement
+from .comparison import KIND_IN_WORDS, Compared
+from .projection import Projection, pair_projection, symmetric_projection
+
+
+def held_combinations(
+    settings: Settings, measurement: Measurement
+) -> tuple[Measurement, float] | None:
+    """The measurement and the tolerance of the bins' combinations, if the method holds them."""
+    if METHODS[settings.method].HOLDS_COMBINATIONS:
+        return measurement, settings.tolerance
+    return None
+
+
+def refuse_kind(name: str, kind: str) -> None:
+    if kind != "symmetric":
+        command = "smpdf compress" if kind == "subset" else "smpdf reduce --asymmetric"
+        raise InputError(
+            f"{name} is {KIND_IN_WORDS[kind]}, which extend, join and combine do not take. Run {command} "
+            "with all the observables, or give a symmetric set."
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +54,8 @@ class ReducedSet(Compared):
     """What the method proves of the size; `bound_in_words` says for which sets."""
     coefficients: Floats = field(kw_only=True)
     """M, near P: what the members are made from."""
+    even_coefficients: Floats | None = field(default=None, kw_only=True)
+    """Of pairs: N, near P∘P. It makes what both members of a pair have in common."""
     n_kept: int = field(default=0, kw_only=True)
     """The eigenvectors that it took over from the set that it extends."""
     failure: str | None = field(default=None, kw_only=True)
@@ -48,24 +71,36 @@ class ReducedSet(Compared):
         return float(np.linalg.norm(self.coefficients - self.vectors, 2))
 
     @property
+    def even_calibration(self) -> float | None:
+        """‖N − P∘P‖, or None for a symmetric set."""
+        if self.even_coefficients is None:
+            return None
+        return float(np.linalg.norm(self.even_coefficients - self.vectors**2, 2))
+
+    @property
     def n_eig(self) -> int:
+        """The number of eigenvectors, or of pairs."""
         return self.vectors.shape[1]
 
     @property
     def projection(self) -> Projection:
-        return Projection(self.source, self.vectors, self.settings.central)
+        source, listed = self.source, self.observables
+        if self.even_coefficients is not None:
+            mixture = Mixture.pairs(source.errors, self.coefficients, self.even_coefficients)
+            return pair_projection(source, mixture, listed)
+        held = held_combinations(self.settings, self.measurement)
+        return symmetric_projection(
+            source, self.vectors, self.coefficients, self.settings.central, listed, held
+        )
 
     def check_prior(self, prior: PDFSet) -> None:
         """Raise unless the set was made from this one's numbers and alpha_s."""
         if prior.fingerprint != self.source.hash:
             cause = f"its numbers differ from those of {self.source.name} at the time"
         else:
-            weights = prior.errors.hessian_weights(self.coefficients, self.settings.central)
-            if all(
-                map(
-                    alike, (each for each, _ in Mixer(prior).couplings(weights)), self.pdf.couplings
-                )
-            ):
+            mixture = Mixture.symmetric(prior.errors, self.coefficients, self.settings.central)
+            couplings = [coupling for coupling, _ in Mixer(prior).couplings(mixture.weights)]
+            if all(map(alike, couplings, self.pdf.couplings)):
                 return
             cause = "its alpha_s is another"
         raise InputError(

@@ -17,6 +17,19 @@ from ..readers.analysis.table import Channel, bins_of
 from ..readers.models.load import Change
 
 
+class Sides(NamedTuple):
+    """What one parameter does to each bin."""
+
+    up: Floats
+    """The shift at +1."""
+    down: Floats
+    """The shift at −1."""
+    symmetric: bool
+
+    def of_bins(self, bins: slice) -> "Sides":
+        return Sides(self.up[bins], self.down[bins], self.symmetric)
+
+
 class Template(NamedTuple):
     """One process. Its arrays run through the bins of all channels."""
 
@@ -33,11 +46,23 @@ class Template(NamedTuple):
     """For each channel."""
     variance: Floats | None
     """The sum of squared weights in each bin, if known."""
+    even_shifts: Floats | None = None
+    """[n_eig, bin], of asymmetric parameters: the shift at ±1 is this, plus or minus `shifts`."""
 
     @property
     def parameters(self) -> dict[str, Floats]:
         """Every shift by one standard deviation, under its parameter's name."""
         return {name: self.shifts[row] for name, row in self.own.items()} | dict(self.variations)
+
+    @property
+    def sides(self) -> dict[str, Sides]:
+        """The shifts at +1 and at −1, under each parameter's name."""
+        sides = {name: Sides(shift, -shift, True) for name, shift in self.parameters.items()}
+        if self.even_shifts is not None:
+            for name, row in self.own.items():
+                odd, even = self.shifts[row], self.even_shifts[row]
+                sides[name] = Sides(even + odd, even - odd, symmetric=False)
+        return sides
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +110,19 @@ class Templates(Viewable):
         return self.vectors.shape[1]
 
     @property
+    def asymmetric(self) -> bool:
+        return any(group.pairs for group in self.groups)
+
+    @property
+    def calibration(self) -> tuple[float, float]:
+        """‖M − P‖ and ‖N − P∘P‖, the largest of any set. Both are 0 for symmetric parameters."""
+        moves = [(g.odd - g.vectors, g.even - g.vectors**2) for g in self.groups if g.pairs]
+        odd, even = np.max(
+            [(0, 0), *(np.linalg.norm(each, 2, axis=(1, 2)) for each in moves)], axis=0
+        )
+        return float(odd), float(even)
+
+    @property
     def parameters(self) -> list[str]:
         """The names of all: one for each row of `shifts`, then those of the `variations`."""
         variations = dict.fromkeys(name for each in self.samples for name in each.variations)
@@ -104,11 +142,11 @@ class Templates(Viewable):
         names = identifiers([each.name for each in self.channels])
         return zip(names, self.channels, bins_of(self.channels), strict=True)
 
-    def shifts_in(self, channel: str, process: str) -> dict[str, Floats]:
-        """A process's `parameters` in the bins of one channel."""
+    def sides_in(self, channel: str, process: str) -> dict[str, Sides]:
+        """A process's `sides` in the bins of one channel."""
         bins = next(own for _, each, own in self.parts() if each.name == channel)
         sample = next(each for each in self.samples if each.name == process)
-        return {name: shift[bins] for name, shift in sample.parameters.items()}
+        return {name: sides.of_bins(bins) for name, sides in sample.sides.items()}
 
 
 def identifiers(names: Sequence[str]) -> list[str]:

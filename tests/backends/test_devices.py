@@ -17,7 +17,7 @@ from gpu import GpuShaped, size_of
 from oracles import run_process
 from smpdf_backends import cluster
 from smpdf_backends.jax_backend import JaxBackend
-from smpdf_jax.api import steps
+from smpdf_jax.api.reducing import steps
 from smpdf_jax.methods.paper import loop
 from smpdf_jax.problem.goal import Settings
 

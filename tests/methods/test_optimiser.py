@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 import toys
-from smpdf_jax.api import steps
+from smpdf_jax.api.reducing import steps
 from smpdf_jax.methods import covariance
 from smpdf_jax.methods.calibration.aim import Aim
 from smpdf_jax.methods.calibration.anchor import CAP, Anchor

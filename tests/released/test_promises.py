@@ -16,6 +16,8 @@ FORMAT_1 = Path(__file__).parent / "format1"
 """Written by the first release, from `toys.write_set`. Never write it again."""
 FORMAT_2 = Path(__file__).parent / "format2"
 """With M and a derived observable, from the same prior. Never write it again."""
+FORMAT_3 = Path(__file__).parent / "format3"
+"""A subset of the same prior, and pairs with their own. Never write them again."""
 EXAMPLES_1 = Path(__file__).parent / "examples1"
 """The Python examples of the first release's manual. Never change them."""
 
@@ -48,7 +50,7 @@ FUNCTIONS = {
 CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
     Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
 ADDED = """CHOICES Nuisances check_output derive find_pdf from_array install_pdf load_observables nuisances
-    project_file run_card"""
+    project_file run_card Compression compress"""
 COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
     demo info get cache"""
 
@@ -96,6 +98,24 @@ def test_a_set_of_format_2_still_opens(monkeypatch):
     assert [each.name for each in extended.observables] == ["a", "r", "again"]
     assert extended.passed and extended.settings.method == "covariance"
     np.testing.assert_allclose(extended.pdf.groups[0].xf, stored.groups[0].xf, rtol=1e-8)
+
+
+@pytest.mark.parametrize(("name", "prior"), [("subset", "../format1/toy"), ("pairs", "lopsided")])
+def test_a_set_of_format_3_still_opens(smpdf, monkeypatch, name, prior):
+    monkeypatch.chdir(FORMAT_3)
+    made, before = (sm.load_pdf(each).xfx(21, 0.1, 9.0) for each in (name, prior))
+    np.testing.assert_allclose(sm.project(name, before), made, rtol=1e-8)
+    assert smpdf("info", name, "--json").json["reduced_kind"] == name
+
+
+def test_version_3_of_nuisances_npz_serves_as_a_basis():
+    """It has asymmetric parameters. Never write it again."""
+    path, values = Path(__file__).parent / "nuisances3.npz", samples.lopsided(pairs=12)
+    (sample,) = sm.nuisances(values, error_type="hessian", basis=path, asymmetric=True).samples
+    stored = np.load(path)
+    assert stored["format_version"] == 3
+    np.testing.assert_allclose(sample.shifts, stored["shifts"][0], atol=1e-9)
+    np.testing.assert_allclose(sample.even_shifts, stored["even_shifts"][0], atol=1e-9)
 
 
 @pytest.mark.parametrize("version", [1, 2])

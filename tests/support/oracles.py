@@ -99,6 +99,24 @@ def check_combinations(prior, reduced, *arguments):
     }
 
 
+def check_shape(prior, reduced, grids, tolerance=0.05):
+    """The figures of the shared checker for pairs and subsets; it must pass the set."""
+    command = [sys.executable, shared("tools/check-shape"), "-t", str(tolerance), prior, reduced]
+    run = subprocess.run(
+        [*command, *grids], env=os.environ | {"PATH": PATH}, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    return {key: float(value) for key, value in re.findall(r"(\w+)=(\S+)", run.stdout)}
+
+
+def pair_errors(values):
+    """LHAPDF's [(up, down, symmetric), bin] from [bin, member], at the set's own confidence level."""
+    values = np.asarray(values)
+    plus, minus = values[:, 1::2] - values[:, :1], values[:, 2::2] - values[:, :1]
+    sides = np.maximum(plus, minus).clip(min=0), np.minimum(plus, minus).clip(max=0)
+    return np.linalg.norm([*sides, (plus - minus) / 2], axis=2)
+
+
 def spread(values):
     """D of replicas [bin, member], so that D Dᵀ is their covariance."""
     return (values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)) / (

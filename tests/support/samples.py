@@ -15,6 +15,15 @@ def histogram(members=101, seed=0, size=4000.0, slope=1.0):
     return size * np.exp(-slope * x)[:, None] * (1 + modes @ noise)
 
 
+def lopsided(pairs=20, **options):
+    """[bin, member] of a `hessian` set whose members go further down than up."""
+    values = histogram(pairs + 1, **options)
+    central, odd = values[:, :1], values[:, 1:] - values[:, :1]
+    even = -0.3 * np.abs(odd) * np.random.default_rng(8).uniform(size=pairs)
+    members = np.stack([even + odd, even - odd], axis=2).reshape(len(values), -1)
+    return np.hstack([central, central + members])
+
+
 def hessian_sigma(values):
     """Of each bin of [bin, member]."""
     values = np.asarray(values)

@@ -141,3 +141,18 @@ def write_stalling(folder, clipped=slice(0, 39)):
 
     prior = write_set(folder, deform=deform, info={"ForcePositive": 1})
     return prior, write_grid(folder / "bottom", bins=2, hadrons=(2212,), channels=([([5], 1.0)],))
+
+
+def write_lopsided(folder, name="lopsided", pairs=12, extra=0, **options):
+    """A `hessian` set at 90% whose second member of each pair is shorter or longer than the first."""
+
+    def deform(shifts):
+        lengths = np.random.default_rng(4).uniform(0.3, 1.5, size=(pairs, len(PIDS), 1))
+        shifts[2 : 2 * pairs + 1 : 2] *= lengths
+        return shifts
+
+    kind = "hessian+as" if extra else "hessian"
+    info = {"ErrorConfLevel": 90}
+    return write_set(
+        folder, name, members=1 + 2 * pairs + extra, kind=kind, deform=deform, info=info, **options
+    )

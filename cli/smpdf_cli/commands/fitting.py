@@ -12,7 +12,7 @@ from .. import options
 from ..command import command
 from ..session import Session
 
-_TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance"
+_TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance", "even_shifts"
 
 
 def _layout(result: sm.Nuisances) -> list[str]:
@@ -43,6 +43,12 @@ def _verdict(result: sm.Nuisances) -> list[str]:
         f"{''.join(f', and {name}' for name in further)}, for {len(result.total)} bins. The worst bin is "
         f"off by {result.max_error:.2%}, and the worst combination by {result.combination_error:.2%}."
     ]
+    if result.asymmetric:
+        odd, even = result.calibration
+        lines.append(
+            f"That includes the up and down errors. For them the parameters were adjusted by {odd:.2f} "
+            f"in their odd part and {even:.2f} in their even part, where 1 is a whole parameter."
+        )
     if result.alphas_step:
         lines.append(f"alphas = +1 changes alpha_s(MZ) by {result.alphas_step:+g}.")
     elif "alphas" in further:
@@ -102,6 +108,7 @@ def _verdict(result: sm.Nuisances) -> list[str]:
 @click.option("--alphas-step", type=float, metavar="D", help="The set's own, if it is not known.")
 @click.option("--mc-stat", is_flag=True, help="Add staterror or autoMCStats.")
 @options.tolerance
+@click.option("--asymmetric", is_flag=True, help="Keep the up and down errors of pairs.")
 @click.option("--precision", type=float, help="Each bin's relative error. [default: Poisson]")
 @options.data_covariance
 @click.option(
@@ -138,7 +145,10 @@ def nuisances(
         keys = "n_eig", "max_error", "combination_error", "lower_bound", "readings"
         samples = [{key: getattr(each, key) for key in _TEMPLATE_KEYS} for each in result.samples]
         console.document(
-            {key: getattr(result, key) for key in (*keys, "parameters", "alphas_step")}
+            {
+                key: getattr(result, key)
+                for key in (*keys, "parameters", "alphas_step", "calibration")
+            }
             | {"files": files, "samples": samples}
             | {"channels": [each._asdict() for each in result.channels]}
         )

@@ -15,6 +15,49 @@ from ..results import in_figures, show_comparison
 from ..session import Named, Session
 
 
+def _facts(prediction: sm.Prediction, members: bool) -> dict[str, Any]:
+    facts: dict[str, Any] = {"name": prediction.name, "bins": prediction.observable.bins}
+    for key in ("central", "sigma", "up", "down", "interval", "extrapolated"):
+        facts[key] = getattr(prediction, key)
+    if members:
+        facts["members"] = prediction.members
+    return facts | prediction.observable.binning.facts
+
+
+def _table(predictions: list[sm.Prediction], members: bool) -> tuple[list[str], list[list[Any]]]:
+    """The header and the rows. Only a set of pairs has up and down errors of its own."""
+    header = ["observable", "bin", "central", "sigma", "relative"]
+    has_pairs = predictions[0].errors.kind == "hessian"
+    if members:
+        header += [f"member_{i}" for i in range(predictions[0].members.shape[1])]
+    else:
+        header += ["up", "down", "edges"] if has_pairs else ["edges"]
+    rows = []
+    for each in predictions:
+        edges = each.observable.edges_in_words
+        for i, cells in enumerate(in_figures(each)):
+            row = [each.name, each.observable.bins[i], *cells]
+            if members:
+                row += [f"{value:.7e}" for value in each.members[i]]
+            elif has_pairs:
+                row += [f"{each.up[i]:+.3e}", f"{-each.down[i]:+.3e}", edges[i]]
+            else:
+                row.append(edges[i])
+            rows.append(row)
+    return header, rows
+
+
+def _miss(worst: sm.Comparison, bin: int) -> str:
+    position = worst.misses.argmax()
+    miss = f"is off by {worst.error[position]:.2%}"
+    if worst.kind == "subset":
+        miss += f" in sigma, and by {worst.mean_error[position]:.2f} sigma in its mean"
+    remedy = "Make the set again with it."
+    if worst.kind == "symmetric":
+        remedy = "Add it to the set with `smpdf extend`."
+    return f"{worst.name} bin {bin} {miss}, beyond the tolerance of {100 * worst.tolerance:g}%. {remedy}"
+
+
 @command
 @click.argument("pdf")
 @options.with_observables()
@@ -27,30 +70,8 @@ def convolve(
     predictions = sm.convolve(*session.inputs(pdf, observables), q_min=q_min, **session.engine)
 
     def show() -> None:
-        documents = [
-            {"name": p.name, "bins": p.observable.bins, "central": p.central, "sigma": p.sigma}
-            | {"extrapolated": p.extrapolated, **p.observable.binning.facts}
-            | ({"members": p.members} if members else {})
-            for p in predictions
-        ]
-        session.console.document({"observables": documents})
-        last = (
-            [f"member_{i}" for i in range(predictions[0].members.shape[1])]
-            if members
-            else ["edges"]
-        )
-        rows = [
-            [p.name, bin, *cells, *([f"{value:.7e}" for value in row] if members else [edges])]
-            for p in predictions
-            for bin, cells, row, edges in zip(
-                p.observable.bins,
-                in_figures(p),
-                p.members,
-                p.observable.edges_in_words,
-                strict=True,
-            )
-        ]
-        session.console.table(["observable", "bin", "central", "sigma", "relative", *last], rows)
+        session.console.document({"observables": [_facts(each, members) for each in predictions]})
+        session.console.table(*_table(predictions, members))
 
     return show
 
@@ -100,9 +121,6 @@ def validate(
             session.console.say(f"Report: {page['report']}")
         if not result.passed:
             worst, bin = result.worst
-            raise Missed(
-                f"{worst.name} bin {bin} is off by {result.max_error:.2%}, beyond the tolerance of "
-                f"{100 * worst.tolerance:g}%. Add it to the set with `smpdf extend`."
-            )
+            raise Missed(_miss(worst, bin))
 
     return show

@@ -24,6 +24,9 @@ from ..session import Named, Session
 @options.protect
 @options.no_recheck
 @options.keep_best
+@click.option(
+    "--asymmetric", is_flag=True, help="For a hessian prior: pairs that keep up and down errors."
+)
 @options.central
 @options.scale
 @options.report

@@ -11,7 +11,7 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ...base.arguments import checks_types
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Ints
 from ...base.errors import InputError, check_choice
 from ...base.output import PathLike, check_free, move_all, scratch
 from ...base.runtime import get_backend
@@ -23,14 +23,14 @@ from ...pdf.model import PDFSet
 from ...problem.goal import check_tolerance
 from ...problem.measurement import Measurement, check_precision
 from ...readers.analysis.assemble import read_analysis
-from ...readers.analysis.basis import Group, read_basis
+from ...readers.analysis.basis import as_blocks, read_basis
 from ...readers.analysis.table import Analysis
 from ...readers.covariance import Covariance, CovarianceLike, load_covariance
 from ...readers.load import chosen_bins
 from ...readers.models.load import Change, load_model, with_its_own, with_samples
 from ...readers.samples.protocol import Request
 from ...results.templates import Templates
-from ..steps import choose_precision
+from ..reducing.steps import choose_precision
 from .gather import check_counts, check_variances, inputs_of, listed, refuse, with_factors
 from .parameters import by_origin, solve, summed_deviations, with_alphas
 
@@ -95,15 +95,6 @@ def _measurement(
     return Measurement(given.of_bins(kept if len(given.matrix) == count else np.arange(len(kept))))
 
 
-def _side_by_side(groups: Sequence[Group]) -> Floats:
-    """The groups' vectors as the blocks of one matrix."""
-    ends = np.cumsum([(0, 0), *(each.vectors.shape for each in groups)], axis=0)
-    vectors = np.zeros(ends[-1])
-    for group, (row, column), (last_row, last_column) in zip(groups, ends, ends[1:], strict=False):
-        vectors[row:last_row, column:last_column] = group.vectors
-    return vectors
-
-
 def _check_names(result: Nuisances) -> None:
     """Parameters are tied by name, so a new one must not have that of another."""
     names = result.parameters
@@ -153,6 +144,7 @@ def nuisances(
     alphas_step: float | None = None,
     mc_stat: bool = False,
     data_errors: CovarianceLike | None = None,
+    asymmetric: bool = False,
 ) -> Nuisances:
     """Shared parameters that hold each process's bins, and every combination of their sum's.
 
@@ -203,6 +195,8 @@ def nuisances(
         last two members, where that is not known.
     mc_stat
         Whether the model is to have the samples' statistical uncertainties.
+    asymmetric
+        For a `hessian` set or a model's parameters: hold each bin's up and down errors too.
     """
     check_tolerance(tolerance)
     given = load_covariance(data_covariance, data_errors)
@@ -231,7 +225,7 @@ def nuisances(
         refuse(reason, samples=samples, analysis=analysis, variable=variable, edges=edges, **shared)
         refuse(reason, histogram=request.histograms, rows=rows, pattern=pattern, factors=factors)
         refuse(reason, luminosity=luminosity, acceptance_only=acceptance_only)
-        table, change = with_its_own(existing, listed(replace))
+        table, change = with_its_own(existing, listed(replace), asymmetric)
     else:
         only = listed(acceptance_only)
         inputs = inputs_of(samples, analysis, shared, request, variable, edges, only)
@@ -252,8 +246,9 @@ def nuisances(
     kept = np.arange(count) if bins is None else np.sort(chosen_bins(bins, count, "the analysis"))
     table = table.select(kept) if bins is not None else table
     measurement = _measurement(table, kept, count, precision, given)
-    solved = solve(table, measurement, tolerance, prefix, earlier, with_ratios=analysis is not None)
-    vectors = _side_by_side(solved.groups)
+    with_ratios = analysis is not None
+    solved = solve(table, measurement, tolerance, prefix, earlier, with_ratios, asymmetric)
+    vectors = as_blocks([group.vectors for group in solved.groups])
     if vectors.shape[1] > 0.9 * len(vectors) > 9 and not (precision or existing or earlier):
         warn(
             "nearly every member is needed. Check that the samples are scaled to the data's yields."

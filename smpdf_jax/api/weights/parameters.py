@@ -10,8 +10,10 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...base.warning import warn
+from ...base.warning import warn, warn_of
 from ...methods import covariance
+from ...methods.pairs.fit import PairModel, Pairs, Shifts
+from ...methods.pairs.search import fewest_pairs
 from ...problem.combinations import Combinations
 from ...problem.goal import Goal, Settings
 from ...problem.linear import Deviations
@@ -62,38 +64,48 @@ def summed_deviations(processes: Sequence[Process]) -> Floats:
     return np.sum([np.reshape(p.scale, (-1, 1)) * p.deviations for p in processes], axis=0)
 
 
-def _yields_and_ratios(process: Process, analysis: Analysis) -> list[Floats]:
-    """The relative deviations of its yield in each channel, and of the ratio of any two."""
+def _odd_and_even(process: Process) -> Floats:
+    """[bin, (deviations, even parts), direction]"""
+    even = np.zeros_like(process.deviations) if process.even is None else process.even
+    return np.stack([process.deviations, even], axis=1)
+
+
+def _yields_and_ratios(nominal: Floats, shifts: Floats, analysis: Analysis) -> list[Floats]:
+    """The relative shifts of the yield in each channel, and of the ratio of any two."""
     relative = [
-        process.deviations[bins].sum(axis=0) / process.nominal[bins].sum()
+        shifts[bins].sum(axis=0, keepdims=True) / nominal[bins].sum()
         for bins in bins_of(analysis.channels)
-        if process.nominal[bins].sum()
+        if nominal[bins].sum()
     ]
-    yields = [each for each in relative if np.linalg.norm(each) > _ROUNDING]
-    pairs = itertools.combinations(relative, 2)
-    least = max(_ROUNDING, _CANCELLED * max(map(np.linalg.norm, relative), default=0.0))
-    return yields + [a - b for a, b in pairs if np.linalg.norm(a - b) > least]
+    yields = [each for each in relative if _sigma(each) > _ROUNDING]
+    least = max(_ROUNDING, _CANCELLED * max((_sigma(each)[0] for each in relative), default=0.0))
+    ratios = [first - second for first, second in itertools.combinations(relative, 2)]
+    return yields + [each for each in ratios if _sigma(each) > least]
+
+
+def _sigma(shifts: Floats) -> Floats:
+    return np.linalg.norm(shifts[:, 0], axis=1)
 
 
 def _held(processes: Sequence[Process], analysis: Analysis, with_ratios: bool) -> Floats:
-    """Unit vectors [rows, directions] for all that must keep its uncertainty on its own."""
-    each = list(processes)
-    if len(each) > 1:
-        total = np.sum([p.scale * p.nominal for p in processes], axis=0)
-        each.append(replace(each[0], nominal=total, deviations=summed_deviations(processes)))
+    """All that must keep its uncertainty on its own: [rows, (odd, even), directions], in its sigma."""
+    parts = [(each.nominal, _odd_and_even(each)) for each in processes]
+    if len(processes) > 1:
+        total = np.sum([each.scale * each.nominal for each in processes], axis=0)
+        scaled = [np.reshape(each.scale, (-1, 1, 1)) * _odd_and_even(each) for each in processes]
+        parts.append((total, np.sum(scaled, axis=0)))
     rows = []
-    for process in each:
-        sigma = np.linalg.norm(process.deviations, axis=1)
-        rows.append(process.deviations[sigma > _ROUNDING * np.abs(process.nominal)])
+    for nominal, shifts in parts:
+        rows.append(shifts[_sigma(shifts) > _ROUNDING * np.abs(nominal)])
         if with_ratios:
-            rows += _yields_and_ratios(process, analysis)
-    stacked = np.vstack(rows)
+            rows += _yields_and_ratios(nominal, shifts, analysis)
+    stacked = np.concatenate(rows)
     if not len(stacked):
         raise InputError(
             f"{', '.join(analysis.files) or processes[0].name}: all members are alike. Check that they "
             "are PDF weights."
         )
-    return stacked / np.linalg.norm(stacked, axis=1, keepdims=True)
+    return stacked / _sigma(stacked)[:, None, None]
 
 
 def _earlier(origin: Origin, basis: Sequence[Group]) -> Group:
@@ -125,8 +137,12 @@ def _template(process: Process, groups: Sequence[Group], own: Group | None) -> T
     names = [name for group in groups for name in group.names]
     rows = {name: names.index(name) for name in own.names} if own else {}
     shifts = np.zeros((len(names), len(process.nominal)))
+    even_shifts = None
     if own:
-        shifts[list(rows.values())] = (process.deviations @ own.vectors).T
+        shifts[list(rows.values())] = (process.deviations @ own.odd).T
+    if own and own.pairs and process.even is not None:
+        even_shifts = np.zeros_like(shifts)
+        even_shifts[list(rows.values())] = (process.even @ own.even).T
     sigma = np.linalg.norm(process.deviations, axis=1)
     return Template(
         process.name,
@@ -137,7 +153,35 @@ def _template(process: Process, groups: Sequence[Group], own: Group | None) -> T
         rows,
         process.present,
         process.variance,
+        even_shifts,
     )
+
+
+def _check_pairs(sets: dict[Origin, list[Process]]) -> None:
+    """--asymmetric needs members that come in pairs."""
+    lacking = [own for own in sets.values() if own[0].even is None]
+    names = [process.name for own in lacking for process in own]
+    if len(lacking) == len(sets) and any(origin.kind == "replicas" for origin in sets):
+        raise InputError(
+            f"{', '.join(names)}: the members are replicas, and --asymmetric needs the pairs of a "
+            "hessian set. Leave it out."
+        )
+    warn_of(
+        "{names}: the error type is not hessian, so --asymmetric has no effect there.", names=names
+    )
+
+
+def _as_pairs(model: PairModel, earlier: Group, vectors: Floats) -> tuple[Group, float]:
+    """The basis's parameters and new asymmetric ones, with their largest error in tolerances."""
+    fixed = Pairs(earlier.vectors, earlier.odd, earlier.even)
+    pairs, shifts, worst = fewest_pairs(model, fixed, vectors[:, fixed.size :], model.shifts)
+    if worst >= 1:
+        raise InputError(
+            "the basis's parameters and any further ones miss the up and down errors of these samples. "
+            "Make one run of all the samples, or raise the tolerance."
+        )
+    group = earlier._replace(vectors=pairs.vectors, pairs=(pairs.odd, pairs.even))
+    return group, float(model.misses(shifts).max())
 
 
 def solve(
@@ -147,6 +191,7 @@ def solve(
     prefix: str | None,
     basis: Sequence[Group],
     with_ratios: bool,
+    asymmetric: bool,
 ) -> Solved:
     """The covariance method, for the processes of each set."""
     sets = by_origin(analysis)
@@ -156,25 +201,37 @@ def solve(
             f"the samples were made with different PDF sets ({listed}). Each set gets its own "
             "parameters, and these groups are uncorrelated, although real PDFs are not."
         )
+    if asymmetric:
+        _check_pairs(sets)
     # Each group may spend its part of the measurement's variance, so that together they hold too.
     shared = Measurement(measurement.covariance / len(sets), measurement.precision)
     groups, errors, bound = [], [], 0
     for number, (origin, processes) in enumerate(sets.items(), 1):
-        unit, earlier = _held(processes, analysis, with_ratios), _earlier(origin, basis)
-        problem = Deviations(unit, Combinations(summed_deviations(processes), shared))
-        each_row = np.full(len(unit), tolerance)
-        goal = Goal(Settings(tolerance), each_row, each_row > 0, tolerance)
+        held, earlier = _held(processes, analysis, with_ratios), _earlier(origin, basis)
+        unit, summed = held[:, 0], summed_deviations(processes)
+        problem = Deviations(unit, Combinations(summed, shared))
+        goal = Goal(
+            Settings(tolerance), np.full(len(unit), tolerance), np.full(len(unit), True), tolerance
+        )
         solution = covariance.solve(problem, goal, earlier.vectors)
+        if asymmetric and processes[0].even is not None:
+            model = PairModel(Shifts(unit, held[:, 1], summed), goal, problem.combinations)
+            group, worst = _as_pairs(model, earlier, solution.vectors)
+            errors.append(worst * tolerance)
+        elif earlier.pairs:
+            raise InputError("the basis's parameters are asymmetric. Give --asymmetric here too.")
+        else:
+            group = earlier._replace(vectors=solution.vectors)
+            errors.append(np.abs(shortfall(unit @ solution.vectors)).max())
         tag = f"_{origin.identity or f'set{number}'}" if len(sets) > 1 else ""
-        names = _names(earlier, solution.vectors.shape[1], prefix, tag)
-        groups.append(Group(origin, solution.vectors, names))
-        errors.append(np.abs(shortfall(unit @ solution.vectors)).max())
+        names = _names(earlier, group.vectors.shape[1], prefix, tag)
+        groups.append(group._replace(origin=origin, names=names))
         bound = solution.bound or 0
 
     group_of = {p.name: g for g, own in zip(groups, sets.values(), strict=True) for p in own}
     samples = [_template(each, groups, group_of.get(each.name)) for each in analysis.processes]
     before = [summed_deviations(own) for own in sets.values()]
-    after = [own @ group.vectors for own, group in zip(before, groups, strict=True)]
+    after = [own @ group.odd for own, group in zip(before, groups, strict=True)]
     together = Combinations(np.hstack(before), measurement)
     if len(sets) > 1:
         bound = int(np.count_nonzero(together.shares >= 1 - (1 - tolerance) ** 2))

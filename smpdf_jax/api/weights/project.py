@@ -18,22 +18,22 @@ from ...base.warning import warn
 from ...export.events import WRITERS, Job, Projected, Writer
 from ...pdf.load import read_outline
 from ...pdf.locate import find_pdf
-from ...pdf.model import set_index_of
+from ...pdf.model import PDFSet, set_index_of
 from ...readers.member_table import Reading, interpret
 from ...readers.protocol import Source
 from ...readers.samples.ids import Wanted
 from ...results.projection import Projection
-from ...results.record import read_projection
-from ..stored import ReducedLike, load_reduced
+from ..stored import ReducedLike, load_projection
 
 _TABLE_OPTIONS = "inverse", "rows", "labels", "values"
 _WOULD_MISLEAD = ("inverse", True), ("rows", "members"), ("values", "shifts")
 
 
-def _projection(reduced: ReducedLike) -> Projection:
-    if isinstance(reduced, str | Path):
-        return read_projection(find_pdf(reduced).parent)
-    return load_reduced(reduced).projection
+def _projection(reduced: ReducedLike, inverse: bool) -> Projection:
+    projection = load_projection(reduced)
+    if projection.caveat and not inverse:
+        warn(projection.caveat)
+    return projection
 
 
 @checks_types
@@ -43,7 +43,7 @@ def project(reduced: ReducedLike, values: ArrayLike, *, inverse: bool = False) -
     The parameter variations may be left out. Without those and member 0, values in and out are
     shifts from member 0.
     """
-    projection, array = _projection(reduced), np.atleast_1d(np.asarray(values, float))
+    projection, array = _projection(reduced, inverse), np.atleast_1d(np.asarray(values, float))
     members, width = projection.members(inverse), array.shape[-1]
     if width not in (members.core, 1 + members.core, 1 + members.core + members.extra):
         raise InputError(f"the last axis has {width} values. Give {members.expected()}.")
@@ -94,7 +94,7 @@ def project_table(
         raise InputError(
             f"{table}: this is no text table, so the result is a file. Name it with -o."
         )
-    projection = _projection(reduced)
+    projection = _projection(reduced, inverse)
     reading = interpret(Path(table), projection.members(inverse), rows, labels, values)
     return ProjectedTable(str(reading), _projected(projection, reading, inverse))
 
@@ -110,9 +110,12 @@ def _write_rows(table: ProjectedTable, file: TextIO) -> Projected:
 
 
 def _identity(reduced: ReducedLike) -> tuple[str, int | None]:
-    if isinstance(reduced, str | Path):
-        return (path := find_pdf(reduced)).stem, set_index_of(read_outline(path).meta.values)
-    return (pdf := load_reduced(reduced).pdf).name, pdf.set_index
+    """The set's name and its LHAPDF ID."""
+    if isinstance(reduced, str | os.PathLike):
+        path = find_pdf(reduced)
+        return path.stem, set_index_of(read_outline(path).meta.values)
+    pdf = reduced if isinstance(reduced, PDFSet) else reduced.pdf
+    return pdf.name, pdf.set_index
 
 
 def _check_options(path: Path, options: dict[str, Any]) -> None:
@@ -158,7 +161,8 @@ def project_file(
         with staged(Path(output)) as hidden, hidden.open("w", encoding="utf-8") as file:
             return _write_rows(table, file)
     inverse = options.get("inverse", False)
-    projection, (name, first_id) = _projection(reduced), _identity(reduced)
+    projection, (name, first_id) = _projection(reduced, inverse), _identity(reduced)
+    projection.members(inverse)  # refuses a set that has no way back
     wanted = Wanted(projection.members(), ids, first_member)
     job = Job(
         Source(path, name, streamed=True),

@@ -64,9 +64,9 @@ def write(result: Templates, folder: Path) -> None:
             if not nominal.any():
                 continue
             templates = {process: nominal}
-            for parameter, shift in each.parameters.items():
-                templates[f"{process}_{parameter}Up"] = nominal + shift[bins]
-                templates[f"{process}_{parameter}Down"] = nominal - shift[bins]
+            for parameter, sides in each.sides.items():
+                templates[f"{process}_{parameter}Up"] = nominal + sides.up[bins]
+                templates[f"{process}_{parameter}Down"] = nominal + sides.down[bins]
             if min(map(np.sum, templates.values())) <= 0:
                 raise InputError(
                     f"the yield of {each.name} in {channel.name} is not positive in some template, "

@@ -11,6 +11,7 @@ from ...base.errors import InputError
 from ...base.warning import warn_about
 from ...readers.models.datacard import SHAPE_TYPES, Datacard
 from ...readers.models.load import Change
+from ...readers.models.protocol import Cell
 from ...readers.models.shapes import ShapesLine, fill_in
 from ...readers.samples.root import opened
 from ...results.templates import Templates
@@ -23,7 +24,7 @@ class _Edit:
         self._result, self._change, self._card = result, change, card
         self._removed = set(change.removed)
         self._lines: list[str | None] = list(card.text)
-        self._shifts = {cell: result.shifts_in(cell.channel, cell.process) for cell in change.kinds}
+        self._sides = {cell: result.sides_in(cell.channel, cell.process) for cell in change.kinds}
         self._shaped = [cell for cell, shape in change.kinds.items() if shape]
 
     def _folder(self, line: ShapesLine) -> str:
@@ -49,21 +50,25 @@ class _Edit:
             each.words[1] for each in self._card.nuisances if SHAPE_TYPES.fullmatch(each.words[1])
         ]
         morphing = kinds[0].removesuffix("?") if kinds else "shape"
-        return morphing if len(self._shaped) == len(self._shifts) else f"{morphing}?"
+        return morphing if len(self._shaped) == len(self._sides) else f"{morphing}?"
+
+    def _entry(self, cell: Cell | None, name: str) -> str:
+        """What a parameter's line says in one column."""
+        if cell is None or name not in self._sides.get(cell, {}):
+            return "-"
+        sides = self._sides[cell][name]
+        if not sides.up.any() and not sides.down.any():
+            return "-"
+        if self._change.kinds[cell]:
+            return "1"
+        high, low = log_normal(cell, sides)
+        return f"{high:.12g}" if sides.symmetric else f"{low:.12g}/{high:.12g}"
 
     def _new_lines(self) -> dict[str, str]:
         """By parameter. Combine would not count one without any effect."""
         lines, kind = {}, self._kind()
         for name in self._result.parameters:
-            entries = []
-            for cell in self._card.cell_of_column:
-                shift = self._shifts[cell].get(name) if cell and cell in self._shifts else None
-                if cell is None or shift is None or not shift.any():
-                    entries.append("-")
-                elif self._change.kinds[cell]:
-                    entries.append("1")
-                else:
-                    entries.append(f"{log_normal(cell, shift):.12g}")
+            entries = [self._entry(cell, name) for cell in self._card.cell_of_column]
             if set(entries) != {"-"}:
                 lines[name] = " ".join([name, kind, *entries])
         return lines
@@ -118,8 +123,9 @@ class _Edit:
         values: dict[str, Floats] = {}
         made = {}
         for cell in self._shaped:
-            for name, shift in self._shifts[cell].items():
-                for side, own in (("Up", cell.nominal + shift), ("Down", cell.nominal - shift)):
+            for name, sides in self._sides[cell].items():
+                for side, shift in (("Up", sides.up), ("Down", sides.down)):
+                    own = cell.nominal + shift
                     key = self._template_name(cell.channel, cell.process, name + side)
                     if not np.array_equal(values.setdefault(key, own), own):
                         raise InputError(

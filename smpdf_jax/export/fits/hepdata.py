@@ -6,20 +6,27 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ...results.templates import Templates
+from ...results.templates import Sides, Templates
 from .common import plot_name
+
+
+def _error(label: str, sides: Sides, bin: int) -> dict[str, Any]:
+    up, down = float(sides.up[bin]), float(sides.down[bin])
+    if sides.symmetric:
+        return {"symerror": up, "label": label}
+    return {"asymerror": {"plus": up, "minus": down}, "label": label}
 
 
 def _values(result: Templates, bins: range) -> list[dict[str, Any]]:
     variables = []
     for each in result.samples:
-        values: list[dict[str, Any]] = []
-        shifts = each.parameters.items()
+        values, all_sides = [], each.sides
         for i in bins:
+            value: dict[str, Any] = {"value": float(each.nominal[i])}
             # HEPData refuses errors that are all zero.
-            errors = [{"symerror": float(s[i]), "label": k} for k, s in shifts]
-            some = any(error["symerror"] for error in errors)
-            values.append({"value": float(each.nominal[i])} | ({"errors": errors} if some else {}))
+            if any(sides.up[i] or sides.down[i] for sides in all_sides.values()):
+                value["errors"] = [_error(name, sides, i) for name, sides in all_sides.items()]
+            values.append(value)
         variables.append({"header": {"name": each.name}, "values": values})
     return variables
 

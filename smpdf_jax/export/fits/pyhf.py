@@ -11,15 +11,15 @@ from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...readers.models.load import Change
 from ...readers.models.workspace import Workspace
-from ...results.templates import Templates
+from ...results.templates import Sides, Templates
 from .common import log_normal, warn_of_negative
 
 Json = dict[str, Any]
 
 
-def _histosys(name: str, nominal: Floats, shift: Floats) -> Json:
-    sides = {"hi_data": (nominal + shift).tolist(), "lo_data": (nominal - shift).tolist()}
-    return {"name": name, "type": "histosys", "data": sides}
+def _histosys(name: str, nominal: Floats, sides: Sides) -> Json:
+    data = {"hi_data": (nominal + sides.up).tolist(), "lo_data": (nominal + sides.down).tolist()}
+    return {"name": name, "type": "histosys", "data": data}
 
 
 def _new(result: Templates) -> Json:
@@ -29,7 +29,9 @@ def _new(result: Templates) -> Json:
         samples = []
         for each in (each for each in result.samples if each.present[number]):
             nominal = each.nominal[bins]
-            modifiers = [_histosys(name, nominal, s[bins]) for name, s in each.parameters.items()]
+            modifiers = [
+                _histosys(name, nominal, s.of_bins(bins)) for name, s in each.sides.items()
+            ]
             if each is result.samples[0]:
                 modifiers.append({"name": "mu", "type": "normfactor", "data": None})
             if result.mc_stat and each.variance is not None:
@@ -63,13 +65,13 @@ def _changed(result: Templates, change: Change) -> Json:
             configuration["parameters"] = kept
     for cell, sample in zip(change.model.cells, samples, strict=True):
         modifiers = [each for each in sample["modifiers"] if each["name"] not in removed]
-        shifts = result.shifts_in(cell.channel, cell.process) if cell in change.kinds else {}
-        for name, shift in shifts.items():
+        new = result.sides_in(cell.channel, cell.process) if cell in change.kinds else {}
+        for name, sides in new.items():
             if change.kinds[cell]:
-                modifiers.append(_histosys(name, cell.nominal, shift))
+                modifiers.append(_histosys(name, cell.nominal, sides))
             else:
-                kappa = log_normal(cell, shift)
-                data = {"hi": kappa, "lo": 1 / kappa}
+                high, low = log_normal(cell, sides)
+                data = {"hi": high, "lo": low}
                 modifiers.append({"name": name, "type": "normsys", "data": data})
         sample["modifiers"] = modifiers
     return spec

@@ -52,10 +52,8 @@ class Aim:
         out = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance
         value, gradient = out @ out / 2, (out / (tolerance * ratio))[:, None] * shifts
         if self.goal.combined:
-            problem, reach = self.problem, share * self.goal.combined
-            ratio, of_bins = self._combinations.extremes(problem.in_all_bins(shifts), reach)
-            of_rows = of_bins[problem.counted] * problem.sigma[:, None]
-            out = (ratio - ratio.clip(1 - reach, 1 + reach)) / self.goal.combined
-            value += out @ out / 2
-            gradient += (of_rows * (out / (self.goal.combined * ratio))) @ (of_rows.T @ shifts)
+            in_bins = self.problem.rows.in_all_bins(shifts)
+            more, in_deviations = self._combinations.excess(in_bins, self.goal.combined, share)
+            value += more
+            gradient += self.problem.rows.sigma[:, None] * in_deviations[self.problem.rows.counted]
         return value, gradient

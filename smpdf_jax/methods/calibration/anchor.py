@@ -15,6 +15,15 @@ CAP = 0.6
 """The largest ‖M − P‖. Beyond it a set matches by construction, and no longer stands for the prior."""
 
 
+def beyond_cap(move: Floats, cap: float) -> Floats:
+    """What must be taken off a matrix to bring its spectral norm down to `cap`."""
+    if np.linalg.norm(move) <= cap:
+        return np.zeros_like(move)
+    squares, axes = np.linalg.eigh(move.T @ move)
+    far = squares > cap**2
+    return move @ (axes[:, far] * (1 - cap / np.sqrt(squares[far]))) @ axes[:, far].T
+
+
 @dataclass(frozen=True, eq=False)
 class Anchor:
     """P for these `members`. With `turning`, it is the orthonormal basis of its span nearest them."""
@@ -40,12 +49,7 @@ class Anchor:
         return self.members - self.vectors
 
     def beyond(self, cap: float) -> Floats:
-        """What must be taken off the move to bring its spectral norm down to `cap`."""
-        if np.linalg.norm(self.move) <= cap:
-            return np.zeros_like(self.move)
-        squares, axes = np.linalg.eigh(self.move.T @ self.move)
-        far = squares > cap**2
-        return self.move @ (axes[:, far] * (1 - cap / np.sqrt(squares[far]))) @ axes[:, far].T
+        return beyond_cap(self.move, cap)
 
     def within_cap(self) -> Floats:
         """The nearest members that the cap allows, with these vectors."""

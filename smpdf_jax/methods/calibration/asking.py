@@ -28,7 +28,9 @@ def answer_all(problem: Problem, solvers: Sequence[Asking[T]]) -> Iterator[tuple
 
     answers: dict[int, Floats | None] = dict.fromkeys(range(len(solvers)))
     while answers:
-        steps = in_threads(None, advance, list(answers.items()), problem.backend.limits.threads)
+        steps = in_threads(
+            None, advance, list(answers.items()), problem.recheck.mixer.backend.limits.threads
+        )
         asked = {}
         for position, step in zip(answers, steps, strict=True):
             if isinstance(step, StopIteration):

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...problem.goal import LEAST_TOLERANCE, Goal, Settings
+from ...base.arrays import Floats
+from ...problem.goal import LEAST_TOLERANCE, Goal, Settings, tolerance_for
 from ...problem.problem import Problem, shortfall
 from ..protocol import Solution
 from ..registry import method_of
@@ -45,14 +46,23 @@ def _with_tolerance(goal: Goal, tolerance: float) -> Goal:
     )
 
 
-def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
-    """Calibrate towards the error that P reaches linearly, and take what is reached as tolerance."""
+def goal_at_size(problem: Problem, goal: Goal, solution: Solution) -> Goal:
+    """What to aim at where the size is given: about the error that P reaches linearly."""
     linear = shortfall(problem.unit @ solution.vectors)[goal.free].max()
-    trial = yield from check(problem, _with_tolerance(goal, max(1.02 * linear, _FINEST)), solution)
-    trial = (yield from calibrate(problem, trial)) if goal.settings.recheck else trial
-    # Rounded up to four digits, so that the set passes at the tolerance that is reported.
-    reached = float(f"{np.abs(trial.errors[goal.free]).max() * (1 + 7e-4):.4g}")
-    return replace(trial, goal=_with_tolerance(goal, reached))
+    return _with_tolerance(goal, max(1.02 * linear, _FINEST))
+
+
+def goal_reached(goal: Goal, errors: Floats) -> Goal:
+    """The goal that rows with these `errors` just meet."""
+    return _with_tolerance(goal, tolerance_for(np.abs(errors[goal.free]).max()))
+
+
+def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
+    """Calibrate as far as P allows, and take what is reached as the tolerance."""
+    trial = yield from check(problem, goal_at_size(problem, goal, solution), solution)
+    if goal.settings.recheck:
+        trial = yield from calibrate(problem, trial)
+    return replace(trial, goal=goal_reached(goal, trial.errors))
 
 
 def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:

@@ -22,9 +22,11 @@ def blame(problem: Problem, trial: Trial) -> Floats:
         return np.nan_to_num(np.abs(trial.errors) / trial.goal.tolerance, nan=np.inf)
     assert trial.goal.combined
     least = MARGIN * trial.goal.combined
-    ratios, combinations = problem.combinations.extremes(problem.in_all_bins(trial.shifts), least)
-    variances = problem.measurement.variances[problem.counted]
-    weights = combinations[problem.counted] ** 2 * np.nan_to_num(variances, posinf=0)[:, None]
+    ratios, combinations = problem.combinations.extremes(
+        problem.rows.in_all_bins(trial.shifts), least
+    )
+    variances = problem.measurement.variances[problem.rows.counted]
+    weights = combinations[problem.rows.counted] ** 2 * np.nan_to_num(variances, posinf=0)[:, None]
     return (weights / weights.sum(axis=0)) @ (np.abs(1 - ratios) - least) ** 2
 
 
@@ -32,7 +34,7 @@ def culprits(problem: Problem, trial: Trial) -> Bools:
     """The rows that fail; or if combinations do, those of the observables with most of the blame."""
     if not fails_in_combinations(trial):
         return trial.failing
-    totals = np.bincount(problem.observable_of_row, blame(problem, trial))
+    totals = np.bincount(problem.rows.observable, blame(problem, trial))
     order = np.argsort(-totals, kind="stable")
     count = 1 + np.cumsum(totals[order]).searchsorted(_MOST_OF_IT * totals.sum())
-    return np.isin(problem.observable_of_row, order[:count])
+    return np.isin(problem.rows.observable, order[:count])

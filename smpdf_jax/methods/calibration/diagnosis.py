@@ -14,7 +14,7 @@ from .trial import Trial
 
 def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
     """Why this row is hard to reproduce."""
-    (prediction, position), prior = problem.labels[row], problem.prior
+    (prediction, position), prior = problem.rows.place(row), problem.prior
     causes = []
     if prediction.extrapolated[position] > LEANS:
         causes.append(
@@ -40,11 +40,6 @@ def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
     ]
 
 
-def _name(problem: Problem, row: int) -> str:
-    prediction, position = problem.labels[row]
-    return f"{prediction.name} bin {prediction.observable.bins[position]}"
-
-
 def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
     """A line on the combinations and one on the bins, where they fail. `row` is the worst bin."""
     lines = []
@@ -53,7 +48,7 @@ def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
         lines.append(
             f"A combination of the bins stays {trial.combination_error:.1%} off, "
             f"{problem.measurement.in_words}. Such combinations lean most on "
-            f"{_name(problem, leading)}. {' '.join(_causes(problem, trial, leading))}"
+            f"{problem.rows.name(leading)}. {' '.join(_causes(problem, trial, leading))}"
         )
     if trial.failing.any():
         error = trial.errors[row]
@@ -61,11 +56,11 @@ def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
             miss = f"stays {abs(error):.1%} too {'small' if error > 0 else 'large'}"
         else:
             miss = "is not finite"
-        marked = problem.marked(trial.failing)
+        marked = problem.rows.marked(trial.failing)
         # Beside failing combinations, bins fail because the members were moved for those.
         causes = [] if lines else _causes(problem, trial, row)
         named = "; ".join(list_marked(marked)) if lines else name_marked(marked)
-        sentences = [f"The uncertainty of {_name(problem, row)} {miss}.", *causes]
+        sentences = [f"The uncertainty of {problem.rows.name(row)} {miss}.", *causes]
         lines.append(f"{' '.join(sentences)} Out of tolerance: {named}.")
     return lines
 
@@ -94,6 +89,9 @@ def _advice(problem: Problem, trial: Trial) -> list[str]:
             lines.append(
                 f"To leave out the worst, though others then fail: {leaving_out(problem, dropped)}."
             )
+    if problem.prior.errors.kind == "replicas":
+        but = ", though not their combinations" if trial.goal.combined else ""
+        lines.append(f"smpdf compress takes real replicas instead, which can hold any bins{but}.")
     if np.isfinite(trial.worst):
         lines.append("--keep-best writes the best set all the same.")
     return lines
@@ -115,10 +113,10 @@ def diagnose(problem: Problem, trial: Trial, with_advice: bool = True) -> Tolera
     ]
     if with_advice:
         lines += _advice(problem, trial)
-    prediction, position = problem.labels[row]
+    prediction, position = problem.rows.place(row)
     failing = {
         source.name: np.array(source.bins)[marks].tolist()
-        for source, marks in problem.marked(trial.failing)
+        for source, marks in problem.rows.marked(trial.failing)
         if marks.any()
     }
     worst = float(max(errors[row], trial.combination_error))

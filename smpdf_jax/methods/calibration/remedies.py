@@ -25,7 +25,7 @@ _ROOM = 1.1  # what is offered lies this far beyond what was reached
 def leaving_out(problem: Problem, rows: Bools) -> str:
     """The arguments that leave these rows out."""
     given, dropped = [], []
-    for source, marks in problem.marked(rows):
+    for source, marks in problem.rows.marked(rows):
         kept = spell_bins(np.array(source.bins)[~marks].tolist())
         if marks.all():
             dropped.append(str(source.path or source.name))
@@ -39,9 +39,9 @@ def leaving_out(problem: Problem, rows: Bools) -> str:
 
 def can_drop(problem: Problem, rows: Bools) -> bool:
     """Not most, none of an earlier set, and none that would change an expression."""
-    sources = [each.observable for each in problem.predictions]
+    sources = [each.observable for each in problem.rows.predictions]
     used = {part.fingerprint for each in sources for part in each.inputs.values()}
-    for i in np.unique(problem.observable_of_row[rows]):
+    for i in np.unique(problem.rows.observable[rows]):
         if i < problem.earlier.observables or sources[i].fingerprint in used:
             return False
     return bool(0 < rows.mean() <= _MOST_DROPPED)
@@ -65,9 +65,9 @@ def _afresh(problem: Problem, trial: Trial) -> str | None:
 
 def _above_a_scale(problem: Problem, trial: Trial) -> str | None:
     """If all the failing bins lie near the prior's lowest scale, or below."""
-    highest, least = problem.scales[trial.failing].max(initial=0), least_q(problem.prior)
+    highest, least = problem.rows.scales[trial.failing].max(initial=0), least_q(problem.prior)
     q_min = max(least, math.floor(10 * highest + 1) / 10)
-    low = problem.scales < q_min
+    low = problem.rows.scales < q_min
     if not 0 < highest < 2 * least or problem.n_fixed or low.all():
         return None
     passed = best_trial(problem.without(low), trial.goal.settings).passed

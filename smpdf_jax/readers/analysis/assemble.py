@@ -227,6 +227,7 @@ def _process(
         variations_of(errors, members),
         prior.alphas_step(errors, identity),
         variance,
+        even=errors.even_parts(members) if errors.kind == "hessian" else None,
     )
     return process, errors
 

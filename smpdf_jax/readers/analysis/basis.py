@@ -1,5 +1,6 @@
 """The parameters of an earlier run, from its `nuisances.npz`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from ...base.errors import InputError
 from ..samples.arrays import load_numpy
 from .table import Origin
 
-NEWEST_VERSION = 2
-"""Of the file. Only one with several sets has it: its `vectors` have a block for each."""
+NEWEST_VERSION = 3
+"""Of the file. Version 2 is for several sets, and 3 for asymmetric parameters."""
 
 
 class Group(NamedTuple):
@@ -21,6 +22,16 @@ class Group(NamedTuple):
     vectors: Floats
     """P [directions, parameters]"""
     names: list[str]
+    pairs: tuple[Floats, Floats] | None = None
+    """M and N, which make asymmetric parameters. Symmetric ones are made by P."""
+
+    @property
+    def odd(self) -> Floats:
+        return self.pairs[0] if self.pairs else self.vectors
+
+    @property
+    def even(self) -> Floats:
+        return self.pairs[1] if self.pairs else np.zeros_like(self.vectors)
 
 
 def _origin(text: str) -> Origin:
@@ -39,10 +50,18 @@ def read_basis(path: Path) -> list[Group]:
         sizes = arrays.get("sizes", [vectors.shape[1]])
         if not np.allclose(vectors.T @ vectors, np.eye(sum(sizes))) or len(names) < sum(sizes):
             raise ValueError("its vectors are not orthonormal")
+        for key in {"M", "N"} & set(arrays):
+            if arrays[key].shape != vectors.shape or not np.isfinite(arrays[key]).all():
+                raise ValueError(f"{key} does not fit its vectors")
         groups, row, column = [], 0, 0
         for origin, size in zip(origins, sizes, strict=True):
-            own = vectors[row : row + origin.directions, column : column + size]
-            groups.append(Group(origin, own, names[column : column + size]))
+            block = np.s_[row : row + origin.directions, column : column + size]
+            pairs = None
+            if "N" in arrays and (
+                arrays["N"][block].any() or (arrays["M"] != vectors)[block].any()
+            ):
+                pairs = arrays["M"][block], arrays["N"][block]
+            groups.append(Group(origin, vectors[block], names[column : column + size], pairs))
             row, column = row + origin.directions, column + size
     except InputError:
         raise
@@ -52,3 +71,12 @@ def read_basis(path: Path) -> list[Group]:
             "`smpdf nuisances --format npz` wrote."
         ) from error
     return groups
+
+
+def as_blocks(matrices: Sequence[Floats]) -> Floats:
+    """The groups' matrices along the diagonal of one."""
+    whole, row, column = np.zeros(np.sum([each.shape for each in matrices], axis=0)), 0, 0
+    for each in matrices:
+        whole[row : row + each.shape[0], column : column + each.shape[1]] = each
+        row, column = row + each.shape[0], column + each.shape[1]
+    return whole

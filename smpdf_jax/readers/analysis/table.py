@@ -60,6 +60,8 @@ class Process:
     """The sum of squared weights, if known."""
     scale: Floats | float = 1.0
     """What a model's free normalisations multiply it by, at their starting values."""
+    even: Floats | None = None
+    """[bin, direction]: where the members are pairs, the shift that both of a pair have in common."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,7 @@ class Analysis:
                 present=each.present[left],
                 nominal=each.nominal[kept],
                 deviations=each.deviations[kept],
+                even=None if each.even is None else each.even[kept],
                 variations={name: shift[kept] for name, shift in each.variations.items()},
                 variance=None if each.variance is None else each.variance[kept],
             )

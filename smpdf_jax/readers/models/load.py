@@ -1,7 +1,7 @@
 """A model as the table of an analysis: with its own PDF parameters, or with those of samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -23,6 +23,10 @@ from .workspace import Workspace
 _MAX_BYTES = 2**31
 _ONE_SIDED = 0.5  # of a cell's uncertainty: a larger part that up and down have in common is named
 _UNLIKE = 0.05  # of a process's yield, that may lie in other bins in its sample than in the model
+
+
+Parts = dict[str, Floats]
+"""By process, an array [bin, parameter]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,28 +84,43 @@ def _matching(model: Model, patterns: Sequence[str]) -> list[str]:
     return sorted(names, key=_in_natural_order)
 
 
-def with_its_own(model: Model, patterns: Sequence[str]) -> tuple[Analysis, Change]:
+def _warn_of_lopsided(
+    cells: Iterable[Cell], odd: Parts, even: Parts, bins: dict[Cell, slice]
+) -> None:
+    lopsided = []
+    for cell in cells:
+        own_odd, own_even = (np.linalg.norm(part[cell.process][bins[cell]]) for part in (odd, even))
+        if own_even > _ONE_SIDED * own_odd:
+            lopsided.append(f"{cell.process} in {cell.channel}")
+    warn_of(
+        "{cells}: the up and down shifts are far from opposite. The new parameters are symmetric, "
+        "with half their difference, which understates a one-sided uncertainty. --asymmetric keeps it.",
+        cells=lopsided,
+    )
+
+
+def with_its_own(
+    model: Model, patterns: Sequence[str], asymmetric: bool
+) -> tuple[Analysis, Change]:
     """The directions are the parameters that match, with the shifts (up − down)/2."""
     names, (analysis, bins) = _matching(model, patterns), _table(model)
-    direction, count = {name: i for i, name in enumerate(names)}, len(analysis.expected)
-    odd = {each.name: np.zeros((count, len(names))) for each in analysis.processes}
-    even = dict.fromkeys(model.cells, 0.0)
+    direction = {name: i for i, name in enumerate(names)}
+    shape = len(analysis.expected), len(names)
+    odd = {each.name: np.zeros(shape) for each in analysis.processes}
+    even = {each.name: np.zeros(shape) for each in analysis.processes}
     kinds: dict[Cell, bool] = {}
     for (cell, name), effect in model.effects(set(names)).items():
         odd[cell.process][bins[cell], direction[name]] = (effect.up - effect.down) / 2
-        even[cell] += (((effect.up + effect.down) / 2) ** 2).sum()
+        even[cell.process][bins[cell], direction[name]] = (effect.up + effect.down) / 2
         kinds[cell] = kinds.get(cell, False) or effect.shape
-    lopsided = [c for c in kinds if even[c] > _ONE_SIDED**2 * (odd[c.process][bins[c]] ** 2).sum()]
-    warn_of(
-        "{cells}: the up and down shifts are far from opposite. The new parameters are symmetric, "
-        "with half their difference, which understates a one-sided uncertainty.",
-        cells=[f"{cell.process} in {cell.channel}" for cell in lopsided],
-    )
-    origin, affected = Origin("model", len(names), digest(names)[:12]), {c.process for c in kinds}
-    processes = [
-        replace(each, deviations=odd[each.name], origin=origin) if each.name in affected else each
-        for each in analysis.processes
-    ]
+    if not asymmetric:
+        _warn_of_lopsided(kinds, odd, even, bins)
+    origin = Origin("model", len(names), digest(names)[:12])
+    processes = []
+    for each in analysis.processes:
+        if any(cell.process == each.name for cell in kinds):
+            each = replace(each, deviations=odd[each.name], even=even[each.name], origin=origin)
+        processes.append(each)
     reading = f"{model.path}: {len(names)} parameters are replaced, from {names[0]} to {names[-1]}."
     return replace(analysis, processes=processes, readings=[reading]), Change(model, names, kinds)
 
@@ -178,6 +197,7 @@ def with_samples(model: Model, samples: Analysis) -> tuple[Analysis, Change]:
         processes[name] = replace(
             processes[name],
             deviations=factor[:, None] * sample.deviations[rows],
+            even=None if sample.even is None else factor[:, None] * sample.even[rows],
             origin=sample.origin,
             variations={key: factor * shift[rows] for key, shift in sample.variations.items()},
             alphas_step=sample.alphas_step,

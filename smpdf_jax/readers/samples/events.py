@@ -24,6 +24,7 @@ class Added(NamedTuple):
     name: str
     size: int
     first_id: int | None
+    error_type: str
 
 
 class Events(Protocol):

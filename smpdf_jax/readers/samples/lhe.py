@@ -89,7 +89,7 @@ class LheFile:
         name = escape(added.name)
         if f'<weightgroup name="{name}"'.encode() in self._header:
             raise InputError(f"{self._path}: it has the weights of {name}. Give the original file.")
-        lines = [f'<weightgroup name="{name}" combine="symmhessian">']
+        lines = [f'<weightgroup name="{name}" combine="{added.error_type}">']
         for i in range(added.size):
             label = f"lhapdf={added.first_id + i}" if added.first_id else f"member {i}"
             lines.append(f'<weight id="{self._next + i}"> {label} </weight>')

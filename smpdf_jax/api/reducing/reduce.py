@@ -2,17 +2,32 @@
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.output import PathLike
-from ..base.runtime import stage
-from ..methods.registry import default_method
-from ..pdf.model import PDFSet
-from ..problem.goal import Settings
-from ..problem.sampling import Sampling
-from ..readers.covariance import CovarianceLike, load_covariance
-from ..readers.load import Observables
+from ...base.arguments import checks_types
+from ...base.errors import InputError
+from ...base.output import PathLike
+from ...base.runtime import stage
+from ...base.warning import warn_about
+from ...methods.pairs.method import solve_pairs
+from ...methods.registry import default_method
+from ...pdf.model import PDFSet
+from ...problem.goal import Settings
+from ...problem.sampling import Sampling
+from ...readers.covariance import CovarianceLike, load_covariance
+from ...readers.load import Observables
+from ..objects import Reduction, keeps_warnings
 from . import steps
-from .objects import Reduction, keeps_warnings
+from .conclude import conclude, conclude_pairs
+
+
+def _has_pairs(prior: PDFSet) -> bool:
+    if prior.errors.kind == "replicas":
+        raise InputError(
+            f"{prior.name} has replicas, and --asymmetric needs the pairs of a hessian set. Use "
+            "smpdf compress, which keeps the shape with real replicas."
+        )
+    if prior.errors.kind == "symmhessian":
+        warn_about(prior.name, "its up and down errors are equal, so --asymmetric has no effect.")
+    return prior.errors.kind == "hessian"
 
 
 @checks_types
@@ -37,6 +52,7 @@ def reduce(
     data_covariance: CovarianceLike | None = None,
     keep_best: bool = False,
     data_errors: CovarianceLike | None = None,
+    asymmetric: bool = False,
 ) -> Reduction:
     """The Hessian set that reproduces the prior's uncertainty of every bin within `tolerance`.
 
@@ -75,6 +91,8 @@ def reduce(
     keep_best
         If the tolerance is not met, warn and return the best set. Its `passed` is false, and its
         `failure` says what it reaches.
+    asymmetric
+        For a `hessian` prior: make pairs, which hold the up and down errors too.
 
     Raises
     ------
@@ -95,7 +113,10 @@ def reduce(
     )
     steps.warn_of_unused(settings, tolerance, threshold, sampling)
     inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, settings, cache)
+    as_pairs = asymmetric and _has_pairs(inputs.prior)
     problem = steps.pose(inputs, settings, backend, cache)
+    name = f"smpdf_{problem.prior.name}"
     with stage("Reducing"):
-        trial = steps.solve(problem, settings, keep_best)
-        return steps.conclude(problem, trial, f"smpdf_{problem.prior.name}")
+        if as_pairs:
+            return conclude_pairs(problem, solve_pairs(problem, settings), name)
+        return conclude(problem, steps.solve(problem, settings, keep_best), name)

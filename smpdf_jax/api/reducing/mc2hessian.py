@@ -4,19 +4,20 @@ from dataclasses import replace
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import get_backend, stage
-from ..methods.pca import leading_components
-from ..pdf.load import load_pdf
-from ..pdf.mixing import Mixer
-from ..pdf.model import PDFSet
-from ..problem.goal import Settings
-from ..problem.problem import check_prior
-from ..problem.sampling import Sampling
-from ..results.comparison import PriorFacts, by_precision
-from .objects import Reduction
+from ...base.arguments import checks_types
+from ...base.errors import InputError
+from ...base.output import PathLike
+from ...base.runtime import get_backend, stage
+from ...methods.pca import leading_components
+from ...pdf.load import load_pdf
+from ...pdf.mixing import Mixer
+from ...pdf.mixture import Mixture
+from ...pdf.model import PDFSet
+from ...problem.goal import Settings
+from ...problem.problem import check_prior
+from ...problem.sampling import Sampling
+from ...results.comparison import PriorFacts, by_precision
+from ..objects import Reduction
 
 
 @checks_types
@@ -45,9 +46,8 @@ def mc2hessian(
             f"Hessian set (mc2hessian, arXiv:1505.06736) from {prior.name} at Q = {q:g} GeV. "
             f"mem=0 => central; mem=1-{n_eig} => symmetric eigenvectors."
         )
-        pdf = mixer.hessian(
-            f"mc2hessian_{prior.name}_{n_eig}", vectors, settings.central, description
-        )
+        mixture = Mixture.symmetric(prior.errors, vectors, settings.central)
+        pdf = mixer.make(f"mc2hessian_{prior.name}_{n_eig}", mixture, description)
     return Reduction(
         prior,
         pdf,

@@ -8,25 +8,25 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import backend_errors, repeatedly, track
-from ..base.warning import warn
-from ..methods.calibration.asking import answer_all
-from ..methods.calibration.attempts import solve_and_calibrate
-from ..methods.calibration.diagnosis import diagnose
-from ..methods.calibration.trial import Trial
-from ..methods.registry import method_of
-from ..pdf.model import PDFSet
-from ..problem.goal import Settings
-from ..problem.problem import Problem
-from ..problem.sampling import Sampling
-from ..readers.covariance import CovarianceLike, load_covariance
-from ..readers.load import Observables
-from ..results.scan import ScanPoint
+from ...base.arguments import checks_types
+from ...base.errors import InputError
+from ...base.output import PathLike
+from ...base.runtime import backend_errors, repeatedly, track
+from ...base.warning import warn
+from ...methods.calibration.asking import answer_all
+from ...methods.calibration.attempts import solve_and_calibrate
+from ...methods.calibration.diagnosis import diagnose
+from ...methods.calibration.trial import Trial
+from ...methods.registry import method_of
+from ...pdf.model import PDFSet
+from ...problem.goal import Settings
+from ...problem.problem import Problem
+from ...problem.sampling import Sampling
+from ...readers.covariance import CovarianceLike, load_covariance
+from ...readers.load import Observables
+from ...results.scan import ScanPoint
+from ..objects import Scan
 from . import steps
-from .objects import Scan
 
 
 def _point(problem: Problem, trial: Trial) -> ScanPoint:

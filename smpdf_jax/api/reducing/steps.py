@@ -1,6 +1,5 @@
 """The steps that `reduce`, `extend` and `scan` are made of."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -8,37 +7,31 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.errors import InputError, ToleranceError
-from ..base.output import PathLike
-from ..base.runtime import get_backend
-from ..base.warning import gathered, warn, warn_of
-from ..convolution.predictor import Predictor
-from ..convolution.reach import above
-from ..methods.calibration.attempts import best_trial
-from ..methods.calibration.diagnosis import diagnose
-from ..methods.calibration.trial import Trial
-from ..methods.registry import method_of
-from ..observables.model import Observable
-from ..pdf.load import load_pdf
-from ..pdf.mixing import Mixer
-from ..pdf.model import PDFSet
-from ..problem.goal import Demand, Settings, check_tolerance
-from ..problem.measurement import PRECISION, measure
-from ..problem.problem import (
-    OFF_CENTRE,
-    Earlier,
-    Problem,
-    check_prior,
-    uncertain_bins,
-    warn_of_outliers,
-)
-from ..problem.sampling import Sampler, Sampling
-from ..readers.covariance import Covariance
-from ..readers.load import Observables, as_observables, with_distinct_names
-from ..results.comparison import Comparison, PriorFacts
-from ..results.reduced import ReducedSet
-from .objects import Reduction
-from .stored import revived
+from ...base.errors import InputError
+from ...base.output import PathLike
+from ...base.runtime import get_backend
+from ...base.warning import gathered, warn, warn_of
+from ...convolution.predictor import Predictor
+from ...convolution.reach import above
+from ...methods.calibration.attempts import best_trial
+from ...methods.calibration.diagnosis import diagnose
+from ...methods.calibration.trial import Trial
+from ...methods.registry import method_of
+from ...observables.model import Observable, list_marked
+from ...observables.prediction import Prediction
+from ...pdf.load import load_pdf
+from ...pdf.mixing import Mixer
+from ...pdf.model import PDFSet
+from ...problem.goal import Demand, Settings, check_tolerance
+from ...problem.measurement import PRECISION, measure
+from ...problem.problem import OFF_CENTRE, Earlier, Problem, check_prior
+from ...problem.recheck import Recheck
+from ...problem.rows import Rows
+from ...problem.sampling import Sampler, Sampling
+from ...readers.covariance import Covariance
+from ...readers.load import Observables, as_observables, with_distinct_names
+from ...results.reduced import ReducedSet
+from ..stored import revived
 
 PROTECT_TOLERANCE = 0.2  # loose enough to cost few vectors, tight enough to keep a bin usable
 
@@ -112,6 +105,20 @@ def _earlier(inputs: Inputs) -> Earlier:
     return Earlier(inputs.earlier.vectors, inputs.earlier.coefficients, values, len(old))
 
 
+def _warn_of_outliers(predictions: list[Prediction], pdf: PDFSet) -> None:
+    """One warning, that names the replicas which make much of a bin's variance."""
+    members, shares = np.hstack([each.outliers for each in predictions])
+    worst_first = np.argsort(-shares, kind="stable")
+    warn_of(
+        "{bins}: a single replica of {sets} makes up to {share} of the variance ({replicas}). "
+        "The new set keeps that uncertainty, but as a Gaussian one.",
+        bins=list_marked((each.observable, each.outliers[0]) for each in predictions),
+        sets=[pdf.name],
+        share=[f"{shares.max():.0%}"],
+        replicas=[f"replica {member:.0f}" for member in members[worst_first] if member],
+    )
+
+
 def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool) -> Problem:
     """Convolve the prior."""
     prior, mixer = inputs.prior, Mixer(inputs.prior, get_backend(backend))
@@ -124,18 +131,15 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
     protected = [each.protected for each in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(
-        mixer,
-        predictor,
-        given,
-        predictions,
-        uncertain_bins(predictions, prior),
-        prior.centre(settings.central),
+        Rows.of(predictions, prior),
+        Recheck(mixer, predictor, given),
         sampler,
+        prior.centre(settings.central),
         _earlier(inputs),
         inputs.demands,
         measure(predictions, protected, settings.precision, inputs.covariance, known),
     )
-    warn_of_outliers(predictions, prior)
+    _warn_of_outliers(predictions, prior)
     if (offset := problem.off_centre.max()) > OFF_CENTRE:
         warn_of(
             "member 0 of {sets} is not the mean of its replicas: predictions differ by up to "
@@ -157,83 +161,3 @@ def solve(problem: Problem, settings: Settings, keep_best: bool = False) -> Tria
     if trial.failed and not (keep_best and np.isfinite(trial.worst)):
         raise diagnose(problem, trial)
     return trial
-
-
-def _description(problem: Problem, trial: Trial) -> str:
-    by_tolerance: dict[float, list[str]] = {}
-    for each, demand in zip(problem.predictions, problem.demands, strict=True):
-        tolerance = demand.tolerance or trial.goal.settings.tolerance
-        by_tolerance.setdefault(tolerance, []).append(each.name)
-    held = "; ".join(
-        f"{', '.join(names)} at a tolerance of {t:g}" for t, names in by_tolerance.items()
-    )
-    if trial.failed:
-        held += (
-            f". THE TOLERANCE IS NOT MET: the error is {np.abs(trial.errors).max():.2%} in a bin"
-        )
-        if trial.goal.combined:
-            held += f", and {trial.combination_error:.2%} in a combination of bins"
-    return (
-        f"SM-PDF set (arXiv:1602.00005) from {problem.prior.name}, for {held}. mem=0 => central; "
-        f"mem=1-{trial.shifts.shape[1]} => symmetric eigenvectors."
-    )
-
-
-def _check_as_written(result: Reduction) -> None:
-    linear = [each.name for each in result.observables if not each.exact]
-    warn_of("{names}: no grid, so no exact recheck; the error is a linear estimate.", names=linear)
-    if result.failure:
-        warn(result.failure)
-    if result.passed or result.failure:
-        return
-    worst, bin = result.worst
-    if result.settings.recheck:
-        raise ToleranceError(
-            f"rounded to the nine digits of its files, the set is off by {worst.error.max():.2g} in "
-            f"{worst.name} bin {bin}. Raise the tolerance.",
-            worst.name,
-            bin,
-            float(worst.error.max()),
-        )
-    warn(f"without the recheck, the exact error reaches {worst.error.max():.2%}.")
-
-
-def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
-    """Make the set with the numbers that its files will hold, and measure its errors afresh."""
-    solution, settings = trial.solution, trial.goal.settings
-    description = _description(problem, trial)
-    pdf = problem.mixer.hessian(name, trial.coefficients, settings.central, description)
-    values = problem.predict(trial.coefficients, pdf, whole=True)
-    comparisons = tuple(
-        Comparison(
-            before,
-            replace(before, errors=pdf.errors, members=members),
-            demand.tolerance or settings.tolerance,
-            exact=before.observable.exact,
-            protected=demand.protected,
-        )
-        for before, members, demand in zip(
-            problem.predictions, values, problem.demands, strict=True
-        )
-    )
-    rows = np.cumsum(problem.counted) - 1
-    sizes = problem.split(np.searchsorted(np.sort(solution.origin), rows, side="right"))
-    places = [(problem.predictions.index(each), position) for each, position in problem.labels]
-    result = Reduction(
-        problem.prior,
-        pdf,
-        comparisons,
-        solution.vectors,
-        settings,
-        sizes=tuple(tuple(each.tolist()) for each in sizes),
-        origins=tuple(places[row] if row >= 0 else None for row in solution.origin),
-        certificate=solution.certificate,
-        lower_bound=solution.bound,
-        source=PriorFacts.of(problem.prior),
-        measurement=problem.measurement,
-        coefficients=trial.coefficients,
-        n_kept=problem.n_fixed,
-        failure=str(diagnose(problem, trial, with_advice=False)) if trial.failed else None,
-    )
-    _check_as_written(result)
-    return result

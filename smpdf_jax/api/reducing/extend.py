@@ -6,20 +6,21 @@ from typing import Any
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import stage
-from ..methods.registry import default_method
-from ..pdf.load import load_pdf
-from ..pdf.locate import info_file
-from ..pdf.model import PDFSet
-from ..readers.covariance import CovarianceLike, load_covariance
-from ..readers.load import Observables
-from ..results.reduced import ReducedSet
+from ...base.arguments import checks_types
+from ...base.errors import InputError
+from ...base.output import PathLike
+from ...base.runtime import stage
+from ...methods.registry import default_method
+from ...pdf.load import load_pdf
+from ...pdf.locate import info_file
+from ...pdf.model import PDFSet
+from ...readers.covariance import CovarianceLike, load_covariance
+from ...readers.load import Observables
+from ...results.reduced import ReducedSet
+from ..objects import Reduction, keeps_warnings
+from ..stored import ReducedLike, load_reduced
 from . import steps
-from .objects import Reduction, keeps_warnings
-from .stored import ReducedLike, load_reduced
+from .conclude import conclude
 
 
 def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool) -> PDFSet:
@@ -80,6 +81,6 @@ def extend(
     problem = steps.pose(inputs, settings, backend, cache)
     with stage("Reducing"):
         trial = steps.solve(problem, settings, keep_best)
-        result = steps.conclude(problem, trial, f"{earlier.pdf.name}_extended")
+        result = conclude(problem, trial, f"{earlier.pdf.name}_extended")
     sources = (*prior.folders, *earlier.pdf.folders)
     return replace(result, pdf=replace(result.pdf, sources=sources))

@@ -1,0 +1,74 @@
+"""The choice of a subset of replicas."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+import smpdf_jax as sm
+
+from .. import options
+from ..command import command
+from ..results import show_comparison, write_report
+from ..session import Named, Session
+
+
+@command
+@click.argument("prior")
+@options.with_observables(required=False)
+@options.tolerance
+@click.option("--replicas", type=int, metavar="N", help="The best N, in place of the fewest.")
+@click.option("--seed", default=1, show_default=True, help="Seed of the search.")
+@options.measurement
+@click.option(
+    "--q", type=float, metavar="GEV", help="Where the PDFs are compared. [default: 1.65 and 100]"
+)
+@options.report
+@options.with_session
+@options.with_target
+@options.with_sampling
+def compress(
+    session: Session,
+    prior: str,
+    observables: Named,
+    report: bool,
+    target: options.Target,
+    sampling: dict[str, Any],
+    **settings: Any,
+) -> Callable[[], None]:
+    """Choose real replicas that keep each bin's mean, uncertainty and shape.
+
+    OBS is as for reduce. With --replicas, what the bins leave free goes to the PDFs themselves, and
+    OBS may be left out.
+    """
+    console, settings = session.console, options.only_given(settings, "tolerance")
+    default_name = f"compressed_{sm.find_pdf(prior).stem}"
+    name = target.reserve(default_name, prior, reduced=False, report=report)
+    options.warn_unless_used(
+        observables.arguments, "without observables", "order", "bins", "antiproton"
+    )
+    pdf, listed = session.inputs(prior, observables)
+    result = sm.compress(
+        pdf, listed, sampling=sm.Sampling(**sampling), **settings, **session.engine
+    )
+
+    facts: dict[str, Any] = {
+        "path": target.write(result, name),
+        "n_replicas": result.n_replicas,
+        "members": result.members,
+        "pdf_errors": result.pdf_errors._asdict(),
+    }
+    if listed:
+        facts |= {"tolerance": result.settings.tolerance, "mean_error": result.mean_error}
+    if report:
+        facts["report"] = write_report(console, result, target, name)
+
+    def show() -> None:
+        show_comparison(console, result, facts)
+        median, worst = result.pdf_errors
+        console.say(
+            f"The PDFs' own sigma is off by {median:.1%} in the median, and {worst:.0%} at worst."
+        )
+        console.say(f"{result.n_replicas} replicas. Written to {facts['path']}")
+
+    return show

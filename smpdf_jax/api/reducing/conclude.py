@@ -1,0 +1,136 @@
+"""The last step of a reduction: make the set as it will be written, and measure its errors afresh."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import ToleranceError
+from ...base.warning import warn, warn_of
+from ...methods.calibration.diagnosis import diagnose
+from ...methods.calibration.trial import Trial
+from ...methods.pairs.method import PairSolution
+from ...methods.protocol import Solution
+from ...pdf.mixture import Mixture
+from ...pdf.model import PDFSet
+from ...problem.goal import Settings
+from ...problem.problem import Problem
+from ...results.comparison import Comparison, PriorFacts
+from ..objects import Reduction
+
+
+def _made_for(problem: Problem, settings: Settings) -> str:
+    """The start of a set's description."""
+    by_tolerance: dict[float, list[str]] = {}
+    for prediction, demand in zip(problem.rows.predictions, problem.demands, strict=True):
+        by_tolerance.setdefault(demand.tolerance or settings.tolerance, []).append(prediction.name)
+    held = "; ".join(
+        f"{', '.join(names)} at a tolerance of {tolerance:g}"
+        for tolerance, names in by_tolerance.items()
+    )
+    return f"SM-PDF set (arXiv:1602.00005) from {problem.prior.name}, for {held}."
+
+
+def _not_met(trial: Trial) -> str:
+    reached = f"the error is {np.abs(trial.errors).max():.2%} in a bin"
+    if trial.goal.combined:
+        reached += f", and {trial.combination_error:.2%} in a combination of bins"
+    return f"THE TOLERANCE IS NOT MET: {reached}."
+
+
+def _comparisons(
+    problem: Problem, mixture: Mixture, pdf: PDFSet, tolerance: float
+) -> tuple[Comparison, ...]:
+    values = problem.with_earlier_values(problem.recheck.of_set(mixture, pdf))
+    return tuple(
+        Comparison(
+            prior,
+            replace(prior, errors=pdf.errors, members=members),
+            demand.tolerance or tolerance,
+            exact=prior.observable.exact,
+            protected=demand.protected,
+            kind=pdf.reduced_kind,
+        )
+        for prior, members, demand in zip(
+            problem.rows.predictions, values, problem.demands, strict=True
+        )
+    )
+
+
+def _reduction(
+    problem: Problem,
+    solution: Solution,
+    settings: Settings,
+    mixture: Mixture,
+    pdf: PDFSet,
+    coefficients: Floats,
+) -> Reduction:
+    rows = problem.rows
+    last_row = np.cumsum(rows.counted) - 1
+    sizes = rows.split(np.searchsorted(np.sort(solution.origin), last_row, side="right"))
+    origins = [
+        (int(rows.observable[row]), int(rows.position[row])) if row >= 0 else None
+        for row in solution.origin
+    ]
+    return Reduction(
+        problem.prior,
+        pdf,
+        _comparisons(problem, mixture, pdf, settings.tolerance),
+        solution.vectors,
+        settings,
+        sizes=tuple(tuple(each.tolist()) for each in sizes),
+        origins=tuple(origins),
+        certificate=solution.certificate,
+        lower_bound=solution.bound,
+        source=PriorFacts.of(problem.prior),
+        measurement=problem.measurement,
+        coefficients=coefficients,
+        n_kept=problem.n_fixed,
+    )
+
+
+def _checked_as_written(result: Reduction) -> Reduction:
+    linear = [each.name for each in result.observables if not each.exact]
+    warn_of("{names}: no grid, so no exact recheck; the error is a linear estimate.", names=linear)
+    if result.failure:
+        warn(result.failure)
+    if result.passed or result.failure:
+        return result
+    worst, bin = result.worst
+    error = float(worst.error.max())
+    if result.settings.recheck:
+        raise ToleranceError(
+            f"rounded to the nine digits of its files, the set is off by {error:.2g} in "
+            f"{worst.name} bin {bin}. Raise the tolerance.",
+            worst.name,
+            bin,
+            error,
+        )
+    warn(f"without the recheck, the exact error reaches {error:.2%}.")
+    return result
+
+
+def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
+    """The symmetric set of a trial."""
+    settings, mixture = trial.goal.settings, problem.mixture(trial.coefficients)
+    sentences = [_made_for(problem, settings)]
+    if trial.failed:
+        sentences.append(_not_met(trial))
+    sentences.append(f"mem=0 => central; mem=1-{mixture.errors.n_core} => symmetric eigenvectors.")
+    pdf = problem.recheck.mixer.make(name, mixture, " ".join(sentences))
+    result = _reduction(problem, trial.solution, settings, mixture, pdf, trial.coefficients)
+    if trial.failed:
+        result = replace(result, failure=str(diagnose(problem, trial, with_advice=False)))
+    return _checked_as_written(result)
+
+
+def conclude_pairs(problem: Problem, found: PairSolution, name: str) -> Reduction:
+    """The set of pairs."""
+    settings, pairs = found.goal.settings, found.pairs
+    mixture = Mixture.pairs(problem.prior.errors, pairs.odd, pairs.even)
+    members = f"mem=0 => central; mem=1-{2 * pairs.size} => pairs that keep the up and down errors."
+    pdf = problem.recheck.mixer.make(name, mixture, f"{_made_for(problem, settings)} {members}")
+    result = _reduction(problem, found.solution, settings, mixture, pdf, pairs.odd)
+    if pairs.size == problem.prior.errors.n_directions > 1 and settings.n_eig is None:
+        warn(f"all {pairs.size} pairs of the prior are needed. Raise the tolerance to get fewer.")
+    return _checked_as_written(replace(result, even_coefficients=pairs.even))

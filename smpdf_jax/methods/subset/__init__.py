@@ -1,0 +1,1 @@
+"""A subset of the replicas that keeps the mean, the uncertainty and the distribution of each bin."""
