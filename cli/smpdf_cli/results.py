@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import smpdf_jax as sm
 
 from .console import Console, Missed
@@ -41,8 +39,8 @@ def show_comparison(console: Console, result: sm.Validation, facts: dict[str, An
         rows = [
             (
                 each.name,
-                len(each.error),
-                f"{np.median(each.error):.2%}",
+                each.n_counted,
+                f"{each.median_error:.2%}" if each.n_counted else "-",
                 f"{each.error.max():.2%}",
                 each.prior.observable.bins[each.error.argmax()],
                 ("ok" if each.passed else "MISSED")

@@ -1,6 +1,6 @@
 """A cache of arrays, keyed by the content they were made from.
 
-A key holds hashes of the inputs' bytes and of this package's source, so an entry cannot go stale.
+A key holds hashes of the inputs' bytes and of the program that made it, so an entry cannot go stale.
 An entry is one file, renamed into place, with a checksum. Any trouble counts as a miss.
 """
 
@@ -11,9 +11,11 @@ import mmap
 import os
 import re
 import tempfile
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,7 +23,9 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from .arrays import round_up
+import smpdf_backends
+
+from .arrays import aligned_zeros, round_up
 from .errors import InputError
 from .text import to_number
 
@@ -32,6 +36,9 @@ KINDS = ("sets", "grids", "predictions", "kernels")
 _DEFAULT_LIMIT_GB = 10.0
 _ALIGN = 64  # bytes: a cache line, so that mapped arrays are as fast as any
 _CHECKSUM = 16  # bytes
+_WORTH_MAPPING = 2**20  # bytes
+_MOST_MAPPINGS = 32  # at a time: batch systems may allow only 256 open files
+_mappings: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
 _OURS = re.compile(r"[0-9a-f]{32}\.entry|partial-\w+|jit_\w+-[0-9a-f]+-(cache|atime)")
 
 
@@ -59,20 +66,38 @@ def cache_dir() -> Path:
 
 
 @cache
-def _source_digest() -> str:
-    return digest(*(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))))
+def _program_digest() -> str:
+    """Of all that makes an entry: this package, the backends, and the libraries that read grids."""
+    folders = Path(__file__).parents[1], Path(smpdf_backends.__file__).parent
+    sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
+    libraries = [
+        each.version for name in ("pineappl", "uproot") for each in distributions(name=name)
+    ]
+    return digest(*sources, libraries)
 
 
 def _path(kind: str, key: str) -> Path:
-    return cache_dir() / kind / f"{digest(_source_digest(), key)}.entry"
+    return cache_dir() / kind / f"{digest(_program_digest(), key)}.entry"
+
+
+def _content(path: Path) -> memoryview:
+    """A file's bytes, read-only. A mapping saves the copy, but keeps the file open while it is used."""
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size >= _WORTH_MAPPING and len(_mappings) < _MOST_MAPPINGS:
+            mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            _mappings.add(mapping)
+            return memoryview(mapping)
+        copy = aligned_zeros(size // 8 + 1).view(np.uint8)[:size].data
+        file.readinto(copy)
+        return copy.toreadonly()
 
 
 def fetch(kind: str, key: str) -> Entry | None:
-    """The stored entry, its arrays mapped read-only; None if it is absent or damaged."""
+    """The stored entry, whose arrays are read-only; None if it is absent or damaged."""
     path = _path(kind, key)
     try:
-        with path.open("rb") as file:
-            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        data = _content(path)
     except (OSError, ValueError):
         return None
     if xxhash.xxh3_128_digest(data[:-_CHECKSUM]) != data[-_CHECKSUM:]:

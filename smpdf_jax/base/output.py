@@ -34,16 +34,41 @@ def check_free(paths: Iterable[Path], force: bool, inputs: Iterable[Path] = ()) 
             raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
 
 
+class _NotUndoneError(InputError):
+    """Files lie where they were moved to, and must not be cleared away."""
+
+
+def _undo(moves: list[tuple[Path, Path]]) -> None:
+    """Take back these renames, of which the last may not have happened. A further Ctrl-C has to wait."""
+    while moves:
+        source, target = moves[-1]
+        try:
+            if os.path.lexists(target) and not os.path.lexists(source):
+                target.rename(source)
+            moves.pop()
+        except KeyboardInterrupt:
+            continue
+        except OSError as error:
+            places = "; ".join(
+                f"{target} belongs at {source}" for source, target in reversed(moves)
+            )
+            raise _NotUndoneError(
+                f"{source}: it cannot be put back ({error.strerror}). Nothing is lost, but move these by "
+                f"hand, in this order: {places}."
+            ) from error
+
+
 def move_all(moves: Iterable[tuple[Path, Path]]) -> None:
-    """Rename each in turn, and undo all if one fails."""
-    done: list[tuple[Path, Path]] = []
+    """Rename each in turn, and undo all if one fails or is interrupted."""
+    begun: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
+            begun.append(
+                (source, target)
+            )  # first, as an interruption can come just after the rename
             source.rename(target)
-            done.append((source, target))
     except BaseException:
-        for source, target in reversed(done):
-            target.rename(source)
+        _undo(begun)
         raise
 
 
@@ -53,7 +78,11 @@ def scratch(folder: Path) -> Iterator[Path]:
     hidden = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        yield (hidden := Path(tempfile.mkdtemp(prefix=".smpdf-partial-", dir=folder)))
+        hidden = Path(tempfile.mkdtemp(prefix=".smpdf-partial-", dir=folder))
+        yield hidden
+    except _NotUndoneError:
+        hidden = None
+        raise
     except OSError as error:
         raise InputError(
             f"{folder}: cannot write there ({error.strerror or error}); nothing was changed. "

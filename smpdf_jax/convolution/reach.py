@@ -14,7 +14,9 @@ from ..observables.prediction import LEANS
 from ..pdf.model import PDFSet
 from .survey import scale_range, survey
 
-_FAR = 2.0  # other PDFs, or a reference that lacks a bin's second width, explain less than this
+_MISPLACED = (
+    0.25  # of a distribution: other PDFs, or a reference of few events, move less than this
+)
 _QUARKS = ("down", "up", "strange", "charm", "bottom", "top")
 _PARTICLES = {pid: f"the {name} quark" for pid, name in enumerate(_QUARKS, 1)} | {
     11: "the electron",
@@ -82,20 +84,35 @@ def warn_of_reach(surveys: Mapping[Observable, Floats], pdf: PDFSet) -> None:
     )
 
 
+def _misplaced(central: Floats, reference: Floats, widths: Floats) -> float:
+    """The share of a distribution that lies in other bins than in its reference histogram.
+
+    Programs differ in a reference's overall factor, and in how often it is divided by the bins' widths.
+    They may also fill it only in part. None of that counts.
+    """
+    filled = np.isfinite(reference) & (reference != 0)
+    ours = np.abs(central * widths)[filled]
+    if not ours.any():
+        return 0.0
+    conventions = np.abs(reference * widths ** np.array([[0], [1], [2]]))[:, filled]
+    shares = conventions / conventions.sum(axis=1, keepdims=True)
+    return float(np.abs(shares - ours / ours.sum()).sum(axis=1).min() / 2)
+
+
 def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
-    """Where grids hold their generator's own prediction, and ours is far from it."""
+    """Where grids hold their generator's own prediction, and ours has another shape."""
     far = {}
     for grid, central in centrals.items():
-        reference, sizes = grid.binning.reference, grid.binning.sizes
-        if reference is None or sizes is None or not (expected := np.abs(reference) @ sizes) > 0:
-            continue
-        if not 1 / _FAR < (ratio := np.abs(central) @ sizes / expected) < _FAR:
-            far[str(grid.path)] = f"{ratio:.2g}"
+        reference, widths = grid.binning.reference, grid.binning.sizes
+        if reference is not None and widths is not None:
+            misplaced = _misplaced(central, reference, widths)
+            if misplaced > _MISPLACED:
+                far[str(grid.path)] = f"{misplaced:.0%}"
     warn_of(
-        "{grids}: its prediction is {ratios} times its stored reference histogram. Check its beams "
-        "and units, and that the set suits it.",
+        "{grids}: {shares} of its prediction lies in other bins than in its stored reference histogram. "
+        "Check its beams, and that the set suits it.",
         grids=far,
-        ratios=far.values(),
+        shares=far.values(),
     )
 
 

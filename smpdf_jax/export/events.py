@@ -11,8 +11,9 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..base.unpack import NPY, load_arrays
 from ..readers.protocol import Source
-from ..readers.samples import arrays, root
+from ..readers.samples import root
 from ..readers.samples.events import Added, Events, no_events
 from ..readers.samples.ids import Choice, Wanted, by_ids, choose, ids_of
 from ..readers.samples.load import EVENT_FILES
@@ -100,7 +101,7 @@ def _friend(job: Job, output: Path) -> Projected:
 
 def _npy(job: Job, output: Path) -> Projected:
     path, members = job.source.path, job.projection.members(job.inverse)
-    given = arrays.load_numpy(path, mapped=True)["values"]
+    given = load_arrays(path, mapped=True)["values"]
     layouts = members.layouts(given.shape[-1]) if given.ndim == 2 and given.size else []
     ways = {zero for zero, _ in layouts if job.values in (None, "weights") or not zero}
     if given.dtype.kind not in "fiu" or not ways or (job.values == "weights" and True not in ways):
@@ -138,5 +139,5 @@ WRITERS: tuple[Writer, ...] = (
         for kind in EVENT_FILES
     ),
     Writer(root.FORMAT.recognises, _friend, ("ids", "first_member", "branch")),
-    Writer(lambda source: source.head.startswith(b"\x93NUMPY"), _npy, ("inverse", "values")),
+    Writer(lambda source: source.head.startswith(NPY), _npy, ("inverse", "values")),
 )

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 
-_ARRAYS = ("edges", "sizes", "reference")
+MAX_BINS = 100_000
+
+_ARRAYS = ("edges", "sizes", "reference", "slices")
 
 
 def adjacent(limits: Floats) -> Bools:
@@ -64,6 +66,12 @@ class Binning:
     quantity: Label = Label()  # noqa: RUF009 (it is immutable)
     """What is predicted."""
     title: str = ""
+    slices: Floats | None = None
+    """Of a fastNLO table that is to be normalised: [bin, (its number, first, last, its width)].
+
+    Each bin is divided by the integral over the bins from `first` to `last`. They are -1 if those
+    are another table's.
+    """
 
     @property
     def labels(self) -> list[str] | None:
@@ -105,7 +113,7 @@ class Binning:
 
     def of_other_quantity(self) -> "Binning":
         """The same bins, for something that is computed from their predictions."""
-        return Binning(self.edges, self.sizes, variables=self.variables)
+        return Binning(self.edges, self.sizes, variables=self.variables, slices=self.slices)
 
     def select(self, positions: Ints) -> "Binning":
         chosen: dict[str, Any] = {key: each[positions] for key, each in self.arrays.items()}
@@ -132,6 +140,7 @@ class Binning:
         cls, texts: Mapping[str, Any], arrays: Mapping[str, Any], suffix: str = ""
     ) -> "Binning":
         """From `texts` as JSON gives them back, and `arrays` whose names have this `suffix`."""
-        edges, sizes, reference = (arrays.get(key + suffix) for key in _ARRAYS)
+        edges, sizes, reference, slices = (arrays.get(key + suffix) for key in _ARRAYS)
         variables = tuple(Label(*each) for each in texts["variables"])
-        return cls(edges, sizes, reference, variables, Label(*texts["quantity"]), texts["title"])
+        quantity = Label(*texts["quantity"])
+        return cls(edges, sizes, reference, variables, quantity, texts["title"], slices)

@@ -129,17 +129,36 @@ class Evaluation:
         values = _OPERATORS[op](first.values, second.values)
         return Term(values, widest.binning, poles, _mean(first.notes, second.notes))
 
+    def _slice_integrals(self, term: Term, slices: Floats) -> Term:
+        """What fastNLO divides each bin by."""
+        number, first, last, width = slices.T
+        inside = (first[:, None] <= number) & (number <= last[:, None])
+        if (first < 0).any():
+            raise self._wrong("normalises a table that needs another. Write it as a/b or a/sum(b)")
+        if (inside.sum(axis=1) != last - first + 1).any():
+            raise InputError(
+                f"the expression {self.text[:80]!r} normalises a table, but not all bins of its slices "
+                "are chosen. Choose the bins afterwards, as in NAME=norm(a)@0-3."
+            )
+        return Term((inside * width) @ term.values)
+
+    def _normalised(self, node: ast.expr, term: Term) -> Term:
+        sizes, slices = term.binning.sizes, term.binning.slices
+        if slices is not None:
+            return self._join(node, ast.Div, term, self._slice_integrals(term, slices))
+        if sizes is None:
+            self.unsized.append(ast.unparse(node))
+            sizes = np.ones(len(term.values))
+        return self._join(node, ast.Div, term, _total(term, sizes)._replace(notes=None))
+
     def _call(self, node: ast.expr, name: str, term: Term) -> Term:
-        ones, sizes = np.ones(len(term.values)), term.binning.sizes
         match name:
             case "sum":
-                return _total(term, ones)
+                return _total(term, np.ones(len(term.values)))
             case "norm":
-                self.unsized += [ast.unparse(node)] * (sizes is None)
-                whole = _total(term, ones if sizes is None else sizes)
-                return self._join(node, ast.Div, term, whole._replace(notes=None))
+                return self._normalised(node, term)
             case "unbinned":
-                return term._replace(binning=Binning(sizes=sizes))
+                return term._replace(binning=Binning(sizes=term.binning.sizes))
         return term._replace(values=_ELEMENTWISE[name](term.values))
 
     def _bin(self, term: Term, bin: int) -> Term:

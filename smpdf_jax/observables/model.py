@@ -59,17 +59,32 @@ class Observable:
         return len(self.bins)
 
     @property
+    def _is_one_bin(self) -> bool:
+        return self.bins == (0,) and self.bins_in_file <= 1
+
+    @property
+    def _total_width(self) -> float:
+        """What a file's only bin was divided by; otherwise 1."""
+        sizes = self.binning.sizes
+        return float(sizes[0]) if self._is_one_bin and sizes is not None else 1.0
+
+    @property
     def edges(self) -> Floats | None:
-        """The binning's, unless they are unnamed and only count the bins or bound a total."""
-        if (edges := self.binning.edges) is None or self.binning.labels:
+        """[bin, dimension, (lower, upper)]. None if they only count the bins, or bound a plain total."""
+        edges = self.binning.edges
+        if edges is None or self.binning.labels:
             return edges
-        counting = np.array_equal(edges, np.add.outer(self.bins, [[0, 1]]))
-        return None if counting or (self.bins == (0,) and self.bins_in_file <= 1) else edges
+        only_counts = np.array_equal(edges, np.add.outer(self.bins, [[0, 1]]))
+        is_total = self._is_one_bin and self._total_width == 1
+        return None if only_counts or is_total else edges
 
     @property
     def edges_in_words(self) -> list[str]:
         """Of each bin, such as '46 < Mll < 66 GeV', or empty."""
-        return replace(self.binning, edges=self.edges).spelt(self.n_bins)
+        words = replace(self.binning, edges=self.edges).spelt(self.n_bins)
+        if self._total_width != 1 and self.edges is not None and not self.expression:
+            return [f"{words[0]}, divided by its width {self._total_width:g}"]
+        return words
 
     @cached_property
     def fingerprint(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..base.damage import damaged
 from ..base.errors import InputError
 from ..observables.binning import Binning
 from ..observables.weights import Tiles, Vectors, Weights
@@ -74,9 +75,6 @@ class WeightsBuilder:
         self._vectors: dict[tuple[int, float, int], int] = {}
         self._tiles: dict[tuple[int, int, int, int, float], Floats] = {}
 
-    def _damaged(self, what: str) -> InputError:
-        return InputError(f"{self._path}: {what}; the grid is damaged. Copy or produce it again.")
-
     def factorise(self, channel: Channel) -> list[tuple[int, int, float]]:
         """A luminosity as a few products (left mixture, right mixture, factor), for `add`."""
         terms = []
@@ -89,7 +87,7 @@ class WeightsBuilder:
         for first, second, factor in terms:
             matrix[pids.index(first) * (len(self._hadrons) - 1), pids.index(second)] += factor
         if not np.isfinite(matrix).all():
-            raise self._damaged("a channel's factor is not finite")
+            raise damaged(self._path, "a channel's factor is not finite")
 
         products = []
         for column, row in _as_products(matrix):
@@ -158,7 +156,7 @@ class WeightsBuilder:
         for row, axis, index in zip(x, self._nodes, kept, strict=True):
             row[: len(index)] = np.array(axis)[index]
             if not ((row[: len(index)] > 1e-100) & (row[: len(index)] < 1 + 1e-9)).all():
-                raise self._damaged("an x node lies outside (0, 1]")
+                raise damaged(self._path, "an x node lies outside (0, 1]")
         for left, right, run in runs:
             rows, columns = kept[left] if two else [0], kept[right]
             stacked = np.array([tiles[i] for i in run]).take(rows, axis=1).take(columns, axis=2)
@@ -167,7 +165,7 @@ class WeightsBuilder:
 
     def finish(self, loops: int | None) -> Weights:
         if self._binning.sizes is None or not (n_bins := len(self._binning.sizes)):
-            raise self._damaged("it has no bins")
+            raise damaged(self._path, "it has no bins")
         x, values = self._trimmed()
         pids = sorted({pid for mixture in self._mixtures for pid, _ in mixture})
         flavours = np.zeros((len(self._mixtures), len(pids)))
@@ -183,9 +181,9 @@ class WeightsBuilder:
             values *= inverse[nodes[tiles.left], :, None]
         scales = np.concatenate([q2, tiles.mur2])
         if not np.isfinite(values.sum()):
-            raise self._damaged("a weight is not finite, or a bin has no size")
+            raise damaged(self._path, "a weight is not finite, or a bin has no size")
         if not ((scales > 1e-20) & (scales < 1e60)).all():
-            raise self._damaged("a scale is not a positive number")
+            raise damaged(self._path, "a scale is not a positive number")
         vectors = Vectors(x, np.array(pids, int), nodes, q2, flavours[mixtures])
         return Weights(vectors, tiles, n_bins, self._binning, self._hadrons, loops)
 

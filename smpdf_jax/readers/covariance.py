@@ -14,13 +14,14 @@ from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.tables import open_table
 from ..base.text import decode, read_bytes
+from ..base.unpack import NPY, load_arrays
 from . import hepdata
 
 CovarianceLike: TypeAlias = PathLike | ArrayLike
 _MAX_BYTES = 2**31
 _ASYMMETRY = 1e-3  # in a correlation: what printing four digits can leave
-_ERROR_TITLE = re.compile(r"(?i)err|unc|sigma|σ")
-_VALUE_TITLE = re.compile(r"(?i)value|measure|data|cross|xsec|yield|events")
+_ERROR_TITLE = re.compile(r"(?i)err|unc")
+_VALUE_TITLE = re.compile(r"(?i)value|measure|data|cross|xsec|yield|events|sigma|σ")
 
 
 class Covariance(NamedTuple):
@@ -64,7 +65,9 @@ def _errors_from_table(path: Path, head: str) -> Floats:
     counted = values.shape[1] == 2 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
     if len(named) == 1:
         return values[:, named[0]]
-    measured = any(map(_VALUE_TITLE.search, titles[-1:]))  # and so not the errors
+    measured = any(
+        map(_VALUE_TITLE.search, titles[-1:])
+    )  # or may be, as sigma is a cross section too
     if min(values.shape) == 1 and not measured:
         return values.ravel()
     if counted and not measured:
@@ -83,13 +86,8 @@ def _array(
     if isinstance(given, str | os.PathLike):
         what, path = str(given), Path(given).expanduser()
         head = read_bytes(path, _MAX_BYTES, first=2**16)
-        if head.startswith(b"\x93NUMPY"):
-            try:
-                found = np.load(path)
-            except (ValueError, EOFError) as error:
-                raise InputError(
-                    f"{path}: the array is damaged ({error}). Save it again."
-                ) from error
+        if head.startswith(NPY):
+            found = load_arrays(path)["values"]
         elif "dependent_variables" in decode(head):
             found = from_yaml(path)
         else:
@@ -130,14 +128,6 @@ def _matrix(given: CovarianceLike) -> tuple[Floats, str]:
     return (matrix + matrix.T) / 2, source
 
 
-def _as_correlations(matrix: Floats) -> Floats | None:
-    """None unless all its diagonal is 1, or 100 for percent. A title can say anything."""
-    for unit in (1, 100):
-        if np.allclose(matrix.diagonal(), unit, rtol=1e-3, atol=0):
-            return matrix / unit
-    return None
-
-
 def load_covariance(
     covariance: CovarianceLike | None, errors: CovarianceLike | None = None
 ) -> Covariance | None:
@@ -148,7 +138,7 @@ def load_covariance(
         sizes, source = _errors(errors)
         return Covariance(np.diag(sizes**2), source)
     matrix, source = _matrix(covariance)
-    correlations = _as_correlations(matrix)
+    correlations = hepdata.as_correlations(matrix)
     if errors is None:
         if correlations is not None:
             raise InputError(

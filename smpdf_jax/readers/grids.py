@@ -1,6 +1,5 @@
 """What the readers of all grid formats share: the cache, the worker, and the checks on a choice."""
 
-import gzip
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,22 +15,6 @@ from ..observables.model import ORDERS, Observable
 from ..observables.weights import Tiles, Vectors, Weights
 from .protocol import Source
 from .worker import Parser, parse_apart
-
-_MAX_UNPACKED = 2**32
-
-
-def unpacked(path: Path) -> bytes:
-    """The whole of a file that may be gzipped."""
-    with path.open("rb") as file:
-        zipped, _ = file.read(2) == b"\x1f\x8b", file.seek(0)
-        stream, pieces = gzip.GzipFile(fileobj=file) if zipped else file, []
-        while piece := stream.read(2**24):
-            pieces.append(piece)
-            if len(pieces) * 2**24 > _MAX_UNPACKED:
-                raise InputError(
-                    f"{path}: it is beyond the limit of {_MAX_UNPACKED:,} bytes. Split it."
-                )
-    return b"".join(pieces)
 
 
 def _hash_file(path: Path) -> str:

@@ -21,6 +21,14 @@ _Entry = tuple[Hashable, Hashable, float | None]
 """Two bins, and their value."""
 
 
+def as_correlations(matrix: Floats) -> Floats | None:
+    """None unless all its diagonal is 1, or 100 for percent. A title can say anything."""
+    for unit in (1, 100):
+        if np.allclose(matrix.diagonal(), unit, rtol=1e-3, atol=0):
+            return matrix / unit
+    return None
+
+
 def _matrix(entries: Sequence[_Entry], title: str, path: Path) -> Floats:
     """From a value for each pair of bins, or for those of the lower or upper triangle."""
     # In the order in which the diagonal is listed, which is the bins' however the rest is.
@@ -38,9 +46,8 @@ def _matrix(entries: Sequence[_Entry], title: str, path: Path) -> Floats:
     matrix = np.full((len(place), len(place)), np.nan)
     for first, second, value in entries:
         matrix[place[first], place[second]] = np.nan if value is None else value
-    constant = np.allclose(matrix.diagonal(), matrix[0, 0], rtol=1e-3, atol=0)
-    unit = constant and round(matrix[0, 0], 1) in (1, 100)
-    if "correl" in title.lower() and "covar" not in title.lower() and not unit:
+    titled_correlation = "correl" in title.lower() and "covar" not in title.lower()
+    if titled_correlation and as_correlations(matrix) is None:
         raise InputError(
             f"{path}: {title!r} is a correlation, but its diagonal is not 1 or 100. Complete it."
         )

@@ -20,7 +20,7 @@ from ..base.runtime import in_threads
 from ..base.warning import gathered, warn_about
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
-from .protocol import Source
+from .protocol import Source, name_of
 from .registry import reader_of
 
 ObservableLike: TypeAlias = Observable | Prediction | PathLike
@@ -29,7 +29,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 _BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
 _MOST_WORKERS = 8
-_ENDINGS = re.compile(r"(\.(pineappl|lz4|root|ya?ml|appl|tab|gz|hwu|yoda|np[yz]))+$", re.IGNORECASE)
 
 
 def chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
@@ -72,7 +71,7 @@ def load_observable(
     if order is not None:
         order = str(order).upper()
         check_choice("the order", order, ORDERS)
-    name = name or _ENDINGS.sub("", path.name) or path.name
+    name = name or name_of(path)
     source = Source(path, name, order, antiproton, cache, scale, mu)
     observable = reader_of(source).read(source)
     if mu != observable.mu:

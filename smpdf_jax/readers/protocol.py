@@ -1,5 +1,6 @@
 """What a format's reader is asked, and what it gives."""
 
+import re
 import sys
 import zlib
 from collections.abc import Sequence
@@ -9,10 +10,20 @@ from pathlib import Path
 from typing import Protocol
 
 from ..base.text import decode, read_bytes
+from ..base.unpack import GZIP
 from ..observables.model import Observable
 
 MAX_GRID_BYTES = 16 * 2**30
 _HEAD = 2**16  # bytes: enough for a card's keys to follow its comments
+_ENDINGS = {
+    "observable": "pineappl|lz4|root|ya?ml|appl|tab|gz|hwu|yoda|np[yz]",
+    "sample": r"lhe|hepmc\d?|[ct]sv|txt|dat|root|gz|hwu|yoda|np[yz]",
+}
+
+
+def name_of(path: Path, role: str = "observable") -> str:
+    """A file's name without the endings of its format. Users' scripts rely on what each `role` strips."""
+    return re.sub(rf"(?i)(\.({_ENDINGS[role]}))+$", "", path.name) or path.name
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class Source:
 
     @property
     def gzipped(self) -> bool:
-        return self.head.startswith(b"\x1f\x8b")
+        return self.head.startswith(GZIP)
 
     @cached_property
     def start(self) -> bytes:

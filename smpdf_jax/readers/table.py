@@ -9,12 +9,12 @@ from ..base.cache import digest
 from ..base.errors import InputError, suggest
 from ..base.tables import open_table
 from ..base.text import read_bytes, read_yaml, to_number
+from ..observables.binning import MAX_BINS
 from ..observables.model import Observable
 from ..pdf.lhagrid.info import Metadata
 from ..pdf.model import PDFSet
 from .protocol import Source
 
-MAX_BINS = 100_000
 MAX_TABLE_BYTES = 2**30
 
 

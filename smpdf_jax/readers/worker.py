@@ -9,23 +9,22 @@ import atexit
 import contextlib
 import os
 import pickle
+import re
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
+from ..base.damage import damaged, out_of_memory, unreadable
 from ..base.errors import InputError
 from ..observables.weights import Weights
 
 Parser = Callable[[Path, int | None, bool], Weights]
 """From a file, the highest order beyond the leading one, and whether a beam is an antiproton."""
 
-Worker: TypeAlias = "subprocess.Popen[bytes]"
-
-_idle: dict[int, list[Worker]] = {}  # by parent, so that a fork starts its own
 # The package is not initialised there, as its public names would import all of it.
 _START = """
 import sys; sys.path[:] = {paths!r}
@@ -33,29 +32,31 @@ from importlib.util import find_spec, module_from_spec
 sys.modules["smpdf_jax"] = module_from_spec(find_spec("smpdf_jax"))
 from {worker} import serve; serve()
 """
+_KILLED = -9  # as by the kernel or a batch system, for its memory
+_NO_MEMORY = re.compile(
+    r"memory allocation of (\d+) bytes|MemoryError|failed to map|Memory allocation"
+)
+_ABSURD_BYTES = 2**35  # only a damaged length asks for so much at once
+_PANIC = "called `Result::unwrap()` on an `Err` value: "
 
 
-def _damaged(path: Path, cause: str) -> InputError:
-    return InputError(
-        f"{path}: the grid is damaged or cut short ({cause}). Copy or produce it again."
-    )
-
-
-def _read(parse: Parser, path: Path, loops: int | None, antiproton: bool) -> Weights | InputError:
+def _read(
+    folder: Path | None, parse: Parser, path: Path, loops: int | None, antiproton: bool
+) -> Weights | InputError:
     try:
+        if folder:
+            os.chdir(folder)
         with np.errstate(all="ignore"):  # the builder refuses what is not finite
             return parse(path, loops, antiproton)
     except InputError as error:
         return error
-    except ImportError as error:
-        return InputError(f"{path}: its reader cannot be imported ({error}). Reinstall smpdf-jax.")
-    except BaseException as error:  # a Rust panic is no Exception
-        cause = " ".join(str(error).split()).removeprefix(
-            "called `Result::unwrap()` on an `Err` value: "
-        )
+    except Exception as error:
+        return unreadable(path, error)
+    except BaseException as panic:  # Rust's is no Exception
+        cause = " ".join(str(panic).split()).removeprefix(_PANIC)
         if "file version" in cause:
             return InputError(f"{path}: {cause}. Upgrade the pineappl package.")
-        return _damaged(path, cause[:120] or type(error).__name__)
+        return damaged(path, cause)
 
 
 def serve() -> None:
@@ -63,51 +64,77 @@ def serve() -> None:
     with os.fdopen(os.dup(1), "wb") as answers, contextlib.suppress(EOFError):
         os.dup2(2, 1)  # what the readers print must not mix with the answers
         while True:
-            folder, *request = pickle.load(sys.stdin.buffer)
-            os.chdir(folder)
-            pickle.dump(_read(*request), answers, protocol=5)
+            pickle.dump(_read(*pickle.load(sys.stdin.buffer)), answers, protocol=5)
             answers.flush()
 
 
-def _stop(worker: Worker) -> None:
-    with contextlib.suppress(OSError), worker:
-        worker.kill()
+class _Worker:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (`stop` closes it)
+        start = _START.format(paths=list(map(str, sys.path)), worker=__name__)
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", start],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
+        )
+
+    def ask(self, request: object) -> Weights | InputError:
+        assert self.process.stdin and self.process.stdout
+        pickle.dump(request, self.process.stdin)
+        self.process.stdin.flush()
+        return pickle.load(self.process.stdout)
+
+    def why_it_ended(self, path: Path) -> InputError:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(timeout=5)
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 2000))
+        last_words = self._log.read().decode(errors="replace")
+        lack = _NO_MEMORY.search(last_words)
+        if self.process.returncode == _KILLED or (lack and int(lack[1] or 0) < _ABSURD_BYTES):
+            return out_of_memory(path)
+        if self.process.returncode == 1:  # Python's own failure, before it came to the file
+            return unreadable(path, ImportError(last_words.strip().rpartition("\n")[2]))
+        return damaged(path, "its reader crashed")
+
+    def stop(self) -> None:
+        with contextlib.suppress(OSError), self._log, self.process:
+            self.process.kill()
+
+
+_idle: dict[int, list[_Worker]] = {}  # by parent, so that a fork starts its own
 
 
 @atexit.register
 def _stop_all() -> None:
     for worker in _idle.pop(os.getpid(), []):
-        _stop(worker)
+        worker.stop()
 
 
-def _take_worker() -> Worker:
+def _take_worker() -> _Worker:
     idle = _idle.setdefault(os.getpid(), [])
-    with contextlib.suppress(IndexError):
-        while (worker := idle.pop()).poll() is not None:
-            _stop(worker)
-        return worker
-    return subprocess.Popen(
-        [sys.executable, "-c", _START.format(paths=list(map(str, sys.path)), worker=__name__)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
-    )
+    while True:
+        try:
+            worker = idle.pop()
+        except IndexError:
+            return _Worker()
+        if worker.process.poll() is None:
+            return worker
+        worker.stop()
 
 
 def parse_apart(parse: Parser, path: Path, loops: int | None, antiproton: bool) -> Weights:
+    """What `parse` makes of these arguments in a worker."""
+    folder = None if path.is_absolute() else Path.cwd()
     worker = _take_worker()
-    assert worker.stdin and worker.stdout
     try:
-        pickle.dump((Path.cwd(), parse, path, loops, antiproton), worker.stdin)
-        worker.stdin.flush()
-        answer = pickle.load(worker.stdout)
-    except (EOFError, OSError, pickle.UnpicklingError):
-        _stop(worker)
-        raise _damaged(path, "its reader crashed, or ran out of memory") from None
-    except BaseException:
-        _stop(worker)  # its answer would be taken for the next request's
-        raise
+        answer = worker.ask((folder, parse, path, loops, antiproton))
+    except BaseException as error:
+        ended = isinstance(error, EOFError | OSError | pickle.UnpicklingError)
+        failure = worker.why_it_ended(path) if ended else error
+        worker.stop()  # its answer would be taken for the next request's
+        raise failure from None
     _idle[os.getpid()].append(worker)
     if isinstance(answer, InputError):
         raise answer

@@ -72,7 +72,8 @@ def error_figure(observables: Sequence[Comparison]) -> Figure:
     counts = [len(each.error) for each in observables]
     edges = np.arange(sum(counts) + 1) - 0.5
     limit = np.repeat([each.tolerance for each in observables], counts)
-    band = axes.stairs(1 + limit, edges, baseline=1 - limit, fill=True, color=colour(2), alpha=0.18)
+    x, half = np.repeat(edges, 2)[1:-1], np.repeat(limit, 2)
+    band = axes.fill_between(x, 1 - half, 1 + half, color=colour(2), alpha=0.18, lw=0)
     ratios = np.concatenate([each.ratio for each in observables])
     within = np.abs(1 - ratios) < limit
     dots = axes.plot(np.where(within, ratios, np.nan), "o", ms=3.5, color=colour(0))

@@ -1,10 +1,14 @@
 """How each nuisance parameter shifts each sample."""
 
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..base.arrays import Floats
 from ..observables.binning import joined
-from ..results.templates import Templates
+from ..results.templates import Template, Templates
 from .style import add_legend, colour, fitted_figure, short, styled
 from .ticks import mark_blocks, whole_ticks
 
@@ -12,42 +16,56 @@ _NAMED = 7  # parameters with a colour of their own
 _MOST_SAMPLES = 12
 
 
+def _edges(result: Templates) -> Floats | None:
+    """Those of the only channel, if its bins adjoin."""
+    limits = result.channels[0].edges
+    if len(result.channels) > 1 or limits is None or not np.isfinite(limits).all():
+        return None
+    return joined(limits)
+
+
+def _draw_sample(axes: Axes, sample: Template, edges: Floats) -> dict[str, Any]:
+    """Returns the legend's entries."""
+    x = np.repeat(edges, 2)[1:-1]
+    to_percent = 100 / np.where(sample.nominal == 0, np.inf, np.abs(sample.nominal))
+
+    def steps(shift: Floats) -> Floats:
+        """Matplotlib's own `stairs` take a second for each thousand bins."""
+        return np.repeat(shift * to_percent, 2)
+
+    band = steps(sample.sigma)
+    entries: dict[str, Any] = {"all members": axes.fill_between(x, -band, band, color="0.88", lw=0)}
+    for i, (name, sides) in enumerate(sample.sides.items()):
+        label = "further parameters"
+        look: dict[str, Any] = {"color": "0.55", "lw": 0.5, "zorder": 2}
+        if i < _NAMED or name in sample.variations:
+            label, look = short(name), {"color": colour(i), "lw": 1.3, "zorder": 3}
+        dashes = "--" if name in sample.variations else "-"
+        (entries[label],) = axes.plot(x, steps(sides.up), dashes, **look)
+        if not sides.symmetric:
+            (dotted,) = axes.plot(x, steps(sides.down), ":", **look)
+            entries.setdefault("shift at −1", dotted)
+    axes.set(ylabel="Shift by 1σ [%]", title=short(sample.name), xlim=edges[[0, -1]])
+    return entries
+
+
 @styled
 def template_figure(result: Templates) -> Figure:
+    """A panel for each sample."""
     samples, channels = result.samples[:_MOST_SAMPLES], result.channels
-    tall = 1.8 * (len(channels) > 1)
-    figure, panels = fitted_figure(8, 1.8 + tall + 2.8 * len(samples), len(samples))
-    own = channels[0].edges if len(channels) == 1 else None
-    own = joined(own) if own is not None and np.isfinite(own).all() else None
-    edges = np.arange(len(result.total) + 1) - 0.5 if own is None else own
+    below = 3.6 if len(channels) > 1 else 1.8
+    figure, panels = fitted_figure(8, below + 2.8 * len(samples), len(samples))
+    edges = _edges(result)
+    numbered = np.arange(-0.5, len(result.total), dtype=np.float64)
+    entries: dict[str, Any] = {}
     for axes, sample in zip(panels, samples, strict=True):
-        scale = 100 / np.where(sample.nominal == 0, np.inf, np.abs(sample.nominal))
-        band = sample.sigma * scale
-        shown = {"all members": axes.stairs(band, edges, baseline=-band, fill=True, color="0.88")}
-        for i, (name, sides) in enumerate(sample.sides.items()):
-            named = i < _NAMED or name in sample.variations
-            shade, width = (colour(i), 1.3) if named else ("0.55", 0.5)
-            dashes = "--" if name in sample.variations else "-"
-            shown[short(name) if named else "further parameters"] = axes.stairs(
-                sides.up * scale,
-                edges,
-                baseline=None,
-                color=shade,
-                lw=width,
-                ls=dashes,
-                zorder=2 + named,
-            )
-            if not sides.symmetric:
-                shown["shift at −1"] = axes.stairs(
-                    sides.down * scale, edges, baseline=None, color=shade, lw=width, ls=":"
-                )
-        axes.set(ylabel="Shift by 1σ [%]", title=short(sample.name), xlim=edges[[0, -1]])
-        if own is None:
+        entries |= _draw_sample(axes, sample, numbered if edges is None else edges)
+        if edges is None:
             whole_ticks(axes.xaxis)
     if len(channels) > 1:
-        names, counts = [short(c.name, 28) for c in channels], [c.n_bins for c in channels]
-        mark_blocks(panels[-1], names, counts, both=False)
+        names = [short(each.name, 28) for each in channels]
+        mark_blocks(panels[-1], names, [each.n_bins for each in channels], both=False)
     else:
-        panels[-1].set_xlabel("Bin" if own is None else short(channels[0].name))
-    add_legend(figure, list(shown.items()))
+        panels[-1].set_xlabel("Bin" if edges is None else short(channels[0].name))
+    add_legend(figure, list(entries.items()))
     return figure

@@ -74,6 +74,16 @@ class Comparison(Viewable):
         """s̃/s of each bin; NaN for a bin without uncertainty."""
         return self.reduced.sigma / np.where(self.prior.uncertain, self.prior.sigma, np.nan)
 
+    @property
+    def n_counted(self) -> int:
+        """The bins that have an uncertainty. The others are left out."""
+        return int(self.prior.uncertain.sum())
+
+    @property
+    def median_error(self) -> float:
+        """Over the bins that have an uncertainty; NaN if none has."""
+        return float(np.median(self.error[self.prior.uncertain])) if self.n_counted else np.nan
+
     def _in_sigmas(self, values: Floats) -> Floats:
         """0 for a bin without uncertainty."""
         return values / np.where(self.prior.uncertain, self.prior.sigma, np.inf)
@@ -151,7 +161,7 @@ class Compared(Viewable):
         return sentences, [
             {
                 "observable": each.name,
-                "bins": len(each.error),
+                "bins": each.n_counted,
                 "largest error": f"{each.error.max():.2%}",
                 "tolerance": f"{100 * each.tolerance:.3g}%",
             }
@@ -167,7 +177,7 @@ class Compared(Viewable):
         """What the set may be used for, and what not."""
         if not self.observables:
             return {"Observables": "None was checked. Test yours with smpdf validate."}
-        (worst, bin), count = self.worst, sum(len(each.error) for each in self.observables)
+        (worst, bin), count = self.worst, sum(each.n_counted for each in self.observables)
         linear = " Where there is no grid, that is a linear estimate." * (not self.exact)
         return {
             "These bins": f"Over {count} bin{'s' * (count > 1)}, the worst uncertainty is off by "
@@ -213,9 +223,9 @@ class Compared(Viewable):
         if not self._main or self._main[0].kind == "pairs":  # their tolerance covers both ends
             return None
         worst = max(self._main, key=lambda each: each.shape_error.max())
-        errors = np.concatenate([each.shape_error for each in self._main])
-        limit = shape_limit([worst.prior, worst.reduced], len(errors), worst.tolerance)
-        if errors.max() <= limit:
+        errors = np.concatenate([each.shape_error[each.prior.uncertain] for each in self._main])
+        limit = shape_limit([worst.prior, worst.reduced], max(1, len(errors)), worst.tolerance)
+        if errors.max(initial=0) <= limit:
             return None
         bin = worst.prior.observable.bins[worst.shape_error.argmax()]
         return (

@@ -2,7 +2,6 @@
 
 import json
 import os
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -14,6 +13,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.text import decode, read_bytes
+from ..base.unpack import load_arrays
 from ..methods.protocol import Certificate
 from ..observables.binning import Binning
 from ..observables.model import Observable
@@ -35,16 +35,7 @@ FORMAT_VERSIONS = {"symmetric": 2, "pairs": 3, "subset": 3}
 FACTS, ARRAYS = RECORD
 
 _MAX_BYTES = 2**30
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    RecursionError,
-    zipfile.BadZipFile,
-)
+_DAMAGE = ValueError, LookupError, TypeError, AttributeError, RecursionError
 
 Facts = dict[str, Any]
 Arrays = Mapping[str, Any]
@@ -176,10 +167,10 @@ def _opened(folder: Path) -> Iterator[tuple[Facts, Arrays]]:
                 f"{folder / FACTS}: its format {facts['format_version']} is newer than this program's "
                 f"({newest}). Upgrade smpdf-jax."
             )
-        with (folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
-            for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
-                facts, arrays = migrate(facts, arrays)
-            yield facts, arrays
+        arrays: Arrays = load_arrays(folder / ARRAYS)
+        for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
+            facts, arrays = migrate(facts, arrays)
+        yield facts, arrays
     except InputError:
         raise
     except _DAMAGE as error:

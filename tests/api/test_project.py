@@ -3,10 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import lhapdf_predictions
+from oracles import errors_of, lhapdf_predictions
 from toys import write_card
 
 
@@ -50,3 +51,20 @@ def test_project_never_misreads_a_table_in_silence(smpdf, toy_set, toy_grid):
         assert "not a finite number" in run([wrong, *cells[1:]], cells, status=2).stderr
     assert "42 values" in run([*cells, "1.5"], status=2).stderr
     assert "--values shifts" in run(cells[1:], status=2).stderr
+
+
+def test_the_members_own_sums_are_used_where_they_hold_the_tolerance(tmp_path, data):
+    prior, grids = data.pdf("JAM21PDF_proton_nlo"), data.grids("wz")
+    xf = prior.xfx(2, [0.01, 0.3], 80.0)
+    mild = sm.reduce(prior, grids, method="minimal")
+    assert mild.calibration > 0.01
+    for reduced in (mild, mild.write(tmp_path)):
+        np.testing.assert_allclose(
+            sm.project(reduced, xf), mild.pdf.xfx(2, [0.01, 0.3], 80.0), 1e-7
+        )
+
+    strong = sm.reduce(prior, grids, method="covariance")
+    values = np.vstack([each.prior.members for each in strong.observables])
+    with pytest.warns(sm.SmpdfWarning, match="not quite those of the set's members"):
+        projected = sm.project(strong.write(tmp_path, "strong"), values)
+    assert errors_of(values, projected).max() < 0.05

@@ -82,7 +82,9 @@ def test_an_unwritable_cache_is_skipped(folder, toy_set, toy_grid):
     np.testing.assert_allclose(central, predict(toy_set, toy_grid, cache=False)[:, 0])
 
 
-def test_concurrent_runs_and_damaged_kernels(folder, toy_set, toy_grid):
+def test_concurrent_runs_and_damaged_kernels(monkeypatch, folder, toy_set, toy_grid):
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)  # an earlier command may set it
+
     def run(_):
         return run_process(
             "reduce", toy_set, toy_grid, "-o", folder.parent / f"out{_}", "--json", "-q"

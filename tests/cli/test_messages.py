@@ -5,6 +5,7 @@ import re
 import click
 import pytest
 
+import smpdf_jax as sm
 import toys
 from smpdf_cli.command import GROUPS
 from smpdf_cli.main import cli
@@ -41,3 +42,12 @@ def test_one_line_for_each_cause(smpdf, tmp_path, toy_set, count):
     assert "the photon, missing from toy, other" in photon
     for line in (order, reach, photon):
         assert "g{0}" in line and "g{1}" in line and ("and 4 more" in line) == (count == 12)
+
+
+def test_bins_that_are_left_out_are_not_counted(smpdf, tmp_path, toy_set):
+    grid = toys.write_grid(tmp_path / "sparse.lz4", empty=(0, 1, 2, 3))
+    result = sm.reduce(toy_set, grid, backend="numpy")
+    errors = result.observables[0].error[4:]
+    row = smpdf("reduce", toy_set, grid, "--backend", "numpy").stdout.splitlines()[2]
+    assert row.split()[1:3] == ["2", f"{errors.mean():.2%}"]
+    assert "2 bins" in result.uses["These bins"]

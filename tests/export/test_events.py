@@ -2,6 +2,7 @@
 
 import difflib
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -127,10 +128,23 @@ def test_a_real_file_with_many_sets(data, tmp_path):
             result, [event.weights[ids[f"lhapdf={13100 + i}"]] for i in range(57)]
         )
         np.testing.assert_allclose(
-            [event.weights[w.id] for w in groups[folder.name]], expected, rtol=1e-8
+            [event.weights[w.id] for w in groups["PDF_variation small"]], expected, rtol=1e-8
         )
 
 
 def test_a_real_tree_of_another_set_is_refused(data, small, tmp_path):
     with pytest.raises(sm.InputError, match=r"5001-5040 are missing\. It has 91400-91432"):
         sm.project_file(small, data.more("events/nano_dy.root"), tmp_path / "friend.root")
+
+
+@pytest.mark.parametrize("group", ['name="a" combine="envelope"', 'combine="envelope" name="a"'])
+def test_cmssw_finds_the_group(smpdf, small, group):
+    """It goes by one order of the attributes in the whole header, and by the group's name."""
+    Path("in.lhe").write_text(lhe().replace('name="a"', group))
+    smpdf("project", small, "in.lhe", "-o", "out.lhe")
+    ours = group.replace('"a"', '"PDF_variation small"').replace("envelope", "symmhessian")
+    first_id = sm.load_pdf(small).set_index
+    assert re.search(
+        rf'<weightgroup {ours}>\s*<weight id="\d+"> lhapdf={first_id} </weight>',
+        Path("out.lhe").read_text(),
+    )

@@ -133,3 +133,15 @@ def test_every_command_takes_the_errors_and_a_singular_matrix_less_one_bin(
     assert made["combination_error"] == pytest.approx(direct["combination_error"], abs=1e-6)
     assert again["combination_error"] == pytest.approx(direct["combination_error"], abs=1e-6)
     assert smpdf("scan", *job, "--method", "covariance", *flags).json["points"][0]["n_eig"]
+
+
+@pytest.mark.parametrize("title", ["sigma", "σ [pb]"])
+def test_a_column_titled_sigma_may_be_the_cross_section(tmp_path, title):
+    path = tmp_path / "errors.csv"
+    path.write_text(f"bin,{title}\n1,120.5\n2,80.25\n3,31.5\n")
+    with pytest.raises(sm.InputError, match="Title it `error`"):
+        load_covariance(None, path)
+    path.write_text(f"bin,{title},error\n1,120.5,3.5\n2,80.25,2.5\n3,31.5,1.5\n")
+    np.testing.assert_allclose(
+        load_covariance(None, path).matrix.diagonal(), np.square([3.5, 2.5, 1.5])
+    )

@@ -3,6 +3,8 @@
 import gzip
 import os
 import subprocess
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -71,9 +73,74 @@ def test_a_flexible_scale_is_named_chosen_and_stored(data, tmp_path):
             sm.load_observable(data.more(file), mu="sum")
 
 
-def test_a_prediction_far_from_the_reference_is_doubted(data):
-    with pytest.warns(sm.SmpdfWarning, match="toy_h1.appl: .* times its stored reference"):
-        sm.convolve(data.pdf(NNPDF), data.more("appl/toy_h1.appl"), backend="numpy")
+def test_no_real_grid_is_doubted_for_its_reference(data):
+    files = [
+        *data.files("applgrid"),
+        *data.more("applgrid").glob("*.root"),
+        *data.more("appl").glob("*.appl"),
+    ]
+    with warnings.catch_warnings(record=True, action="always", category=sm.SmpdfWarning) as heard:
+        sm.convolve(data.pdf(NNPDF), files, backend="numpy")
+    assert heard and not [each for each in heard if "reference" in str(each.message)]
+
+
+def test_only_a_reference_of_another_shape_is_doubted(toy_set, toy_grid):
+    grid = sm.load_observable(toy_grid)
+    (central,), widths = (
+        [p.central for p in sm.convolve(toy_set, grid, backend="numpy")],
+        grid.binning.sizes,
+    )
+
+    def doubts(reference):
+        given = replace(grid, binning=replace(grid.binning, reference=reference))
+        with warnings.catch_warnings(
+            record=True, action="always", category=sm.SmpdfWarning
+        ) as heard:
+            sm.convolve(toy_set, given, backend="numpy")
+        return [each for each in heard if "reference histogram" in str(each.message)]
+
+    partly = central * (np.arange(6) < 2)
+    for reference in (1e-13 * central, 6e6 * central * widths, -central / widths, partly):
+        assert not doubts(reference)
+    assert doubts(central * [1, 30, 1, 1, 0.03, 1])
+
+
+def test_a_total_shows_the_width_that_it_was_divided_by(smpdf, data):
+    total = data.file("applgrid", "ttbar-xsectot-8tev")
+    shown = smpdf("convolve", data.folder(NNPDF), total, "--backend", "numpy").stdout
+    assert "divided by its width 14000" in shown
+
+
+def normalised_table(data, path, flag, pointers="1 2 1 2 3 4 3 4"):
+    """Two slices in Mjj, of two bins in chi. Its bin sizes are 500, 500, 600 and 600."""
+    text = gzip.decompress(data.more("fastnlo/fnl5662i_2-2.tab.gz").read_bytes()).decode()
+    path.write_text(
+        text.replace("600\n600\n0\n", "\n".join(f"600 600 {flag} {pointers} ".split(" ")), 1)
+    )
+    return path
+
+
+def test_norm_follows_a_fastnlo_tables_own_pointers(data, tmp_path):
+    path = normalised_table(data, tmp_path / "chi.tab", flag=2)
+    with pytest.warns(sm.SmpdfWarning, match="as fastNLO would"):
+        listed = sm.load_observables([f"a={path}"], derive=["s=norm(a)"])
+    plain, normalised = (
+        each.members for each in sm.convolve(data.pdf(NNPDF), listed, backend="numpy")
+    )
+    integrals = np.repeat(
+        [plain[:2].sum(axis=0), plain[2:].sum(axis=0)], 2, axis=0
+    )  # chi has width 1
+    np.testing.assert_allclose(normalised, plain / integrals, rtol=1e-12)
+
+    assert sm.derive("norm(a)", a=sm.load_observable(path, bins="2-3")).n_bins == 2
+    with pytest.raises(sm.InputError, match="not all bins of its slices"):
+        sm.derive("norm(a)", a=sm.load_observable(path, bins="1-3"))
+    other = normalised_table(data, tmp_path / "ratio.tab", flag="-1 dijets.tab")
+    with (
+        pytest.warns(sm.SmpdfWarning, match="divided by dijets.tab"),
+        pytest.raises(sm.InputError, match="needs another"),
+    ):
+        sm.derive("norm(a)", a=other)
 
 
 def test_an_early_dis_table_has_logarithms_of_its_first_scale(tmp_path, toy_set):

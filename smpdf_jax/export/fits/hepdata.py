@@ -10,6 +10,13 @@ from ...results.templates import Sides, Templates
 from .common import plot_name
 
 
+def _as_yaml(table: dict[str, Any]) -> str:
+    dumper = getattr(
+        yaml, "CSafeDumper", yaml.SafeDumper
+    )  # the compiled one is several times as fast
+    return yaml.dump(table, Dumper=dumper, sort_keys=False)
+
+
 def _error(label: str, sides: Sides, bin: int) -> dict[str, Any]:
     up, down = float(sides.up[bin]), float(sides.down[bin])
     if sides.symmetric:
@@ -44,7 +51,7 @@ def write(result: Templates, folder: Path) -> None:
             "independent_variables": [{"header": {"name": channel.name}, "values": places}],
             "dependent_variables": _values(result, range(bins.start, bins.stop)),
         }
-        (folder / f"table_{name}.yaml").write_text(yaml.safe_dump(table, sort_keys=False))
+        (folder / f"table_{name}.yaml").write_text(_as_yaml(table))
         description = (
             f"{channel.name}. Errors with one label are fully correlated, with their signs."
         )

@@ -82,17 +82,40 @@ def check_target(
         )
 
 
-def _others(old: Path, new: Path) -> list[tuple[Path, Path]]:
-    """Moves that carry into the `new` folder whatever in the `old` one is no part of its set."""
-    own, moves = re.compile(re.escape(old.name) + r"(\.info|_\d{4,}\.dat)"), []
-    for path in old.iterdir() if old.is_dir() and not old.is_symlink() else ():
-        if own.fullmatch(path.name) or path.name in RECORD:
+def _users_files(old: Path, new: Path) -> list[str]:
+    """The names of whatever in the `old` folder is no part of its set, and not in the `new` one."""
+    if not old.is_dir() or old.is_symlink():
+        return []
+    of_the_set = re.compile(re.escape(old.name) + r"(\.info|_\d{4,}\.dat)")
+    names = []
+    for path in old.iterdir():
+        if of_the_set.fullmatch(path.name) or path.name in RECORD:
             continue
-        if not os.path.lexists(target := new / path.name):
-            moves.append((path, target))
-        elif not filecmp.cmp(path, target, shallow=False):
+        if not os.path.lexists(new / path.name):
+            names.append(path.name)
+        elif not filecmp.cmp(path, new / path.name, shallow=False):
             raise InputError(f"{path} would be replaced by another file. Move it away first.")
-    return moves
+    return names
+
+
+def _moves_into_place(new: Path, target: Path, made: list[str]) -> list[tuple[Path, Path]]:
+    """The renames that put the hidden `new` set, and the files `made` beside it, at `target`.
+
+    The user's files are never in the hidden folder, so a run that is killed outright leaves them in sight.
+    """
+    hidden, output, name = new.parent, target.parent, target.name
+    moves = [
+        (output / (name + ending), hidden / f".old{ending}")
+        for ending, start in (MATRICES | PAGES).items()
+        if _starts_with(output / (name + ending), start)
+    ]
+    moves += [(hidden / (name + ending), output / (name + ending)) for ending in made]
+    if not os.path.lexists(target):
+        return [*moves, (new, target)]
+    aside = output / f"{name}.replaced-{hidden.name.rpartition('-')[2]}"
+    moves += [(target, aside), (new, target)]
+    moves += [(aside / each, target / each) for each in _users_files(target, new)]
+    return [*moves, (aside, hidden / ".old")]
 
 
 @contextmanager
@@ -104,21 +127,8 @@ def replacing(
     Files made beside it come along, and our files that lay beside the old set go.
     """
     check_target(output, name, force, (), inputs, any_set)
-    target = output / name
     with scratch(output) as hidden:
         yield hidden / name
         made = [ending for ending in MATRICES if (hidden / (name + ending)).exists()]
         check_target(output, name, force, made, inputs, any_set)
-        stale = [
-            path
-            for ending, start in (MATRICES | PAGES).items()
-            if _starts_with(path := output / (name + ending), start)
-        ]
-        old = [target] * os.path.lexists(target) + stale
-        move_all(
-            [
-                *_others(target, hidden / name),
-                *((path, hidden / f".old{i}") for i, path in enumerate(old)),
-                *((hidden / (name + ending), output / (name + ending)) for ending in (*made, "")),
-            ]
-        )
+        move_all(_moves_into_place(hidden / name, output / name, made))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ..samples.arrays import load_numpy
+from ...base.unpack import load_arrays
 from .table import Origin
 
 NEWEST_VERSION = 3
@@ -41,7 +41,7 @@ def _origin(text: str) -> Origin:
 
 def read_basis(path: Path) -> list[Group]:
     """The first release that wrote the file did not say what its directions are of."""
-    arrays = load_numpy(path)
+    arrays = load_arrays(path)
     try:
         if arrays["format_version"] > NEWEST_VERSION:
             raise InputError(f"{path}: its format is newer than this program's. Upgrade smpdf-jax.")

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +9,9 @@ from typing import Any
 
 from ...base.errors import InputError
 from ...base.numbering import unused
+from ..protocol import name_of
 from ..samples.protocol import Request
 from .prior import Prior
-
-_ENDINGS = re.compile(r"(?i)(\.(gz|root|hwu|yoda|lhe|hepmc\d?|np[yz]|[ct]sv|txt|dat))+$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +78,7 @@ def inputs_from(given: Any, prior: Prior, request: Request) -> list[Input]:
                 f"{sample}: its {len(samples)} files may be one process or several. Write "
                 f'"NAME={sample}" to add them up, or list them one by one.'
             )
-        stem = (
-            _ENDINGS.sub("", samples[0].name) or samples[0].name if _is_path(sample) else "sample"
-        )
+        stem = name_of(samples[0], "sample") if _is_path(sample) else "sample"
         inputs.append(Input(name or unused(stem, taken), name is not None, samples, prior, request))
         taken.add(inputs[-1].name)
     return inputs

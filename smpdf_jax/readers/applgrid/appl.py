@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.unpack import unpacked
 from ...observables.weights import Weights
-from ..grids import GridReader, unpacked
+from ..grids import GridReader
 from .grid import read_grid
 
 _START = bytes.fromhex("00eb2af2548b1143")

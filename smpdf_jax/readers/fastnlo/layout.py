@@ -1,6 +1,7 @@
 """The layout of a table: a value on each line, in blocks that start with a mark."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,8 @@ class Scenario(NamedTuple):
     """Cross sections are published in 10^-units barn."""
     leading: int
     binning: Binning
-    normalised: bool
+    denominator: str | None
+    """The name of another table, that this one is normalised by."""
 
 
 class Contribution(NamedTuple):
@@ -112,10 +114,10 @@ def read_scenario(lines: Lines) -> Scenario:
     units, description, _ = lines.whole(), lines.texts(), lines.numbers(1)
     leading, bins, dimensions = lines.wholes(3)
     variables = tuple(map(Label.parse, lines.texts(dimensions)))[::-1]
-    widths = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
-    limits, ends = lines.numbers(bins, sum(widths)), np.cumsum(widths)
+    n_limits = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
+    limits, ends = lines.numbers(bins, sum(n_limits)), np.cumsum(n_limits)
     # The innermost dimension is stored first.
-    edges = np.stack([limits[:, ends - widths], limits[:, ends - 1]], axis=-1)[:, ::-1]
+    edges = np.stack([limits[:, ends - n_limits], limits[:, ends - 1]], axis=-1)[:, ::-1]
     # By custom, the description starts with the quantity, the collaboration and the measurement.
     quantity = Label.parse("".join(description[:1]))
     binning = Binning(
@@ -125,9 +127,18 @@ def read_scenario(lines: Lines) -> Scenario:
         quantity=quantity if quantity.unit else Label(),
         title=", ".join(filter(None, description[1:3])).replace("_", " "),
     )
-    normalised = lines.whole()
-    lines.texts(int(normalised < 0) + 2 * bins * bool(normalised))
-    return Scenario(version, contributions + data, units, leading, binning, bool(normalised))
+    # The sign of this flag tells where the denominator is, and its size the dimension of the integral.
+    flag = lines.whole()
+    denominator = lines.texts(1)[0] if flag < 0 else None
+    if flag:
+        pointers = lines.numbers(bins, 2) - 1
+        if flag < 0:
+            pointers[:] = -1
+        elif flag > dimensions or not ((pointers >= 0) & (pointers < bins)).all():
+            raise UnknownError(f"the normalisation {flag} with pointers beyond its bins")
+        widths = np.ptp(edges[:, min(abs(flag), dimensions) - 1], axis=1)
+        binning = replace(binning, slices=np.column_stack([np.arange(bins), pointers, widths]))
+    return Scenario(version, contributions + data, units, leading, binning, denominator)
 
 
 def _has_statistics(lines: Lines) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
+from ...base.unpack import unpacked
 from ...observables.weights import Weights
 from ..applgrid import luminosities
 from ..builder import WeightsBuilder
-from ..grids import GridReader, unpacked
+from ..grids import GridReader
 from .layout import (
     MARK,
     Contribution,
@@ -131,8 +132,12 @@ def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> We
     doubts = [_default_scale(parts[0])] if flexible and not mu else []
     if corrections := [each for each in found if isinstance(each, str)]:
         doubts.append(f"as in fastNLO, its corrections are not applied: {'; '.join(corrections)}.")
-    if scenario.normalised:
-        doubts.append('it is not normalised here. Use --derive "s=norm(a)" for that.')
+    if scenario.denominator:
+        doubts.append(
+            f"it is meant to be divided by {scenario.denominator}. Use --derive for that."
+        )
+    elif scenario.binning.slices is not None:
+        doubts.append('it is not normalised here. --derive "s=norm(a)" does that as fastNLO would.')
     return replace(builder.finish(max(orders)), doubts=tuple(doubts))
 
 

@@ -16,6 +16,7 @@ from .shapes import Shapes, ShapesLine, fill_in
 
 SHAPE_TYPES = re.compile(r"shape(N2?)?\??")
 _NO_PARAMETER = "group", "autoMCStats", "edit"
+_NOT_IN_KMAX = "rateParam", "flatParam", "extArg", "discrete"
 
 
 class Line(NamedTuple):
@@ -48,6 +49,7 @@ class Datacard:
         self.shapes = Shapes(path, [self._shapes_line(each) for each in self._starting("shapes")])
         self.columns = self._columns()
         """The channel and process of each."""
+        self._check_whole()
         self.cell_of_column = list(map(self._cell, self.columns, self._rates()))
         """None for a column whose rate is 0."""
         self.cells = [cell for cell in self.cell_of_column if cell]
@@ -61,6 +63,21 @@ class Datacard:
         self.shape_files = self._shape_files()
         """Each file of histograms, with a line, a channel and a process that lead to it."""
         self.files = [str(path), *(str(file) for file, *_ in self.shape_files)]
+
+    def _check_whole(self) -> None:
+        """A card has no end mark, but `kmax` counts its uncertainties, and each has a full line."""
+        counted = [each for each in self._declaring if each.words[1] not in _NOT_IN_KMAX]
+        for line in self._starting("kmax"):
+            stated = to_number("".join(line.words[1:2]))
+            if stated and stated > len(counted):
+                cause = (
+                    f"kmax is {stated:g}, but {len(counted)} uncertainties follow, so it seems cut"
+                )
+                raise self.wrong(line, f"{cause} short. Copy the card again, or correct kmax")
+        for line in counted:
+            has_columns = line.words[1] == "lnN" or SHAPE_TYPES.fullmatch(line.words[1])
+            if has_columns and len(line.words) < 2 + len(self.columns):
+                raise self.wrong(line, f"expected {len(self.columns)} entries. Complete the line")
 
     def _shape_files(self) -> list[tuple[Path, ShapesLine, str, str]]:
         places = [(cell.channel, cell.process) for cell in self.cells]
@@ -189,8 +206,6 @@ class Datacard:
             ):
                 cause = f"{line.words[0]} {line.words[1]} is no free shape or lnN parameter"
                 raise self.wrong(line, f"{cause}, so it cannot be replaced. Narrow --replace")
-            if len(line.words) < 2 + len(self.columns):
-                raise self.wrong(line, f"expected {len(self.columns)} entries. Complete the line")
         shaped = [e.name + side for e in lines if e.words[1] != "lnN" for side in ("Up", "Down")]
         found = {}
         for column, cell in enumerate(self.cell_of_column, 2):

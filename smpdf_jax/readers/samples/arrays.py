@@ -2,8 +2,6 @@
 
 import itertools
 import re
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +10,10 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.tables import open_table
+from ...base.unpack import NPY, load_arrays
 from ..member_table import Members, interpret, varies_as_members
 from ..protocol import Source
-from .protocol import Content, Format, Histogram, Request, damaged, pairs
+from .protocol import Content, Format, Histogram, Request, pairs
 
 ROWS = ("bins", "members")
 _MEMBER_TITLE = re.compile(r"(?i)pdf|mem|rep|eig|weight|^[mw]_?\d")
@@ -42,20 +41,8 @@ def from_array(given: Any, name: str, request: Request, place: str) -> Histogram
     return Histogram(name, values.T if request.rows == "members" else values)
 
 
-def load_numpy(path: Path, mapped: bool = False) -> dict[str, Any]:
-    """The arrays of a `.npz` file, or the one of a `.npy` file."""
-    try:
-        content = np.load(path, mmap_mode="r" if mapped else None)
-        if isinstance(content, np.ndarray):
-            return {"values": content}
-        with content:
-            return dict(content)
-    except (ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise damaged(path, error) from error
-
-
 def _read_numpy(source: Source, request: Request) -> Content:
-    arrays, found = load_numpy(source.path), []
+    arrays, found = load_arrays(source.path), []
     for name in [key for key, each in arrays.items() if np.ndim(each) > 1] or [*arrays][:1]:
         made = from_array(arrays[name], name, request, str(source.path))
         edges = np.asarray(arrays.get(f"{name}_edges", arrays.get("edges", ())))
@@ -105,7 +92,7 @@ def _read_table(source: Source, request: Request) -> Content:
 
 NUMPY = Format(
     lambda source: (
-        source.head.startswith(b"\x93NUMPY")
+        source.head.startswith(NPY)
         or (source.head.startswith(b"PK") and b".npy" in source.head[:512])
     ),
     _read_numpy,

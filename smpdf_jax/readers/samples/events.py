@@ -1,15 +1,18 @@
 """Text files of events, read one event at a time, and able to take further weights."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
+from ...base.unpack import unpacked_lines
 from ..protocol import Source
 from .ids import ids_of
-from .protocol import Histogram, raw_lines
+from .protocol import Histogram
+
+_MOST_LINES, _MOST_BYTES = 10**6, 2**27  # of a header, or of one event
 
 
 class Event(NamedTuple):
@@ -51,7 +54,21 @@ def event_lines(source: Source) -> Iterator[bytes]:
             f"{source.path}: it is in UTF-16 or has old Mac line ends, which programs for events do "
             "not read. Save it as UTF-8 with Unix line ends."
         )
-    return raw_lines(source)
+    return unpacked_lines(source.path)
+
+
+def joined_lines(lines: Iterable[bytes], place: str) -> bytes:
+    """The text of a header or an event, unless it never ends."""
+    kept, size = [], 0
+    for line in lines:
+        kept.append(line)
+        size += len(line)
+        if size > _MOST_BYTES or len(kept) > _MOST_LINES:
+            raise InputError(
+                f"{place}: it does not end within the limit of {_MOST_LINES:,} lines and "
+                f"{_MOST_BYTES:,} bytes. Check the file."
+            )
+    return b"".join(kept)
 
 
 def no_events(source: Source) -> InputError:

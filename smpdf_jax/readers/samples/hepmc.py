@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ...base.arrays import Floats
+from ...base.damage import damaged
 from ..protocol import Source
-from .events import Added, Event, event_lines
-from .protocol import damaged, numbers
+from .events import Added, Event, event_lines, joined_lines
+from .protocol import numbers
 
 _NOMINAL = re.compile(r"(?i)(weight|default|nominal|0|)(_merging=[\d.]+)?")
 _RANDOM = 11  # in version 2's event line: the count of random states, which the weights follow
@@ -15,7 +16,7 @@ _END = b"END_EVENT_LISTING"
 
 
 def _line(letter: bytes, text: bytes) -> re.Match[bytes] | None:
-    return re.search(rb"(?m)^" + letter + rb" ([^\r\n]*?)[ \t]*(?=\r?$)", text)
+    return re.search(rb"(?m)^" + letter + rb" ((?:[^\r\n]*\S)?)", text)
 
 
 def _replaced(text: bytes, line: re.Match[bytes] | None, content: bytes) -> bytes:
@@ -39,7 +40,8 @@ class HepMCFile:
         return source.text.lstrip().startswith("HepMC::")
 
     def __init__(self, source: Source) -> None:
-        self._path, self._blocks = source.path, self._split(event_lines(source))
+        self._path = source.path
+        self._blocks = self._split(event_lines(source))
         self._header, self._first = next(self._blocks), next(self._blocks, b"")
         self._old = b"Asciiv3" not in self._header
         self._named = _line(b"N", self._first) if self._old else _line(b"W", self._header)
@@ -50,15 +52,18 @@ class HepMCFile:
         nominal = (i for i, name in enumerate(self.names) if _NOMINAL.fullmatch(name))
         self.nominal = next(nominal, None)
 
-    @staticmethod
-    def _split(lines: Iterator[bytes]) -> Iterator[bytes]:
-        block: list[bytes] = []
-        for line in lines:
+    def _split(self, lines: Iterator[bytes]) -> Iterator[bytes]:
+        """The header, and then each event."""
+        events = 0
+
+        def count_events(line: bytes) -> int:
+            nonlocal events
             if line.startswith(b"E "):
-                yield b"".join(block)
-                block = []
-            block.append(line)
-        yield b"".join(block)
+                events += 1
+            return events
+
+        for number, own in itertools.groupby(lines, count_events):
+            yield joined_lines(own, f"{self._path}, {f'event {number}' if number else 'header'}")
 
     def _words(self, text: bytes, place: str) -> list[bytes]:
         """The event's weights."""

@@ -4,16 +4,21 @@ import re
 
 import numpy as np
 
+from ...base.damage import damaged
+from ...base.text import decode
+from ...base.unpack import unpacked
 from ..protocol import Source
 from .ids import ids_of
-from .protocol import Content, Format, Histogram, Request, damaged, numbers, whole_text
+from .protocol import Content, Format, Histogram, Request, check_last_line, numbers
 
 _START = re.compile(r'<histogram>\s*(\d{1,9})\s*"(.*)"')
 _AXIS = re.compile(r"\|\s*[XY]_AXIS@\w+")
 
 
 def _read(source: Source, request: Request) -> Content:
-    path, text = source.path, whole_text(source)
+    path = source.path
+    text = decode(unpacked(path))
+    check_last_line(path, text, "<histogram>")
     header = text[text.index("##&") :].partition("\n")[0]
     names = [name.strip() for name in header.split("&")[1:]]
     ids = ids_of(["" if "@aux" in name else name for name in names])

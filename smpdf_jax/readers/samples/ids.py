@@ -127,8 +127,9 @@ class Choice(NamedTuple):
 
 
 def _runs(ids: Sequence[int]) -> list[range]:
-    starts = [i for i in ids if i - 1 not in ids]
-    ends = [i + 1 for i in ids if i + 1 not in ids]
+    present = set(ids)
+    starts = [i for i in ids if i - 1 not in present]
+    ends = [i + 1 for i in ids if i + 1 not in present]
     return [range(*pair) for pair in zip(starts, ends, strict=True)]
 
 

@@ -4,27 +4,56 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from html import escape, unescape
+from pathlib import Path
 
 from ...base.arrays import Floats
+from ...base.damage import damaged
 from ...base.errors import InputError
 from ..protocol import Source
-from .events import Added, Event, event_lines
-from .protocol import damaged, numbers
+from .events import Added, Event, event_lines, joined_lines
+from .protocol import numbers
 
-_DECLARED = re.compile(rb"(?s)<weight\s([^>]*?)(?:/>|>(.*?)</weight\s*>)")
-_ID = re.compile(rb"""\bid\s*=\s*["']\s*([^"']*?)\s*["']""")
-_WEIGHT = re.compile(rb"""<wgt\s+id\s*=\s*["']\s*([^"']*?)\s*["'][^>]*>([^<]*)<""")
+# No pattern may run past the next tag, or a file of unclosed ones would take for ever.
+_DECLARATION = re.compile(rb"<weight\s")
+_ID = re.compile(rb"""\bid\s*=\s*["']([^"']*)["']""")
+_WEIGHT = re.compile(rb"""<wgt\s+id\s*=\s*["']([^"'<>]*)["'][^<>]*>([^<]*)<""")
 _LISTED = re.compile(rb"<weights>([^<]*)</weights>")
-_OPENING = re.compile(rb"<event(?:\s[^>]*)?>")
-_MOST_LINES = 10**6  # of the header, or of one event
+_OPENING = re.compile(rb"<event(?:\s[^<>]*)?>")
+_MOST_WEIGHTS = 20_000
 
 
 def _before(mark: bytes, text: bytes, lines: Sequence[str]) -> bytes:
     """The text with these lines before its last `mark`, and with its own kind of line end."""
-    end, at = "\r\n" if b"\r\n" in text else "\n", text.rindex(mark)
-    at = len(text[:at].rstrip(b" \t"))
-    start = "" if text[:at].endswith(b"\n") else end
-    return text[:at] + (start + end.join(lines) + end).encode() + text[at:]
+    line_end = "\r\n" if b"\r\n" in text else "\n"
+    at = len(text[: text.rindex(mark)].rstrip(b" \t"))
+    start = "" if text[:at].endswith(b"\n") else line_end
+    return text[:at] + (start + line_end.join(lines) + line_end).encode() + text[at:]
+
+
+def _declared(header: bytes, path: Path) -> list[tuple[bytes, bytes]]:
+    """The attributes and the text of each weight that the header declares."""
+    block = header.partition(b"<initrwgt")[2].rpartition(b"</initrwgt>")[0]
+    parts = _DECLARATION.split(block, _MOST_WEIGHTS + 1)[1:]
+    if len(parts) > _MOST_WEIGHTS:
+        raise InputError(
+            f"{path}: its header is beyond the limit of {_MOST_WEIGHTS:,} weights. Check its <initrwgt>."
+        )
+    declared = []
+    for part in parts:
+        attributes, _, rest = part.partition(b">")
+        text, closed, _ = rest.partition(b"</weight")
+        if attributes.endswith(b"/"):
+            declared.append((attributes[:-1], b""))
+        elif closed:
+            declared.append((attributes, text))
+        else:
+            raise damaged(path, f"weight {len(declared) + 1} of its header has no end")
+    return declared
+
+
+def _id_in(attributes: bytes) -> bytes:
+    found = _ID.search(attributes)
+    return found[1].strip() if found else b""
 
 
 class LheFile:
@@ -37,35 +66,35 @@ class LheFile:
         return "<LesHouchesEvents" in source.text[:4096]
 
     def __init__(self, source: Source) -> None:
-        self._path, self._lines = source.path, event_lines(source)
-        self._header = self._until(b"</init>")
+        self._path = source.path
+        self._lines = event_lines(source)
+        self._header = joined_lines(self._until(b"</init>"), f"{self._path}, header")
         if b"</init>" not in self._header:
             raise damaged(self._path, "it has no <init> block")
-        block = re.search(rb"(?s)<initrwgt.*</initrwgt>", self._header)
-        declared = _DECLARED.findall(block[0] if block else b"")
-        self._ids = [found[1] if (found := _ID.search(tag)) else b"" for tag, _ in declared]
+        declared = _declared(self._header, self._path)
+        self._ids = [_id_in(attributes) for attributes, _ in declared]
         texts = (unescape(b" ".join(each).decode(errors="replace")) for each in declared)
         self.names: Sequence[str] = ["nominal", *texts]
         # Some programs take only whole numbers as a weight's id.
         self._next = 1 + max((int(each[:18]) for each in self._ids if each.isdigit()), default=0)
 
-    def _until(self, mark: bytes) -> bytes:
-        lines = []
-        for line in itertools.islice(self._lines, _MOST_LINES):
-            lines.append(line)
+    def _until(self, mark: bytes) -> Iterator[bytes]:
+        for line in self._lines:
+            yield line
             if mark in line:
-                break
-        return b"".join(lines)
+                return
 
     def _weights(self, text: bytes, place: str) -> Floats:
         opening = _OPENING.search(text)
         own = text[opening.end() :].split(maxsplit=3)[2:3] if opening else []
         if not own or len(_OPENING.findall(text)) > 1:
             raise damaged(place, "it does not start and end as an event does")
-        if named := dict(_WEIGHT.findall(text)):
+        named = {name.strip(): value for name, value in _WEIGHT.findall(text)}
+        if named:
             words = [named[each] for each in self._ids if each in named]
         else:
-            words = listed[1].split() if (listed := _LISTED.search(text)) else []
+            listed = _LISTED.search(text)
+            words = listed[1].split() if listed else []
         if len(words) != len(self._ids):
             raise InputError(
                 f"{place}: it has {len(words)} of the {len(self._ids)} weights that the header "
@@ -77,19 +106,24 @@ class LheFile:
 
     def __iter__(self) -> Iterator[Event]:
         for number in itertools.count(1):
-            text = self._until(b"</event>")
+            place = f"{self._path}, event {number}"
+            text = joined_lines(self._until(b"</event>"), place)
             if b"</event>" not in text:
                 if _OPENING.search(text) or b"</LesHouchesEvents>" not in text:
                     raise damaged(self._path, f"it breaks off after {number - 1} events")
-                yield Event(text + b"".join(self._lines), None)
+                yield Event(text, None)
                 return
-            yield Event(text, self._weights(text, f"{self._path}, event {number}"))
+            yield Event(text, self._weights(text, place))
 
     def header_with(self, added: Added) -> bytes:
+        """CMSSW reads `lhapdf=N` only in a group of this name, with attributes in the others' order."""
         name = escape(added.name)
-        if f'<weightgroup name="{name}"'.encode() in self._header:
+        if re.search(rf'name="(PDF_variation )?{re.escape(name)}"'.encode(), self._header):
             raise InputError(f"{self._path}: it has the weights of {name}. Give the original file.")
-        lines = [f'<weightgroup name="{name}" combine="{added.error_type}">']
+        attributes = [f'name="PDF_variation {name}"', f'combine="{added.error_type}"']
+        if re.search(rb"<weightgroup\s+combine", self._header):
+            attributes.reverse()
+        lines = [f"<weightgroup {' '.join(attributes)}>"]
         for i in range(added.size):
             label = f"lhapdf={added.first_id + i}" if added.first_id else f"member {i}"
             lines.append(f'<weight id="{self._next + i}"> {label} </weight>')

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.damage import out_of_memory
 from ...base.errors import InputError, check_choice
 from ..protocol import Source
 from . import arrays, hwu, root, yoda
@@ -41,7 +42,10 @@ def _read_file(source: Source, request: Request) -> Content:
     kind = next((each for each in FORMATS if each.recognises(source)), None)
     if not kind:
         raise InputError(f"{source.path}: the file is compressed with gzip. Unpack it first.")
-    return kind.read(source, request)
+    try:
+        return kind.read(source, request)
+    except MemoryError as error:
+        raise out_of_memory(source.path) from error
 
 
 def _matching(found: list[Histogram], patterns: Sequence[str], place: str) -> list[Histogram]:

@@ -1,8 +1,6 @@
 """What the reader of a sample's format is asked, and what it gives."""
 
-import gzip
-import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -10,8 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.damage import damaged
 from ...base.errors import InputError
-from ...base.text import MAX_LINE, decode, to_number
+from ...base.text import to_number
 from ..protocol import Source
 from .ids import Wanted
 
@@ -118,25 +117,11 @@ def pairs(edges: Sequence[float] | Floats) -> Floats:
     return np.column_stack([edges[:-1], edges[1:]]).astype(float)
 
 
-def raw_lines(source: Source) -> Iterator[bytes]:
-    """The lines of a file that may be gzipped, as they stand."""
-    try:
-        with gzip.open(source.path) if source.gzipped else source.path.open("rb") as file:
-            while line := file.readline(MAX_LINE):
-                if len(line) == MAX_LINE:
-                    raise InputError(f"{source.path}: a line is endless. Check the file.")
-                yield line
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise damaged(source.path, error) from error
-
-
-def whole_text(source: Source, limit: int = 2**31) -> str:
-    content = bytearray()
-    for line in raw_lines(source):
-        content += line
-        if len(content) > limit:
-            raise InputError(f"{source.path}: it is beyond the limit of {limit:,} bytes. Split it.")
-    return decode(bytes(content))
+def check_last_line(path: Path, text: str, start: str) -> None:
+    """Refuse a file that breaks off within the word that would `start` another histogram."""
+    last = text.rstrip().rpartition("\n")[2].strip()
+    if len(last) > 1 and start.startswith(last):
+        raise damaged(path, f"it ends in {last!r}")
 
 
 def numbers(words: Sequence[str] | Sequence[bytes], place: object) -> Floats:
@@ -149,8 +134,3 @@ def numbers(words: Sequence[str] | Sequence[bytes], place: object) -> Floats:
     if None in found:
         raise InputError(f"{place}: {texts[found.index(None)][:30]!r} is no number. Correct it.")
     return np.array(found)
-
-
-def damaged(path: Path | str, cause: object) -> InputError:
-    cause = " ".join(str(cause).split())[:120]
-    return InputError(f"{path}: it is damaged or cut short ({cause}). Copy or produce it again.")

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.damage import unreadable
 from ...base.errors import InputError, SmpdfError
 from ..member_table import varies_as_members
 from ..protocol import Source
 from .ids import ids_of
 from .names import Family, as_histogram, bare, find_families, is_data, is_variation, numbered_alike
 from .pattern import Pattern, families_by, without_weights
-from .protocol import Content, Format, Histogram, Request, damaged, pairs
+from .protocol import Content, Format, Histogram, Request, pairs
 from .trees.filling import fill
 from .trees.tree import CLASSES, Tree
 
@@ -31,10 +32,10 @@ def opened(path: Path) -> Iterator[Any]:
         # Given a name, uproot would look for a URL or an object's path in it.
         with path.open("rb") as stream, uproot.open(stream, array_cache=None) as file:
             yield file
-    except (SmpdfError, MemoryError):
+    except SmpdfError:
         raise
     except Exception as error:  # uproot's errors on a damaged file are of any class
-        raise damaged(path, error) from error
+        raise unreadable(path, error) from error
 
 
 def _from_family(path: Path, file: Any, family: Family, request: Request) -> Histogram:

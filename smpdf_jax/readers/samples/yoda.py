@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.damage import damaged
+from ...base.text import decode
+from ...base.unpack import unpacked
 from ...base.warning import warn_of
 from ..protocol import Source
 from .ids import ids_of, lhapdf_id
-from .protocol import Content, Format, Histogram, Request, Unit, damaged, numbers, pairs, whole_text
+from .protocol import Content, Format, Histogram, Request, Unit, check_last_line, numbers, pairs
 
 _BEGIN = re.compile(r"(?m)^(?:# ?)?BEGIN YODA_(\S+?)(?:_V\d+)?[ \t]+(.*)$")
 _END = re.compile(r"(?m)^(?:# ?)?END YODA_")
@@ -61,7 +64,11 @@ def _object(kind: str, body: str, place: str) -> _Object:
 
 
 def _read(source: Source, request: Request) -> Content:
-    parts = _BEGIN.split(whole_text(source))[1:]
+    text = decode(unpacked(source.path))
+    check_last_line(source.path, text, "BEGIN YODA_")
+    parts = _BEGIN.split(text)[1:]
+    if text.rfind("BEGIN YODA_") > text.rfind("END YODA_"):
+        raise damaged(source.path, "its last histogram has no end")
     objects: dict[str, dict[str, _Object]] = {}
     others = set()
     for kind, title, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
