@@ -1,41 +1,50 @@
 """A HEPData submission: a table for each channel, with a signed error for each parameter."""
 
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
+from ...readers.analysis.table import Channel
 from ...results.templates import Sides, Templates
 from .common import plot_name
 
 
-def _as_yaml(table: dict[str, Any]) -> str:
-    dumper = getattr(
-        yaml, "CSafeDumper", yaml.SafeDumper
-    )  # the compiled one is several times as fast
-    return yaml.dump(table, Dumper=dumper, sort_keys=False)
+def _text(text: str) -> str:
+    return yaml.safe_dump(text, default_style='"', width=sys.maxsize).strip()
 
 
-def _error(label: str, sides: Sides, bin: int) -> dict[str, Any]:
-    up, down = float(sides.up[bin]), float(sides.down[bin])
+def _error(label: str, sides: Sides, bin: int) -> str:
+    up, down = sides.up[bin], sides.down[bin]
     if sides.symmetric:
-        return {"symerror": up, "label": label}
-    return {"asymerror": {"plus": up, "minus": down}, "label": label}
+        return f"{{symerror: {up:.16e}, label: {label}}}"
+    return f"{{asymerror: {{plus: {up:.16e}, minus: {down:.16e}}}, label: {label}}}"
 
 
-def _values(result: Templates, bins: range) -> list[dict[str, Any]]:
-    variables = []
-    for each in result.samples:
-        values, all_sides = [], each.sides
-        for i in bins:
-            value: dict[str, Any] = {"value": float(each.nominal[i])}
+def _table(result: Templates, channel: Channel, bins: slice) -> Iterator[str]:
+    """The lines of a channel's YAML file. PyYAML takes ten times as long for many bins."""
+    yield "independent_variables:"
+    yield f"- header: {{name: {_text(channel.name)}}}"
+    yield "  values:"
+    if channel.edges is not None and np.isfinite(channel.edges).all():
+        yield from (f"  - {{low: {low:.16e}, high: {high:.16e}}}" for low, high in channel.edges)
+    else:
+        yield from (f"  - {{value: {i}}}" for i in range(channel.n_bins))
+
+    yield "dependent_variables:"
+    for sample in result.samples:
+        labelled = {_text(name): sides for name, sides in sample.sides.items()}
+        yield f"- header: {{name: {_text(sample.name)}}}"
+        yield "  values:"
+        for i in range(bins.start, bins.stop):
+            yield f"  - value: {sample.nominal[i]:.16e}"
             # HEPData refuses errors that are all zero.
-            if any(sides.up[i] or sides.down[i] for sides in all_sides.values()):
-                value["errors"] = [_error(name, sides, i) for name, sides in all_sides.items()]
-            values.append(value)
-        variables.append({"header": {"name": each.name}, "values": values})
-    return variables
+            if any(sides.up[i] or sides.down[i] for sides in labelled.values()):
+                yield "    errors:"
+                yield from (f"    - {_error(label, sides, i)}" for label, sides in labelled.items())
 
 
 def write(result: Templates, folder: Path) -> None:
@@ -44,14 +53,7 @@ def write(result: Templates, folder: Path) -> None:
         {"comment": "Predictions with their PDF eigenvectors.", "additional_resources": [plot]}
     ]
     for name, channel, bins in result.parts():
-        places: list[dict[str, Any]] = [{"value": i} for i in range(channel.n_bins)]
-        if channel.edges is not None and np.isfinite(channel.edges).all():
-            places = [{"low": low, "high": high} for low, high in channel.edges.tolist()]
-        table = {
-            "independent_variables": [{"header": {"name": channel.name}, "values": places}],
-            "dependent_variables": _values(result, range(bins.start, bins.stop)),
-        }
-        (folder / f"table_{name}.yaml").write_text(_as_yaml(table))
+        (folder / f"table_{name}.yaml").write_text("\n".join(_table(result, channel, bins)) + "\n")
         description = (
             f"{channel.name}. Errors with one label are fully correlated, with their signs."
         )
