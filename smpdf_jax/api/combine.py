@@ -75,7 +75,8 @@ def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Term:
         return Term(np.concatenate([each.values for each in terms.values()]))
     evaluation = Evaluation(expression, terms)
     result = evaluation.result()
-    if not (finite := np.isfinite(result.values).all(axis=1)).all():
+    finite = np.isfinite(result.values).all(axis=1)
+    if not finite.all():
         raise InputError(
             f"the expression {expression!r} is not finite in bin {finite.argmin()} for some replicas. "
             "Leave out bins where a divisor vanishes or a root or logarithm is of a negative number."
@@ -89,7 +90,8 @@ def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Term:
 
 
 def _as_prediction(expression: str, term: Term, like: Prediction) -> Prediction:
-    bins, binning = tuple(range(len(term.values))), term.binning.of_other_quantity()
+    bins = tuple(range(len(term.values)))
+    binning = term.binning.of_other_quantity()
     source = Observable(expression, None, "derived", "", bins, binning=binning)
     unknown = np.full(len(bins), np.nan)
     return Prediction(source, like.errors, term.values, unknown, unknown)
@@ -101,20 +103,20 @@ def _checked(
     """With the prior's own uncertainty, and a warning if that is another."""
     terms = {}
     for letter, each in result.inputs.items():
-        if (values := _stored_values(sets, each.observable)) is None:
+        values = _stored_values(sets, each.observable)
+        if values is None:
             warn(
                 f"no set has stored the prior's predictions for {each.name}, so the result is unchecked."
             )
             return result
         terms[letter] = Term(values[:, : each.errors.core.stop], each.observable.binning)
     values = _evaluate(expression, terms).values
-    sigma, tolerance = (
-        sets[0].source.errors.sigma(values),
-        max(each.settings.tolerance for each in sets),
-    )
+    sigma = sets[0].source.errors.sigma(values)
+    tolerance = max(each.settings.tolerance for each in sets)
     uncertain = sigma > NO_UNCERTAINTY * np.abs(values[:, 0])
     ratio = np.divide(result.sigma, sigma, out=np.ones(len(sigma)), where=uncertain)
-    if abs(1 - ratio[bin := np.abs(1 - ratio).argmax()]) > tolerance:
+    bin = np.abs(1 - ratio).argmax()
+    if abs(1 - ratio[bin]) > tolerance:
         warn(
             f"in bin {bin} the sets give {ratio[bin]:.2f} times the prior's uncertainty, beyond the "
             f"tolerance of {100 * tolerance:.3g}%. Use the prior's value, or reduce these observables "

@@ -26,5 +26,6 @@ def convolve(
 
     Bins below `q_min` GeV are left out.
     """
-    listed, pdf = as_observables(observables, cache), load_pdf(pdf, cache=cache)
+    listed = as_observables(observables, cache)
+    pdf = load_pdf(pdf, cache=cache)
     return Predictor(above(q_min, listed, pdf), get_backend(backend)).predict(pdf, cache)

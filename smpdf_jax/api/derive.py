@@ -97,7 +97,8 @@ def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
 
 
 def _from_argument(argument: str, defaults: Mapping[str, Any]) -> tuple[str | None, Observable]:
-    (file, options), name = _split_choices(argument), None
+    file, options = _split_choices(argument)
+    name = None
     if not os.path.lexists(file):  # a path that exists is always a path
         name, argument = _split_name(argument)
         file, options = _split_choices(argument)
@@ -108,7 +109,8 @@ def derive_all(
     formulae: Sequence[str], files: Sequence[Observable], earlier: Mapping[str, Observable]
 ) -> list[Observable]:
     """The observables of NAME=EXPR or NAME=EXPR@BINS. Each may use the ones before it."""
-    known, derived = {each.name: each for each in files}, []
+    known = {each.name: each for each in files}
+    derived = []
     for formula in formulae:
         name, rest = _split_name(formula)
         expression, at, bins = rest.partition("@")
@@ -143,7 +145,8 @@ def load_observables(
     load = partial(_from_argument, defaults=defaults | {"cache": cache})
     loaded = load_each(load, arguments, "Reading observables")
     named = [name for name, _ in loaded if name]
-    if twice := next((name for name in named if named.count(name) > 1), None):
+    twice = next((name for name in named if named.count(name) > 1), None)
+    if twice:
         raise InputError(f"the name {twice!r} is given to two files. Choose another for one.")
     unnamed = iter(with_distinct_names((each for name, each in loaded if not name), taken=named))
     files = [each if name else next(unnamed) for name, each in loaded]

@@ -65,8 +65,10 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         return facts | {"expression": item.expression, "inputs": list(item.inputs)}
     if item.weights is None:
         return facts | {"pdf_sets": list(item.tables)}
-    vectors, loops = item.weights.vectors, item.weights.loops
-    x, q = vectors.x[vectors.nodes], np.sqrt(vectors.q2)
+    vectors = item.weights.vectors
+    loops = item.weights.loops
+    x = vectors.x[vectors.nodes]
+    q = np.sqrt(vectors.q2)
     return facts | {
         "hadrons": list(item.weights.hadrons),
         "orders": ["FK table"] if loops is None else list(ORDERS[: loops + 1]),

@@ -94,7 +94,8 @@ def join(
     if len(sets) < 2:
         raise InputError("there is nothing to join. Give at least two reduced sets.")
     check_same_prior(sets)
-    first, names = sets[0], ", ".join(each.pdf.name for each in sets)
+    first = sets[0]
+    names = ", ".join(each.pdf.name for each in sets)
     if len({(each.settings.central, *(g.layout for g in each.pdf.groups)) for each in sets}) > 1:
         raise InputError(
             f"{names}: their central members or knots differ. Reduce all with one --central."
@@ -107,12 +108,14 @@ def join(
     description = (
         f"The span of the SM-PDF sets {names}, with {mix.shape[1]} symmetric eigenvectors."
     )
-    side_by_side, central = _side_by_side(sets), first.settings.central
+    side_by_side = _side_by_side(sets)
+    central = first.settings.central
     of_sets = Mixture.symmetric(side_by_side.errors, mix, "member0")
     pdf = Mixer(side_by_side).make(f"joined_{first.source.name}", of_sets, description)
     of_prior = Mixture.symmetric(first.source.errors, members @ mix, central)
     comparisons = _rechecked(sets, pdf, of_prior, get_backend(backend), cache)
-    if missed := [each.name for each in comparisons if not each.passed]:
+    missed = [each.name for each in comparisons if not each.passed]
+    if missed:
         warn(
             f"the joined set misses the tolerance of {', '.join(missed)}; reduce them together instead."
         )

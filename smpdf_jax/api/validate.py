@@ -31,7 +31,8 @@ def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
         source, mixture = read_mixture(reduced.path)
         if source.hash == prior.fingerprint:
             return {leaf: mixture.apply(given[leaf]) for leaf in lacking}
-    if arrays := [leaf.name for leaf in lacking if leaf.values is not None or leaf.lookup]:
+    arrays = [leaf.name for leaf in lacking if leaf.values is not None or leaf.lookup]
+    if arrays:
         raise InputError(
             f"{arrays[0]}: it has values for {prior.name} only, and {reduced.name} is not a written "
             "reduction of that. Give a grid, or the folder of such a set."
@@ -60,11 +61,13 @@ def validate(
     covariance = load_covariance(data_covariance, data_errors)
     precision = choose_precision(precision, covariance)
     check_precision(precision)
-    prior, reduced = load_pdf(prior, cache=cache), load_pdf(reduced, cache=cache)
+    prior = load_pdf(prior, cache=cache)
+    reduced = load_pdf(reduced, cache=cache)
     predictor = Predictor(
         above(q_min, as_observables(observables, cache), prior), get_backend(backend)
     )
-    before = predictor.predict(prior, cache, given := predictor.given(prior))
+    given = predictor.given(prior)
+    before = predictor.predict(prior, cache, given)
     Rows.of(before, prior)  # names the bins that have no uncertainty
     measurement = measure(before, [False] * len(before), precision, covariance)
     linear = _estimates(given, prior, reduced)

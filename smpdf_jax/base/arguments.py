@@ -31,7 +31,8 @@ class _WrongTypeError(InputError):
 
 def _fits(value: Any, hint: Any) -> bool:
     """Where in doubt, it does."""
-    kind, parts = get_origin(hint) or hint, get_args(hint)
+    kind = get_origin(hint) or hint
+    parts = get_args(hint)
     if kind in (Union, UnionType):
         return any(_fits(value, each) for each in parts)
     if kind is Backend:
@@ -47,7 +48,8 @@ def _fits(value: Any, hint: Any) -> bool:
 
 
 def _in_words(hint: Any) -> str:
-    kind, parts = get_origin(hint) or hint, get_args(hint)
+    kind = get_origin(hint) or hint
+    parts = get_args(hint)
     if hint is ArrayLike:
         return "an array of numbers"
     if kind in (Union, UnionType):
@@ -69,9 +71,11 @@ def checks_types(function: Callable[P, R]) -> Callable[P, R]:
         except (TypeError, ValueError, AttributeError, LookupError) as error:
             if isinstance(error, SmpdfError) and not isinstance(error, _WrongTypeError):
                 raise
-            hints, names = get_type_hints(function), inspect.signature(function).parameters
+            hints = get_type_hints(function)
+            names = inspect.signature(function).parameters
             for name, value in [*zip(names, arguments, strict=False), *options.items()]:
-                if not _fits(value, hint := hints.get(name, Any)):
+                hint = hints.get(name, Any)
+                if not _fits(value, hint):
                     wanted = _in_words(hint)
                     own = ", such as its .pdf" * (hasattr(value, "pdf") and "PDFSet" in wanted)
                     raise _WrongTypeError(

@@ -20,7 +20,8 @@ def pad(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
     if len(array) == rows:
         return array
     padded = np.empty((rows, *array.shape[1:]), array.dtype)
-    padded[: len(array)], padded[len(array) :] = array, fill
+    padded[: len(array)] = array
+    padded[len(array) :] = fill
     return padded
 
 
@@ -38,7 +39,8 @@ def aligned_zeros(*shape: int) -> Floats:
 
 def padded_columns(array: Floats, start: int, width: int) -> Floats:
     """`width` columns from `start`, with zeros beyond the array's last."""
-    block, some = aligned_zeros(len(array), width), array[:, start : start + width]
+    block = aligned_zeros(len(array), width)
+    some = array[:, start : start + width]
     block[:, : some.shape[1]] = some
     return block
 

@@ -58,7 +58,8 @@ def digest(*parts: object) -> str:
 
 
 def cache_dir() -> Path:
-    if folder := os.environ.get("SMPDF_CACHE_DIR"):
+    folder = os.environ.get("SMPDF_CACHE_DIR")
+    if folder:
         return Path(folder).expanduser()
     import platformdirs
 
@@ -128,10 +129,12 @@ def _pieces(entry: Entry) -> Iterator[bytes | memoryview]:
 
 def store(kind: str, key: str, entry: Entry) -> None:
     """Keep an entry, if the cache can be written and has room for it."""
-    size, limit = sum(array.nbytes for array in entry[1].values()), _limit()
+    size = sum(array.nbytes for array in entry[1].values())
+    limit = _limit()
     if size > limit:
         return
-    path, partial = _path(kind, key), None
+    path = _path(kind, key)
+    partial = None
     with contextlib.suppress(OSError):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

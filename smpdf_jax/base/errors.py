@@ -28,7 +28,9 @@ class ToleranceError(SmpdfError):
         failing: dict[str, list[int]] | None = None,
     ) -> None:
         super().__init__(message, observable, bin, max_error)
-        self.observable, self.bin, self.max_error = observable, bin, max_error
+        self.observable = observable
+        self.bin = bin
+        self.max_error = max_error
         self.failing = failing or {}
 
     def __str__(self) -> str:

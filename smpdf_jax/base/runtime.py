@@ -131,7 +131,8 @@ def in_threads(
     threads = threads or min(usable_cores(), _HOST_THREADS)
     if threads == 1 or len(items) <= 1:
         return list(track(stage, map(function, items), len(items)))
-    pool, context = ThreadPoolExecutor(threads), copy_context()
+    pool = ThreadPoolExecutor(threads)
+    context = copy_context()
     try:
         results = pool.map(lambda item: context.copy().run(function, item), items)
         return list(track(stage, results, len(items)))

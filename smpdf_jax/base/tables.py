@@ -27,7 +27,8 @@ _GROUPED = re.compile(r"[+\u2212-]?[1-9]\d{0,2}([,.' \u2019\xa0\u202f])\d{3}(\1\
 
 def _number(cell: str, point: str) -> float | None:
     """A number with this decimal mark, and perhaps marks between its thousands."""
-    if (grouped := _GROUPED.match(cell)) and grouped[1] != point:
+    grouped = _GROUPED.match(cell)
+    if grouped and grouped[1] != point:
         cell = grouped[0].replace(grouped[1], "") + cell[grouped.end() :]
     return None if point == "," and "." in cell else to_number(cell.replace(point, "."))
 
@@ -123,7 +124,8 @@ class Table:
     def _rows(self, lines: Iterable[Line]) -> list[list[str]]:
         rows = []
         for number, text in lines:
-            rows.append(cells := _cells(text, self.delimiter))
+            cells = _cells(text, self.delimiter)
+            rows.append(cells)
             if len(cells) != self.columns:
                 raise InputError(
                     f"{self.path}, line {number}: {len(cells)} columns, but other rows have "
@@ -144,7 +146,8 @@ class Table:
         doubtful = None
         for number, text in lines:
             for cell in _cells(text, self.delimiter)[skip:]:
-                as_point, as_comma = _number(cell, "."), _number(cell, ",")
+                as_point = _number(cell, ".")
+                as_comma = _number(cell, ",")
                 if (as_point is None) != (as_comma is None):
                     return "," if as_point is None else "."
                 if "," in cell and as_point != as_comma:
@@ -189,7 +192,8 @@ class Table:
 
     def read(self, columns: int) -> Block:
         """The whole table, with `columns` numbers in each row after one column of labels at most."""
-        if (skip := self.columns - columns) not in (0, 1):
+        skip = self.columns - columns
+        if skip not in (0, 1):
             raise InputError(
                 f"{self.path}, line {self.first_line}: {self.columns} columns, but {columns} are "
                 "expected, after an optional first one that names the row. Check the table."
@@ -220,7 +224,8 @@ def _commented_header(path: Path, line: int, delimiter: str) -> list[str]:
 
 def open_table(path: Path) -> Table:
     """Find the delimiter and the first row, below any title and header."""
-    if head := list(itertools.islice(_content(path), _HEAD)):
+    head = list(itertools.islice(_content(path), _HEAD))
+    if head:
         delimiter = _delimiter(head[-1][1])
         rows = [_cells(text, delimiter) for _, text in head]
         widths = [len(cells) for cells in rows if 2 * sum(map(_is_value, cells)) >= len(cells)]

@@ -67,7 +67,8 @@ def read_bytes(path: Path, limit: int, first: int = -1) -> bytes:
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, if a byte-order mark or the zero bytes say so."""
-    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if marked:
         return marked
     if head.count(0) > len(head) // 3:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -123,7 +124,8 @@ def _check_extent(text: str, path: Path | str) -> None:
     """Refuse nesting that would overflow the parser's stack, and aliases that multiply."""
     sizes: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []
-    count, limit = 0, max(_MAX_YAML_NODES, len(text))
+    count = 0
+    limit = max(_MAX_YAML_NODES, len(text))
     for event in yaml.parse(text, Loader=_Loader):
         if isinstance(event, yaml.ScalarEvent):
             sizes[event.anchor] = 1 + len(event.value) // _CHARACTERS_PER_NODE

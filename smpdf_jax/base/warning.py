@@ -16,7 +16,8 @@ _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 
 
 def warn(message: str) -> None:
-    if (recorded := _recorded.get()) is not None and message not in recorded:
+    recorded = _recorded.get()
+    if recorded is not None and message not in recorded:
         recorded.append(message)
     # No line of code is named: it would be the library's own, or a thread pool's.
     warnings.warn_explicit(message, SmpdfWarning, "smpdf_jax", 0, "smpdf_jax", _shown)
@@ -37,7 +38,8 @@ def warn_of(cause: str, **subjects: Iterable[str]) -> None:
     lists = {key: list(each) for key, each in subjects.items()}
     if not next(iter(lists.values())):
         return
-    if (pending := _pending.get()) is None:
+    pending = _pending.get()
+    if pending is None:
         warn(cause.format_map({key: _listed(each) for key, each in lists.items()}))
         return
     for key, each in lists.items():

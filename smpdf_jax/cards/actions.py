@@ -110,14 +110,13 @@ class Actions:
                 yield [pdf, self._base], (predictions, self._predictions[self._base])
 
     def _keep(self, name: str, result: Reduction) -> None:
-        self._folders.append(
-            path := result.write(
-                self._context.output,
-                name,
-                force=self._context.force,
-                set_index=self._options["set_index"],
-            )
+        path = result.write(
+            self._context.output,
+            name,
+            force=self._context.force,
+            set_index=self._options["set_index"],
         )
+        self._folders.append(path)
         error = result.max_error if result.observables else None
         self._products.sets.append(
             {
@@ -227,7 +226,8 @@ class Actions:
                 sampling=Sampling(self._flavours(pdf)) if sampled else None,
                 **self._context.engine,
             )
-            self._keep(name := self._group.products["smpdf", prior], result)
+            name = self._group.products["smpdf", prior]
+            self._keep(name, result)
             if result.not_covered:
                 warn_of(
                     "{sets}: ratios and fits of its bins may have uncertainties that are {errors} off. "
@@ -241,7 +241,8 @@ class Actions:
         threshold = self._options["smpdf_correlation_threshold"]
         for pdf, predictions in self._predictions.items():
             for each in predictions:
-                if regions := first_regions(pdf, each, Sampling(self._flavours(pdf)), threshold):
+                regions = first_regions(pdf, each, Sampling(self._flavours(pdf)), threshold)
+                if regions:
                     figure = method_plots.region_figure(
                         regions, f"{each.name}, {self._labels[pdf]}"
                     )

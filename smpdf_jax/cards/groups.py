@@ -43,7 +43,8 @@ class _Checker:
     loaded: dict[str, Observable] = field(default_factory=dict)
 
     def _load(self, file: str, place: Value, options: dict[str, Any]) -> Observable:
-        if (key := repr((file, options))) not in self.loaded:
+        key = repr((file, options))
+        if key not in self.loaded:
             self.loaded[key] = place.checked(
                 load_observable, file, cache=self.context.cache, **options
             )
@@ -62,12 +63,15 @@ class _Checker:
                         )
                     )
                 )
-            if order := given.get("order"):
+            order = given.get("order")
+            if order:
                 numbered = {str(i): each for i, each in enumerate(ORDERS)}
                 options["order"] = numbered.get(order.text()) or order.choice(ORDERS)
-            if bins := given.get("bins"):
+            bins = given.get("bins")
+            if bins:
                 options["bins"] = ",".join(each.text() for each in bins.items())
-            if antiproton := given.get("antiproton"):
+            antiproton = given.get("antiproton")
+            if antiproton:
                 options["antiproton"] = antiproton.flag()
             # As in the original, paths count from the working folder; failing that, from the card.
             pattern, beside = os.path.expanduser(name.text()), glob.escape(str(value.card.parent))  # noqa: PTH111
@@ -86,7 +90,8 @@ class _Checker:
                 raise name.error(
                     f"no file matches {pattern!r} from {Path.cwd()}.{near} Correct the path."
                 )
-            if alias := given.get("as"):
+            alias = given.get("as")
+            if alias:
                 if len(files) > 1 or alias.text() in (each.name for each in found):
                     raise alias.error(
                         "a name must stand for one file. List them one by one, each with its own."
@@ -137,7 +142,8 @@ class _Checker:
             )
             lacking = {each: [key for key in NEEDS[each] if key not in keys] for each in meant}
             chosen |= {each for each in meant if not lacking[each]}
-            if missing := ", ".join(dict.fromkeys(key for each in meant for key in lacking[each])):
+            missing = ", ".join(dict.fromkeys(key for each in meant for key in lacking[each]))
+            if missing:
                 if action != "all":
                     raise item.error(
                         f"{action} needs {missing}. Add that to this group or the defaults."
@@ -149,7 +155,8 @@ class _Checker:
         self, action: str, pdf: str, keys: dict[str, Value], options: dict[str, Any], alone: bool
     ) -> str:
         prior = Path(pdf).name
-        if given := keys.get(NAME_KEYS[action]):
+        given = keys.get(NAME_KEYS[action])
+        if given:
             if not given.is_mapping and not alone:
                 raise given.error(
                     "one name cannot serve several priors. Write `PRIOR: NAME` for each."
@@ -180,8 +187,10 @@ class _Checker:
         actions = self._actions(group, keys)
         if "pdfsets" not in keys:
             raise group.error("the key pdfsets is missing. Add it to this group or the defaults.")
-        labels, base = self._sets(keys["pdfsets"]), None
-        if place := keys.get("base_pdf"):
+        labels = self._sets(keys["pdfsets"])
+        base = None
+        place = keys.get("base_pdf")
+        if place:
             (base, label), *others = self._sets(place).items()
             if others or base not in labels:
                 raise place.error(
@@ -200,7 +209,8 @@ class _Checker:
         if observables and (place := keys.get("derive")):
             derived = place.checked(derive_all, formulae(place), observables, {})
             observables = [*([] if options["derived_only"] else observables), *derived]
-        if given := keys.get("smpdf_precision"):
+        given = keys.get("smpdf_precision")
+        if given:
             given.checked(
                 choose_precision, options["smpdf_precision"], options["smpdf_data_covariance"]
             )
@@ -232,10 +242,13 @@ class _Checker:
 
 
 def read_groups(card: Path, context: Context) -> list[Group]:
-    top, checker = Value.read(card), _Checker(context)
+    top = Value.read(card)
+    checker = _Checker(context)
     defaults = top.mapping([*KEYS, "actiongroups"])
-    blocks, own = [top], [defaults]
-    if listed := defaults.pop("actiongroups", None):
+    blocks = [top]
+    own = [defaults]
+    listed = defaults.pop("actiongroups", None)
+    if listed:
         if "prefix" in defaults:
             raise defaults["prefix"].error(
                 "it cannot be a default. Move it into each action group."

@@ -17,7 +17,8 @@ _COPIES = ".smpdf-cards"  # the hashes of the copies that were made here, which 
 
 def _copy(card: Path, output: Path) -> Path:
     """Keep the card with its results. Another file of its name stays, and the copy gets a number."""
-    content, ledger = card.read_bytes(), output / _COPIES
+    content = card.read_bytes()
+    ledger = output / _COPIES
     ours = {digest(content), *(ledger.read_text().split() if ledger.is_file() else ())}
     names = itertools.chain(
         [card.name], (f"{card.stem}_{n}{card.suffix}" for n in itertools.count(2))
@@ -53,7 +54,8 @@ def run_card(
     from .groups import read_groups
 
     options = {"order": order, "bins": bins, "antiproton": antiproton}
-    context, products = Context(Path(output), force, options, source, backend, cache), Products()
+    context = Context(Path(output), force, options, source, backend, cache)
+    products = Products()
     with gathered():
         groups = read_groups(Path(card), context)
     products.files.append(_copy(Path(card), context.output))

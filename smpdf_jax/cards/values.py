@@ -49,7 +49,8 @@ class Value:
         return self.text()
 
     def number(self) -> float:
-        if (number := to_number(self.text())) is None:
+        number = to_number(self.text())
+        if number is None:
             raise self.error(f"{self.text()!r} is not a number. Write one such as 0.05.")
         return number
 

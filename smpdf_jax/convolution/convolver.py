@@ -74,7 +74,9 @@ class Convolver:
         members: int,
         prior: KnotTable | None = None,
     ) -> None:
-        self._grids, self._backend, self._prior = grids, backend, prior
+        self._grids = grids
+        self._backend = backend
+        self._prior = prior
         self._n_bins = sum(grid.n_bins for grid in grids)
         self._pairs = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
         self._plans: dict[object, list[_Placed]] = {}
@@ -82,7 +84,8 @@ class Convolver:
 
     def _expect(self, members: int) -> None:
         """From now on, plan for about so many members."""
-        self._members, self._limits = members, self._backend.limits
+        self._members = members
+        self._limits = self._backend.limits
         width = self._limits.members
         if members <= _FEW_BLOCKS * width and width % 64 == 0:
             self._limits = replace(self._limits, members=width // 2)
@@ -105,7 +108,8 @@ class Convolver:
         powers, unknown = self._powers_of(pdf)
         values = np.zeros((self._n_bins, pdf.n_members))
         for group in pdf.groups:
-            own, table = powers[:, group.members], self._table_of(group)
+            own = powers[:, group.members]
+            table = self._table_of(group)
             plan = self._plan(group, own, pdf.name)
             blocks = [table.rows(each.part.rows).blocks(each.width) for each in plan]
             for placed, share in zip(plan, self._run(plan, blocks, own, stage), strict=True):
@@ -150,7 +154,8 @@ class Convolver:
         """The table of alpha_s powers [each distinct μ_R and power, members]."""
         mur2, power = self._pairs.real, self._pairs.imag
         distinct, which = distinct_couplings(couplings)
-        powers, used = np.ones((len(power), len(distinct))), power != 0
+        powers = np.ones((len(power), len(distinct)))
+        used = power != 0
         if used.any():
             powers[used] = alphas_of(distinct, mur2[used]) ** power[used, None]
         return powers.take(which, axis=1)
@@ -198,20 +203,24 @@ class Convolver:
 
     def _width_for(self, part: Part) -> int:
         """Fewer members than usual, if their knots would crowd out the kernels' temporaries."""
-        width, room = self._limits.members, self._limits.share // (2 * self._limits.threads)
+        width = self._limits.members
+        room = self._limits.share // (2 * self._limits.threads)
         for _ in range(_MOST_HALVINGS):
             if 8 * len(part.rows) * width > room and width % 2 == 0:
                 width //= 2
         return width
 
     def _place(self, parts: list[Part], group: MemberGroup) -> list[_Placed]:
-        room, table, placed = self._limits.share, self._prior or self._table_of(group), []
+        room = self._limits.share
+        table = self._prior or self._table_of(group)
+        placed = []
         for part in parts:
             size = bytes_of(part.batches[0])
             count = min(len(part.batches), room // size)
             room -= count * size
             batches = [*self._backend.put(tuple(part.batches[:count])), *part.batches[count:]]
-            width, rows = self._width_for(part), table.rows(part.rows)
+            width = self._width_for(part)
+            rows = table.rows(part.rows)
             placed.append(_Placed(part._replace(batches=batches), count, width, rows))
         return placed
 
@@ -219,7 +228,8 @@ class Convolver:
         self, plan: list[_Placed], blocks: list[list[Block]], powers: Floats, stage: str | None
     ) -> list[Floats]:
         """Each part's share [bins, members], given its `blocks` of those members."""
-        threads, tasks = self._limits.threads, []
+        threads = self._limits.threads
+        tasks = []
         for placed, own in zip(plan, blocks, strict=True):
             batches = range(len(placed.part.batches))
             lanes = -(-threads // len(own))  # with few blocks, threads share a block's batches
@@ -237,8 +247,11 @@ class Convolver:
 
     def _do(self, powers: Floats, task: _Task) -> tuple[Ints, Floats]:
         """The bins that a task adds to, and what it adds [those bins, width]."""
-        backend, placed, part = self._backend, task.placed, task.placed.part
-        kernel, table = backend.jit(part.kernel), task.block()
+        backend = self._backend
+        placed = task.placed
+        part = task.placed.part
+        kernel = backend.jit(part.kernel)
+        table = task.block()
         own = padded_columns(powers, task.first_member, placed.width)
         couplings = backend.put(own, split_members=True)
 

@@ -34,7 +34,9 @@ def foldable(grid: Weights, knots: Knots, scheme: Scheme) -> Bools:
 
 def _along_x(grid: Weights, knots: Knots, **manner: bool) -> tuple[Ints, Floats, Floats]:
     """For each bin's scales and node lists: the bin, Q², and weights [flavour, x knot]."""
-    vectors, tiles, (nx, _, nf) = grid.vectors, grid.tiles, knots.shape
+    vectors = grid.vectors
+    tiles = grid.tiles
+    nx, _, nf = knots.shape
     scales, scale = np.unique(vectors.q2, return_inverse=True)
     shape = len(vectors.x), len(scales), grid.n_bins
     keys = np.ravel_multi_index((vectors.nodes[tiles.right], scale[tiles.right], tiles.bin), shape)
@@ -59,7 +61,8 @@ def _fold(grid: Weights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, Floa
     """Terms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
     manner = {"log": scheme.interpolator != "linear", "linear": scheme.interpolator != "logcubic"}
     bin, q2, on_knots = _along_x(grid, knots, **manner)
-    (_, nq, nf), runs = knots.shape, on_knots.shape[2] // _RUN
+    _, nq, nf = knots.shape
+    runs = on_knots.shape[2] // _RUN
     q_index, q_weight, _ = spline_weights(knots.q2, q2, **manner)
     terms, term = np.unique(bin[:, None] * nq + q_index, return_inverse=True)
     weights = sum_rows(term.ravel(), on_knots.repeat(4, axis=0), q_weight.ravel())
@@ -95,14 +98,17 @@ def fold(grids: Sequence[Weights], knots: Knots, scheme: Scheme, limits: Limits)
     q_knot, run = np.divmod(used[:, None, None], round_up(nx, _RUN) // _RUN)
     x_knot = np.minimum(run * _RUN + np.arange(_RUN), nx - 1)  # the padding has no weight
     rows = (x_knot * nq + q_knot) * nf + np.arange(nf)[:, None]
-    chunks, width = list(_chunks(plane)), nf * _RUN
+    chunks = list(_chunks(plane))
+    width = nf * _RUN
     # Its matrix, its plane of knots, and its terms before and while they are added up.
     chunk_bytes = 8 * (_TERMS * width + (width + 2 * _TERMS) * limits.members)
     count = -(-len(chunks) * chunk_bytes // limits.batch_bytes)
     size = -(-len(chunks) // count)
-    matrices, bins_of_terms = [], []
+    matrices = []
+    bins_of_terms = []
     for start in range(0, len(chunks), size):
-        values, first = aligned_zeros(size, _TERMS, width), np.zeros((size, 1), np.int32)
+        values = aligned_zeros(size, _TERMS, width)
+        first = np.zeros((size, 1), np.int32)
         bin = np.full((size, _TERMS), -1)
         for i, chunk in enumerate(chunks[start : start + size]):
             values[i, : len(chunk)], bin[i, : len(chunk)] = weights[chunk], bins[chunk]

@@ -54,7 +54,8 @@ def runs_of(bins_by_batch: list[Ints]) -> tuple[list[Ints], list[Ints]]:
     Returns the terms [runs, length] of each batch, in one shape and padded with -1, and the bin of
     each run that is no padding.
     """
-    all_runs, all_bins = [], []
+    all_runs = []
+    all_bins = []
     for bins in bins_by_batch:
         terms = np.flatnonzero(bins >= 0)
         terms = terms[np.argsort(bins[terms], kind="stable")]
@@ -102,7 +103,8 @@ def convolve_batch(
             return product[..., 0, :]
         # Adding the quarters first is vectorised, and shortens the slower sum over rows.
         shape = *product.shape[:-2], NODE_STEP, -1, product.shape[-1]
-        first, second = g[left].reshape(shape), product.reshape(shape)
+        first = g[left].reshape(shape)
+        second = product.reshape(shape)
         parts = [first[..., k, :, :] * second[..., k, :, :] for k in range(NODE_STEP)]
         return sum(parts[1:], parts[0]).sum(axis=-2)
 

@@ -88,7 +88,9 @@ def families(grids: Sequence[Weights], couplings: Sequence[Ints], members: int) 
 
 def _bytes_by_group(family: Family, group: Ints, limits: Limits) -> Floats:
     """[groups, kinds of array]: what the kernel holds for each group of tiles, were it alone."""
-    tiles, vectors, count = family.tiles, family.vectors, group.max() + 1
+    tiles = family.tiles
+    vectors = family.vectors
+    count = group.max() + 1
     block = 8 * family.size * limits.members  # one vector, for a block of members
     tile = 8 * (family.size**family.hadrons + 3 * limits.members)
     if limits.rows_at_once:
@@ -137,7 +139,8 @@ def _deal(family: Family, limits: Limits) -> list[Ints]:
     costs = _bytes_by_group(family, piece, limits)
     count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
     shares = costs / costs.sum(axis=0).clip(min=1)
-    loads, batch_of_piece = np.zeros((count, costs.shape[1])), np.empty(len(costs), int)
+    loads = np.zeros((count, costs.shape[1]))
+    batch_of_piece = np.empty(len(costs), int)
     for i in np.argsort(-shares.max(axis=1), kind="stable"):
         batch_of_piece[i] = (loads @ shares[i]).argmin()
         loads[batch_of_piece[i]] += shares[i]
@@ -161,13 +164,15 @@ def _flavour_sums(terms: Terms, chosen: Ints, flavours: int, height: int) -> Fla
     first = terms.vector.searchsorted(chosen)[:, None]
     real = first + np.arange(flavours) < terms.vector.searchsorted(chosen, side="right")[:, None]
     term = np.where(real, first + np.arange(flavours), first)
-    point, factor = terms.point[term].astype(np.int32), np.where(real, terms.factor[term], 0.0)
+    point = terms.point[term].astype(np.int32)
+    factor = np.where(real, terms.factor[term], 0.0)
     return FlavourSums(pad(point, height), pad(factor, height))
 
 
 def plan_tiles(family: Family, group: MemberGroup, name: str, limits: Limits) -> Part:
     """The batches that convolve a family with `group`, of the set `name`, which has its flavours."""
-    tiles, dealt = family.tiles, _deal(family, limits)
+    tiles = family.tiles
+    dealt = _deal(family, limits)
     used = [np.union1d(tiles.left[own], tiles.right[own]) for own in dealt]
     terms = [family.vectors.take(each).terms() for each in used]
     points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
@@ -178,10 +183,12 @@ def plan_tiles(family: Family, group: MemberGroup, name: str, limits: Limits) ->
     flavours = [np.bincount(each.vector) for each in terms]
     most_flavours = max(each.max() for each in flavours)
     n_mixed = max(int((each > 1).sum()) for each in flavours)
-    spare, height = max(map(len, used)), max(map(len, dealt))
+    spare = max(map(len, used))
+    height = max(map(len, dealt))
 
     def batch(i: int) -> TileBatch:
-        own, mixed = dealt[i], np.flatnonzero(flavours[i] > 1)
+        own = dealt[i]
+        mixed = np.flatnonzero(flavours[i] > 1)
         left, right = used[i].searchsorted([tiles.left[own], tiles.right[own]]).astype(np.int32)
         return TileBatch(
             stencils[i],

@@ -32,14 +32,16 @@ _LARGEST = 1e150  # so that its square is finite
 
 def _prediction(observable: Observable, term: Term, pdf: PDFSet) -> Prediction:
     remedy = "Leave these bins out (@BINS), or use another set."
-    if where := name_marked([(observable, term.poles)]):
+    where = name_marked([(observable, term.poles)])
+    if where:
         raise InputError(
             f"{where}: a denominator of {observable.expression!r} is or crosses zero among the "
             f"members of {pdf.name}, so it has no uncertainty to speak of. {remedy}"
         )
-    if where := name_marked(
+    where = name_marked(
         [(observable, ~(np.abs(term.values[:, : pdf.errors.core.stop]).max(axis=1) < _LARGEST))]
-    ):
+    )
+    if where:
         cause = (
             "A root or logarithm is of a number below zero."
             if observable.expression
@@ -60,7 +62,9 @@ class Predictor:
         self, observables: Sequence[Observable], backend: Backend, prior: KnotTable | None = None
     ) -> None:
         """A `prior` whose members will be mixed stays on the device."""
-        self.observables, self.backend, self._prior = observables, backend, prior
+        self.observables = observables
+        self.backend = backend
+        self._prior = prior
         self._members = len(prior.flat) if prior else 0
         self._leaves = [leaf for each in observables for leaf in each.leaves]
         self._grids: dict[str, Observable] = {}

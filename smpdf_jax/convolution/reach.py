@@ -58,7 +58,8 @@ def least_q(pdf: PDFSet) -> float:
 def warn_of_reach(surveys: Mapping[Observable, Floats], pdf: PDFSet) -> None:
     """One warning for the bins that lean on extrapolation, and one for those on absent flavours."""
     knots = pdf.groups[0].knots
-    if far := list_marked((each, found[1] > LEANS) for each, found in surveys.items()):
+    far = list_marked((each, found[1] > LEANS) for each, found in surveys.items())
+    if far:
         scale, share, _ = np.hstack(list(surveys.values()))
         low = ((scale < least_q(pdf)) & (share > LEANS)).sum()
         reach = f"x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV"
@@ -103,7 +104,8 @@ def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
     """Where grids hold their generator's own prediction, and ours has another shape."""
     far = {}
     for grid, central in centrals.items():
-        reference, widths = grid.binning.reference, grid.binning.sizes
+        reference = grid.binning.reference
+        widths = grid.binning.sizes
         if reference is not None and widths is not None:
             misplaced = _misplaced(central, reference, widths)
             if misplaced > _MISPLACED:

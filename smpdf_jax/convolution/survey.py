@@ -17,8 +17,10 @@ _TOP_STAND_IN = 1e-4
 
 def scale_range(weights: Weights) -> tuple[Floats, Floats]:
     """Each bin's lowest and highest factorisation scale in GeV. An empty bin has at most 1."""
-    bins, q = weights.tiles.bin, np.sqrt(weights.vectors.q2[weights.tiles.right])
-    lowest, highest = np.full(weights.n_bins, np.inf), np.full(weights.n_bins, q.min(initial=1.0))
+    bins = weights.tiles.bin
+    q = np.sqrt(weights.vectors.q2[weights.tiles.right])
+    lowest = np.full(weights.n_bins, np.inf)
+    highest = np.full(weights.n_bins, q.min(initial=1.0))
     np.minimum.at(lowest, bins, q)
     np.maximum.at(highest, bins, q)
     return np.minimum(lowest, highest), highest
@@ -28,7 +30,9 @@ def scale_range(weights: Weights) -> tuple[Floats, Floats]:
 def survey(weights: Weights, pdf: PDFSet, lenient: bool = False) -> Floats:
     """[3, bins]: the mean factorisation scale in GeV, the share of the prediction that comes from
     beyond the set's knots, and a guess at the share that the flavours it lacks would have."""
-    group, vectors, tiles = pdf.groups[0], weights.vectors, weights.tiles
+    group = pdf.groups[0]
+    vectors = weights.vectors
+    tiles = weights.tiles
     if lenient and group.scheme.extrapolator == "error":  # such bins are about to be left out
         group = replace(group, scheme=replace(group.scheme, extrapolator="nearest"))
     n_bins = weights.n_bins

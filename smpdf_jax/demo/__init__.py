@@ -15,7 +15,8 @@ def unpack_demo(folder: PathLike) -> tuple[Path, list[Path]]:
         tarfile.open(fileobj=stream, mode="r|xz") as archive,
     ):
         for entry in archive:
-            if content := archive.extractfile(entry):
+            content = archive.extractfile(entry)
+            if content:
                 written.append(write_file(Path(folder, entry.name), content.read()))
     prior = next(path.parent for path in written if path.suffix == ".info")
     return prior, [path for path in written if path.suffix == ".pineappl"]

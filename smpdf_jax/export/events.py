@@ -42,7 +42,8 @@ class Job:
     inverse: bool = False
 
     def apply(self, members: Floats, first: int, kind: str = "weights") -> Floats:
-        if not (finite := np.isfinite(members).all(axis=1)).all():
+        finite = np.isfinite(members).all(axis=1)
+        if not finite.all():
             raise InputError(
                 f"{self.source.path}: a weight is not finite, in event {first + finite.argmin()} "
                 "counted from 0. Remove that event."
@@ -54,7 +55,9 @@ class Job:
 
 
 def _text(kind: type[Events], job: Job, output: Path) -> Projected:
-    events, place, count = kind(job.source), str(job.source.path), 0
+    events = kind(job.source)
+    place = str(job.source.path)
+    count = 0
     choice = by_ids(ids_of(events.names), job.wanted, place)
     size = job.apply(np.ones((1, len(choice.columns) + (not choice.has_central))), 0).shape[1]
     added = Added(job.name, size, job.first_id, job.projection.mixture.errors.kind)
@@ -74,7 +77,8 @@ def _text(kind: type[Events], job: Job, output: Path) -> Projected:
 
 
 def _friend_runs(job: Job) -> Iterator[tuple[str, Choice, Floats]]:
-    place, count = str(job.source.path), 0
+    place = str(job.source.path)
+    count = 0
     with root.opened(job.source.path) as file:
         tree = Tree(job.source.path, file, job.branch)
         choice = choose(tree.ids, tree.width, tree.first_member, job.wanted, place)
@@ -95,12 +99,14 @@ def _friend(job: Job, output: Path) -> Projected:
             if not count:
                 friend = file.mktree(name, {FRIEND_BRANCH: np.dtype((float, values.shape[1:]))})
             friend.extend({FRIEND_BRANCH: values})
-            done = job.done(count := count + len(values), choice)
+            count = count + len(values)
+            done = job.done(count, choice)
     return done
 
 
 def _npy(job: Job, output: Path) -> Projected:
-    path, members = job.source.path, job.projection.members(job.inverse)
+    path = job.source.path
+    members = job.projection.members(job.inverse)
     given = load_arrays(path, mapped=True)["values"]
     layouts = members.layouts(given.shape[-1]) if given.ndim == 2 and given.size else []
     ways = {zero for zero, _ in layouts if job.values in (None, "weights") or not zero}
@@ -114,7 +120,8 @@ def _npy(job: Job, output: Path) -> Projected:
             f"{path}: it has {given.shape[1]} columns, so no member 0. Say what they are with "
             "--values ratios or --values shifts."
         )
-    kind, step = job.values or "weights", 1 + _NUMBERS_AT_ONCE // given.shape[1]
+    kind = job.values or "weights"
+    step = 1 + _NUMBERS_AT_ONCE // given.shape[1]
     shape = len(given), job.apply(np.array(given[:1], float), 0, kind).shape[1]
     with output.open("wb") as file:
         header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}

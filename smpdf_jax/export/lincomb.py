@@ -11,7 +11,8 @@ from ..results.reduced import ReducedSet
 
 
 def _table(rows: list[str], columns: list[str], values: Floats) -> str:
-    line, header = "%s" + "\t%.16e" * len(columns), "\t".join(["", *columns])
+    line = "%s" + "\t%.16e" * len(columns)
+    header = "\t".join(["", *columns])
     lines = (line % (label, *row) for label, row in zip(rows, values.tolist(), strict=True))
     return "\n".join([header, *lines, ""])
 

@@ -23,7 +23,8 @@ def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     1/(1 + λ) of its variance. Any set with fewer members leaves out a mixture of such axes.
     """
     assert goal.combined is not None
-    shares, axes = problem.combinations.shares, problem.combinations.axes
+    shares = problem.combinations.shares
+    axes = problem.combinations.axes
     allowed = 1 - (1 - goal.combined) ** 2
     if fixed.size and axes.size:
         lacking = (axes - fixed @ (fixed.T @ axes)) * np.sqrt(shares)

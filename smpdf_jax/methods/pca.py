@@ -18,7 +18,8 @@ def principal_vectors(
 
     The unit vector `last`, on which X vanishes, comes after all other such vectors.
     """
-    xp, x = backend.xp, samples.at(0)
+    xp = backend.xp
+    x = samples.at(0)
     gram = x.T @ x
     vectors = xp.linalg.eigh(gram - xp.trace(gram) * xp.outer(last, last))[1][:, ::-1]
     return vectors * xp.sign(vectors.max(axis=0) + vectors.min(axis=0) + 1e-9)

@@ -21,7 +21,8 @@ def default_method(n_eig: int | None) -> str:
 
 def method_of(settings: Settings) -> Method:
     check_choice("the method", settings.method, METHODS)
-    method, size = METHODS[settings.method], settings.n_eig
+    method = METHODS[settings.method]
+    size = settings.n_eig
     if size is not None and (size < 1 or not method.TAKES_SIZE):
         raise InputError(
             f"{size} eigenvectors cannot be asked of the method {settings.method!r}. Give a "

@@ -16,7 +16,8 @@ def make_derived(name: str, expression: str, known: Mapping[str, Observable]) ->
     """The observable of an expression in `known` ones. All is checked that needs no PDF set."""
     blanks = {key: Term(np.ones((each.n_bins, 1)), each.binning) for key, each in known.items()}
     evaluation = Evaluation(expression, blanks)
-    shape, inputs = evaluation.result(), {key: known[key] for key in names_in(expression)}
+    shape = evaluation.result()
+    inputs = {key: known[key] for key in names_in(expression)}
     if not inputs:
         raise InputError(f"the expression {expression!r} uses no observable. Name one in it.")
     if evaluation.mismatches:
@@ -50,7 +51,8 @@ def evaluate(observable: Observable, of_leaf: Callable[[Observable], Term]) -> T
     if observable.expression is None or observable.values is not None:
         return of_leaf(observable)._replace(binning=observable.binning)
     inputs = {key: evaluate(each, of_leaf) for key, each in observable.inputs.items()}
-    whole, bins = Evaluation(observable.expression, inputs).result(), list(observable.bins)
+    whole = Evaluation(observable.expression, inputs).result()
+    bins = list(observable.bins)
     notes = None if whole.notes is None else whole.notes[bins]
     return Term(whole.values[bins], observable.binning, whole.poles[bins], notes)
 

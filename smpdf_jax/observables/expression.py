@@ -164,7 +164,8 @@ class Evaluation:
     def _bin(self, term: Term, bin: int) -> Term:
         if bin >= len(term.values):
             raise self._wrong(f"asks for bin {bin}, but they end at {len(term.values) - 1}")
-        one, poles = np.array([bin]), np.broadcast_to(term.poles, len(term.values))
+        one = np.array([bin])
+        poles = np.broadcast_to(term.poles, len(term.values))
         notes = None if term.notes is None else term.notes[one]
         return Term(term.values[one], term.binning.select(one), poles[one], notes)
 

@@ -40,7 +40,8 @@ class Tabulated:
     values: tuple[float, ...]
 
     def __call__(self, q2: Floats) -> Floats:
-        knots, values = np.array(self.q) ** 2, np.array(self.values)
+        knots = np.array(self.q) ** 2
+        values = np.array(self.values)
         index, weight, _ = spline_weights(knots, q2.clip(knots[0], knots[-1]))
         power = np.log(values[1] / values[0]) / np.log(knots[1] / knots[0])
         return (values[index] * weight).sum(axis=1) * np.minimum(q2 / knots[0], 1) ** power
@@ -170,9 +171,11 @@ def _evolve(value: float, start: float, end: float, flavours: _Flavours, loops: 
 
     between = [q for q in flavours.thresholds if min(start, end) < q < max(start, end)]
     for low, high in pairwise(sorted([start, *between, end], reverse=end < start)):
-        betas, span = _betas(flavours.at((low + high) / 2))[:loops], 2 * math.log(high / low)
+        betas = _betas(flavours.at((low + high) / 2))[:loops]
+        span = 2 * math.log(high / low)
         solved = odeint(slope, value, (0, span), args=(betas,), rtol=1e-11, atol=0)
-        if not 0 < (value := float(solved[-1, 0])) < _DIVERGED:
+        value = float(solved[-1, 0])
+        if not 0 < value < _DIVERGED:
             return math.inf
     return value
 
@@ -201,7 +204,8 @@ def _solve(meta: Metadata, flavours: _Flavours, masses: tuple[float, ...], loops
         q, value = origin, reference
         side = [i for i, knot in enumerate(knots) if (knot >= origin) == upward]
         for i in side if upward else side[::-1]:
-            light, heavy = flavours.at(q * (1 - 1e-9)), flavours.at(q * (1 + 1e-9))
+            light = flavours.at(q * (1 - 1e-9))
+            heavy = flavours.at(q * (1 + 1e-9))
             if knots[i] == q and i != side[0 if upward else -1] and heavy > light:
                 log = 2 * math.log(q / (masses[heavy - 1] or q))
                 value *= _decoupling(value, log, light, loops, upward)

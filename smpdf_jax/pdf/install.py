@@ -56,14 +56,16 @@ def _free_index(parent: Path, name: str, count: int, own: int, asked: int | None
         return next(overlapping, None)
 
     if asked is not None:
-        if other := clash(check_index(asked)):
+        other = clash(check_index(asked))
+        if other:
             raise InputError(
                 f"the IDs {asked} to {asked + count - 1} overlap those of {other}, from "
                 f"{taken[other].start}. Give another --set-index."
             )
         return asked
     candidates = itertools.chain([own] * (own > 0), (default_index(name, i) for i in range(2000)))
-    if (index := next((each for each in candidates if not clash(each)), None)) is None:
+    index = next((each for each in candidates if not clash(each)), None)
+    if index is None:
         raise InputError(f"{name}: no free ID was found. Give one with --set-index.")
     if own > 0 and index != own:
         warn(f"{name}: its ID {own} overlaps those of {clash(own)}, so it is installed as {index}.")
@@ -71,7 +73,8 @@ def _free_index(parent: Path, name: str, count: int, own: int, asked: int | None
 
 
 def _with_index(info: Path, index: int) -> str:
-    text, line = decode(info.read_bytes()), f"SetIndex: {index}"
+    text = decode(info.read_bytes())
+    line = f"SetIndex: {index}"
     text, found = re.subn(r"(?m)^SetIndex[ \t]*:.*", line, text)
     return text if found else re.sub(r"(?m)^(?=NumMembers[ \t]*:)", line + "\n", text)
 
@@ -88,10 +91,13 @@ def install_pdf(
 
     The ID is `set_index`, or else the set's own if that is free.
     """
-    info, parent = find_pdf(pdf), Path(folder) if folder else install_folder()
-    (meta, files, _), name = read_outline(info), info.stem
+    info = find_pdf(pdf)
+    parent = Path(folder) if folder else install_folder()
+    meta, files, _ = read_outline(info)
+    name = info.stem
     own = int(to_number(meta.values.get("SetIndex")) or 0)
-    index, target = _free_index(parent, name, len(files), own, set_index), parent / name
+    index = _free_index(parent, name, len(files), own, set_index)
+    target = parent / name
     if target.resolve() != info.parent.resolve():
         with replacing(parent, name, force) as hidden:
             hidden.mkdir()

@@ -94,11 +94,13 @@ def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]
     ends = knots.q2[0] * np.array([1.0, 1.01])
     points, low_q = _split(points, rows, 1, ends, points.q2[rows] / ends[0])
 
-    rows, ends = np.flatnonzero(points.x < knots.x[0]), np.array(knots.x[:2])
+    rows = np.flatnonzero(points.x < knots.x[0])
+    ends = np.array(knots.x[:2])
     t = np.log(points.x[rows] / ends[0]) / np.log(ends[1] / ends[0])
     points, low_x = _split(points, rows, 0, ends, t)
 
-    rows, ends = np.flatnonzero(points.q2 > knots.q2[-1]), knots.q2[:-3:-1]
+    rows = np.flatnonzero(points.q2 > knots.q2[-1])
+    ends = knots.q2[:-3:-1]
     t = np.log(points.q2[rows] / ends[0]) / np.log(ends[1] / ends[0])
     points, high_q = _split(points, rows, 1, ends, t)
     return points, high_q, low_x, low_q
@@ -123,12 +125,16 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
             "where it has no values. Leave out the bins that reach there, or use another set."
         )
     if scheme.extrapolator != "continuation":
-        x, q2 = x.clip(min=knots.x[0]), q2.clip(knots.q2[0], knots.q2[-1])
+        x = x.clip(min=knots.x[0])
+        q2 = q2.clip(knots.q2[0], knots.q2[-1])
     points = Points(x.clip(max=knots.x[-1]), q2, column)
     points, high_q, low_x, low_q = _into_range(knots, points)
-    x, q2, column = points.x, points.q2, points.column
+    x = points.x
+    q2 = points.q2
+    column = points.column
 
-    log, linear = scheme.interpolator != "linear", scheme.interpolator != "logcubic"
+    log = scheme.interpolator != "linear"
+    linear = scheme.interpolator != "logcubic"
     nx, nq, nf = knots.shape
     scales, scale = _distinct(q2)
     q_index, q_weight, two_knots = spline_weights(knots.q2, scales, log=log, linear=linear)
@@ -139,7 +145,9 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
     keys = (scale * nf + column)[:, None] * nx + x_index.astype(np.intp, copy=False)
     used, position = renumber(keys, len(scales) * nf * nx)
-    at_scale, column, x_knot = used // (nf * nx), used // nx % nf, used % nx
+    at_scale = used // (nf * nx)
+    column = used // nx % nf
+    x_knot = used % nx
     rows = (x_knot[:, None] * nq + q_index.take(at_scale, axis=0)) * nf + column[:, None]
     return Stencil(
         Mix(rows.astype(np.int32), q_weight.take(at_scale, axis=0)),
@@ -171,7 +179,8 @@ def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
 
     def padded_steps(steps: list[Step]) -> list[Step]:
         """The padding acts on the spare row."""
-        points, lines = max(len(each.row) for each in steps), max(len(each.edge) for each in steps)
+        points = max(len(each.row) for each in steps)
+        lines = max(len(each.edge) for each in steps)
         return [
             Step(
                 pad(each.row, points, spare),
@@ -214,23 +223,29 @@ def _computed_once(backend: Backend, array: Array) -> Array:
 
 def _continue_line(backend: Backend, xf: Array, step: Step) -> Array:
     """A straight line in log f where both values exceed 1e-3, else in f."""
-    xp, edge, inner = backend.xp, xf[step.edge], xf[step.inner]
+    xp = backend.xp
+    edge = xf[step.edge]
+    inner = xf[step.inner]
     positive = (edge > 1e-3) & (inner > 1e-3)
     log_slope = xp.log(xp.where(positive, inner, 1.0) / xp.where(positive, edge, 1.0))
     slope = xp.where(positive, 0.0, inner - edge)
     log_slope = _computed_once(backend, log_slope)
-    line, t = step.line, step.t[:, None]
+    line = step.line
+    t = step.t[:, None]
     # On each line, one of the two slopes is 0.
     return edge[line] * xp.exp(t * log_slope[line]) + t * slope[line]
 
 
 def _continue_below_q(backend: Backend, xf: Array, step: Step) -> Array:
     """A power of t = Q²/Q²min that goes from the anomalous dimension at t = 1 to 1 at t = 0."""
-    xp, edge, inner = backend.xp, xf[step.edge], xf[step.inner]
+    xp = backend.xp
+    edge = xf[step.edge]
+    inner = xf[step.inner]
     sizeable = xp.abs(edge) >= 1e-5
     slope = (inner - edge) / xp.where(sizeable, edge, 1.0) / 0.01
     anomalous = xp.where(sizeable, xp.maximum(slope, -2.5), 1.0)
-    line, t = step.line, step.t[:, None]
+    line = step.line
+    t = step.t[:, None]
     return edge[line] * xp.exp(xp.log(t) * (anomalous[line] * t + 1 - t))
 
 

@@ -57,10 +57,12 @@ def spline_weights(
     u, u_knots = (np.log(at), np.log(knots)) if log else (at, knots)
     before, width, after = np.diff(u_knots[index], axis=1).T
     t = (u - u_knots[below]) / width
-    first, final = before == 0, after == 0
+    first = before == 0
+    final = after == 0
 
     # Each slope, times the width, as a mix of the inner difference and the outer one.
-    low, high = t * (t - 1) ** 2, t * t * (t - 1)
+    low = t * (t - 1) ** 2
+    high = t * t * (t - 1)
     outer_low = np.where(first | linear, 0.0, low * width / np.where(first, 1.0, 2 * before))
     outer_high = np.where(final | linear, 0.0, high * width / np.where(final, 1.0, 2 * after))
     inner = t * t * (3 - 2 * t) + np.where(first, low, low / 2) + np.where(final, high, high / 2)

@@ -28,7 +28,8 @@ def read_scheme(meta: Metadata) -> Scheme:
     for key, known in (("Interpolator", INTERPOLATORS), ("Extrapolator", EXTRAPOLATORS)):
         if meta.word(key) not in known:
             raise meta.wrong(key, f"one of {', '.join(known)}, or use --pdf-source lhapdf")
-    if (word := meta.word("ForcePositive").replace("false", "0")) not in ("0", "1", "2"):
+    word = meta.word("ForcePositive").replace("false", "0")
+    if word not in ("0", "1", "2"):
         raise meta.wrong("ForcePositive", "0, 1 or 2: LHAPDF reads a word such as `true` as 0")
     return Scheme(meta.word("Interpolator"), meta.word("Extrapolator"), int(word))
 
@@ -41,7 +42,8 @@ def _member_keys(
     merged = []
     for header, file in zip(headers, files, strict=True):
         own = {key: value for key, value in header.items() if key not in _PLAIN_KEYS}
-        if (key := repr(own)) not in known:
+        key = repr(own)
+        if key not in known:
             known[key] = (
                 Metadata({**meta.values, **own}, f"{file} (with {meta.source})") if own else meta
             )
@@ -53,7 +55,8 @@ def _groups(entry: store.Entry, schemes: list[Scheme]) -> list[MemberGroup]:
     facts, arrays = entry
     groups = []
     for number, (x, q, pids) in enumerate(facts["knots"]):
-        knots, xf = Knots(tuple(x), tuple(map(tuple, q)), tuple(pids)), arrays[f"xf{number}"]
+        knots = Knots(tuple(x), tuple(map(tuple, q)), tuple(pids))
+        xf = arrays[f"xf{number}"]
         members = np.flatnonzero(arrays["kind"] == number)
         for scheme in dict.fromkeys(schemes[member] for member in members):
             own = np.array([schemes[member] == scheme for member in members])

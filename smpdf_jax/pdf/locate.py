@@ -55,14 +55,17 @@ def listed_sets(*first: Path) -> dict[int, str]:
 def id_range(folder: Path) -> range:
     """The IDs that a set claims in its own `.info` file; none if that cannot be read."""
     with contextlib.suppress(InputError):
-        meta = Metadata(read_yaml(path := folder / f"{folder.name}.info"), str(path))
-        return range(first := meta.integer("SetIndex"), first + meta.integer("NumMembers"))
+        path = folder / f"{folder.name}.info"
+        meta = Metadata(read_yaml(path), str(path))
+        first = meta.integer("SetIndex")
+        return range(first, first + meta.integer("NumMembers"))
     return range(0)
 
 
 def _name_of(index: int) -> str:
     """By `pdfsets.index`, or else by the SetIndex of an installed set."""
-    if name := listed_sets().get(index):
+    name = listed_sets().get(index)
+    if name:
         return name
     ranges = {name: id_range(folder) for name, folder in installed_sets().items()}
     owners = [name for name, own in ranges.items() if own and own.start == index]
@@ -70,7 +73,8 @@ def _name_of(index: int) -> str:
         return owners[0]
     if owners:
         raise InputError(f"{index} is the ID of {' and of '.join(owners)}. Give the set's name.")
-    if owner := next((name for name, own in ranges.items() if index in own), None):
+    owner = next((name for name, own in ranges.items() if index in own), None)
+    if owner:
         raise InputError(
             f"{index} is one member of {owner}. Give the set's ID, {ranges[owner].start}."
         )
@@ -83,7 +87,8 @@ def _name_of(index: int) -> str:
 def info_file(folder: Path) -> Path | None:
     """The set's `.info` file: the one named after the folder, or the only one in a renamed set."""
     with contextlib.suppress(OSError, ValueError):
-        if (path := folder / f"{folder.resolve().name}.info").is_file():
+        path = folder / f"{folder.resolve().name}.info"
+        if path.is_file():
             return path
         found = [path for path in folder.glob("*.info") if not path.name.startswith(".")]
         if len(found) == 1:
@@ -111,7 +116,8 @@ def find_pdf(pdf: PathLike | int) -> Path:
     if path.suffix == ".info" and os.path.isfile(path):  # noqa: PTH113 (never raises)
         return path
     for folder in [*(base / path for base in search_paths() if bare), path]:
-        if found := info_file(folder):
+        found = info_file(folder)
+        if found:
             return found
     if (
         bare

@@ -110,8 +110,10 @@ class Mixer:
 
     def _variation(self, member: int, mixture: Mixture) -> tuple[Coupling, dict[str, Any]]:
         """A parameter variation's alpha_s and own keys, at the new set's confidence level."""
-        prior, keys = self.prior, self._header(member)
-        central, varied = prior.couplings[0], prior.couplings[member]
+        prior = self.prior
+        keys = self._header(member)
+        central = prior.couplings[0]
+        varied = prior.couplings[member]
         if mixture.keeps_level or central == varied or isinstance(varied, Unreadable):
             return varied, keys
         q, values = tabulate_couplings((central, varied), self.common.knots)
@@ -134,7 +136,9 @@ class Mixer:
 
     def make(self, name: str, mixture: Mixture, description: str = "") -> PDFSet:
         """The set of this mixture, on knots that suit all of the prior's members."""
-        prior, common, errors = self.prior, self.common, mixture.errors
+        prior = self.prior
+        common = self.common
+        errors = mixture.errors
         varied = range(prior.errors.core.stop, prior.n_members)
         variations = [self._variation(member, mixture) for member in varied]
         couplings, own_keys = zip(*self.couplings(mixture.weights), strict=True)

@@ -69,7 +69,8 @@ def hessian2mc(
 
     By default a pair of members gives one direction. With `asymmetric`, each keeps its own shift.
     """
-    random, prior = _generator(replicas, seed), load_pdf(prior, cache=cache)
+    random = _generator(replicas, seed)
+    prior = load_pdf(prior, cache=cache)
     if asymmetric and prior.errors.kind == "symmhessian":
         warn_about(prior.name, "it has no pairs of members, so --asymmetric has no effect.")
     description = (
@@ -123,10 +124,8 @@ def merge(
 
     Hessian sets are turned into Watt-Thorne replicas first. A replica keeps its knots and alpha_s.
     """
-    random, loaded = (
-        _generator(replicas, seed, len(sets)),
-        [load_pdf(each, cache=cache) for each in sets],
-    )
+    random = _generator(replicas, seed, len(sets))
+    loaded = [load_pdf(each, cache=cache) for each in sets]
     _check_alike(loaded)
     drawn = [place for pdf in loaded for place in _draw(pdf, replicas, random)]
     groups = []

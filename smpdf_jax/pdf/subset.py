@@ -55,7 +55,8 @@ def _groups_of(prior: PDFSet, members: Sequence[int]) -> list[MemberGroup]:
 
 def _with_mean(prior: PDFSet, replicas: Sequence[int], members: Sequence[int]) -> list[MemberGroup]:
     """The groups of the new set. Where all replicas share their knots, the mean joins them."""
-    of_replicas, groups = _groups_of(prior, replicas), _groups_of(prior, members)
+    of_replicas = _groups_of(prior, replicas)
+    groups = _groups_of(prior, members)
     mean = mean_member(of_replicas, prior.name)
     if len(of_replicas) > 1:
         return [mean, *groups]

@@ -74,11 +74,13 @@ class ErrorModel:
         """C [members, k] such that `values @ C` equals `deviations(values) @ vectors`."""
         weights = np.zeros((self.n_members, vectors.shape[1]))
         if self.kind == "hessian":
-            weights[self.core][::2], weights[self.core][1::2] = vectors / 2, -vectors / 2
+            weights[self.core][::2] = vectors / 2
+            weights[self.core][1::2] = -vectors / 2
         elif self.kind == "replicas":
             weights[self.core] = vectors - vectors.mean(axis=0)
         else:
-            weights[0], weights[self.core] = -vectors.sum(axis=0), vectors
+            weights[0] = -vectors.sum(axis=0)
+            weights[self.core] = vectors
         return weights / self.norm
 
     def centre(self, central: str) -> Floats:
@@ -95,7 +97,8 @@ class ErrorModel:
 
         LHAPDF scales them with the set's confidence level, like the eigenvectors.
         """
-        central, extras = values[..., :1], values[..., values.shape[-1] - self.n_extra :]
+        central = values[..., :1]
+        extras = values[..., values.shape[-1] - self.n_extra :]
         factor = self.sigmas if inverse else 1 / self.sigmas
         return extras if factor == 1 else central + factor * (extras - central)
 

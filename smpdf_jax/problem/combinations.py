@@ -37,7 +37,8 @@ class Combinations:
     """
 
     def __init__(self, deviations: Floats, measurement: Measurement) -> None:
-        self._measurement, whitened = measurement, measurement.whiten(deviations)
+        self._measurement = measurement
+        whitened = measurement.whiten(deviations)
         if not (whitened**2).sum() < _MOST_VARIANCE:
             raise InputError(
                 "the measurement is a million times as precise as the PDF uncertainty. Check that its "
@@ -53,8 +54,10 @@ class Combinations:
 
     def above(self, variance: float) -> "Combinations":
         """A cheaper approximation, without the axes that have less variance."""
-        fewer, rank = copy.copy(self), np.count_nonzero(self.variances > variance)
-        fewer.variances, fewer.axes = self.variances[:rank], self.axes[:, :rank]
+        fewer = copy.copy(self)
+        rank = np.count_nonzero(self.variances > variance)
+        fewer.variances = self.variances[:rank]
+        fewer.axes = self.axes[:, :rank]
         fewer._left = self._left[:, :rank].copy()
         return fewer
 
@@ -85,7 +88,8 @@ class Combinations:
         matrix, reduced, beyond = self._mismatch(deviations)
         values, vectors = np.linalg.eigh(matrix)
         far = np.abs(1 - _ratios(values)) > least
-        values, vectors = values[far], vectors[:, far]
+        values = values[far]
+        vectors = vectors[:, far]
         on_axes = vectors[: len(self.variances)] / np.sqrt(1 + self.variances)[:, None]
         # The rest of each eigenvector follows from its eigenvalue equation.
         whitened = self._left @ on_axes + beyond @ (reduced.T @ vectors / values)

@@ -66,7 +66,8 @@ class Measurement:
         if self.covariance.ndim == 1:
             return self.covariance**-0.5
         measured = np.isfinite(self.covariance.diagonal())
-        inner, whitening = np.ix_(measured, measured), np.zeros_like(self.covariance)
+        inner = np.ix_(measured, measured)
+        whitening = np.zeros_like(self.covariance)
         whitening[inner] = np.linalg.inv(np.linalg.cholesky(self.covariance[inner]))
         return whitening
 
@@ -111,7 +112,8 @@ def measure(
     measured = ~np.repeat(np.array(protected, bool), np.array(counts, int))
     if given is None and (earlier is None or earlier.precision):
         return plain.only(measured)
-    covariance, old = np.diag(plain.covariance), len(earlier.covariance) if earlier else 0
+    covariance = np.diag(plain.covariance)
+    old = len(earlier.covariance) if earlier else 0
     if earlier and not earlier.precision:
         covariance[:old, :old] = earlier.covariance
     if given:
@@ -121,7 +123,8 @@ def measure(
             [i for i in group if not predictions[i].observable.expression] for group in groups
         ]
         ways = list(_candidates(predictions, groups))
-        if not (fitting := [way for way in ways if way[0] == len(given.matrix)]):
+        fitting = [way for way in ways if way[0] == len(given.matrix)]
+        if not fitting:
             raise InputError(
                 f"{given.source}: it has {len(given.matrix)} rows and columns, but there are "
                 f"{ways[0][0]} bins. Give one for each, in the order of the observables."

@@ -26,7 +26,8 @@ class Recheck:
     def of_trial(self, mixture: Mixture) -> list[Floats]:
         """For members that are not made into a set, and lack the parameter variations."""
         couplings = [coupling for coupling, _ in self.mixer.couplings(mixture.weights)]
-        convolver, name = self.predictor.convolver, self.mixer.prior.name
+        convolver = self.predictor.convolver
+        name = self.mixer.prior.name
         return self._with_given(convolver.mixtures(mixture.weights, couplings, name), mixture)
 
     @np.errstate(all="ignore")

@@ -74,7 +74,8 @@ class Samples(NamedTuple):
 
     def interpolate(self, at_knots: Array, bin: Array) -> Array:
         """From an array [Q knots, ...] to its value at the bin's scale."""
-        index, weight = self.index[bin], self.weight[bin]
+        index = self.index[bin]
+        weight = self.weight[bin]
         return sum(weight[k] * at_knots[index[k]] for k in range(4))
 
     def at(self, bin: Array) -> Array:
@@ -100,8 +101,11 @@ class Sampler:
 
     def _planes(self, q_knots: Ints) -> Floats:
         """Eq. `Xmat` at each Q knot. A flavour that the set lacks has no deviations."""
-        common, columns, errors = self.mixer.common, self._columns(), self.mixer.prior.errors
-        (nx, nq, nf), x_knots = common.knots.shape, np.array(common.knots.x)
+        common = self.mixer.common
+        columns = self._columns()
+        errors = self.mixer.prior.errors
+        nx, nq, nf = common.knots.shape
+        x_knots = np.array(common.knots.x)
         along_x = spline_matrix(x_knots, self.sampling.x.clip(x_knots[0], x_knots[-1]))
         planes = aligned_zeros(len(q_knots), len(columns), len(along_x), errors.n_directions)
         for plane, q_knot in zip(planes, q_knots, strict=True):
@@ -122,7 +126,8 @@ class Sampler:
         q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
         used, index = np.unique(q_index, return_inverse=True)
         if used.tobytes() not in self._made:
-            planes, backend = self._planes(used), self.mixer.backend
+            planes = self._planes(used)
+            backend = self.mixer.backend
             bins_bytes = planes[0, 0].nbytes * bucket(len(scales))
             if _COPIES * (planes.nbytes + bins_bytes) > backend.limits.share:
                 backend = get_backend("numpy")

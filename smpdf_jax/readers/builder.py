@@ -39,7 +39,8 @@ def _mixture(pids: list[int], row: Floats) -> tuple[_Mixture, float]:
 
 def _eliminate(matrix: Floats) -> list[tuple[Floats, Floats]]:
     """Gaussian elimination takes out one outer product at a time, and keeps the factors sparse."""
-    matrix, products = matrix.copy(), []
+    matrix = matrix.copy()
+    products = []
     noise = 1e-15 * np.abs(matrix).max(initial=0)
     while matrix.any():
         i, j = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
@@ -55,7 +56,8 @@ def _as_products(matrix: Floats) -> list[tuple[Floats, Floats]]:
     The sum over unlike quarks, Σ_{i≠j} qᵢqⱼ, is taken as (Σ q)² − Σ qᵢqᵢ where that takes fewer
     flavours. Its last terms then share their tiles with the channel of like quarks.
     """
-    plain, filled = _eliminate(matrix), 1.0 * (matrix != 0)
+    plain = _eliminate(matrix)
+    filled = 1.0 * (matrix != 0)
     if len(plain) < 3:
         return plain
     blocks = np.abs(matrix).max() * (filled @ filled.T @ filled > 0)
@@ -69,7 +71,9 @@ def _as_products(matrix: Floats) -> list[tuple[Floats, Floats]]:
 
 class WeightsBuilder:
     def __init__(self, path: Path, binning: Binning, hadrons: tuple[int, ...]) -> None:
-        self._path, self._binning, self._hadrons = path, binning, hadrons
+        self._path = path
+        self._binning = binning
+        self._hadrons = hadrons
         self._mixtures: dict[_Mixture, int] = {}
         self._nodes: dict[tuple[float, ...], int] = {}
         self._vectors: dict[tuple[int, float, int], int] = {}
@@ -91,7 +95,8 @@ class WeightsBuilder:
 
         products = []
         for column, row in _as_products(matrix):
-            (left, a), (right, b) = _mixture(pids, column), _mixture(pids, row)
+            left, a = _mixture(pids, column)
+            right, b = _mixture(pids, row)
             left = left if len(self._hadrons) == 2 else right
             products.append((_number(self._mixtures, left), _number(self._mixtures, right), a * b))
         return products
@@ -152,13 +157,15 @@ class WeightsBuilder:
                 f"{self._path}: the grid is beyond the limit of {MAX_NODES} x nodes or "
                 f"{MAX_WEIGHTS:,} weights. Split it by bins with `pineappl write --delete-bins`."
             )
-        x, values = np.zeros((len(kept), width)), np.zeros(shape)
+        x = np.zeros((len(kept), width))
+        values = np.zeros(shape)
         for row, axis, index in zip(x, self._nodes, kept, strict=True):
             row[: len(index)] = np.array(axis)[index]
             if not ((row[: len(index)] > 1e-100) & (row[: len(index)] < 1 + 1e-9)).all():
                 raise damaged(self._path, "an x node lies outside (0, 1]")
         for left, right, run in runs:
-            rows, columns = kept[left] if two else [0], kept[right]
+            rows = kept[left] if two else [0]
+            columns = kept[right]
             stacked = np.array([tiles[i] for i in run]).take(rows, axis=1).take(columns, axis=2)
             values[run, : len(rows), : len(columns)] = stacked
         return x.clip(max=1), values

@@ -84,7 +84,8 @@ def _array(
     """The numbers of a file or an array, and their name for messages."""
     found: Any = given
     if isinstance(given, str | os.PathLike):
-        what, path = str(given), Path(given).expanduser()
+        what = str(given)
+        path = Path(given).expanduser()
         head = read_bytes(path, _MAX_BYTES, first=2**16)
         if head.startswith(NPY):
             found = load_arrays(path)["values"]

@@ -79,7 +79,8 @@ def read_fk_text(path: Path, loops: int | None, antiproton: bool) -> Weights:
 
     # A row has the bin, an x node for each beam, and a weight for each combination of flavours.
     used = np.array(sections["FlavourMap"].split(), int).reshape((len(_BASIS),) * beams)
-    columns, first_weight = np.flatnonzero(used), 1 + beams
+    columns = np.flatnonzero(used)
+    first_weight = 1 + beams
     lines = sections["FastKernel"].strip().split("\n")
     if {len(lines[0].split()), len(lines[-1].split())} != {first_weight + used.size}:
         raise ValueError("its rows do not fit its flavours")

@@ -66,7 +66,8 @@ class GridReader:
 
     def read(self, source: Source) -> Observable:
         path, order = source.path, source.order
-        weights = self._weights(source, content := _hash_file(path))
+        content = _hash_file(path)
+        weights = self._weights(source, content)
         if order and weights.loops is not None and weights.loops < ORDERS.index(order):
             warn_about(path, f"{order} was asked for, but it ends at {ORDERS[weights.loops]}.")
         if source.antiproton and min(weights.hadrons) > 0:

@@ -62,11 +62,14 @@ def _one_table(count: int, what: str, path: Path) -> None:
 def matrix_from_yaml(path: Path) -> Floats:
     table: Any = read_yaml(path, _MAX_YAML_BYTES)
     try:
-        axes, dependent = table["independent_variables"], table["dependent_variables"]
+        axes = table["independent_variables"]
+        dependent = table["dependent_variables"]
         keys = [[repr(sorted(entry.items())) for entry in axis["values"]] for axis in axes]
         values = [to_number(entry["value"]) for entry in dependent[0]["values"]]
-        title, half = str(dependent[0]["header"]["name"]), len(keys) // 2
-        firsts, seconds = zip(*keys[:half], strict=True), zip(*keys[half:], strict=True)
+        title = str(dependent[0]["header"]["name"])
+        half = len(keys) // 2
+        firsts = zip(*keys[:half], strict=True)
+        seconds = zip(*keys[half:], strict=True)
         entries = list(zip(firsts, seconds, values, strict=True))
         entries[0]
     except _DAMAGE as error:
@@ -98,7 +101,8 @@ def _csv(path: Path, what: str) -> tuple[list[str], list[list[str]]]:
             f"{path}: a row has other columns than the header. Download the table again."
         )
     while len(header) > 1 and not any(row[-1] for row in (header, *rows)):  # a spreadsheet pads
-        header, rows = header[:-1], [row[:-1] for row in rows]
+        header = header[:-1]
+        rows = [row[:-1] for row in rows]
     return header, [
         [cell.replace(",", ".") if delimiter == ";" else cell for cell in row] for row in rows
     ]

@@ -125,8 +125,10 @@ def with_distinct_names(
     observables: Iterable[Observable], taken: Iterable[str] = ()
 ) -> list[Observable]:
     """The observables, with _2, _3, ... after a name that is taken."""
-    used, renamed = set(taken), []
+    used = set(taken)
+    renamed = []
     for observable in observables:
-        used.add(name := unused(observable.name, used))
+        name = unused(observable.name, used)
+        used.add(name)
         renamed.append(observable if name == observable.name else replace(observable, name=name))
     return renamed

@@ -58,7 +58,8 @@ class Reading:
     """`weights` if member 0 is there; otherwise `ratios` to it, or `shifts` from it."""
 
     def __str__(self) -> str:
-        first, across = int(self.values != "weights"), "row" if self.by_member else "column"
+        first = int(self.values != "weights")
+        across = "row" if self.by_member else "column"
         what = {
             "weights": "values",
             "ratios": "ratios to member 0",
@@ -129,7 +130,8 @@ class _Evidence:
             raise self._refusal("no column of values is left. Check the table, and --labels")
         count = max(_SAMPLE, 2 + self.members.core + self.members.extra)
         names, rows = zip(*self.table.runs(self._text, count), strict=True)
-        self._names, self._sample = [name for run in names for name in run], np.concatenate(rows)
+        self._names = [name for run in names for name in run]
+        self._sample = np.concatenate(rows)
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"{self.table.path}: {cause}.")
@@ -153,7 +155,8 @@ class _Evidence:
             or 2 * len(numbers) <= self._sample.shape[1]
         ):
             return None
-        order, first = sorted(numbers, key=numbers.__getitem__), min(numbers.values())
+        order = sorted(numbers, key=numbers.__getitem__)
+        first = min(numbers.values())
         others = [i for i in range(self._sample.shape[1]) if i not in numbers]
         rest = self._sample[:, order]
         named = [i for i in others if _NOMINAL.fullmatch(header[self._text + i])]
@@ -163,7 +166,8 @@ class _Evidence:
             if self._layouts(len(order) + 1) and _near(self._sample[:, i], rest)
         ]
         labels = [i for i in others if i not in zero]
-        if not (ways := self._layouts(len(zero + order))):
+        ways = self._layouts(len(zero + order))
+        if not ways:
             return []
         if not is_run(numbers.values()):
             raise self._refusal(
@@ -191,7 +195,8 @@ class _Evidence:
         return [self._reading(self._text + len(labels), columns, way) for way in ways]
 
     def as_events(self) -> list[Reading]:
-        if (found := self._by_header()) is not None:
+        found = self._by_header()
+        if found is not None:
             return found
         found = []
         for skip in range(
@@ -211,7 +216,8 @@ class _Evidence:
         return found
 
     def as_members(self) -> list[Reading]:
-        count, first = len(self._sample), self._sample[:, 0]
+        count = len(self._sample)
+        first = self._sample[:, 0]
         if True not in self._layouts(count) or self._text > 1:
             return []
         if self._text:
@@ -259,7 +265,8 @@ def interpret(
     ):
         if given is not None:
             check_choice(what, given, choices)
-    evidence = _Evidence(table := open_table(path), members, labels, values)
+    table = open_table(path)
+    evidence = _Evidence(table, members, labels, values)
     found = evidence.as_members() if rows != "events" else []
     found = [each for each in found if rows or evidence.plausible(each)]
     try:

@@ -90,7 +90,8 @@ class _Scales:
         key = tuple(map(tuple, axes))
         if key not in self._by_axes:
             nodes = list(itertools.product(*axes))
-            if new := [node for node in nodes if node not in self._known]:
+            new = [node for node in nodes if node not in self._known]
+            if new:
                 self._known.update(zip(new, self._probe(new), strict=True))
             self._by_axes[key] = np.array([self._known[node] for node in nodes])
         return self._by_axes[key]
@@ -98,7 +99,8 @@ class _Scales:
     def _probe(self, nodes: list[tuple[float, ...]]) -> Floats:
         import pineappl
 
-        grid, count = self._grid, len(self._grid.convolutions)
+        grid = self._grid
+        count = len(self._grid.convolutions)
         # A grid without alpha_s, such as an FK table, need not have a renormalisation scale.
         power = int(any(order.as_tuple()[0] for order in grid.orders()))
         probe = pineappl.grid.Grid(
@@ -170,7 +172,8 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
     channels = [builder.factorise(in_pdg_basis(each, evolution)) for each in grid.channels()]
     factors = (1 / sizes).tolist()
-    scales, n_axes = _Scales(grid), len(grid.kinematics) - len(hadrons)
+    scales = _Scales(grid)
+    n_axes = len(grid.kinematics) - len(hadrons)
     for order, bin, channel, subgrid in _subgrids(grid, orders):
         nodes, shape = subgrid.node_values, subgrid.shape
         if list(shape) != list(map(len, nodes)) or math.prod(shape) > MAX_WEIGHTS:

@@ -19,7 +19,8 @@ READERS: tuple[Reader, ...] = (
 
 
 def reader_of(source: Source) -> Reader:
-    if reader := next((each for each in READERS if each.recognises(source)), None):
+    reader = next((each for each in READERS if each.recognises(source)), None)
+    if reader:
         return reader
     path = source.path
     if source.gzipped:

@@ -67,13 +67,15 @@ def read_members(observable: Observable, pdf: PDFSet) -> Floats:
         facts = pdf.name, pdf.errors.n_core, pdf.errors.n_extra, pdf.set_index
         return observable.lookup(*facts)[list(observable.bins)]
     if observable.values is not None:
-        if (given := observable.values.shape[1]) != pdf.n_members:
+        given = observable.values.shape[1]
+        if given != pdf.n_members:
             raise InputError(
                 f"{observable.name}: it has values for {given} members, but {pdf.name} has "
                 f"{pdf.n_members}. Give one for each, member 0 included."
             )
         return observable.values
-    path, count = table_path(observable, pdf.name), observable.bins_in_file
+    path = table_path(observable, pdf.name)
+    count = observable.bins_in_file
     labels, values = open_table(path).read(count)
     if len(values) != pdf.n_members:
         raise InputError(
@@ -82,7 +84,8 @@ def read_members(observable: Observable, pdf: PDFSet) -> Floats:
         )
     if labels:
         numbers = [to_number(label) for label in labels]
-        if absent := sorted(set(range(len(values))) - set(numbers)):
+        absent = sorted(set(range(len(values))) - set(numbers))
+        if absent:
             raise InputError(
                 f"{path}: no row is numbered {absent[0]}. The first column must number the members "
                 f"from 0 to {len(values) - 1}, followed by the {count} bins of nbins."

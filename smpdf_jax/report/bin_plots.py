@@ -46,7 +46,8 @@ class _View(NamedTuple):
         zeros = np.zeros(observable.n_bins)
         if base is None:
             return cls(typeset(observable.binning.quantity) or "Prediction", zeros, zeros + 1)
-        central, margin = base.prediction.central, _NEAR_ZERO * base.prediction.sigma
+        central = base.prediction.central
+        margin = _NEAR_ZERO * base.prediction.sigma
         if observable.kind == "derived" and not (
             (central > margin).all() or (central < -margin).all()
         ):
@@ -113,13 +114,16 @@ def _draw_bands(
 ) -> list[tuple[str, Any]]:
     """Returns the legend's entries."""
     gaps = 2 * (1 + np.flatnonzero(~adjacent(limits)))
-    x, bands, intervals = np.insert(limits.ravel(), gaps, np.nan), [], []
+    x = np.insert(limits.ravel(), gaps, np.nan)
+    bands = []
+    intervals = []
 
     def steps(values: Floats) -> Floats:
         return np.insert(np.repeat(view(values[positions], positions), 2), gaps, np.nan)
 
     for i, (name, each) in enumerate(series):
-        low, high = steps(each.central - each.sigma), steps(each.central + each.sigma)
+        low = steps(each.central - each.sigma)
+        high = steps(each.central + each.sigma)
         bands.append((f"{short(name)}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
         axes.plot(x, steps(each.central), color=colour(i), lw=1.2)
         if each.errors.kind == "replicas":
@@ -137,8 +141,10 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
 
     Each slice has a panel. A single slice of several bins has another for the values themselves.
     """
-    layout = arrange(observable := series[0].prediction.observable)
-    view, single = _View.of(observable, base), len(layout.slices) == 1
+    observable = series[0].prediction.observable
+    layout = arrange(observable)
+    view = _View.of(observable, base)
+    single = len(layout.slices) == 1
     panels = [(part, view) for part in layout.slices]
     width = 5.4 if observable.n_bins <= 100 else 10
     if single and base and observable.n_bins > 1:
@@ -164,7 +170,8 @@ def prediction_figure(prediction: Prediction) -> Figure:
 
 def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
     """Values and their density, with a peak of 1: smoothed replicas, or a Hessian set's Gaussian."""
-    width, points = prediction.sigma[bin], prediction.members[bin, :1]
+    width = prediction.sigma[bin]
+    points = prediction.members[bin, :1]
     if prediction.errors.kind == "replicas":
         points = prediction.members[bin, prediction.errors.core]
     low, high = np.percentile(points, [0.5, 99.5])
@@ -178,9 +185,11 @@ def _draw_violins(
     axes: Axes, series: Sequence[Series], view: _View, positions: Ints
 ) -> list[tuple[str, Any]]:
     """Returns the legend's entries."""
-    entries, slot = [], 0.86 / len(series)
+    entries = []
+    slot = 0.86 / len(series)
     for i, (name, each) in enumerate(series):
-        centres, outlines = np.arange(len(positions)) - 0.43 + slot * (i + 0.5), []
+        centres = np.arange(len(positions)) - 0.43 + slot * (i + 0.5)
+        outlines = []
         for bin, centre in zip(positions, centres, strict=True):
             values, weight = density(each, bin)
             side = np.column_stack([0.48 * slot * weight, view(values, bin)])
@@ -198,7 +207,8 @@ def _draw_violins(
 @styled
 def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
     """Each set's distribution in each bin, side by side. A long slice takes several panels."""
-    layout = arrange(observable := series[0].prediction.observable)
+    observable = series[0].prediction.observable
+    layout = arrange(observable)
     view = _View.of(observable, base)
     parts = [
         Slice(

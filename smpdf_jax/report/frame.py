@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from .style import Plot, add_legend, legend_rows, plain
 from .ticks import MinorTicks
 
-_LEFT, _RIGHT, _BELOW = 1.25, 0.3, 0.7
+_LEFT = 1.25
+_RIGHT = 0.3
+_BELOW = 0.7
 _ACROSS, _DOWN = 0.8, 0.7  # between panels
 _LINE = 0.24  # of the heading or the legend
 _LETTERS = 11  # in an inch
@@ -41,7 +43,10 @@ class Frame:
 
         `right` is further room on that side.
         """
-        self.figure, self._size, self._columns, self._stacked = Plot(), size, columns, stacked
+        self.figure = Plot()
+        self._size = size
+        self._columns = columns
+        self._stacked = stacked
         self.panels: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
         self._width = _LEFT + columns * (size[0] + _ACROSS) - _ACROSS + _RIGHT + right
         letters = int(_LETTERS * (self._width - _LEFT))
@@ -59,7 +64,8 @@ class Frame:
         entries: Sequence[tuple[str, Any]] = (),
     ) -> Plot:
         """Place and label the panels. The labels and the legend's `entries` must be escaped."""
-        (across, down), count = self._size, len(self.panels)
+        across, down = self._size
+        count = len(self.panels)
         step = down + (0.16 if self._stacked else _DOWN)
         above = 0.3 + _LINE * (len(self._heading) + any(titles))
         below = _BELOW + _LINE * legend_rows(self._width, entries) + 0.15 * bool(entries)
@@ -70,7 +76,8 @@ class Frame:
             self.figure.text(_LEFT / self._width, top, line, va="top", **look)
         for i, axes in enumerate(self.panels):
             row, column = divmod(i, self._columns)
-            left, bottom = _LEFT + column * (across + _ACROSS), height - above - row * step - down
+            left = _LEFT + column * (across + _ACROSS)
+            bottom = height - above - row * step - down
             axes.set_position(
                 (left / self._width, bottom / height, across / self._width, down / height)
             )

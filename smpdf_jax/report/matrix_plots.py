@@ -43,10 +43,8 @@ def correlation_figure(
     predictions: Sequence[Prediction], base: Sequence[Prediction] | None, title: str
 ) -> Figure:
     """The correlations between all bins, less those with `base` if that is given."""
-    names, counts = (
-        [short(each.name) for each in predictions],
-        [len(each.members) for each in predictions],
-    )
+    names = [short(each.name) for each in predictions]
+    counts = [len(each.members) for each in predictions]
     return matrix_figure(
         correlation_matrix_of(predictions, base), names, counts, plain(title), bool(base)
     )

@@ -29,14 +29,17 @@ from .ticks import mark_blocks, whole_ticks
 @styled
 def scan_figure(prior: str, points: Sequence[ScanPoint]) -> Figure:
     """The number of eigenvectors against whichever of threshold and tolerance takes more values."""
-    (axes,) = (frame := Frame(title=prior)).panels
+    frame = Frame(title=prior)
+    (axes,) = frame.panels
     places = [(point.threshold, 100 * point.tolerance) for point in points]
-    label, spelling = "Correlation threshold $t$", "$T_R$ = {:g}%"
+    label = "Correlation threshold $t$"
+    spelling = "$T_R$ = {:g}%"
     if len({p.tolerance for p in points}) > len({p.threshold for p in points}):
         places = [(tolerance, threshold) for threshold, tolerance in places]
         label, spelling = "Tolerance $T_R$ [%]", "$t$ = {:g}"
     sizes = {place: p.n_eig or float("nan") for place, p in zip(places, points, strict=True)}
-    others, lines = sorted({other for _, other in sizes}), []
+    others = sorted({other for _, other in sizes})
+    lines = []
     for i, other in enumerate(others):
         along = sorted(x for x, own in sizes if own == other)
         lines += axes.plot(
@@ -51,7 +54,8 @@ def scan_figure(prior: str, points: Sequence[ScanPoint]) -> Figure:
 @styled
 def size_figure(result: ReducedSet) -> Figure:
     """The number of eigenvectors as observables are added."""
-    names, sizes = [each.name for each in result.observables], [each[-1] for each in result.sizes]
+    names = [each.name for each in result.observables]
+    sizes = [each[-1] for each in result.sizes]
     figure, (axes,) = fitted_figure(7.5, 1.3 + 0.27 * len(names))
     axes.bar_label(axes.barh(range(len(names)), sizes, color=colour(0), height=0.7), padding=3)
     axes.set_yticks(range(len(names)), list(map(short, names)), fontsize=11)
@@ -72,7 +76,8 @@ def error_figure(observables: Sequence[Comparison]) -> Figure:
     counts = [len(each.error) for each in observables]
     edges = np.arange(sum(counts) + 1) - 0.5
     limit = np.repeat([each.tolerance for each in observables], counts)
-    x, half = np.repeat(edges, 2)[1:-1], np.repeat(limit, 2)
+    x = np.repeat(edges, 2)[1:-1]
+    half = np.repeat(limit, 2)
     band = axes.fill_between(x, 1 - half, 1 + half, color=colour(2), alpha=0.18, lw=0)
     ratios = np.concatenate([each.ratio for each in observables])
     within = np.abs(1 - ratios) < limit
@@ -91,7 +96,8 @@ def error_figure(observables: Sequence[Comparison]) -> Figure:
 @styled
 def region_figure(regions: Sequence[Region], title: str) -> Figure:
     """ρ against x for each flavour, with the region Ξ shaded; a curve for each of `regions`."""
-    (axes,) = (frame := Frame(size=(8.4, 2), title=title, right=1.1 * (len(regions) > 1))).panels
+    frame = Frame(size=(8.4, 2), title=title, right=1.1 * (len(regions) > 1))
+    (axes,) = frame.panels
     sampling = regions[0].sampling
     # The flavours share one set of axes, which draws several times faster than a panel for each.
     place = 1 - np.log(sampling.x) / np.log(sampling.x_min)

@@ -19,7 +19,8 @@ _MOST_VIOLINS = 200  # bins; beyond that, the bands say more
 
 
 def _plotted(each: Comparison) -> tuple[Comparison, Figure, Figure | None]:
-    series, few = series_of(each), len(each.error) <= _MOST_VIOLINS
+    series = series_of(each)
+    few = len(each.error) <= _MOST_VIOLINS
     return each, band_figure(*series), violin_figure(*series) if few else None
 
 
@@ -41,8 +42,10 @@ def _settings(result: Compared) -> dict[str, object]:
 
 def report_page(result: Compared, warnings: Sequence[str]) -> str:
     """Figures are drawn one at a time, as the template comes to them."""
-    listed, reduced = result.observables, result if isinstance(result, ReducedSet) else None
-    before, after = [each.prior for each in listed], [each.reduced for each in listed]
+    listed = result.observables
+    reduced = result if isinstance(result, ReducedSet) else None
+    before = [each.prior for each in listed]
+    after = [each.reduced for each in listed]
     steps = sum(map(bool, reduced.origins)) if reduced else 0
     return fill(
         "report.html",

@@ -21,11 +21,14 @@ _WIDEST_RATIO = 0.5  # or the bands where a PDF vanishes would flatten all other
 @styled
 def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figure:
     """x·f of one flavour with its one-sigma band, or its ratio to the central member of `base`."""
-    (axes,) = (frame := Frame()).panels
-    reference, handles = base.xfx(pid, _X, q)[:, 0] if base else np.ones(len(_X)), []
+    frame = Frame()
+    (axes,) = frame.panels
+    reference = base.xfx(pid, _X, q)[:, 0] if base else np.ones(len(_X))
+    handles = []
     for i, pdf in enumerate(sets):
         xf = pdf.xfx(pid, _X, q)
-        central, sigma = over(xf[:, 0], reference), over(pdf.errors.sigma(xf), abs(reference))
+        central = over(xf[:, 0], reference)
+        sigma = over(pdf.errors.sigma(xf), abs(reference))
         handles.append(axes.fill_between(_X, central - sigma, central + sigma, **band_style(i)))
         axes.plot(_X, central, color=colour(i), lw=1.2)
     if base:
@@ -48,13 +51,13 @@ def pdf_correlation_figure(
     sets: Labelled, pdf: PDFSet, base: PDFSet | None, flavours: Sequence[int], q: float
 ) -> Figure:
     """Correlations between flavours and x, which rises from 1e-5 to 1 within each block."""
-    matrix, title = pdf_correlations(pdf, flavours, q), short(sets[pdf])
-    if difference := base is not None and base is not pdf:
+    matrix = pdf_correlations(pdf, flavours, q)
+    title = short(sets[pdf])
+    difference = base is not None and base is not pdf
+    if difference:
         assert base
-        matrix, title = (
-            matrix - pdf_correlations(base, flavours, q),
-            f"{title} − {short(sets[base])}",
-        )
+        matrix = matrix - pdf_correlations(base, flavours, q)
+        title = f"{title} − {short(sets[base])}"
     title += f"\n$Q$ = {q:g} GeV; $x$ from $10^{{-5}}$ to 1 in each block"
     return matrix_figure(
         matrix, list(map(flavour_label, flavours)), [len(_X)] * len(flavours), title, difference
@@ -64,7 +67,8 @@ def pdf_correlation_figure(
 @styled
 def running_figure(sets: Labelled, title: str) -> Figure:
     """alpha_s of each central member, over its range of Q."""
-    (axes,) = (frame := Frame(title=title)).panels
+    frame = Frame(title=title)
+    (axes,) = frame.panels
     lines = []
     for i, pdf in enumerate(sets):
         subgrids = pdf.groups[0].knots.q

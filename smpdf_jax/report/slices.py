@@ -61,7 +61,8 @@ def arrange(observable: Observable) -> Layout:
     """Along the innermost variable that serves, or else by bin number."""
     binning, count = observable.binning, observable.n_bins
     numbered = Layout([Slice(np.arange(count), None)], "Bin" * (count > 1))
-    if (edges := observable.edges) is None or not np.isfinite(edges).all():
+    edges = observable.edges
+    if edges is None or not np.isfinite(edges).all():
         return numbered
     ways = {i: found for i in reversed(range(edges.shape[1])) if (found := _groups(edges, i))}
     if not ways:
@@ -73,7 +74,8 @@ def arrange(observable: Observable) -> Layout:
         for each in ways[along]
     ]
     unnamed = "Bin edges" if edges.shape[1] == 1 else f"Variable {along + 1}"
-    least, most = edges[:, along].min(), edges[:, along].max()
+    least = edges[:, along].min()
+    most = edges[:, along].max()
     wide = (least, most) if 0 < _LOGARITHMIC * least < most else None
     return Layout(slices, typeset(binning.variable(along)) or unnamed, wide)
 

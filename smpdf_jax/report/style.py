@@ -177,7 +177,8 @@ def add_legend(
 @styled
 def render(figure: Figure, fmt: str, dpi: int = 150) -> bytes:
     check_choice("the plot format", fmt, PLOT_FORMATS)
-    figure.savefig(content := io.BytesIO(), format=fmt, dpi=dpi)
+    content = io.BytesIO()
+    figure.savefig(content, format=fmt, dpi=dpi)
     return content.getvalue()
 
 

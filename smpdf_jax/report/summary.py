@@ -61,7 +61,8 @@ class Row:
 
 def rows_of(observable: str, label: str, pdf: PDFSet, prediction: Prediction) -> list[Row]:
     """A row for each bin, and one for their plain sum."""
-    members, family = prediction.members, Family.of(pdf)
+    members = prediction.members
+    family = Family.of(pdf)
     whole = replace(prediction, members=np.vstack([members, members.sum(axis=0)]))
     low, high = whole.interval
     values = np.column_stack(
@@ -102,7 +103,8 @@ def remark_on_linearity(rows: Sequence[Row], limit: float) -> None:
 @styled
 def trend_figure(rows: Sequence[Row], against_alphas: bool, title: str) -> Figure:
     """Summed predictions against alpha_s(MZ), or the number of flavours. Remarks are ringed."""
-    (axes,) = (frame := Frame(title=title)).panels
+    frame = Frame(title=title)
+    (axes,) = frame.panels
     entries = []
     families = sums_by(
         rows,

@@ -39,7 +39,8 @@ def _draw_sample(axes: Axes, sample: Template, edges: Floats) -> dict[str, Any]:
         label = "further parameters"
         look: dict[str, Any] = {"color": "0.55", "lw": 0.5, "zorder": 2}
         if i < _NAMED or name in sample.variations:
-            label, look = short(name), {"color": colour(i), "lw": 1.3, "zorder": 3}
+            label = short(name)
+            look = {"color": colour(i), "lw": 1.3, "zorder": 3}
         dashes = "--" if name in sample.variations else "-"
         (entries[label],) = axes.plot(x, steps(sides.up), dashes, **look)
         if not sides.symmetric:
@@ -52,7 +53,8 @@ def _draw_sample(axes: Axes, sample: Template, edges: Floats) -> dict[str, Any]:
 @styled
 def template_figure(result: Templates) -> Figure:
     """A panel for each sample."""
-    samples, channels = result.samples[:_MOST_SAMPLES], result.channels
+    samples = result.samples[:_MOST_SAMPLES]
+    channels = result.channels
     below = 3.6 if len(channels) > 1 else 1.8
     figure, panels = fitted_figure(8, below + 2.8 * len(samples), len(samples))
     edges = _edges(result)

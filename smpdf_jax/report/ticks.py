@@ -23,7 +23,8 @@ class MinorTicks(Artist):
         for axis, marks in sides:
             if not isinstance(axis.get_major_locator(), AutoLocator):
                 continue
-            (locator := AutoMinorLocator()).set_axis(axis)
+            locator = AutoMinorLocator()
+            locator.set_axis(axis)
             low, high = sorted(axis.get_view_interval())
             places = [each for each in locator() if low < each < high]
             for side, mark in enumerate(marks):

@@ -177,7 +177,8 @@ class Compared(Viewable):
         """What the set may be used for, and what not."""
         if not self.observables:
             return {"Observables": "None was checked. Test yours with smpdf validate."}
-        (worst, bin), count = self.worst, sum(each.n_counted for each in self.observables)
+        worst, bin = self.worst
+        count = sum(each.n_counted for each in self.observables)
         linear = " Where there is no grid, that is a linear estimate." * (not self.exact)
         return {
             "These bins": f"Over {count} bin{'s' * (count > 1)}, the worst uncertainty is off by "

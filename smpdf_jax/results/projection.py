@@ -84,7 +84,8 @@ def _median_distance(exact: Sequence[Comparison], linear: Sequence[Comparison]) 
     """Over the bins, of the member whose true and projected values differ most, in the prior's sigma."""
     distances = []
     for true, projected in zip(exact, linear, strict=True):
-        core, bins = true.reduced.errors.core, true.prior.uncertain
+        core = true.reduced.errors.core
+        bins = true.prior.uncertain
         apart = np.abs(true.reduced.members - projected.reduced.members)[bins, core]
         distances.append(apart.max(axis=1) / true.prior.sigma[bins])
     return float(np.median(np.concatenate(distances)))
@@ -103,7 +104,8 @@ def symmetric_projection(
     by_p = Mixture.symmetric(source.errors, vectors, central)
     if np.allclose(coefficients, vectors, rtol=0, atol=1e-9):
         return Projection(source, "symmetric", by_p, vectors)
-    with_m, with_p = _linearly(observables, by_m), _linearly(observables, by_p)
+    with_m = _linearly(observables, by_m)
+    with_p = _linearly(observables, by_p)
     worst = _worst(with_m, held)
     if worst < max(1, _worst(with_p, held)):
         return Projection(source, "symmetric", by_m, vectors)

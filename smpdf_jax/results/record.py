@@ -185,7 +185,8 @@ def _source(facts: Facts) -> PriorFacts:
 
 def _matrices(facts: Facts, arrays: Arrays, names: str) -> list[Any]:
     """Those of P, M and N that are named, once they are known to fit."""
-    matrices, size = [arrays[name] for name in names], facts["n_eig"]
+    matrices = [arrays[name] for name in names]
+    size = facts["n_eig"]
     for name, matrix in zip(names, matrices, strict=True):
         if (
             matrix.shape != (_source(facts).errors.n_directions, size)
@@ -199,11 +200,13 @@ def _matrices(facts: Facts, arrays: Arrays, names: str) -> list[Any]:
 
 def _comparisons(facts: Facts, arrays: Arrays, errors: ErrorModel) -> tuple[Comparison, ...]:
     """The observables with their stored values, and without the means to convolve them."""
-    found, prior_errors = [], _source(facts).errors
+    found = []
+    prior_errors = _source(facts).errors
     for i, own in enumerate(facts["observables"]):
         binning = Binning.restore(own["labels"], arrays, f"_{i}") if "labels" in own else Binning()
         source = replace(_observable(own), binning=binning)
-        members, scales = arrays[f"prior_{i}"], arrays[f"scale_{i}"]
+        members = arrays[f"prior_{i}"]
+        scales = arrays[f"scale_{i}"]
         if any(len(each) != source.n_bins for each in (members, *binning.arrays.values())):
             raise ValueError("an observable's bins do not fit its values")
         prior = Prediction(source, prior_errors, members, scales, np.zeros(source.n_bins))
@@ -224,7 +227,8 @@ def _measurement(arrays: Arrays, listed: tuple[Comparison, ...], settings: Setti
 
 
 def _subset_members(facts: Facts) -> list[int]:
-    members, count = facts["members"], _source(facts).errors.n_core
+    members = facts["members"]
+    count = _source(facts).errors.n_core
     if not 2 <= len(set(members)) == len(members) or not set(members) <= set(range(1, count + 1)):
         raise ValueError("its members are no distinct replicas of the prior")
     return [int(each) for each in members]
@@ -262,7 +266,8 @@ def read_mixture(folder: Path) -> tuple[PriorFacts, Mixture]:
 def read_projection(folder: Path) -> Projection:
     """What `project` applies, for which the members need not be read."""
     with _opened(folder) as (facts, arrays):
-        source, mixture = _source(facts), _mixture(facts, arrays)
+        source = _source(facts)
+        mixture = _mixture(facts, arrays)
         if facts["kind"] == "subset":
             return Projection(source, "subset", mixture)
         listed = _comparisons(facts, arrays, mixture.errors)
@@ -291,7 +296,8 @@ def read_record(pdf: PDFSet) -> ReducedSet:
     with _opened(pdf.path) as (facts, arrays):
         refuse_kind(pdf.name, facts["kind"])
         vectors, coefficients = _matrices(facts, arrays, "PM")
-        settings, listed = _settings(facts), _comparisons(facts, arrays, pdf.errors)
+        settings = _settings(facts)
+        listed = _comparisons(facts, arrays, pdf.errors)
         reduced = ReducedSet(
             None,
             pdf,

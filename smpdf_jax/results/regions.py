@@ -39,11 +39,13 @@ def _regions(
     scales = np.array([each.scale[i] for each, i, _ in steps])
     _, samples = Sampler(Mixer(pdf), sampling).at(scales)
     for step, (prediction, position, vectors) in enumerate(steps):
-        x, d = samples.at(step), pdf.errors.deviations(prediction.members[position])
+        x = samples.at(step)
+        d = pdf.errors.deviations(prediction.members[position])
         full = (x * x).sum(axis=1)
         left = full - ((x @ vectors) ** 2).sum(axis=1)
         rho = correlations(get_backend("numpy"), x, left, full, d - vectors @ (d @ vectors))
-        bin, shape = prediction.observable.bins[position], (len(sampling.flavours), -1)
+        bin = prediction.observable.bins[position]
+        shape = (len(sampling.flavours), -1)
         yield Region(
             prediction.name, bin, sampling, rho.reshape(shape), threshold * np.abs(rho).max()
         )

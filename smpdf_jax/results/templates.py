@@ -60,7 +60,8 @@ class Template(NamedTuple):
         sides = {name: Sides(shift, -shift, True) for name, shift in self.parameters.items()}
         if self.even_shifts is not None:
             for name, row in self.own.items():
-                odd, even = self.shifts[row], self.even_shifts[row]
+                odd = self.shifts[row]
+                even = self.even_shifts[row]
                 sides[name] = Sides(even + odd, even - odd, symmetric=False)
         return sides
 
@@ -94,7 +95,8 @@ class Templates(Viewable):
     def _rows(self) -> Iterator[Row]:
         for sample, (_, channel, part) in itertools.product(self.samples, self.parts()):
             binning = Binning(None if channel.edges is None else channel.edges[:, None])
-            words, ends = binning.spelt(channel.n_bins), binning.columns(channel.n_bins)
+            words = binning.spelt(channel.n_bins)
+            ends = binning.columns(channel.n_bins)
             values = {"nominal": sample.nominal, "sigma": sample.sigma} | self.every_shift(sample)
             for bin in range(channel.n_bins):
                 place = {

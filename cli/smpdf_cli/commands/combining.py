@@ -36,7 +36,8 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
     result = sm.combine(pairs, expr, **session.engine)
 
     def show() -> None:
-        console, correlation = session.console, result.correlation
+        console = session.console
+        correlation = result.correlation
         inputs = {
             k: {"name": p.name, "central": p.central, "sigma": p.sigma} | p.observable.binning.facts
             for k, p in result.inputs.items()

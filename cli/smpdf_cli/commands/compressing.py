@@ -41,7 +41,8 @@ def compress(
     OBS is as for reduce. With --replicas, what the bins leave free goes to the PDFs themselves, and
     OBS may be left out.
     """
-    console, settings = session.console, options.only_given(settings, "tolerance")
+    console = session.console
+    settings = options.only_given(settings, "tolerance")
     default_name = f"compressed_{sm.find_pdf(prior).stem}"
     name = target.reserve(default_name, prior, reduced=False, report=report)
     options.warn_unless_used(

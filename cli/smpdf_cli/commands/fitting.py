@@ -36,7 +36,8 @@ def _layout(result: sm.Nuisances) -> list[str]:
 
 
 def _verdict(result: sm.Nuisances) -> list[str]:
-    names, further = result.parameters[: result.n_eig], result.parameters[result.n_eig :]
+    names = result.parameters[: result.n_eig]
+    further = result.parameters[result.n_eig :]
     span = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
     lines = [
         f"{result.n_eig} nuisance parameter{'s' if result.n_eig > 1 else ''} ({span})"
@@ -137,7 +138,8 @@ def nuisances(
     """
     backend = session.backend if options.given("backend_name", "device") else None
     result = sm.nuisances(list(inputs) or None, bins=kept, backend=backend, **settings)
-    files, console = result.write(output, formats, force=force), session.console
+    files = result.write(output, formats, force=force)
+    console = session.console
 
     def show() -> None:
         for line in (*result.readings, *_layout(result)):

@@ -51,9 +51,12 @@ def project(
     if console.as_json and not output:
         options.warn_unless_used(False, "on a table", "ids", "first_member", "branch")
         known = {key: settings[key] for key in ("inverse", "rows", "labels", "values")}
-        runs = list(projected := sm.project_table(reduced, table, **known))
-        labels, values = [x for run in runs for x in run[0]], [x for run in runs for x in run[1]]
-        reading, facts = projected.reading, {"labels": labels, "values": values}
+        projected = sm.project_table(reduced, table, **known)
+        runs = list(projected)
+        labels = [x for run in runs for x in run[0]]
+        values = [x for run in runs for x in run[1]]
+        reading = projected.reading
+        facts = {"labels": labels, "values": values}
     else:
         rows, reading = sm.project_file(
             reduced, table, output or sys.stdout, force=force, **settings

@@ -112,7 +112,8 @@ def scan(
         ]
         session.console.table(header, [row[: len(header)] for row in rows])
         session.console.say(f"Plot written to {path}")
-        if stalled := [point for point in result.points if point.failure]:
+        stalled = [point for point in result.points if point.failure]
+        if stalled:
             raise Missed(
                 f"{len(stalled)} of the points stalled. At the first, {stalled[0].failure}"
             )

@@ -165,12 +165,14 @@ def compress(
     check_tolerance(aim)
     check_precision(settings.precision)
     listed = [] if observables is None or observables == [] else as_observables(observables, cache)
-    prior, backend = load_pdf(prior, cache=cache), get_backend(backend)
+    prior = load_pdf(prior, cache=cache)
+    backend = get_backend(backend)
     _check_request(prior, bool(listed), replicas)
     if not listed and any(each is not None for each in (tolerance, q_min, precision, covariance)):
         warn("--tolerance, --q-min and the data's precision have no effect without observables.")
 
-    predictions, bins = [], np.zeros((0, prior.errors.n_core))
+    predictions = []
+    bins = np.zeros((0, prior.errors.n_core))
     if listed:
         predictor = Predictor(above(q_min, listed, prior), backend)
         recheck = Recheck(Mixer(prior), predictor, predictor.given(prior))

@@ -112,7 +112,8 @@ def _checked_as_written(result: Reduction) -> Reduction:
 
 def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
     """The symmetric set of a trial."""
-    settings, mixture = trial.goal.settings, problem.mixture(trial.coefficients)
+    settings = trial.goal.settings
+    mixture = problem.mixture(trial.coefficients)
     sentences = [_made_for(problem, settings)]
     if trial.failed:
         sentences.append(_not_met(trial))

@@ -25,7 +25,8 @@ from .conclude import conclude
 
 def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool) -> PDFSet:
     known = reduced.source
-    if (prior := prior or reduced.prior) is None:
+    prior = prior or reduced.prior
+    if prior is None:
         still_there = known.path and info_file(Path(known.path))
         try:
             prior = load_pdf(still_there or known.name, cache=cache)
@@ -33,7 +34,8 @@ def _its_prior(reduced: ReducedSet, prior: PDFSet | PathLike | None, cache: bool
             raise InputError(
                 f"{reduced.pdf.name} needs its prior; give it with --prior. {error}"
             ) from error
-    reduced.check_prior(prior := load_pdf(prior, cache=cache))
+    prior = load_pdf(prior, cache=cache)
+    reduced.check_prior(prior)
     return prior
 
 

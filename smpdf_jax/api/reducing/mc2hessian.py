@@ -33,7 +33,8 @@ def mc2hessian(
 ) -> Reduction:
     """The `n_eig` leading eigenvectors of the PDFs' covariance at the scale `q`, in GeV."""
     settings = Settings(central=central, sampling=replace(sampling or Sampling(), q=q))
-    prior, backend = load_pdf(prior, cache=cache), get_backend(backend)
+    prior = load_pdf(prior, cache=cache)
+    backend = get_backend(backend)
     check_prior(prior)
     settings = replace(settings, central=prior.centre(central))
     count = prior.errors.n_directions

@@ -66,7 +66,8 @@ def scan(
     """
     covariance = load_covariance(data_covariance, data_errors)
     measured = precision is not None or covariance is not None
-    sampling, precision = sampling or Sampling(), steps.choose_precision(precision, covariance)
+    sampling = sampling or Sampling()
+    precision = steps.choose_precision(precision, covariance)
     levels = (Settings.threshold,) if thresholds is None else thresholds
     places = itertools.product(map(float, tolerances), map(float, levels))
     every = [
@@ -86,7 +87,8 @@ def scan(
             rank, count = cluster.place()
 
     inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, every[0], cache)
-    problem, own = steps.pose(inputs, every[0], backend, cache), every[rank::count]
+    problem = steps.pose(inputs, every[0], backend, cache)
+    own = every[rank::count]
     solving = answer_all(problem, [solve_and_calibrate(problem, settings) for settings in own])
     trials = dict(track("Scanning", solving, len(own)))
     points = [_point(problem, trials[position]) for position in sorted(trials)]

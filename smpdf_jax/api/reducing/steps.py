@@ -85,7 +85,8 @@ def load(
         warn("--protect-tolerance has no effect without --protect.")
     check_tolerance(protect_tolerance)
     new = as_observables(observables, cache), as_observables(protect, cache) if protect else []
-    check_prior(prior := load_pdf(prior, cache=cache))
+    prior = load_pdf(prior, cache=cache)
+    check_prior(prior)
     main, protected = (each and above(settings.q_min, each, prior) for each in new)
     old = earlier.observables if earlier else ()
     demands = [Demand(each.tolerance, each.protected) for each in old]
@@ -121,9 +122,11 @@ def _warn_of_outliers(predictions: list[Prediction], pdf: PDFSet) -> None:
 
 def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool) -> Problem:
     """Convolve the prior."""
-    prior, mixer = inputs.prior, Mixer(inputs.prior, get_backend(backend))
+    prior = inputs.prior
+    mixer = Mixer(inputs.prior, get_backend(backend))
     predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
-    sampler, rehearse = Sampler(mixer, settings.sampling), method_of(settings).REHEARSE
+    sampler = Sampler(mixer, settings.sampling)
+    rehearse = method_of(settings).REHEARSE
     given = predictor.given(prior)
     predictions = predictor.predict(
         prior, cache, given, partial(rehearse, sampler) if rehearse else None
@@ -140,7 +143,8 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
         measure(predictions, protected, settings.precision, inputs.covariance, known),
     )
     _warn_of_outliers(predictions, prior)
-    if (offset := problem.off_centre.max()) > OFF_CENTRE:
+    offset = problem.off_centre.max()
+    if offset > OFF_CENTRE:
         warn_of(
             "member 0 of {sets} is not the mean of its replicas: predictions differ by up to "
             "{offsets} sigma. It stays the central member; --central mean takes the mean.",

@@ -71,7 +71,8 @@ class Nuisances(Templates):
                 (hidden / plot_name(each)).write_bytes(plot)
             files = [folder / each.name for each in sorted(hidden.iterdir())]
             check_free(files, force, map(Path, self.inputs))
-            if folders := [each for each in files if each.is_dir()]:
+            folders = [each for each in files if each.is_dir()]
+            if folders:
                 raise InputError(f"{folders[0]} is a folder. Choose another place with --output.")
             old = [(each, hidden / f"old-{each.name}") for each in files if os.path.lexists(each)]
             move_all([*old, *((hidden / each.name, each) for each in files)])

@@ -205,10 +205,14 @@ def solve(
         _check_pairs(sets)
     # Each group may spend its part of the measurement's variance, so that together they hold too.
     shared = Measurement(measurement.covariance / len(sets), measurement.precision)
-    groups, errors, bound = [], [], 0
+    groups = []
+    errors = []
+    bound = 0
     for number, (origin, processes) in enumerate(sets.items(), 1):
-        held, earlier = _held(processes, analysis, with_ratios), _earlier(origin, basis)
-        unit, summed = held[:, 0], summed_deviations(processes)
+        held = _held(processes, analysis, with_ratios)
+        earlier = _earlier(origin, basis)
+        unit = held[:, 0]
+        summed = summed_deviations(processes)
         problem = Deviations(unit, Combinations(summed, shared))
         goal = Goal(
             Settings(tolerance), np.full(len(unit), tolerance), np.full(len(unit), True), tolerance

@@ -43,8 +43,10 @@ def project(reduced: ReducedLike, values: ArrayLike, *, inverse: bool = False) -
     The parameter variations may be left out. Without those and member 0, values in and out are
     shifts from member 0.
     """
-    projection, array = _projection(reduced, inverse), np.atleast_1d(np.asarray(values, float))
-    members, width = projection.members(inverse), array.shape[-1]
+    projection = _projection(reduced, inverse)
+    array = np.atleast_1d(np.asarray(values, float))
+    members = projection.members(inverse)
+    width = array.shape[-1]
     if width not in (members.core, 1 + members.core, 1 + members.core + members.extra):
         raise InputError(f"the last axis has {width} values. Give {members.expected()}.")
     return projection.apply(array, "shifts" if width == members.core else "weights", inverse)
@@ -156,12 +158,14 @@ def project_file(
         return _write_rows(project_table(reduced, source, **options), output)
     own = find_pdf(reduced).parent.iterdir() if isinstance(reduced, str | Path) else []
     check_free([Path(output)], force, [path := Path(source), *own])
-    if not (writer := _writer(path)):
+    writer = _writer(path)
+    if not writer:
         table = project_table(reduced, source, **options)
         with staged(Path(output)) as hidden, hidden.open("w", encoding="utf-8") as file:
             return _write_rows(table, file)
     inverse = options.get("inverse", False)
-    projection, (name, first_id) = _projection(reduced, inverse), _identity(reduced)
+    projection = _projection(reduced, inverse)
+    name, first_id = _identity(reduced)
     projection.members(inverse)  # refuses a set that has no way back
     wanted = Wanted(projection.members(), ids, first_member)
     job = Job(

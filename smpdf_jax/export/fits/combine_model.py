@@ -21,7 +21,9 @@ from .th1 import th1
 
 class _Edit:
     def __init__(self, result: Templates, change: Change, card: Datacard) -> None:
-        self._result, self._change, self._card = result, change, card
+        self._result = result
+        self._change = change
+        self._card = card
         self._removed = set(change.removed)
         self._lines: list[str | None] = list(card.text)
         self._sides = {cell: result.sides_in(cell.channel, cell.process) for cell in change.kinds}
@@ -66,7 +68,8 @@ class _Edit:
 
     def _new_lines(self) -> dict[str, str]:
         """By parameter. Combine would not count one without any effect."""
-        lines, kind = {}, self._kind()
+        lines = {}
+        kind = self._kind()
         for name in self._result.parameters:
             entries = [self._entry(cell, name) for cell in self._card.cell_of_column]
             if set(entries) != {"-"}:
@@ -93,7 +96,8 @@ class _Edit:
                 self._lines[own[0].number] = " ".join([name, "group =", *kept])
 
     def text(self) -> str:
-        card, new = self._card, self._new_lines()
+        card = self._card
+        new = self._new_lines()
         card.check_untouched(list(new))
         old = [each.number for each in card.lines_of(self._removed)]
         for number in old:
@@ -138,7 +142,8 @@ class _Edit:
     def write_shapes(self, target: Path) -> None:
         import uproot
 
-        card, templates = self._card, self._templates()
+        card = self._card
+        templates = self._templates()
         # A stale histogram of a new parameter's name would turn a log-normal entry into a shape.
         dropped = {
             self._template_name(cell.channel, cell.process, name + side)

@@ -31,7 +31,8 @@ def log_normal(cell: Cell, sides: Sides) -> tuple[float, float]:
     total = cell.nominal.sum()
     if not total:
         return 1.0, 1.0
-    up, down = float(sides.up.sum() / total), float(sides.down.sum() / total)
+    up = float(sides.up.sum() / total)
+    down = float(sides.down.sum() / total)
     if sides.symmetric:
         kappa = up + (1 + up**2) ** 0.5
         return kappa, 1 / kappa

@@ -18,7 +18,8 @@ def _text(text: str) -> str:
 
 
 def _error(label: str, sides: Sides, bin: int) -> str:
-    up, down = sides.up[bin], sides.down[bin]
+    up = sides.up[bin]
+    down = sides.down[bin]
     if sides.symmetric:
         return f"{{symerror: {up:.16e}, label: {label}}}"
     return f"{{asymerror: {{plus: {up:.16e}, minus: {down:.16e}}}, label: {label}}}"

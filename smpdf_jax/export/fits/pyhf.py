@@ -24,7 +24,8 @@ def _histosys(name: str, nominal: Floats, sides: Sides) -> Json:
 
 def _new(result: Templates) -> Json:
     """The first sample is the signal, with strength `mu`. The observation is the nominal sum."""
-    channels, observations = [], []
+    channels = []
+    observations = []
     for number, (channel, _, bins) in enumerate(result.parts()):
         samples = []
         for each in (each for each in result.samples if each.present[number]):

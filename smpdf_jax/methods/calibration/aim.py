@@ -50,7 +50,8 @@ class Aim:
         below = self._linear_errors[rows].clip(share * tolerance, _NEAR_EDGE * tolerance)
         ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
         out = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance
-        value, gradient = out @ out / 2, (out / (tolerance * ratio))[:, None] * shifts
+        value = out @ out / 2
+        gradient = (out / (tolerance * ratio))[:, None] * shifts
         if self.goal.combined:
             in_bins = self.problem.rows.in_all_bins(shifts)
             more, in_deviations = self._combinations.excess(in_bins, self.goal.combined, share)

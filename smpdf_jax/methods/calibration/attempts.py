@@ -27,7 +27,8 @@ def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
     Signs change how those terms meet the linear ones, so both overall signs are tried.
     """
     fixed, new = np.hsplit(solution.vectors, [problem.n_fixed])
-    size, middles = max(1, new.shape[1]), np.arange(new.shape[1]) + 0.5
+    size = max(1, new.shape[1])
+    middles = np.arange(new.shape[1]) + 0.5
     turn = (2 / size) ** 0.5 * np.cos(np.pi * np.outer(middles[::-1], middles) / size)
     origin = np.full(solution.vectors.shape[1], -1)
     trials = []
@@ -70,7 +71,8 @@ def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:
 
     Returns the first trial that passes, or else the best one.
     """
-    method, fixed = method_of(settings), problem.earlier.vectors
+    method = method_of(settings)
+    fixed = problem.earlier.vectors
     goal = problem.goal(settings, method.HOLDS_COMBINATIONS)
     first = method.solve(problem, goal, fixed)
     if goal.settings.n_eig is not None:

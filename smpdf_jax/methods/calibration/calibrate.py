@@ -27,14 +27,16 @@ class _Search:
     """The members so far, as coordinates on a few axes, and the best trial that was met."""
 
     def __init__(self, problem: Problem, first: Trial) -> None:
-        self._problem, self._aim = problem, Aim(problem, first.goal, first.solution.vectors)
+        self._problem = problem
+        self._aim = Aim(problem, first.goal, first.solution.vectors)
         self.axes = axes_for(problem, first)
         self._members = np.eye(self.axes.shape[1], first.shifts.shape[1] - problem.n_fixed)
         self._now = self.best = first
 
     def _check(self, anchor: Anchor) -> Asking[Trial]:
         vectors = np.hstack([self._problem.earlier.vectors, self.axes @ anchor.vectors])
-        solution, members = replace(self._now.solution, vectors=vectors), anchor.within_cap()
+        solution = replace(self._now.solution, vectors=vectors)
+        members = anchor.within_cap()
         return (yield from check(self._problem, self._now.goal, solution, self.axes @ members))
 
     def _excess(self, trial: Trial) -> float:
@@ -55,21 +57,25 @@ class _Search:
             self.best = better(self.best, trial)
             if self.best.passed:
                 return
-            before, after = self._excess(self._now), self._excess(trial)
+            before = self._excess(self._now)
+            after = self._excess(trial)
             if after < before:
-                self._now, self._members = trial, anchor.within_cap()
+                self._now = trial
+                self._members = anchor.within_cap()
             if length < radius and expected > _OUT_OF_REACH:
                 return
             if after < _PROGRESS * before:
                 idle = 0
             else:
-                idle, radius = idle + 1, min(radius, length) / 2
+                idle = idle + 1
+                radius = min(radius, length) / 2
             if idle == _MOST_IDLE or not radius:
                 return
 
 
 def _curvature_may_pay(search: _Search) -> bool:
-    best, count = search.best, search.axes.shape[1]
+    best = search.best
+    count = search.axes.shape[1]
     if count > _MOST_CURVED_AXES:
         return False
     reach = _DEAR_REACH if len(best.shifts) * count**2 > _DEAR else _CURVED_REACH

@@ -14,7 +14,8 @@ from .trial import Trial
 
 def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
     """Why this row is hard to reproduce."""
-    (prediction, position), prior = problem.rows.place(row), problem.prior
+    prediction, position = problem.rows.place(row)
+    prior = problem.prior
     causes = []
     if prediction.extrapolated[position] > LEANS:
         causes.append(

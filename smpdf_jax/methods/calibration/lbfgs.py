@@ -15,7 +15,8 @@ _WINDOW = 10  # steps, over which the gain is judged
 
 def _direction(gradient: Floats, history: deque[tuple[Floats, Floats, float]]) -> Floats:
     """Minus the inverse curvature times the gradient, by Nocedal's two loops."""
-    direction, shares = -gradient, []
+    direction = -gradient
+    shares = []
     for step, change, product in reversed(history):
         shares.append(np.vdot(step, direction) / product)
         direction -= shares[-1] * change
@@ -33,7 +34,8 @@ def minimise(
 
     It stops when ten steps have gained less than the fraction `gain`.
     """
-    point, (value, gradient) = start, cost(start)
+    point = start
+    value, gradient = cost(start)
     history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
     values = [value]
     while len(values) <= most_steps and gradient.any():
@@ -52,7 +54,9 @@ def minimise(
         product = float(np.vdot(step, change))
         if product > 0:
             history.append((step, change, product))
-        point, value, gradient = point + step, new_value, new_gradient
+        point = point + step
+        value = new_value
+        gradient = new_gradient
         values.append(value)
         if len(values) > _WINDOW and value > (1 - gain) * values[-1 - _WINDOW]:
             break

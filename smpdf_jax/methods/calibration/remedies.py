@@ -24,7 +24,8 @@ _ROOM = 1.1  # what is offered lies this far beyond what was reached
 
 def leaving_out(problem: Problem, rows: Bools) -> str:
     """The arguments that leave these rows out."""
-    given, dropped = [], []
+    given = []
+    dropped = []
     for source, marks in problem.rows.marked(rows):
         kept = spell_bins(np.array(source.bins)[~marks].tolist())
         if marks.all():
@@ -65,7 +66,8 @@ def _afresh(problem: Problem, trial: Trial) -> str | None:
 
 def _above_a_scale(problem: Problem, trial: Trial) -> str | None:
     """If all the failing bins lie near the prior's lowest scale, or below."""
-    highest, least = problem.rows.scales[trial.failing].max(initial=0), least_q(problem.prior)
+    highest = problem.rows.scales[trial.failing].max(initial=0)
+    least = least_q(problem.prior)
     q_min = max(least, math.floor(10 * highest + 1) / 10)
     low = problem.rows.scales < q_min
     if not 0 < highest < 2 * least or problem.n_fixed or low.all():

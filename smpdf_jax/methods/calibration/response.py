@@ -59,7 +59,8 @@ def axes_for(problem: Problem, trial: Trial) -> Floats:
     worst = np.argsort(-np.abs(trial.errors) / trial.goal.tolerance, kind="stable")
     wanted = problem.unit[worst[:_WORST_ROWS]]
     if trial.goal.combined:
-        combinations, count = problem.combinations, trial.shifts.shape[1] + _FURTHER_AXES
+        combinations = problem.combinations
+        count = trial.shifts.shape[1] + _FURTHER_AXES
         leading = combinations.axes[:, :count] * np.sqrt(combinations.shares[:count])
         wanted = np.vstack([wanted, leading.T])
     lacking = spectrum(wanted - wanted @ vectors @ vectors.T, 1e-12).axes
@@ -74,7 +75,8 @@ def measure_slope(axes: Floats) -> Asking[Response]:
 
 def measure_curvature(axes: Floats) -> Asking[Response]:
     """From a step along each axis in both senses, and one along each pair of axes."""
-    count, step = axes.shape[1], _CURVATURE_STEP
+    count = axes.shape[1]
+    step = _CURVATURE_STEP
     first, second = np.triu_indices(count, 1)
     shifts = yield step * np.hstack([axes, -axes, axes[:, first] + axes[:, second]])
     up, down, both = np.split(shifts, [count, 2 * count], axis=1)

@@ -74,7 +74,8 @@ class Step:
 
     def _minimise(self, start: Floats, stage: Stage, rows: Ints) -> Floats:
         """The excess in these rows, plus stiffness · ‖M − P‖²/2, plus penalties at the limits."""
-        response, offset = self.response.of_rows(rows), self._offset[rows]
+        response = self.response.of_rows(rows)
+        offset = self._offset[rows]
 
         def cost(members: Floats) -> tuple[float, Floats]:
             shifts, bent = response.at(members)
@@ -82,7 +83,8 @@ class Step:
             gradient = response.gradient(bent, in_shifts[:, -members.shape[1] :])
 
             anchor = Anchor(members, self.turning)
-            move, over_cap = anchor.move, anchor.beyond(_SOFT_CAP)
+            move = anchor.move
+            over_cap = anchor.beyond(_SOFT_CAP)
             value += stage.stiffness * np.vdot(move, move) / 2
             value += self._wall * np.vdot(over_cap, over_cap) / 2
             gradient += anchor.gradient(stage.stiffness * move + self._wall * over_cap)
@@ -97,7 +99,9 @@ class Step:
 
     def propose(self, first_stage: int) -> Proposal:
         """Go through the stages until the model passes, or a limit holds the members back."""
-        members, rows, miss = self.members, self.aim.watched(self.now.shifts), np.inf
+        members = self.members
+        rows = self.aim.watched(self.now.shifts)
+        miss = np.inf
         for stage in range(first_stage, len(STAGES)):
             for _ in range(_ROUNDS):
                 members = self._minimise(members, STAGES[stage], rows)

@@ -17,12 +17,15 @@ _ROUNDING = 1e-10  # a size is ruled out only by more than this
 
 def _search_weights(rows: Floats, need: Floats, size: int, weights: Floats) -> Floats:
     """Mirror descent from `weights` to those that come closest to ruling out `size` vectors."""
-    scale, best, lowest = 1 - need.min(), weights, 1.0
+    scale = 1 - need.min()
+    best = weights
+    lowest = 1.0
     for step in range(_STEPS):
         leading = np.linalg.eigh((rows.T * weights) @ rows)[1][:, -size:]
         surplus = ((rows @ leading) ** 2).sum(axis=1) - need
         if weights @ surplus < lowest:
-            best, lowest = weights, weights @ surplus
+            best = weights
+            lowest = weights @ surplus
         weights = weights * np.exp(-_RATE / np.sqrt(step + 4) * np.clip(surplus / scale, -2, 2))
         weights /= weights.sum()
     return best

@@ -21,7 +21,8 @@ def minimise_errors(
     best, lowest = p, np.inf
     velocity, power = np.zeros_like(p), 0.0  # running means of the gradient and of its square
     for step in range(_STEPS):
-        progress, shifts = step / _STEPS, slope @ p
+        progress = step / _STEPS
+        shifts = slope @ p
         ratio = np.sqrt(given + np.einsum("ik,ik->i", shifts, shifts) + 1e-30)
         error = np.abs(1 - ratio) / tolerance
         worst = error.max()

@@ -74,7 +74,8 @@ def _fewest(problem: Linear, tolerance: Floats, fixed: Floats) -> Solution:
         p = search.start(size, weights)
         for polish in range(_POLISHES):
             p = search.descend(p, tolerance, first=not polish)
-            if not MARGIN <= (worst := (search.errors(p) / tolerance).max()) < _WITHIN_REACH:
+            worst = (search.errors(p) / tolerance).max()
+            if not MARGIN <= worst < _WITHIN_REACH:
                 break
         if worst < MARGIN:
             break
@@ -83,7 +84,8 @@ def _fewest(problem: Linear, tolerance: Floats, fixed: Floats) -> Solution:
 
 def _best_of_size(problem: Linear, goal: Goal, fixed: Floats, n_eig: int) -> Solution:
     """The `n_eig` vectors with the least error in the free rows. The others keep their tolerance."""
-    free, size = goal.free, n_eig - fixed.shape[1]
+    free = goal.free
+    size = n_eig - fixed.shape[1]
     if size < 1 or not free.any():
         raise InputError(
             f"{n_eig} eigenvectors leave nothing to choose. Ask for more than {fixed.shape[1]}, "

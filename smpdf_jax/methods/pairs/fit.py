@@ -113,7 +113,8 @@ class PairModel:
         in_up = pull_up * (size + shifts.even).clip(min=0)
         in_down = pull_down * (size - shifts.even).clip(min=0)
         in_odd = np.sign(shifts.odd) * (in_up + in_down) + pull_symmetric * shifts.odd
-        in_m, in_n = self.prior.odd.T @ in_odd, self.prior.even.T @ (in_up - in_down)
+        in_m = self.prior.odd.T @ in_odd
+        in_n = self.prior.even.T @ (in_up - in_down)
 
         if self.combinations and self.goal.combined:
             more, in_measured = self.combinations.excess(shifts.measured, self.goal.combined, share)
@@ -165,7 +166,8 @@ def fit_pairs(model: PairModel, first: Pairs, shifts: Shifts, n_fixed: int) -> t
     The model is corrected to give these `shifts` for the `first` pairs. The first `n_fixed` stay.
     """
     fit = _Fit(model, first, shifts.plus(model.shifts(first), sign=-1), n_fixed)
-    best, least = first, model.worst(shifts)
+    best = first
+    least = model.worst(shifts)
     moves = fit.moves_of(first)
     for stage in STAGES:
         if least < _GOOD_ENOUGH or not moves.size:
@@ -174,5 +176,6 @@ def fit_pairs(model: PairModel, first: Pairs, shifts: Shifts, n_fixed: int) -> t
         capped = moves - _beyond_caps(moves, MARGIN)
         worst = model.worst(fit.shifts_at(capped))
         if worst < least:
-            best, least = fit.pairs_at(capped), worst
+            best = fit.pairs_at(capped)
+            least = worst
     return best, least

@@ -27,13 +27,15 @@ class PairSolution(NamedTuple):
 def _shifts(problem: Problem, errors: ErrorModel, members: Floats) -> Shifts:
     """From the predictions [rows, members] of a set of pairs."""
     sigma = problem.rows.sigma[:, None]
-    odd, even = errors.deviations(members) / sigma, errors.even_parts(members) / sigma
+    odd = errors.deviations(members) / sigma
+    even = errors.even_parts(members) / sigma
     return Shifts(odd, even, problem.rows.in_all_bins(odd))
 
 
 def solve_pairs(problem: Problem, settings: Settings) -> PairSolution:
     """Choose the vectors by the settings' method, and fit a pair to each."""
-    method, prior = method_of(settings), problem.prior.errors
+    method = method_of(settings)
+    prior = problem.prior.errors
     goal = problem.goal(settings, method.HOLDS_COMBINATIONS)
     solution = method.solve(problem, goal, problem.earlier.vectors)
     if settings.n_eig is not None:

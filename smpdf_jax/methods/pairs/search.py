@@ -31,7 +31,8 @@ def _at_size(
 
     With `give_up`, pairs that fail in the model are not convolved.
     """
-    pairs, shifts = first, model.shifts(first)
+    pairs = first
+    shifts = model.shifts(first)
     attempts: list[Attempt] = []
     for _ in range(_ROUNDS):
         pairs, expected = fit_pairs(model, pairs, shifts, n_fixed)
@@ -73,7 +74,8 @@ def fewest_pairs(model: PairModel, fixed: Pairs, vectors: Floats, respond: Respo
 
     Without fixed pairs that always ends well, at worst with the prior's own.
     """
-    directions, added = len(vectors), 0
+    directions = len(vectors)
+    added = 0
     while fixed.size + vectors.shape[1] < directions or fixed.size:
         attempt = _at_size(model, fixed.followed_by(vectors), respond, fixed.size, give_up=True)
         room = directions - attempt.pairs.size

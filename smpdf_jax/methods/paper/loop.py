@@ -93,7 +93,8 @@ def _next_vector(
     strongest = xp.abs(rho).max()
     # If no sampled PDF is left that correlates with the bin, its own residual is the only row.
     region = (xp.abs(rho) >= threshold * strongest) & (rho != 0) & (strongest > _UNCORRELATED)
-    place, size = xp.arange(_SMALL_REGION), region.sum()
+    place = xp.arange(_SMALL_REGION)
+    size = region.sum()
 
     def gathered() -> Array:
         rows = x[(xp.cumsum(region)[:-1] <= place[:, None]).sum(axis=1)]
@@ -190,7 +191,8 @@ def grow(
     for start in range(0, fixed.shape[1], _ROOM):
         some = pad(fixed.T[start : start + _ROOM], _ROOM)
         residual = backend.jit(project_out)(residual, backend.put(some))
-    vectors, origins = [], []
+    vectors = []
+    origins = []
     for _ in range(len(fixed) // _ROOM + 1):  # enough to span all directions
         on_device = backend.jit(brief(grow_basis))(residual, *settings)
         basis = backend.get(on_device)

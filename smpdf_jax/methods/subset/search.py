@@ -68,7 +68,8 @@ class _Search:
 
     def _walk(self, replicas: Ints) -> Ints:
         """The cheapest subsets [subsets, size] on a walk from this one, in order."""
-        size, count = len(replicas), len(self._cost.gram)
+        size = len(replicas)
+        count = len(self._cost.gram)
         room = max(_FIRST_SIZE, 2 ** (size - 1).bit_length())  # each room costs a compilation
         pull = self._cost.pull * (1 - size / count)
         arguments = self._backend.put((self._cost.gram, pull, pad(replicas, room), np.int64(size)))
@@ -118,7 +119,8 @@ def fewest(bins: Floats, tolerance: float, seed: int, backend: Backend) -> Ints:
     """
     count = bins.shape[1]
     search = _Search(bins, tolerance, _cost_of_rows(bins), seed, backend)
-    best, too_few = search.at_size(min(_FIRST_SIZE, count), give_up=True), 1
+    best = search.at_size(min(_FIRST_SIZE, count), give_up=True)
+    too_few = 1
     while best.worst >= MARGIN:
         too_few = len(best.replicas)
         best = search.at_size(min(2 * too_few, count), give_up=True)

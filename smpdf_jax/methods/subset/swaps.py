@@ -43,7 +43,8 @@ def swap_replicas(
     even if it costs something, and the rest that follows keeps it from being undone.
     """
     xp = backend.xp
-    replicas, diagonal = xp.arange(len(gram)), xp.diagonal(gram)
+    replicas = xp.arange(len(gram))
+    diagonal = xp.diagonal(gram)
     real = xp.arange(len(start)) < size
     # At least half of the subset, and of the others, must be free to move.
     rest = xp.minimum(_REST, xp.minimum(size, len(gram) - size) // 2)

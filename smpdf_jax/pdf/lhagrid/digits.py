@@ -85,7 +85,8 @@ def decode_tables(
     first = _FIRST.match(tables[0])
     if not first:
         return None
-    decimals, ends = len(first[1]), _MARGIN + np.cumsum([len(table) for table in tables])
+    decimals = len(first[1])
+    ends = _MARGIN + np.cumsum([len(table) for table in tables])
     data = b"".join([b" " * _MARGIN, *tables, b" " * (_MARGIN + -int(ends[-1]) % 8)])
     text = np.frombuffer(data, np.uint8)
     letters = _find(text, first[2][0])
@@ -96,7 +97,8 @@ def decode_tables(
 
     # One window per number, which ends with the blank after it.
     width = 16 if decimals <= 8 else 24
-    letter, point = width - 5, width - 6 - decimals
+    letter = width - 5
+    point = width - 6 - decimals
     letters -= letter
     windows = np.ndarray((len(data) - width,), f"V{width}", data, 0, (1,))[letters]
 
@@ -118,7 +120,8 @@ def decode_tables(
     values = unit * 10.0**decimals
     values += (low + high * 10**8 if decimals > 8 else low).view(np.int64)
     values /= _divisors(decimals).take(code)
-    if len(rest := np.flatnonzero(np.isnan(values))):
+    rest = np.flatnonzero(np.isnan(values))
+    if len(rest):
         words = windows[rest].view(np.uint8).reshape(-1, width)[:, point - 1 : -1].copy()
         words[:, -4] = ord("E")
         try:

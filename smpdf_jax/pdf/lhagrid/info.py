@@ -97,7 +97,8 @@ class Metadata:
 
 def _plain(value: object) -> str:
     """A number in a spelling that YAML 1.1 takes for one too: with a point and a signed exponent."""
-    found = re.fullmatch(r"([+-]?\d+)(\.\d*)?[eEdD]([+-]?)(\d+)", text := str(value))
+    text = str(value)
+    found = re.fullmatch(r"([+-]?\d+)(\.\d*)?[eEdD]([+-]?)(\d+)", text)
     return f"{found[1]}{found[2] or '.0'}e{found[3] or '+'}{found[4]}" if found else text
 
 

@@ -140,7 +140,8 @@ def _parse_plain(files: Sequence[tuple[bytes, Path]]) -> list[Member] | None:
     values = decode_tables([t for outline in outlines for t in outline.tables], rows, shapes[0][2])
     if values is None:
         return None
-    tables, members = iter(np.split(values, np.cumsum(rows)[:-1])), []
+    tables = iter(np.split(values, np.cumsum(rows)[:-1]))
+    members = []
     for outline, (_, path) in zip(outlines, files, strict=True):
         subgrids = [
             (knots, _shaped(next(tables), knots, order)) for knots, order in outline.subgrids
@@ -209,7 +210,8 @@ def _parse_any(data: bytes, path: Path) -> Member:
 
 def parse_members(files: Sequence[tuple[bytes, Path]]) -> list[Member]:
     """Members from their files' content. Several at once keep NumPy's calls long."""
-    if members := _parse_plain(files):
+    members = _parse_plain(files)
+    if members:
         return members
     if len(files) == 1:
         return [_parse_any(*files[0])]

@@ -26,13 +26,16 @@ _BYTES_AT_ONCE = 2 * 2**20  # of text: long calls for NumPy, whose arrays still 
 
 def member_files(info_path: Path, meta: Metadata) -> list[Path]:
     """The members' files, which must be exactly those that NumMembers promises."""
-    count, name, folder = meta.integer("NumMembers"), info_path.stem, info_path.parent
+    count = meta.integer("NumMembers")
+    name = info_path.stem
+    folder = info_path.parent
     if not 1 <= count <= MAX_MEMBERS:
         raise meta.wrong("NumMembers", f"the number of member files, 1 to {MAX_MEMBERS:,}")
     pattern = re.compile(re.escape(name) + r"_\d{4,}\.dat")
     present = {file for file in os.listdir(folder) if pattern.fullmatch(file)}  # noqa: PTH208
     files = [f"{name}_{member:04}.dat" for member in range(count)]
-    if missing := [file for file in files if file not in present]:
+    missing = [file for file in files if file not in present]
+    if missing:
         raise InputError(
             f"{folder / missing[0]}: the member is missing ({len(missing)} of the {count} that "
             f"NumMembers in {info_path.name} promises). Download the set again, or correct "
@@ -105,7 +108,8 @@ def read_members(files: list[Path], cache: bool) -> store.Entry:
     probe = store.digest("first member", read_bytes(files[0], MAX_BYTES))
     if store.fetch("sets", probe):
         hashes = in_threads(None, lambda file: store.digest(read_bytes(file, MAX_BYTES)), files)
-        if entry := store.fetch("sets", store.digest(hashes)):
+        entry = store.fetch("sets", store.digest(hashes))
+        if entry:
             return entry
     hashes, entry = _parse_members(files, hashed=True)
     store.store("sets", store.digest(hashes), entry)

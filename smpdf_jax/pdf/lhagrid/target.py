@@ -35,7 +35,8 @@ def _starts_with(path: Path, pattern: bytes) -> bool:
 
 def _is_ours(folder: Path) -> bool:
     """Sets of the first release have no key that says so, but no SetIndex and our spelling."""
-    info, first = folder / f"{folder.name}.info", folder / f"{folder.name}_0000.dat"
+    info = folder / f"{folder.name}.info"
+    first = folder / f"{folder.name}_0000.dat"
     keys = b"\n" + info.read_bytes()
     if f"\n{WRITER_KEY}: {WRITER}".encode() in keys or (folder / RECORD[0]).exists():
         return True
@@ -58,7 +59,8 @@ def check_target(
 
     With `any_set`, it may replace a set of its name that another program wrote.
     """
-    if (folder := output / check_set_name(name)).resolve() in inputs:
+    folder = output / check_set_name(name)
+    if folder.resolve() in inputs:
         raise InputError(f"{folder} is an input, so it is not replaced. Choose another name.")
     check_free(
         [folder, *(output / (name + ending) for ending in beside if ending in MATRICES)], force
@@ -103,7 +105,9 @@ def _moves_into_place(new: Path, target: Path, made: list[str]) -> list[tuple[Pa
 
     The user's files are never in the hidden folder, so a run that is killed outright leaves them in sight.
     """
-    hidden, output, name = new.parent, target.parent, target.name
+    hidden = new.parent
+    output = target.parent
+    name = target.name
     moves = [
         (output / (name + ending), hidden / f".old{ending}")
         for ending, start in (MATRICES | PAGES).items()

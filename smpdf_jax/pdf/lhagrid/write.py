@@ -41,7 +41,8 @@ def write_folder(folder: Path, keys: Mapping[str, Any], members: Sequence[Member
         if not np.abs(xf).max() < WRITABLE:
             raise InputError(f"{folder.name}: member {number} is not finite. Check the input sets.")
         header = {**header, "Format": "lhagrid1"}
-        if (own := _scheme_keys({**keys, **header})) != scheme:
+        own = _scheme_keys({**keys, **header})
+        if own != scheme:
             header |= own
         if "Flavors" in header or knots.pids != pids:
             header["Flavors"] = list(knots.pids)

@@ -130,13 +130,17 @@ def _add(
     parts: _Parts, sample: _Sample, histograms: Sequence[Histogram], numbers: list[int]
 ) -> None:
     """Add one sample's histograms of one process."""
-    place, given, choices, values = sample.place, sample.given, [], []
+    place = sample.place
+    given = sample.given
+    choices = []
+    values = []
     for histogram in histograms:
         if histogram.weights.shape[1] > 1:
             members, choice = members_of(histogram, given.request.wanted, place)
             choices.append(choice)
         else:
-            check_finite(members := histogram.weights, histogram.name, place)
+            members = histogram.weights
+            check_finite(members, histogram.name, place)
         values.append(members)
     if len(set(map(str, choices))) > 1:
         raise InputError(
@@ -172,7 +176,8 @@ def _common_choice(name: str, parts: _Parts) -> tuple[str, Choice | None]:
 
 def _summed(name: str, parts: _Parts, channels: Sequence[Channel]) -> Floats:
     """[bins of all channels, member]"""
-    bins, width = bins_of(channels), max(cell.members.shape[1] for cell in parts.cells)
+    bins = bins_of(channels)
+    width = max(cell.members.shape[1] for cell in parts.cells)
     members = np.zeros((bins[-1].stop, width))
     for cell in parts.cells:
         members[bins[cell.channel]] += cell.members
@@ -205,7 +210,8 @@ def _process(
     name: str, parts: _Parts, channels: Sequence[Channel]
 ) -> tuple[Process, ErrorModel | None]:
     place, choice = _common_choice(name, parts)
-    members, bins = _summed(name, parts, channels), bins_of(channels)
+    members = _summed(name, parts, channels)
+    bins = bins_of(channels)
     if not members.any():
         raise InputError(
             f"{place}: {name} has no event with a weight in any bin. Widen the edges or the cuts."
@@ -235,9 +241,11 @@ def _process(
 def _reading(
     sample: _Sample, parts: dict[str, _Parts], errors: dict[str, ErrorModel | None]
 ) -> str:
-    content, said = sample.content, {}
+    content = sample.content
+    said = {}
     for name in dict.fromkeys(each.process or sample.given.name for each in content.histograms):
-        choice, model = next(iter(parts[name].choices.values())), errors[name]
+        choice = next(iter(parts[name].choices.values()))
+        model = errors[name]
         said[name] = f"{choice}, as {model.kind}{model.suffix}" if model else "no PDF weights"
     if len(set(said.values())) == 1:
         what = next(iter(said.values()))
@@ -257,7 +265,8 @@ def read_analysis(inputs: Sequence[Input]) -> tuple[Analysis, dict[str, Unit]]:
             f"{samples[0].place}: no PDF weights were found in {samples[0].content.how}. Name a "
             "tree's array with --branch, or a file's histograms with --pattern."
         )
-    channels, parts = _Channels(), {name: _Parts(sample.given) for sample, name, _ in found}
+    channels = _Channels()
+    parts = {name: _Parts(sample.given) for sample, name, _ in found}
     # Samples with PDF weights come first, since they say which channels there are.
     for sample, name, own in sorted(found, key=lambda each: each[2][0].weights.shape[1] == 1):
         _add(parts[name], sample, own, channels.match(own, sample.place))

@@ -45,7 +45,8 @@ def read_basis(path: Path) -> list[Group]:
     try:
         if arrays["format_version"] > NEWEST_VERSION:
             raise InputError(f"{path}: its format is newer than this program's. Upgrade smpdf-jax.")
-        vectors, names = arrays["vectors"], arrays["parameters"].tolist()
+        vectors = arrays["vectors"]
+        names = arrays["parameters"].tolist()
         origins = list(map(_origin, arrays.get("origins", [f"unknown {len(vectors)} ?"])))
         sizes = arrays.get("sizes", [vectors.shape[1]])
         if not np.allclose(vectors.T @ vectors, np.eye(sum(sizes))) or len(names) < sum(sizes):
@@ -53,7 +54,9 @@ def read_basis(path: Path) -> list[Group]:
         for key in {"M", "N"} & set(arrays):
             if arrays[key].shape != vectors.shape or not np.isfinite(arrays[key]).all():
                 raise ValueError(f"{key} does not fit its vectors")
-        groups, row, column = [], 0, 0
+        groups = []
+        row = 0
+        column = 0
         for origin, size in zip(origins, sizes, strict=True):
             block = np.s_[row : row + origin.directions, column : column + size]
             pairs = None
@@ -62,7 +65,8 @@ def read_basis(path: Path) -> list[Group]:
             ):
                 pairs = arrays["M"][block], arrays["N"][block]
             groups.append(Group(origin, vectors[block], names[column : column + size], pairs))
-            row, column = row + origin.directions, column + size
+            row = row + origin.directions
+            column = column + size
     except InputError:
         raise
     except (LookupError, ValueError, TypeError, AttributeError) as error:
@@ -75,8 +79,11 @@ def read_basis(path: Path) -> list[Group]:
 
 def as_blocks(matrices: Sequence[Floats]) -> Floats:
     """The groups' matrices along the diagonal of one."""
-    whole, row, column = np.zeros(np.sum([each.shape for each in matrices], axis=0)), 0, 0
+    whole = np.zeros(np.sum([each.shape for each in matrices], axis=0))
+    row = 0
+    column = 0
     for each in matrices:
         whole[row : row + each.shape[0], column : column + each.shape[1]] = each
-        row, column = row + each.shape[0], column + each.shape[1]
+        row = row + each.shape[0]
+        column = column + each.shape[1]
     return whole

@@ -70,7 +70,8 @@ def inputs_from(given: Any, prior: Prior, request: Request) -> list[Input]:
         raise InputError("no sample was given. Name at least one file.")
     else:  # which a list of lists of numbers is too
         arguments = [_split_name(given)]
-    inputs, taken = [], {name for name, _ in arguments if name}
+    inputs = []
+    taken = {name for name, _ in arguments if name}
     for name, sample in arguments:
         samples = expand(sample)
         if name is None and len(samples) > 1:

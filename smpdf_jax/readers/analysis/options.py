@@ -13,7 +13,8 @@ def with_edges(histogram: Histogram, request: Request, place: str) -> Histogram:
     """Values that are binned already. --edges may name their edges, but cannot change them."""
     if len(request.regions) != 1 or request.regions[0].edges is None:
         return histogram
-    edges, own = pairs(request.regions[0].edges), histogram.edges
+    edges = pairs(request.regions[0].edges)
+    own = histogram.edges
     if len(edges) != len(histogram.weights) or (own is not None and not np.allclose(own, edges)):
         raise InputError(
             f"{place}: {histogram.name} is binned already, and its bins are not those of --edges. "
@@ -47,7 +48,8 @@ def check_options(read: Sequence[tuple[str, Request, Content]]) -> None:
             if given:
                 warn_of(option + " is for trees, and does not apply to {places}.", places=[place])
 
-    places, request = [place for place, *_ in read], read[0][1]
+    places = [place for place, *_ in read]
+    request = read[0][1]
     if request.pattern and not any(content.by_name for *_, content in read):
         raise InputError(
             f"{places[0]}: --pattern is for the names of a ROOT file's histograms. Leave it out, and "

@@ -52,7 +52,8 @@ def check_members(members: Floats, errors: ErrorModel, place: str) -> None:
     if not len(filled):
         return
     ratios = filled[:, errors.core] / filled[:, :1]
-    middle, scatter = np.median(ratios, axis=1), ratios.std(axis=1)
+    middle = np.median(ratios, axis=1)
+    scatter = ratios.std(axis=1)
     off = np.abs(middle - 1) > np.maximum(_OFF[0] * scatter, _OFF[1])
     if errors.n_core > 5 and off.mean() > 0.5:
         warn_about(
@@ -63,7 +64,8 @@ def check_members(members: Floats, errors: ErrorModel, place: str) -> None:
         )
         return
     count = errors.n_core // 2
-    first, second = ratios[:, : 2 * count : 2] - 1, ratios[:, 1 : 2 * count : 2] - 1
+    first = ratios[:, : 2 * count : 2] - 1
+    second = ratios[:, 1 : 2 * count : 2] - 1
     sizes = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1))
     if count < _LEAST_PAIRS or not sizes.any():
         return

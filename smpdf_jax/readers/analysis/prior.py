@@ -96,11 +96,15 @@ class Prior:
     @classmethod
     def _of_set(cls, pdf: PDFSet | PathLike | int, step: float | None) -> "Prior":
         if isinstance(pdf, PDFSet):
-            name, errors, index = pdf.name, pdf.errors, pdf.set_index
+            name = pdf.name
+            errors = pdf.errors
+            index = pdf.set_index
         else:
             path = find_pdf(pdf)
             outline = read_outline(path)
-            name, errors, index = path.stem, outline.errors, set_index_of(outline.meta.values)
+            name = path.stem
+            errors = outline.errors
+            index = set_index_of(outline.meta.values)
         if step is None and errors.suffix == "+as" and isinstance(pdf, PDFSet):
             step = _stated_step([round(each, 6) for each in pdf.alphas(MZ)[-2:].tolist()])
         elif step is None and errors.suffix == "+as":
@@ -157,11 +161,13 @@ def _variation_names(errors: ErrorModel) -> list[str]:
 
 def variations_of(errors: ErrorModel, members: Floats) -> dict[str, Floats]:
     """Each further parameter's shift [bin], from values [bin, member]."""
-    columns, shifts = iter(errors.variations(members).T), {}
+    columns = iter(errors.variations(members).T)
+    shifts = {}
     for name in _variation_names(errors):
         if name.startswith(("#", "$")):  # a single member
             shifts[name[1:]] = next(columns) - members[:, 0]
         else:
-            first, second = next(columns), next(columns)
+            first = next(columns)
+            second = next(columns)
             shifts["alphas" if name == "as" else name] = (second - first) / 2
     return shifts

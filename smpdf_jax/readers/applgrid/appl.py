@@ -21,7 +21,8 @@ class _Words:
         self._words, self._at = words, 0
 
     def count(self) -> int:
-        count, self._at = int(self._words.view("<i8")[self._at]), self._at + 1
+        count = int(self._words.view("<i8")[self._at])
+        self._at = self._at + 1
         if not 0 <= count <= len(self._words) - self._at:
             raise ValueError("a list is longer than its record")
         return count
@@ -40,7 +41,8 @@ class _Words:
 
 class _File:
     def __init__(self, content: bytes) -> None:
-        words, at = np.frombuffer(content, "<f8"), 1
+        words = np.frombuffer(content, "<f8")
+        at = 1
         whole = words.view("<i8")
         self._records: dict[str, Floats] = {}
         while whole[at] == _MARK:  # an index follows the records, and repeats what they say
@@ -49,7 +51,8 @@ class _File:
                 raise ValueError("a record has no end")
             record = _Words(words[at + 2 : end - 1])
             name = record.string()
-            self._records[name], at = record.rest(), end
+            self._records[name] = record.rest()
+            at = end
         if words[at : at + 1].tobytes() != _START:
             raise ValueError("its records end in an unknown way")
         self.names = set(self._records)

@@ -66,7 +66,8 @@ def _state(grid: Container, path: Path) -> Floats:
     if len(state) > 10 and state[5] == stored:  # aMCblast of May 2019 puts one more entry before it
         state = np.delete(state, 4)
     state = np.concatenate([state, [0, 0, 0, 0, 0, 0, 1, 0, 0, 0][len(state) :]])  # older files
-    flags, kind = state[[6, 7, 8]], state[9]
+    flags = state[[6, 7, 8]]
+    kind = state[9]
     sound = (
         state[4] == stored and set(flags) <= {0, 1} and state[3] in range(20) and kind in (0, 1, 2)
     )
@@ -95,9 +96,11 @@ def _luminosity(grid: Container, path: Path, index: int, state: Floats) -> list[
     index = index if len(names) > 1 else 0
     stored = [_numbers(grid, key) for key in ("CKM", "CKM2") if state[8]]
     ckm = next((each for each in stored if each.size), None)
-    if (key := "Combinations" + "N" * index) in grid.names and ".config" in names[index]:
+    key = "Combinations" + "N" * index
+    if key in grid.names and ".config" in names[index]:
         return luminosities.from_combinations(_numbers(grid, key), ckm)
-    if (name := names[index].removesuffix(".config")) in luminosities.BUILT_IN:
+    name = names[index].removesuffix(".config")
+    if name in luminosities.BUILT_IN:
         return luminosities.built_in(name, ckm)
     raise InputError(
         f"{path}: its luminosity {names[index]!r} is neither stored in it nor built into APPLgrid. "
@@ -114,10 +117,8 @@ def _bins(grid: Container, state: Floats) -> tuple[Floats, Ints, Floats]:
     counts = counts if counts.size else np.ones(len(edges) - 1, int)
     if counts.min() < 1 or counts.sum() > len(edges) - 1:
         raise ValueError("its combined bins do not add up")
-    final, edges_after = (
-        np.repeat(np.arange(len(counts)), counts),
-        edges[np.append(0, counts.cumsum())],
-    )
+    final = np.repeat(np.arange(len(counts)), counts)
+    edges_after = edges[np.append(0, counts.cumsum())]
     factor = 1 / np.diff(edges_after)[final]
     if not state[6] and state[0]:  # not yet divided by the number of runs
         factor /= state[0]
@@ -163,15 +164,19 @@ def _nodes(
 
 def read_grid(grid: Container, path: Path, loops: int | None, antiproton: bool) -> Weights:
     """The grid's weights up to `loops` orders beyond the leading one, at the central scale."""
-    if strange := sorted(name for name in grid.names if not _RECORDS.fullmatch(name)):
+    strange = sorted(name for name in grid.names if not _RECORDS.fullmatch(name))
+    if strange:
         raise _unknown(path, f"the record {strange[0][:60]!r}")
     state = _state(grid, path)
-    leading, count = round(state[3]), round(state[4])
+    leading = round(state[3])
+    count = round(state[4])
     if round(state[9]) == _AMCFAST:
         # Its sets of weights are NLO, the two scale logarithms, and last the Born term.
-        sets, coupling = [3, 0] if count == 4 else [0], 4 * math.pi
+        sets = [3, 0] if count == 4 else [0]
+        coupling = 4 * math.pi
     else:
-        sets, coupling = list(range(count)), 1 / (2 * math.pi)
+        sets = list(range(count))
+        coupling = 1 / (2 * math.pi)
 
     edges, final, factor = _bins(grid, state)
     hadrons = [2212] if _numbers(grid, "weight[alpha-0][000]/Parameters", 17)[16] else [2212, 2212]

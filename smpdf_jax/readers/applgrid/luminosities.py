@@ -16,7 +16,8 @@ from ..builder import Channel
 _SIZE = 14
 _CODES = (21, 1, 2, 3, 4, 5, 6, 22, -6, -5, -4, -3, -2, -1)
 _DEFAULT_CKM = np.array([[0.975, 0.222, 0], [0.222, 0.975, 0], [0, 0, 0]])  # rows u, c, t
-_UP, _DOWN = (2, 4), (1, 3, 5)
+_UP = (2, 4)
+_DOWN = (1, 3, 5)
 _TYPES = (_UP, _DOWN, (-2, -4), (-1, -3, -5))
 
 
@@ -66,7 +67,8 @@ def _mcfm_z_jet() -> list[Floats]:
 
 def _mcfm_w(jet: bool, charge: int, ckm2: Floats) -> list[Floats]:
     strength = ckm2.sum(axis=1)
-    downs, ups = [-charge * q for q in _DOWN], [charge * q for q in _UP]
+    downs = [-charge * q for q in _DOWN]
+    ups = [charge * q for q in _UP]
     quarks = _pairs(downs[:2], ups) * ckm2
     sides = [strength * _sum(sign * q for q in range(1, 6)) for sign in (-charge, charge)]
     with_gluon = [np.outer(side, _G) for side in sides]
@@ -74,22 +76,29 @@ def _mcfm_w(jet: bool, charge: int, ckm2: Floats) -> list[Floats]:
 
 
 def _mcfm_w_charm(charge: int, ckm2: Floats) -> list[Floats]:
-    down, strange, up = -charge, -3 * charge, -2 * charge
+    down = -charge
+    strange = -3 * charge
+    up = -2 * charge
     to_charm = _sum([down, strange]) * ckm2[4 * charge]
-    gluon, light = np.outer(_G, to_charm), np.outer(to_charm, _sum(_anti([down, strange, up])))
-    ups, mixed = np.outer(_sum([up]), to_charm), _pairs([down], [strange])
+    gluon = np.outer(_G, to_charm)
+    light = np.outer(to_charm, _sum(_anti([down, strange, up])))
+    ups = np.outer(_sum([up]), to_charm)
+    mixed = _pairs([down], [strange])
     return [gluon, gluon.T, _GG, light, light.T, ups, ups.T, np.diag(to_charm), mixed, mixed.T]
 
 
 def _mcfm_heavy_pair(flavours: int) -> list[Floats]:
     quarks = range(1, flavours + 1)
-    qg, qbar_g, qqbar = _pairs(quarks, [0]), _pairs(_anti(quarks), [0]), _annihilating(quarks)
+    qg = _pairs(quarks, [0])
+    qbar_g = _pairs(_anti(quarks), [0])
+    qqbar = _annihilating(quarks)
     return [_GG, qg, qg.T, qbar_g, qbar_g.T, qqbar, qqbar.T]
 
 
 def jets(names: str) -> list[Floats]:
     """q and r are quarks of different flavours; a capital is an antiquark. Conjugates are added."""
-    quarks, every = range(1, 7), _both(range(1, 7))
+    quarks = range(1, 7)
+    every = _both(range(1, 7))
     alike = _pairs(quarks, quarks) + _pairs(_anti(quarks), _anti(quarks))
     channels = {"gg": _GG, "qg": _pairs(every, [0]), "gq": _pairs([0], every), "-": 0 * _GG}
     channels |= {"qq": _same(every), "qQ": _annihilating(every)}
@@ -98,14 +107,16 @@ def jets(names: str) -> list[Floats]:
 
 
 def _dis() -> list[Floats]:
-    up, down = _sum(_both([2, 4, 6])), _sum(_both(_DOWN))
+    up = _sum(_both([2, 4, 6]))
+    down = _sum(_both(_DOWN))
     return [np.outer(each, _G) for each in (_G, up + down, (4 * up + down) / 9)]
 
 
 def _vrap(count: int) -> list[Floats]:
     """The first `count` of Vrap's NNLO channels, as APPLgrid evaluates them: it leaves numbers 6
     and 7 empty, and takes b − b̄ in numbers 13 and 14."""
-    down, up = _both(_DOWN), _both(_UP)
+    down = _both(_DOWN)
+    up = _both(_UP)
     with_gluon = [_pairs([0], down), _pairs([0], up)]
 
     def squares(d: Floats, u: Floats) -> list[Floats]:
@@ -152,7 +163,8 @@ def _ckm_squared(charge: int, stored: Floats | None) -> Floats:
         partons = range(-6, math.isqrt(stored.size) - 6)
         squared[np.ix_(partons, partons)] = stored.reshape(len(partons), -1)
         return squared
-    ups, downs = [charge * q for q in (2, 4, 6)], [-charge * q for q in _DOWN]
+    ups = [charge * q for q in (2, 4, 6)]
+    downs = [-charge * q for q in _DOWN]
     squared[np.ix_(ups, downs)] = (_DEFAULT_CKM if stored is None else stored.reshape(3, 3)) ** 2
     return squared + squared.T
 
@@ -160,7 +172,8 @@ def _ckm_squared(charge: int, stored: Floats | None) -> Floats:
 def built_in(name: str, ckm: Floats | None) -> list[Floats]:
     if name in _NEUTRAL:
         return _NEUTRAL[name]()
-    sign, ending = name[len("mcfm-w")], name[len("mcfm-wp") :]
+    sign = name[len("mcfm-w")]
+    ending = name[len("mcfm-wp") :]
     charge = 1 if sign == "p" else -1
     return _CHARGED[ending](charge, _ckm_squared(charge, ckm))
 
@@ -181,10 +194,12 @@ def from_combinations(numbers: Floats, ckm: Floats | None) -> list[Floats]:
     stream: Iterator[int] = iter(numbers.astype(int).tolist())  # stored half a unit away from 0
     matrices = []
     for _ in range(next(stream)):
-        _, count = next(stream), next(stream)
+        _ = next(stream)
+        count = next(stream)
         matrix = from_pairs([[next(stream), next(stream)] for _ in range(count)])
         matrices += [matrix] if count else []
-    if charge := next(stream, 0):
+    charge = next(stream, 0)
+    if charge:
         factor = _ckm_squared(1 if charge > 0 else -1, ckm)
         factor[0] = factor[:, 0] = factor.sum(axis=1)
         factor[0, 0] = 1

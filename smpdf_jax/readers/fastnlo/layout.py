@@ -22,7 +22,8 @@ class UnknownError(Exception):
 
 class Lines:
     def __init__(self, content: bytes) -> None:
-        self._lines, self._at = decode(content).lstrip().split("\n"), 0
+        self._lines = decode(content).lstrip().split("\n")
+        self._at = 0
 
     def _take(self, count: int) -> list[str]:
         if not 0 <= count <= len(self._lines) - self._at:
@@ -104,18 +105,22 @@ class Contribution(NamedTuple):
 
 def read_scenario(lines: Lines) -> Scenario:
     lines.mark()
-    if (version := lines.whole()) not in _VERSIONS:
+    version = lines.whole()
+    if version not in _VERSIONS:
         raise UnknownError(f"the version {version}")
     lines.texts(1)
     contributions, _, data = lines.wholes(3)
     for _ in range(4):
         lines.texts()
     lines.mark()
-    units, description, _ = lines.whole(), lines.texts(), lines.numbers(1)
+    units = lines.whole()
+    description = lines.texts()
+    _ = lines.numbers(1)
     leading, bins, dimensions = lines.wholes(3)
     variables = tuple(map(Label.parse, lines.texts(dimensions)))[::-1]
     n_limits = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
-    limits, ends = lines.numbers(bins, sum(n_limits)), np.cumsum(n_limits)
+    limits = lines.numbers(bins, sum(n_limits))
+    ends = np.cumsum(n_limits)
     # The innermost dimension is stored first.
     edges = np.stack([limits[:, ends - n_limits], limits[:, ends - 1]], axis=-1)[:, ::-1]
     # By custom, the description starts with the quantity, the collaboration and the measurement.
@@ -143,7 +148,8 @@ def read_scenario(lines: Lines) -> Scenario:
 
 def _has_statistics(lines: Lines) -> bool:
     """Passes over the counts of events. The weights are already divided by them."""
-    if (events := lines.numbers(1)[0]) > 0:
+    events = lines.numbers(1)[0]
+    if events > 0:
         return False
     squares = lines.numbers(6 + int(events <= -2))[-3]
     for _ in range(4):
@@ -153,8 +159,10 @@ def _has_statistics(lines: Lines) -> bool:
 
 def _fixed(lines: Lines, sizes: list[int], count: int) -> tuple[list[list[Floats]], list[Floats]]:
     variations, nodes = lines.wholes(2)
-    factors, scales = lines.numbers(variations), lines.numbers(len(sizes), variations, nodes)
-    if not (central := np.flatnonzero(abs(factors - 1) < 1e-6)).size:
+    factors = lines.numbers(variations)
+    scales = lines.numbers(len(sizes), variations, nodes)
+    central = np.flatnonzero(abs(factors - 1) < 1e-6)
+    if not central.size:
         raise UnknownError(f"only the scale factors {factors.tolist()}")
     terms = [lines.numbers(variations, 1, nodes, 1, size, count)[central[0]] for size in sizes]
     return [list(scales[:, central[0]])], terms
@@ -191,18 +199,22 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
     """A fixed order; or the name of a correction to it; or None for data and reference tables."""
     lines.mark()
     units, is_data, is_factor, kind, _, dependence = lines.wholes(6)
-    name, _ = " ".join(lines.texts()[:1]), lines.texts()
+    name = " ".join(lines.texts()[:1])
+    _ = lines.texts()
     if is_data or is_factor or kind != 1 or lines.peek():
         lines.skip_block()
         return name if is_factor or (kind != 1 and not is_data) else None
     lines.wholes(2)
-    statistics, power, hadrons = _has_statistics(lines), lines.whole(), lines.wholes(lines.whole())
+    statistics = _has_statistics(lines)
+    power = lines.whole()
+    hadrons = lines.wholes(lines.whole())
     storage, fragmentation = lines.wholes(2)
     if fragmentation or (len(hadrons), storage) not in ((1, 0), (2, 1), (2, 2)):
         raise UnknownError(
             f"{len(hadrons)} PDFs in storage {storage}, and {fragmentation} fragmentations"
         )
-    process, pairs = lines.wholes(5)[1:], []
+    process = lines.wholes(5)[1:]
+    pairs = []
     if process[2] == 0:
         if lines.whole():
             raise UnknownError("another format of subprocesses")
@@ -216,7 +228,8 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
     count, dimensions = lines.wholes(2)
     if dimensions != 1 or dependence not in (0, *_TERMS):
         raise UnknownError(f"{dimensions} dimensions of scales, with the dependence {dependence}")
-    _, names = lines.wholes(count), lines.texts()
+    _ = lines.wholes(count)
+    names = lines.texts()
     scales, terms = (
         _flexible(lines, sizes, process[0], dependence)
         if dependence
@@ -226,7 +239,8 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
         terms = [each[:1] for each in terms]
     if scenario.version >= _WITH_NOTES and lines.peek() != int(MARK):
         for _ in range(lines.whole()):
-            if (flag := lines.wholes(2)[0]) != 0:  # 0 is the statistical uncertainty
+            flag = lines.wholes(2)[0]
+            if flag != 0:  # 0 is the statistical uncertainty
                 raise UnknownError(f"a block of information of type {flag}")
             lines.texts(), lines.counted()
     early_dis = len(hadrons) == 1 and not statistics

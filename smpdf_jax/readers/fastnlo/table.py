@@ -36,7 +36,8 @@ FORMS: dict[str, Callable[[Floats, Floats], Floats]] = {
 def _subprocesses(part: Contribution) -> list[Floats]:
     """As matrices over two partons, like APPLgrid's."""
     count, _, kind, variant = part.process
-    beams, every = len(part.hadrons), range(-6, 7)
+    beams = len(part.hadrons)
+    every = range(-6, 7)
     if kind == 0:
         matrices = list(map(luminosities.from_pairs, part.pairs))
     elif (beams, kind) == (1, 1):
@@ -83,7 +84,8 @@ def _default_scale(part: Contribution) -> str:
 
 def _on_nodes(part: Contribution, bin: int, values: Floats) -> Floats:
     """From [scale, x, subprocess] for x f to [subprocess, scale, x1, x2] for f."""
-    x, values = [each[bin] for each in part.x], np.moveaxis(values, -1, 0)
+    x = [each[bin] for each in part.x]
+    values = np.moveaxis(values, -1, 0)
     if len(x) == 1:
         return values * x[0]
     if part.half:
@@ -101,36 +103,43 @@ def _add(builder: WeightsBuilder, scenario: Scenario, part: Contribution, mu: st
     factor = 10.0 ** (scenario.units - part.units) / (2 * math.pi) ** part.power
     for bin, terms in enumerate(part.terms):
         mur2, muf2 = _scales(part, bin, mu)
-        r, f = np.log(mur2), np.log(muf2)
+        r = np.log(mur2)
+        f = np.log(muf2)
         origin = np.log(part.scales[0][bin][:, None] ** 2) if part.logs_of_ratio else 0
         logs = np.array([np.ones_like(f), f - origin, r - origin, r * r, f * f, r * f])
         values = np.einsum("lab,labxp->abxp", logs[: len(terms)], terms)
         weights = _on_nodes(part, bin, values.reshape(-1, *values.shape[2:]))
-        scales, x = np.column_stack([mur2.ravel(), muf2.ravel()]), [each[bin] for each in part.x]
+        scales = np.column_stack([mur2.ravel(), muf2.ravel()])
+        x = [each[bin] for each in part.x]
         for channel, each in zip(channels, weights, strict=True):
             builder.add(bin, part.power, channel, scales, x, each, factor)
 
 
 def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> Weights:
-    scenario = read_scenario(lines := Lines(unpacked(path)))
+    lines = Lines(unpacked(path))
+    scenario = read_scenario(lines)
     found = [read_contribution(lines, scenario) for _ in range(scenario.contributions)]
     lines.mark()
     parts = [each for each in found if isinstance(each, Contribution)]
-    orders, beams = [part.power - scenario.leading for part in parts], {p.hadrons for p in parts}
+    orders = [part.power - scenario.leading for part in parts]
+    beams = {p.hadrons for p in parts}
     if len(beams) != 1 or len(set(orders)) < len(orders) or not set(orders) <= set(range(4)):
         raise UnknownError(f"the orders {orders} for the beams {sorted(beams)}")
-    if set(map(abs, hadrons := beams.pop())) != {2212}:
+    hadrons = beams.pop()
+    if set(map(abs, hadrons)) != {2212}:
         raise UnknownError(f"the beams {hadrons}")
     if min(hadrons) < 0 or antiproton:  # fastNLO conjugates the second beam, whichever is named
         hadrons = (*[2212] * (len(hadrons) - 1), -2212)
-    if not (flexible := len(parts[0].scales) == 2) and mu:
+    flexible = len(parts[0].scales) == 2
+    if not flexible and mu:
         raise InputError(f"{path}: its scale is fixed, so none can be chosen. Leave out mu={mu}.")
     builder = WeightsBuilder(path, scenario.binning, hadrons)
     for part, order in zip(parts, orders, strict=True):
         if loops is None or order <= loops:
             _add(builder, scenario, part, mu)
     doubts = [_default_scale(parts[0])] if flexible and not mu else []
-    if corrections := [each for each in found if isinstance(each, str)]:
+    corrections = [each for each in found if isinstance(each, str)]
+    if corrections:
         doubts.append(f"as in fastNLO, its corrections are not applied: {'; '.join(corrections)}.")
     if scenario.denominator:
         doubts.append(

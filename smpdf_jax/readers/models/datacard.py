@@ -32,7 +32,8 @@ class Datacard:
     format = "combine"
 
     def __init__(self, path: Path, text: str) -> None:
-        self.path, self.text = path, text.rstrip("\n").split("\n")
+        self.path = path
+        self.text = text.rstrip("\n").split("\n")
         lines = [Line(i, each.partition("#")[0].split()) for i, each in enumerate(self.text)]
         lines = [each for each in lines if each.words and not each.words[0].startswith("--")]
         keys = [each.words[0] for each in lines]
@@ -41,7 +42,8 @@ class Datacard:
                 f"{path}: this is neither a pyhf workspace in JSON, nor a datacard with two `process` "
                 "lines and a `rate`. Convert HistFactory's XML with `pyhf xml2json`."
             )
-        self.head, rest = lines[: keys.index("rate") + 1], lines[keys.index("rate") + 1 :]
+        self.head = lines[: keys.index("rate") + 1]
+        rest = lines[keys.index("rate") + 1 :]
         self.nuisances = [each for each in rest if len(each.words) > 1]
         """All lines after the rates."""
         self._declaring = [each for each in self.nuisances if each.words[1] not in _NO_PARAMETER]
@@ -182,7 +184,8 @@ class Datacard:
     def _effect(
         self, line: Line, cell: Cell, word: str, templates: dict[str, tuple[Floats, Floats]]
     ) -> Effect | None:
-        kind, factors = line.words[1], self._entry(line, word)
+        kind = line.words[1]
+        factors = self._entry(line, word)
         if factors is None:
             return None
         sides = [templates.get(line.name + side) for side in ("Up", "Down")]

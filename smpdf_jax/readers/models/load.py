@@ -52,12 +52,15 @@ def _table(model: Model) -> tuple[Analysis, dict[Cell, slice]]:
     names = list(dict.fromkeys(cell.channel for cell in model.cells))
     channels = [Channel(name, len(first[name].nominal), first[name].edges) for name in names]
     of_channel = dict(zip(names, bins_of(channels), strict=True))
-    count, processes = sum(each.n_bins for each in channels), []
+    count = sum(each.n_bins for each in channels)
+    processes = []
     for name in dict.fromkeys(cell.process for cell in model.cells):
-        nominal, scale = np.zeros(count), np.ones(count)
+        nominal = np.zeros(count)
+        scale = np.ones(count)
         own = {cell.channel: cell for cell in model.cells if cell.process == name}
         for channel, cell in own.items():
-            nominal[of_channel[channel]], scale[of_channel[channel]] = cell.nominal, cell.scale
+            nominal[of_channel[channel]] = cell.nominal
+            scale[of_channel[channel]] = cell.scale
         present = np.array([channel in own for channel in names])
         processes.append(Process(name, present, nominal, np.zeros((count, 0)), None, scale=scale))
     bins = {cell: of_channel[cell.channel] for cell in model.cells}
@@ -103,7 +106,8 @@ def with_its_own(
     model: Model, patterns: Sequence[str], asymmetric: bool
 ) -> tuple[Analysis, Change]:
     """The directions are the parameters that match, with the shifts (up − down)/2."""
-    names, (analysis, bins) = _matching(model, patterns), _table(model)
+    names = _matching(model, patterns)
+    analysis, bins = _table(model)
     direction = {name: i for i, name in enumerate(names)}
     shape = len(analysis.expected), len(names)
     odd = {each.name: np.zeros(shape) for each in analysis.processes}
@@ -179,11 +183,13 @@ def with_samples(model: Model, samples: Analysis) -> tuple[Analysis, Change]:
     analysis, bins = _table(model)
     names = _channels_in(model, analysis, samples)
     source_bins = dict(zip(names, bins_of(samples.channels), strict=True))
-    processes, kinds = {each.name: each for each in analysis.processes}, {}
+    processes = {each.name: each for each in analysis.processes}
+    kinds = {}
     for sample in (each for each in samples.processes if each.origin):
         name = _counterpart("process", sample.name, list(processes), model)
         covered = {channel for channel, there in zip(names, sample.present, strict=True) if there}
-        rows, factor = np.zeros(len(analysis.expected), int), np.zeros(len(analysis.expected))
+        rows = np.zeros(len(analysis.expected), int)
+        factor = np.zeros(len(analysis.expected))
         for cell in (each for each in model.cells if each.process == name and each.nominal.any()):
             if cell.channel not in covered:
                 cause = "{cells}: the samples lack it, so it gets no PDF uncertainty."

@@ -70,7 +70,8 @@ class Shapes:
         self, channel: str, process: str, systematics: Iterable[str]
     ) -> dict[str, tuple[Floats, Floats]]:
         """Values and edges of those that are there. "" stands for the nominal histogram."""
-        line, found = self.line_of(channel, process), {}
+        line = self.line_of(channel, process)
+        found = {}
         assert line
         with opened(self.file_of(line, channel, process)) as file:
             for systematic in systematics:

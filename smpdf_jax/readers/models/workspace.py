@@ -25,7 +25,8 @@ class Workspace:
     format = "pyhf"
 
     def __init__(self, path: Path, text: str) -> None:
-        self.path, self.files = path, [str(path)]
+        self.path = path
+        self.files = [str(path)]
         try:
             self.spec: dict[str, Any] = json.loads(text, object_pairs_hook=_distinct_keys)
             self.samples: dict[Cell, dict[str, Any]] = {}
@@ -35,7 +36,8 @@ class Workspace:
                     cell = Cell(channel["name"], sample["name"], nominal, self._scale(sample))
                     self.samples[cell] = sample
             names = [each["name"] for own in self.samples.values() for each in own["modifiers"]]
-            self.cells, self.parameters = list(self.samples), list(dict.fromkeys(map(str, names)))
+            self.cells = list(self.samples)
+            self.parameters = list(dict.fromkeys(map(str, names)))
             if (
                 len({(cell.channel, cell.process) for cell in self.cells}) != len(self.cells)
                 or not self.cells
@@ -87,14 +89,16 @@ class Workspace:
                 )
 
     def _effect(self, cell: Cell, modifier: dict[str, Any]) -> Effect:
-        data, nominal = modifier["data"], cell.nominal
+        data = modifier["data"]
+        nominal = cell.nominal
         if modifier["type"] == "histosys":
             up, down = (
                 self._values(data[key], self.samples[cell]) for key in ("hi_data", "lo_data")
             )
             return Effect(up - nominal, down - nominal, shape=True)
         if modifier["type"] == "normsys":
-            high, low = float(data["hi"]), float(data["lo"])
+            high = float(data["hi"])
+            low = float(data["lo"])
             return Effect((high - 1) * nominal, (low - 1) * nominal, shape=False)
         raise InputError(
             f"{self.path}: {modifier['name']} is a {modifier['type']}, and only {' and '.join(_GAUSSIAN)} "
@@ -107,7 +111,8 @@ class Workspace:
             self._check_free(names)
             for cell, sample in self.samples.items():
                 for modifier in (each for each in sample["modifiers"] if each["name"] in names):
-                    key, effect = (cell, modifier["name"]), self._effect(cell, modifier)
+                    key = (cell, modifier["name"])
+                    effect = self._effect(cell, modifier)
                     if key in found:  # a shape and a normalisation with one parameter
                         effect = Effect(
                             effect.up + found[key].up, effect.down + found[key].down, True

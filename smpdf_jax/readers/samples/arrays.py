@@ -31,7 +31,8 @@ def as_matrix(given: Any, place: str) -> Floats:
 
 
 def from_array(given: Any, name: str, request: Request, place: str) -> Histogram:
-    values, known = as_matrix(given, place), request.wanted.members
+    values = as_matrix(given, place)
+    known = request.wanted.members
     settled = known and known.layouts(values.shape[1]) and not known.layouts(len(values))
     if not request.rows and not settled and not varies_as_members(values):
         raise InputError(
@@ -42,7 +43,8 @@ def from_array(given: Any, name: str, request: Request, place: str) -> Histogram
 
 
 def _read_numpy(source: Source, request: Request) -> Content:
-    arrays, found = load_arrays(source.path), []
+    arrays = load_arrays(source.path)
+    found = []
     for name in [key for key, each in arrays.items() if np.ndim(each) > 1] or [*arrays][:1]:
         made = from_array(arrays[name], name, request, str(source.path))
         edges = np.asarray(arrays.get(f"{name}_edges", arrays.get("edges", ())))
@@ -57,7 +59,8 @@ def _read_numpy(source: Source, request: Request) -> Content:
 def _table_histogram(path: Path, members: Members, rows: str | None) -> Histogram:
     reading = interpret(path, members, {"bins": "events"}.get(rows or "", rows), None, "weights")
     names, values = zip(*reading.blocks(), strict=True)
-    weights, labels = np.concatenate(values), [label for run in names for label in run]
+    weights = np.concatenate(values)
+    labels = [label for run in names for label in run]
     if reading.by_member and len(reading.table.header) >= len(weights):
         labels = list(reading.table.header[-len(weights) :])
     return Histogram("values", weights, labels=labels)
@@ -66,9 +69,11 @@ def _table_histogram(path: Path, members: Members, rows: str | None) -> Histogra
 def _read_table(source: Source, request: Request) -> Content:
     """Where the size of the set is not known, every size that the table allows is tried."""
     path, rows = source.path, request.rows
-    if known := request.wanted.members:
+    known = request.wanted.members
+    if known:
         return Content([_table_histogram(path, known, rows)], "a table", is_array=True)
-    table, found = open_table(path), {}
+    table = open_table(path)
+    found = {}
     across = table.columns - table.text_columns()
     if not rows and table.header and _MEMBER_TITLE.search(table.header[-1]):
         rows = "bins"

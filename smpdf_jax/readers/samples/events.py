@@ -59,7 +59,8 @@ def event_lines(source: Source) -> Iterator[bytes]:
 
 def joined_lines(lines: Iterable[bytes], place: str) -> bytes:
     """The text of a header or an event, unless it never ends."""
-    kept, size = [], 0
+    kept = []
+    size = 0
     for line in lines:
         kept.append(line)
         size += len(line)
@@ -77,10 +78,13 @@ def no_events(source: Source) -> InputError:
 
 def total(source: Source, events: Events) -> list[Histogram]:
     """One bin: the mean of each weight."""
-    sums, squares, count = np.zeros((1, len(events.names))), np.zeros(1), 0
+    sums = np.zeros((1, len(events.names)))
+    squares = np.zeros(1)
+    count = 0
     for event in events:
         if event.weights is not None:
-            sums, count = sums + event.weights, count + 1
+            sums = sums + event.weights
+            count = count + 1
             squares += event.weights[events.nominal or 0] ** 2
     if not count:
         raise no_events(source)

@@ -42,7 +42,8 @@ class HepMCFile:
     def __init__(self, source: Source) -> None:
         self._path = source.path
         self._blocks = self._split(event_lines(source))
-        self._header, self._first = next(self._blocks), next(self._blocks, b"")
+        self._header = next(self._blocks)
+        self._first = next(self._blocks, b"")
         self._old = b"Asciiv3" not in self._header
         self._named = _line(b"N", self._first) if self._old else _line(b"W", self._header)
         listed = self._named[1].decode(errors="replace") if self._named else ""
@@ -94,11 +95,13 @@ class HepMCFile:
         return _replaced(self._header, self._named, b"\\|".join([self._named[1], *_labels(added)]))
 
     def event_with(self, text: bytes, added: Added, values: Floats) -> bytes:
-        line, more = _line(b"E" if self._old else b"W", text), [b"%.16e" % v for v in values]
+        line = _line(b"E" if self._old else b"W", text)
+        more = [b"%.16e" % v for v in values]
         assert line
         if not self._old:
             return _replaced(text, line, b" ".join([line[1], *more]))
-        words, count = line[1].split(), b"%d" % (len(self.names) + added.size)
+        words = line[1].split()
+        count = b"%d" % (len(self.names) + added.size)
         words[-len(self.names) - 1] = count
         text = _replaced(text, line, b" ".join(words + more))
         named = _line(b"N", text)

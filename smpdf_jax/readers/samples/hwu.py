@@ -25,7 +25,8 @@ def _read(source: Source, request: Request) -> Content:
     found = []
     for block in re.split(r"(?=<histogram>)", text)[1:]:
         body, closed, _ = block.partition("<\\histogram>")
-        if not (start := _START.match(body)) or not closed:
+        start = _START.match(body)
+        if not start or not closed:
             raise damaged(path, "a histogram lacks its title or its end")
         name = " ".join(_AXIS.sub("", start[2]).replace("|", " ").split())
         rows = [numbers(words, path) for line in body.split("\n")[1:] if (words := line.split())]
@@ -37,7 +38,8 @@ def _read(source: Source, request: Request) -> Content:
             raise damaged(path, f"{name!r} does not have {start[1]} rows of {len(names)} values")
         values = np.array(rows)
         variance = values[:, names.index("dy")] ** 2 if "dy" in names else None
-        nominal, edges = values[:, 2], values[:, :2]
+        nominal = values[:, 2]
+        edges = values[:, :2]
         found.append(
             Histogram(name, values, ids, nominal, edges, "cross sections", variance=variance)
         )

@@ -104,7 +104,8 @@ class Choice(NamedTuple):
     first_id: int | None = None
 
     def __str__(self) -> str:
-        first, count = int(not self.has_central), len(self.columns)
+        first = int(not self.has_central)
+        count = len(self.columns)
         ids = f" of the set with ID {self.first_id}" if self.first_id else ", by position"
         return f"members {first} to {first + count - 1}{ids}" + (
             "" if self.has_central else ", with no member 0"
@@ -155,7 +156,8 @@ def _first_id(runs: list[range], wanted: Wanted, source: str, held: str) -> int:
             f"{source}: its weights hold {cause}: IDs {held}. Choose one set with --pdf SET or "
             "--ids FIRST-LAST."
         )
-    if (start := sets[0].start) % 10 > 1:  # LHAPDF starts a set with errors at a round number
+    start = sets[0].start
+    if start % 10 > 1:  # LHAPDF starts a set with errors at a round number
         raise InputError(
             f"{source}: its IDs {held} do not show where the set starts. Give member 0's ID with --ids."
         )
@@ -166,7 +168,8 @@ def _last_id(first: int, runs: list[range], wanted: Wanted, source: str, held: s
     if wanted.ids and (last := _asked(wanted.ids)[1]):
         return last
     # Only an ID shows that a longer run goes on with another set, and is not itself another.
-    if (known := wanted.members) and (wanted.ids or first == known.set_index):
+    known = wanted.members
+    if known and (wanted.ids or first == known.set_index):
         core = first + known.core
         return core + known.extra * any(core + 1 in run for run in runs)
     last = next((run[-1] for run in runs if first + 1 in run), first + 1)
@@ -192,10 +195,12 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
     if wanted.first_member is not None and max(places) < LEAST_ID + 10 and min(places) < 2:
         # The weights are only counted, and the user says which member the first is.
         places = {i - min(places) + wanted.first_member: own for i, own in places.items()}
-    runs, held = _runs(sorted(places)), spell_bins(sorted(places), ", ")[:400]
+    runs = _runs(sorted(places))
+    held = spell_bins(sorted(places), ", ")[:400]
     first = _first_id(runs, wanted, source, held)
     last = _last_id(first, runs, wanted, source, held)
-    if missing := [i for i in range(first + 1, last + 1) if i not in places]:
+    missing = [i for i in range(first + 1, last + 1) if i not in places]
+    if missing:
         name = wanted.members.name if wanted.members else "the set"
         raise InputError(
             f"{source}: the members of {name} with IDs {spell_bins(missing, ', ')} are missing. It has "
@@ -228,7 +233,8 @@ def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> 
         first = lacking
     if first is None and known and len(ways := {zero for zero, _ in known.layouts(width)}) == 1:
         first = int(not ways.pop())
-    if (first := usual if first is None else first) not in (0, 1):
+    first = usual if first is None else first
+    if first not in (0, 1):
         raise InputError(
             f"{source}: its {width} weights have no IDs. Say whether they start with member 0 with "
             "--first-member 0 or --first-member 1."

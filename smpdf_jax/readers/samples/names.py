@@ -145,7 +145,8 @@ def _from_pairs(
             f"{place}: {family.stem} has Up and Down histograms, but no nominal one. Add it as "
             f"{bare(family.stem) or 'nominal'}."
         )
-    nominal, numbers = values(family.nominal)[:, None], sorted(family.members)
+    nominal = values(family.nominal)[:, None]
+    numbers = sorted(family.members)
     up = np.column_stack([values(family.members[i]) for i in numbers])
     down = np.column_stack([values(family.downs[i]) for i in numbers])
     if numbers[0] == 0 and np.allclose(up[:, 0], down[:, 0], rtol=1e-6, atol=0):

@@ -36,17 +36,20 @@ class Pattern:
     """Such as $CHANNEL/$PROCESS_pdf$MEMBER. $PROCESS(a|b_c) lists the names that a field takes."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.fields = text, [found[1] for found in _FIELD.finditer(text)]
+        self.text = text
+        self.fields = [found[1] for found in _FIELD.finditer(text)]
         repeated = self.fields.count("PROCESS") > 1 or self.fields.count("MEMBER") > 1
         if not self.fields or repeated or "$" in _FIELD.sub("", text):
             raise InputError(
                 f"the pattern {text!r} cannot be used. Write it in single quotes, with $CHANNEL, "
                 "$PROCESS and $MEMBER, as in '$CHANNEL/$PROCESS_pdf$MEMBER'."
             )
-        self._greedy, self._lazy = self._regex("+"), self._regex("+?")
+        self._greedy = self._regex("+")
+        self._lazy = self._regex("+?")
 
     def _regex(self, repeat: str) -> re.Pattern[str]:
-        parts, end = [], 0
+        parts = []
+        end = 0
         for i, found in enumerate(_FIELD.finditer(self.text)):
             anything = {"CHANNEL": f".{repeat}", "PROCESS": f"[^/]{repeat}", "MEMBER": "[0-9]{1,9}"}
             listed = "|".join(map(re.escape, found[2].split("|"))) if found[2] else None
@@ -62,7 +65,8 @@ class Pattern:
         for i, field in enumerate(self.fields):
             values[field].append(found[f"field{i}"])
         member = int(values["MEMBER"][0]) if values["MEMBER"] else None
-        channel, process = "/".join(values["CHANNEL"]), "".join(values["PROCESS"])
+        channel = "/".join(values["CHANNEL"])
+        process = "".join(values["PROCESS"])
         return Place(channel or None, process or None, member, found.groupdict().get("side"))
 
     def readings(self, name: str) -> set[Place]:
@@ -98,7 +102,8 @@ def without_weights(pattern: Pattern, names: list[str], families: list[Family]) 
     text = bare(re.sub(r"\$\{?MEMBER\}?", "#", pattern.text))
     if "$" not in text or (families and "PROCESS" not in pattern.fields):
         return []
-    nominal, channels = Pattern(text), {each.channel for each in families}
+    nominal = Pattern(text)
+    channels = {each.channel for each in families}
     places = {
         name: way
         for name in names
@@ -106,7 +111,8 @@ def without_weights(pattern: Pattern, names: list[str], families: list[Family]) 
         if (way.channel in channels or not families) and not is_data(way.process or "")
     }
     processes = {each.process for each in families} | {way.process for way in places.values()}
-    known, filled = {each.process for each in families}, {(e.channel, e.process) for e in families}
+    known = {each.process for each in families}
+    filled = {(e.channel, e.process) for e in families}
     return [
         Family(name, nominal=name, channel=way.channel, process=way.process)
         for name, way in places.items()

@@ -76,7 +76,8 @@ def _member_numbers(axis: Any) -> list[int | None] | None:
 
 def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | None:
     """None if neither axis runs over members."""
-    values, numbers = both.values().astype(float), list(map(_member_numbers, both.axes))
+    values = both.values().astype(float)
+    numbers = list(map(_member_numbers, both.axes))
     titles = [f"{axis.member('fName')} {axis.member('fTitle')}" for axis in both.axes]
     counting = [i for i in (0, 1) if numbers[i] is not None and len(both.axes[i]) > 2]
     found = [i for i in counting if _MEMBER_AXIS.search(titles[i])]
@@ -89,7 +90,8 @@ def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | Non
         raise InputError(
             f"{path}: either axis of {name} may run over the members. Title that one `member`."
         )
-    (axis,), ids = found, numbers[found[0]]
+    (axis,) = found
+    ids = numbers[found[0]]
     assert ids is not None
     edges = both.axes[1 - axis].edges()
     central = ids.index(min(each for each in ids if each is not None))
@@ -114,7 +116,9 @@ def _from_th2s(
     path: Path, file: Any, names: list[str], th1s: list[str], pattern: Pattern | None
 ) -> tuple[list[Histogram], list[str]]:
     """The histograms, and the names that were used."""
-    found, used, nominals = [], [], {bare(name): name for name in th1s}
+    found = []
+    used = []
+    nominals = {bare(name): name for name in th1s}
     for name in names:
         way = pattern.read(name, str(path)) if pattern else None
         if pattern and (not way or is_data(way.process or "")):

@@ -57,7 +57,8 @@ class _MemberAxis:
     def __init__(self, axis: Any, request: Request, place: str) -> None:
         self._request, self._place = request, place
         self.labels = list(map(str, axis)) if axis.traits.discrete else []
-        self._ids, self._family = ids_of(self.labels), None
+        self._ids = ids_of(self.labels)
+        self._family = None
         if any(id is not None and id < LEAST_ID for id in self._ids):  # they only count members
             self._ids = [None] * len(self.labels)
         self._nominal = next((i for i, each in enumerate(self.labels) if not bare(each)), None)
@@ -108,12 +109,15 @@ def from_hist(given: Any, request: Request, place: str) -> Content:
     order = [*processes, *channels, *of_bins, member]
     continuous = len(of_bins) == 1 and not axes[of_bins[0]].traits.discrete
     edges = np.array(list(axes[of_bins[0]]), float) if continuous else None
-    values, variances = np.asarray(given.values(), float).transpose(order), given.variances()
+    values = np.asarray(given.values(), float).transpose(order)
+    variances = given.variances()
 
-    found, left_out = [], members.left_out
+    found = []
+    left_out = members.left_out
     for index in itertools.product(*(range(len(axes[i])) for i in processes + channels)):
         labels = [str(axes[i][j]) for i, j in zip(processes + channels, index, strict=True)]
-        process, channel = labels[0] if processes else None, "/".join(labels[len(processes) :])
+        process = labels[0] if processes else None
+        channel = "/".join(labels[len(processes) :])
         own = values[index].reshape(-1, len(axes[member]))
         if process and is_data(process):
             left_out.append(process)

@@ -39,9 +39,12 @@ def _like(kind: str) -> str:
 def _from_version_2(kind: str, listed: str, rows: list[list[str]], place: str) -> _Object:
     """Its rows start with one for what is below the edges, or on none of a discrete axis's values."""
     if _DISCRETE.fullmatch(kind):
-        edges, bins, count = None, rows[1:], len(_ITEM.findall(listed))
+        edges = None
+        bins = rows[1:]
+        count = len(_ITEM.findall(listed))
     else:
-        edges, bins = pairs(numbers(listed.split(","), place)), rows[1:-1]
+        edges = pairs(numbers(listed.split(","), place))
+        bins = rows[1:-1]
         count = len(edges)
     counted = _like(kind) == "HISTO1D"
     if len(bins) != count or not count or (counted and min(map(len, bins)) < 2):
@@ -73,7 +76,8 @@ def _read(source: Source, request: Request) -> Content:
     others = set()
     for kind, title, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         name, _, weight = title.strip().removesuffix("]").partition("[")
-        if not (end := _END.search(body)):
+        end = _END.search(body)
+        if not end:
             raise damaged(source.path, f"{title} has no end")
         if name.startswith(("/RAW/", "/REF/", "/TMP/")) or "/_" in name:
             continue

@@ -34,7 +34,8 @@ class _Sums:
         self.edges = np.array([0, 2] if region.edges is None else region.edges, float)
         count = len(self.edges) - 1
         self.weights = np.zeros((count, width))
-        self.nominal, self.squares = np.zeros(count), np.zeros(count)
+        self.nominal = np.zeros(count)
+        self.squares = np.zeros(count)
         self.wild: list[WildEvent] = []
 
     def bins(self, run: Run) -> Ints:
@@ -46,8 +47,10 @@ class _Sums:
     def add(self, bins: Ints, factor: Floats, weights: Floats, relative: bool) -> None:
         from scipy.sparse import csr_array
 
-        events, count = np.flatnonzero(bins >= 0), len(self.nominal)
-        bins, factor = bins[events], factor[events]
+        events = np.flatnonzero(bins >= 0)
+        count = len(self.nominal)
+        bins = bins[events]
+        factor = factor[events]
         self.weights += csr_array((factor, (bins, events)), (count, len(weights))) @ weights
         self.nominal += np.bincount(bins, factor, count)
         own = factor if relative else factor * weights[events, 0]
@@ -76,7 +79,8 @@ def _wild_events(factor: Floats, scatter: Floats, size: Floats) -> Ints:
 def _cut_against(tree: Tree, weights: Floats) -> str:
     """One that an event with these weights fails by far."""
     ratios = np.abs(weights / (weights[0] or 1e-30) - 1)
-    first, furthest = tree.part.start, tree.part.start + int(ratios.argmax())
+    first = tree.part.start
+    furthest = tree.part.start + int(ratios.argmax())
     limit = min(ratios.max() / 2, 100)
     rounded = float(f"{limit:.2g}")
     return f"abs({tree.branch}[{furthest}] / {tree.branch}[{first}] - 1) < {rounded:g}"
@@ -86,12 +90,15 @@ class _Totals:
     """Each weight's sum before all cuts."""
 
     def __init__(self, tree: Tree) -> None:
-        self._tree, self.weights, self.nominal = tree, np.zeros(tree.width), 0.0
+        self._tree = tree
+        self.weights = np.zeros(tree.width)
+        self.nominal = 0.0
         self._unusable = self._zeros = 0
 
     def add(self, run: Run, factor: Floats) -> None:
         whole = run.counts == self._tree.width
-        weights, own = run.weights(whole), factor[whole]
+        weights = run.weights(whole)
+        own = factor[whole]
         finite = np.isfinite(weights).all(axis=1) & np.isfinite(own)
         self.weights += own[finite] @ weights[finite]
         self.nominal += own[finite].sum()
@@ -121,26 +128,32 @@ class _Totals:
 
 def fill(tree: Tree, file: Any, request: Request) -> Content:
     """A histogram for each region. Without any, one bin of all events."""
-    weight, cuts = request.weight or tree.usual_weight, list(request.cuts)
+    weight = request.weight or tree.usual_weight
+    cuts = list(request.cuts)
     channels = [_Sums(region, tree.width) for region in request.regions or [Region("total")]]
     used = [text for each in channels for text in (each.region.variable, *each.region.cuts) if text]
-    totals, shared = _Totals(tree) if request.acceptance_only else None, 0
+    totals = _Totals(tree) if request.acceptance_only else None
+    shared = 0
     for run in tree.runs([weight, *cuts, *used]):
-        factor, bins = run.evaluate(weight), np.array([each.bins(run) for each in channels])
+        factor = run.evaluate(weight)
+        bins = np.array([each.bins(run) for each in channels])
         if totals:
             totals.add(run, factor)
         kept = (factor != 0) & _passing(run, cuts) & (bins >= 0).any(axis=0)
         if not kept.any():
             continue
-        entries, weights = run.first + np.flatnonzero(kept), run.weights(kept).astype(float)
-        factor, bins = factor[kept], bins[:, kept]
+        entries = run.first + np.flatnonzero(kept)
+        weights = run.weights(kept).astype(float)
+        factor = factor[kept]
+        bins = bins[:, kept]
         shared += int(((bins >= 0).sum(axis=0) > 1).sum())
         scatter, size = _scatter(tree, entries, factor, weights)
         wild = _wild_events(factor, scatter, size)
         for channel, own in zip(channels, bins, strict=True):
             channel.add(own, factor, weights, tree.relative)
             for i in wild[own[wild] >= 0]:
-                place, cut = f"event {entries[i]} of {tree.path}", _cut_against(tree, weights[i])
+                place = f"event {entries[i]} of {tree.path}"
+                cut = _cut_against(tree, weights[i])
                 channel.wild.append(WildEvent(place, own[i], abs(factor[i]) * scatter[i], cut))
     if totals:
         totals.check(file)

@@ -48,7 +48,8 @@ def branches_in(text: str) -> dict[str, int | None]:
     }
     highest: dict[str, int | None] = {}
     for node in inputs_of(tree):
-        index, before = indices.get(id(node)), highest.get(node.id, 0)
+        index = indices.get(id(node))
+        before = highest.get(node.id, 0)
         highest[node.id] = (
             max(index, before) if isinstance(index, int) and before is not None else None
         )
@@ -86,7 +87,8 @@ class _Formula(Evaluation):
             case ast.UnaryOp(op=ast.Invert() | ast.Not(), operand=operand):
                 return Term(np.asarray(~self._condition(operand), float))
             case ast.BinOp(left=left, op=ast.Mult(), right=right):
-                first, second = self._walk(left).values, self._walk(right).values
+                first = self._walk(left).values
+                second = self._walk(right).values
                 # A factor of 0 cuts the event, whatever else it holds.
                 return Term(np.where((first == 0) | (second == 0), 0.0, first * second))
         return super()._walk(node)

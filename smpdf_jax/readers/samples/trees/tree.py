@@ -13,7 +13,8 @@ from ....base.arrays import Bools, Floats, Ints
 from ....base.errors import InputError, suggest
 from .formula import branches_in, evaluate
 
-_NANO_BRANCH, _NANO_WEIGHT = "LHEPdfWeight", "genWeight"
+_NANO_BRANCH = "LHEPdfWeight"
+_NANO_WEIGHT = "genWeight"
 _TITLE = re.compile(r"LHA IDs? *(\d{1,9}) *- *(\d{1,9})")
 _SLICE = re.compile(r"(.+?)\[\s*(\d{0,6})\s*:\s*(\d{0,6})\s*\]\s*")
 _STEP = 50_000  # events: 40 MB of 100 weights in double precision
@@ -39,7 +40,9 @@ class Tree:
     """
 
     def __init__(self, path: Path, file: Any, branch: str | None, required: bool = True) -> None:
-        self.path, self.branch, self.part = path, branch or _NANO_BRANCH, slice(0, None)
+        self.path = path
+        self.branch = branch or _NANO_BRANCH
+        self.part = slice(0, None)
         sliced = _SLICE.fullmatch(self.branch)
         if sliced:
             self.branch = sliced[1]
@@ -56,7 +59,8 @@ class Tree:
                 f"{path}: {cause} the branch {self.branch}. Name the array of PDF weights with "
                 "--branch, in a file where one tree has it."
             )
-        self.name, self._tree = having[0], trees[having[0]]
+        self.name = having[0]
+        self._tree = trees[having[0]]
         self.events: int = self._tree.num_entries
         if not self.events:
             raise InputError(f"{path}: it holds no events. Give a file that has some.")
