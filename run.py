@@ -3,6 +3,7 @@
 
     python3 run.py test [pytest arguments]     the tests
     python3 run.py bench [pytest arguments]    the benchmarks; --strict fails on a missed target
+    python3 run.py docs                        the manual as a site, in docs/_build
     python3 run.py tables                      the paper's tables, from $SMPDF_TEST_DATA
     python3 run.py ARGUMENTS                   smpdf ARGUMENTS
 
@@ -15,6 +16,12 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+JOBS = {
+    "test": ["-m", "pytest", "-n", "2", "--dist", "worksteal"],
+    "bench": ["-m", "pytest", "benchmarks"],
+    "docs": ["-m", "sphinx", "--fail-on-warning", "--fresh-env", "--quiet", "docs", "docs/_build"],
+    "tables": ["benchmarks/paper_tables.py"],
+}
 
 
 def stop(message: str) -> None:
@@ -43,20 +50,19 @@ def set_up(extras: str) -> Path:
 def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python meets first)
         stop("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
-    jobs = {
-        "test": ["-m", "pytest", "-n", "2", "--dist", "worksteal"],
-        "bench": ["-m", "pytest", "benchmarks"],
-        "tables": ["benchmarks/paper_tables.py"],
-    }
-    if arguments and arguments[0] in jobs:
-        strict = (
-            {"SMPDF_STRICT": "1"} if "--strict" in arguments else {}
-        )  # pytest has its own --strict
-        rest = [each for each in arguments[1:] if each != "--strict"]
-        extras = "[test,cuda]" if {"gpu", "--device=gpu"} & set(rest) else "[test]"
-        command = [str(set_up(extras)), *jobs[arguments[0]], *rest]
-        return subprocess.run(command, cwd=ROOT, env=os.environ | strict).returncode
-    return subprocess.run([str(set_up("").with_name("smpdf")), *arguments]).returncode
+    if not arguments or arguments[0] not in JOBS:
+        return subprocess.run([str(set_up("").with_name("smpdf")), *arguments]).returncode
+
+    job, *rest = arguments
+    environment = dict(os.environ)
+    if "--strict" in rest:  # pytest has its own flag of that name
+        rest.remove("--strict")
+        environment["SMPDF_STRICT"] = "1"
+    extras = "[docs]" if job == "docs" else "[test]"
+    if {"gpu", "--device=gpu"} & set(rest):
+        extras = "[test,cuda]"
+    command = [str(set_up(extras)), *JOBS[job], *rest]
+    return subprocess.run(command, cwd=ROOT, env=environment).returncode
 
 
 if __name__ == "__main__":

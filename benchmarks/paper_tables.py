@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import smpdf_jax as sm
-from smpdf_jax.pdf.mixing import Mixer
-from smpdf_jax.pdf.mixture import Mixture
+from smpdf_jax.pdf.making.mixing import Mixer
+from smpdf_jax.pdf.making.mixture import Mixture
 
 TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 METHODS = "smpdf", "minimal", "covariance"

@@ -18,6 +18,7 @@ from .api.weights.project import project, project_file, project_table
 from .base.cache import cache_info, clear_cache
 from .base.errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
 from .base.runtime import get_backend, report_progress
+from .base.version import __version__ as __version__
 from .cards.run import run_card
 from .demo import unpack_demo
 from .observables.model import Observable
@@ -26,8 +27,8 @@ from .pdf.download import download_pdf
 from .pdf.install import install_pdf
 from .pdf.load import load_pdf
 from .pdf.locate import find_pdf
+from .pdf.making.replicas import hessian2mc, merge
 from .pdf.model import PDFSet
-from .pdf.replicas import hessian2mc, merge
 from .problem.sampling import Sampling
 from .readers.load import load_observable
 from .results.comparison import Comparison

@@ -45,7 +45,7 @@ class Command(click.Command):
         return super().parse_args(ctx, spelt)
 
     def _check_repeats(self, ctx: click.Context, args: list[str]) -> None:
-        """Of an option that takes one value, click would keep the last and say nothing."""
+        """Refuse or warn of an option that is given twice. Click would keep the last and say nothing."""
         _, _, order = self.make_parser(ctx).parse_args(list(args))
         for option, count in Counter(order).items():
             if (
@@ -63,11 +63,12 @@ class Command(click.Command):
                 )
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {
-            next(flag[2:] for flag in each.opts if flag.startswith("--")): record
-            for each in self.get_params(ctx)
-            if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
-        }
+        records = {}
+        for parameter in self.get_params(ctx):
+            record = parameter.get_help_record(ctx) if isinstance(parameter, click.Option) else None
+            if record:
+                long_flag = next(flag for flag in parameter.opts if flag.startswith("--"))
+                records[long_flag.removeprefix("--")] = record
         grouped = {
             title: [records.pop(flag) for flag in flags.split() if flag in records]
             for title, flags in GROUPS.items()

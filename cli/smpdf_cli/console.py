@@ -77,7 +77,7 @@ def _progress_bars() -> Iterator[None]:
 
 
 def _log_stages() -> Any:
-    """For a log file: a line when a stage starts."""
+    """Report progress as a log file needs it, with a line when a stage starts."""
     seen: set[str] = set()
 
     def listen(stage: str, done: int, total: int) -> None:

@@ -58,7 +58,7 @@ class _Group(click.Group):
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="smpdf-jax")
+@click.version_option(sm.__version__)
 def cli() -> None:
     """Replace a PDF set's replicas by the few eigenvectors that your observables need.
 

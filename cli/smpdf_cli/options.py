@@ -35,7 +35,7 @@ def given(*parameters: str) -> bool:
 
 
 def only_given(settings: dict[str, Any], *parameters: str) -> dict[str, Any]:
-    """Without those of the `parameters` that have their default, so that the library can tell."""
+    """The settings, less those `parameters` that the user did not give, so that the library can tell."""
     return {key: value for key, value in settings.items() if key not in parameters or given(key)}
 
 
@@ -44,7 +44,7 @@ def warn(message: str) -> None:
 
 
 def warn_unless_used(used: object, reason: str, *parameters: str) -> None:
-    """Of each of the `parameters` that the command line sets."""
+    """Warn that these `parameters` have no effect, if the user gave them and they are not `used`."""
     for each in click.get_current_context().command.params:
         if not used and each.name in parameters and given(each.name):
             warn(f"{each.opts[-1]} has no effect {reason}.")

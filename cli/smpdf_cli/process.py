@@ -47,7 +47,8 @@ def drop_damaged_kernel(warning: str) -> bool:
     """If JAX warns of a damaged cache entry, remove it: JAX then stores a new one."""
 
     found = re.match(r"Error reading persistent compilation cache entry for '(\w+)'", warning)
-    if found and (folder := os.environ.get("JAX_COMPILATION_CACHE_DIR")):
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if found and folder:
         with contextlib.suppress(OSError):
             for path in Path(folder).glob(f"{found[1]}-*"):
                 path.unlink()

@@ -35,13 +35,33 @@ def check_output(
     report: bool = False,
     inputs: Iterable[PathLike] = (),
 ) -> None:
-    """Raise now whatever would stop `output/name` later, or a `reduced` set's matrices or `report`.
+    """Raise now whatever would stop a set from being written later.
 
-    `inputs` are the sets that it is made from.
+    Parameters
+    ----------
+    output, name
+        The folder, and the set's name.
+    force
+        Whether an earlier result may be replaced.
+    set_index
+        The LHAPDF ID that the set is to get.
+    reduced
+        Whether the matrices of a reduced set will lie beside it.
+    report
+        Whether a report will.
+    inputs
+        The sets that it is made from, which are never replaced.
+
+    Raises
+    ------
+    InputError
+        If something is in the way.
     """
     if set_index is not None:
         check_index(set_index)
-    beside = [*MATRICES] * reduced + ["_report.html"] * report
+    beside = list(MATRICES) if reduced else []
+    if report:
+        beside.append("_report.html")
     check_target(
         Path(output), name, force, beside, [find_pdf(each).parent.resolve() for each in inputs]
     )

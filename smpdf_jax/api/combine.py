@@ -13,7 +13,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.views import Row, Viewable
 from ..base.warning import gathered, warn, warn_of
-from ..observables.expression import Evaluation, Term
+from ..observables.expression import Evaluation, Operand
 from ..observables.model import Observable, name_bins
 from ..observables.prediction import NO_UNCERTAINTY, Prediction, correlations_of
 from ..readers.load import ObservableLike
@@ -24,14 +24,24 @@ from .stored import ReducedLike, load_reduced
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Combination(Viewable):
+    """What `combine` returns.
+
+    Attributes
+    ----------
+    inputs : dict of str to Prediction
+        The observables a, b, ... as pseudo-replicas, with a member for each of the prior's.
+    members : numpy.ndarray
+        The expression's values [bin, member]. Without an expression, those of all inputs in a row.
+    prior_sigma : numpy.ndarray or None
+        The prior's own uncertainty, if the sets have stored its predictions for every input.
+    result : Prediction or None
+        The expression, as an observable of that name.
+    """
+
     inputs: dict[str, Prediction]
-    """a, b, ... as pseudo-replicas: one member for each of the prior's."""
     members: Floats
-    """[bin, member] of the expression; without one, of all inputs in a row."""
     prior_sigma: Floats | None = None
-    """The prior's own uncertainty, if the sets have stored its predictions for every input."""
     result: Prediction | None = None
-    """The expression, as an observable of that name."""
 
     def __repr__(self) -> str:
         name = self.result.name if self.result else ", ".join(self.inputs)
@@ -43,6 +53,7 @@ class Combination(Viewable):
 
     @property
     def central(self) -> Floats:
+        """Member 0 of each bin."""
         return self.members[:, 0]
 
     @property
@@ -52,7 +63,7 @@ class Combination(Viewable):
 
     @property
     def correlation(self) -> Floats:
-        """Between the bins of all inputs in a row."""
+        """The correlation matrix of the bins of all inputs in a row."""
         return correlations_of(self.inputs.values())
 
 
@@ -70,9 +81,9 @@ def _stored_values(sets: Sequence[ReducedSet], source: Observable) -> Floats | N
     return np.array([rows[bin] for bin in source.bins]) if rows.keys() >= set(source.bins) else None
 
 
-def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Term:
+def _evaluate(expression: str | None, terms: Mapping[str, Operand]) -> Operand:
     if expression is None:
-        return Term(np.concatenate([each.values for each in terms.values()]))
+        return Operand(np.concatenate([each.values for each in terms.values()]))
     evaluation = Evaluation(expression, terms)
     result = evaluation.result()
     finite = np.isfinite(result.values).all(axis=1)
@@ -89,7 +100,7 @@ def _evaluate(expression: str | None, terms: Mapping[str, Term]) -> Term:
     return result
 
 
-def _as_prediction(expression: str, term: Term, like: Prediction) -> Prediction:
+def _as_prediction(expression: str, term: Operand, like: Prediction) -> Prediction:
     bins = tuple(range(len(term.values)))
     binning = term.binning.of_other_quantity()
     source = Observable(expression, None, "derived", "", bins, binning=binning)
@@ -100,7 +111,7 @@ def _as_prediction(expression: str, term: Term, like: Prediction) -> Prediction:
 def _checked(
     result: Combination, sets: Sequence[ReducedSet], expression: str | None
 ) -> Combination:
-    """With the prior's own uncertainty, and a warning if that is another."""
+    """Add the prior's own uncertainty to the result, and warn if the sets miss it."""
     terms = {}
     for letter, each in result.inputs.items():
         values = _stored_values(sets, each.observable)
@@ -109,7 +120,7 @@ def _checked(
                 f"no set has stored the prior's predictions for {each.name}, so the result is unchecked."
             )
             return result
-        terms[letter] = Term(values[:, : each.errors.core.stop], each.observable.binning)
+        terms[letter] = Operand(values[:, : each.errors.core.stop], each.observable.binning)
     values = _evaluate(expression, terms).values
     sigma = sets[0].source.errors.sigma(values)
     tolerance = max(each.settings.tolerance for each in sets)
@@ -151,10 +162,28 @@ def combine(
     backend: str | Backend = "jax",
     cache: bool = True,
 ) -> Combination:
-    """Uncertainties and correlations across (reduced set, observable) pairs of one prior.
+    """Give uncertainties and correlations across reduced sets of one prior, without that prior's files.
 
-    The pairs are named a, b, ... in `expression`, such as "(a-b)/(a+b)". The prior's files are
-    not needed.
+    Parameters
+    ----------
+    parts
+        Pairs of a symmetric reduced set and an observable. They are named a, b, ... in order.
+    expression
+        A quantity to compute from them, such as "(a-b)/(a+b)".
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    Combination
+        The inputs as pseudo-replicas of the prior, and the expression's value.
+
+    Raises
+    ------
+    InputError
+        If the sets are of different priors, or the expression is not finite.
     """
     if not 0 < len(parts) <= len(string.ascii_lowercase):
         raise InputError(f"{len(parts)} inputs cannot be named a to z. Give 1 to 26.")
@@ -166,7 +195,9 @@ def combine(
         )
         for letter, reduced, part in zip(string.ascii_lowercase, sets, parts, strict=False)
     }
-    terms = {letter: Term(each.members, each.observable.binning) for letter, each in inputs.items()}
+    terms = {
+        letter: Operand(each.members, each.observable.binning) for letter, each in inputs.items()
+    }
     term = _evaluate(expression, terms)
     result = _as_prediction(expression, term, inputs["a"]) if expression else None
     return _checked(Combination(inputs, term.values, result=result), sets, expression)

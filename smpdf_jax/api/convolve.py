@@ -22,9 +22,39 @@ def convolve(
     cache: bool = True,
     q_min: float | None = None,
 ) -> list[Prediction]:
-    """Every member's prediction for each observable, with the PDF uncertainty.
+    """Compute every member's prediction for each observable, with the PDF uncertainty.
 
-    Bins below `q_min` GeV are left out.
+    Parameters
+    ----------
+    pdf
+        A set, or its name or folder.
+    observables
+        Files, or what `load_observable`, `derive` and `from_array` return.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+    q_min
+        Bins below this scale, in GeV, are left out.
+
+    Returns
+    -------
+    list of Prediction
+        One for each observable.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a prediction is not finite.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> top = "inputs/grids/ttbar_ty_13tev.pineappl"
+    >>> (prediction,) = sm.convolve(prior, top, backend="numpy")
+    >>> prediction.members.shape
+    (10, 101)
     """
     listed = as_observables(observables, cache)
     pdf = load_pdf(pdf, cache=cache)

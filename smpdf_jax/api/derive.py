@@ -16,6 +16,7 @@ from ..base.errors import InputError
 from ..base.warning import gathered
 from ..observables.derived import make_derived
 from ..observables.expression import names_in
+from ..observables.given import GivenArray
 from ..observables.model import ORDERS, Observable
 from ..readers.histograms import check_scales
 from ..readers.load import (
@@ -39,9 +40,35 @@ def derive(
     bins: str | Iterable[int] | None = None,
     **inputs: ObservableLike,
 ) -> Observable:
-    """An observable that is evaluated member by member, as in `derive("(a-b)/(a+b)", a=..., b=...)`.
+    """Define an observable as an expression in others. It is evaluated member by member.
 
-    The expression may start with `NAME=`. `bins` chooses among the bins of the result.
+    Parameters
+    ----------
+    expression
+        Arithmetic in the names of the inputs. It may start with `NAME=`.
+    name
+        The observable's name, in place of that NAME or else of the expression itself.
+    bins
+        The bins of the result to keep, as a list or as text like "0-3,7".
+    **inputs
+        The files or observables that the expression names.
+
+    Returns
+    -------
+    Observable
+
+    Raises
+    ------
+    InputError
+        If the expression cannot be parsed, or joins bins that do not fit.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> wp, wm = "inputs/grids/wp_ly_13tev.pineappl", "inputs/grids/wm_ly_13tev.pineappl"
+    >>> sm.derive("A=(wp-wm)/(wp+wm)", wp=wp, wm=wm)
+    <Observable A: 10 bins, derived>
     """
     given, expression = _split_name(expression)
     known = {key: as_observable(item, cache=True) for key, item in inputs.items()}
@@ -49,7 +76,27 @@ def derive(
 
 
 def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> Observable:
-    """An observable from the prior's predictions [bin, member], at a `scale` in GeV or one for each bin."""
+    """Make an observable from the prior's predictions, as any other program has computed them.
+
+    Parameters
+    ----------
+    values
+        The predictions [bin, member], member 0 first.
+    scale
+        The factorisation scale in GeV: one number, or one for each bin.
+    name
+        What tables call it.
+
+    Returns
+    -------
+    Observable
+        It has no grid, so a reduced set's errors on it are linear estimates.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, or the scales do not fit the bins.
+    """
     members = as_matrix(values, name)
     if not np.isfinite(members).all():
         raise InputError(f"{name}: a value is not finite. Correct it, or leave out its bin.")
@@ -61,15 +108,15 @@ def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> O
         "array",
         digest(members, scales),
         tuple(range(count)),
-        scales=scales,
         bins_in_file=count,
-        values=members,
+        content=GivenArray(scales, members),
     )
 
 
 def _split_name(text: str) -> tuple[str | None, str]:
     name, equals, rest = text.partition("=")
-    if not equals or not (name := name.strip()).isidentifier():
+    name = name.strip()
+    if not equals or not name.isidentifier():
         return None, text
     if keyword.iskeyword(name):
         raise InputError(
@@ -135,10 +182,32 @@ def load_observables(
     cache: bool = True,
     **defaults: Any,
 ) -> list[Observable]:
-    """Observables as the command line spells them: [NAME=]FILE[@CHOICE...], then those to `derive`.
+    """Load observables as the command line spells them.
 
-    A choice is an order, `antiproton`, `mu=FORM`, `Q=GEV` or bins, and `defaults` are
-    `load_observable`'s. Expressions may also use the observables of a `reduced` set.
+    Parameters
+    ----------
+    arguments
+        Each is `[NAME=]FILE[@CHOICE...]`. A choice is an order, `antiproton`, `mu=FORM`, `Q=GEV` or bins.
+    derive
+        Further observables, each as `NAME=EXPR` or `NAME=EXPR@BINS`.
+    derived_only
+        Whether the files serve only as inputs of those.
+    reduced
+        A reduced set whose observables the expressions may use too.
+    cache
+        Whether to read and fill the cache.
+    **defaults
+        Arguments of `load_observable`, for every file.
+
+    Returns
+    -------
+    list of Observable
+        The files, and then the derived ones.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a name is given twice.
     """
     if derived_only and not derive:
         raise InputError('--derived-only leaves no observable. Add --derive "NAME=EXPR".')

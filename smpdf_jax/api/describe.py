@@ -9,6 +9,7 @@ from ..base.errors import InputError
 from ..base.warning import warn
 from ..observables.model import ORDERS, Observable
 from ..pdf.model import PDFSet
+from ..readers.table import CardTables
 from ..results.record import has_record, read_origin
 
 
@@ -52,7 +53,18 @@ def _describe_set(pdf: PDFSet) -> dict[str, Any]:
 
 @checks_types
 def describe(item: PDFSet | Observable) -> dict[str, Any]:
-    """What `smpdf info` shows, as plain data."""
+    """Summarise a set or an observable, as `smpdf info` does.
+
+    Parameters
+    ----------
+    item
+        What `load_pdf` or `load_observable` returns.
+
+    Returns
+    -------
+    dict
+        Plain data that JSON can hold.
+    """
     if isinstance(item, PDFSet):
         return _describe_set(item)
     facts: dict[str, Any] = {
@@ -64,7 +76,8 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
     if item.expression:
         return facts | {"expression": item.expression, "inputs": list(item.inputs)}
     if item.weights is None:
-        return facts | {"pdf_sets": list(item.tables)}
+        tables = item.given.tables if isinstance(item.given, CardTables) else {}
+        return facts | {"pdf_sets": list(tables)}
     vectors = item.weights.vectors
     loops = item.weights.loops
     x = vectors.x[vectors.nodes]

@@ -13,8 +13,8 @@ from ..base.errors import InputError
 from ..base.runtime import get_backend
 from ..base.warning import gathered, warn
 from ..convolution.predictor import Predictor
-from ..pdf.mixing import Mixer
-from ..pdf.mixture import Mixture
+from ..pdf.making.mixing import Mixer
+from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from ..results.comparison import Comparison, by_precision
 from ..results.reduced import ReducedSet, check_same_prior
@@ -89,7 +89,27 @@ def _rechecked(
 def join(
     reduced: Sequence[ReducedLike], *, backend: str | Backend = "jax", cache: bool = True
 ) -> JoinedSet:
-    """A set that spans all the given ones. The first set's eigenvectors stay as they are."""
+    """Make one set that spans several reduced sets of a prior, without that prior's files.
+
+    Parameters
+    ----------
+    reduced
+        Two or more symmetric reduced sets. The first one's eigenvectors stay as they are.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    JoinedSet
+        Its `passed` is false if it misses a tolerance of one of the sets.
+
+    Raises
+    ------
+    InputError
+        If the sets have different priors or central members.
+    """
     sets = [load_reduced(each, cache) for each in reduced]
     if len(sets) < 2:
         raise InputError("there is nothing to join. Give at least two reduced sets.")

@@ -37,12 +37,38 @@ def keeps_warnings(function: Callable[P, C]) -> Callable[P, C]:
 
 
 class Validation(Compared):
-    """What `validate` returns."""
+    """How well a set reproduces its prior. It is what `validate` returns.
+
+    Attributes
+    ----------
+    prior : PDFSet or None
+        The prior, unless the set was made without its files.
+    pdf : PDFSet
+        The set that is compared with it.
+    observables : tuple of Comparison
+        The errors of each observable.
+    warnings : tuple of str
+        The warnings of the call that made it.
+    """
 
     def report(self, path: PathLike, *, warnings: Iterable[str] = ()) -> Path:
         """Write one self-contained HTML page: the verdict, warnings, errors, plots and settings.
 
-        `warnings` are shown with the result's own, such as those of loading the inputs.
+        Parameters
+        ----------
+        path
+            The file, which is replaced.
+        warnings
+            Further ones to show with the result's own, such as those of loading the inputs.
+
+        Returns
+        -------
+        pathlib.Path
+
+        Raises
+        ------
+        InputError
+            If there are no observables to report on.
         """
         from ..report.page import report_page  # imports matplotlib
 
@@ -54,7 +80,25 @@ class Validation(Compared):
 
 
 class Reduction(ReducedSet, Validation):
-    """What `reduce`, `extend` and `mc2hessian` return."""
+    """A Hessian set with its errors. It is what `reduce`, `extend` and `mc2hessian` return.
+
+    It has all that a `Validation` has.
+
+    Attributes
+    ----------
+    vectors : numpy.ndarray
+        The orthonormal matrix P [the prior's directions, eigenvectors].
+    coefficients : numpy.ndarray
+        The matrix M near P that makes the members.
+    even_coefficients : numpy.ndarray or None
+        For pairs, the matrix N that makes what both members of a pair have in common.
+    settings : object
+        The `tolerance`, `threshold`, `method` and other choices that it was made with.
+    lower_bound : int or None
+        The least size that the method's proof leaves possible.
+    failure : str or None
+        If it was kept although it misses its tolerance: what it reaches, and why.
+    """
 
     def write(
         self,
@@ -64,9 +108,28 @@ class Reduction(ReducedSet, Validation):
         force: bool = False,
         set_index: int | None = None,
     ) -> Path:
-        """Write the LHAPDF6 set `output/name` and its matrices, whole or not at all.
+        """Write the LHAPDF6 set `output/name` with its record and matrices, whole or not at all.
 
-        `set_index` is its LHAPDF ID. By default that follows from its name.
+        Parameters
+        ----------
+        output
+            The folder that the set's own folder goes into.
+        name
+            The set's name, in place of the one that it has.
+        force
+            Whether to replace an earlier set of that name. Only one that this program wrote is replaced.
+        set_index
+            The LHAPDF ID of member 0. By default it follows from the name.
+
+        Returns
+        -------
+        pathlib.Path
+            The set's folder.
+
+        Raises
+        ------
+        InputError
+            If the name is taken, or the folder cannot be written. Nothing is changed then.
         """
         with self.pdf.writing(output, name, force, set_index) as folder:
             write_record(self, folder)
@@ -76,7 +139,19 @@ class Reduction(ReducedSet, Validation):
 
 
 class Compression(Subset, Validation):
-    """What `compress` returns."""
+    """A subset of replicas with its errors. It is what `compress` returns.
+
+    It has all that a `Validation` has.
+
+    Attributes
+    ----------
+    members : tuple of int
+        The prior's number of each replica.
+    settings : object
+        The `tolerance`, `seed` and other choices that it was made with.
+    pdf_errors : tuple
+        The `median` and `worst` relative error of the PDFs' own sigma.
+    """
 
     def write(
         self,
@@ -86,7 +161,29 @@ class Compression(Subset, Validation):
         force: bool = False,
         set_index: int | None = None,
     ) -> Path:
-        """Write the LHAPDF6 set `output/name`, as `Reduction.write` does."""
+        """Write the LHAPDF6 set `output/name` with its record, whole or not at all.
+
+        Parameters
+        ----------
+        output
+            The folder that the set's own folder goes into.
+        name
+            The set's name, in place of the one that it has.
+        force
+            Whether to replace an earlier set of that name. Only one that this program wrote is replaced.
+        set_index
+            The LHAPDF ID of member 0. By default it follows from the name.
+
+        Returns
+        -------
+        pathlib.Path
+            The set's folder.
+
+        Raises
+        ------
+        InputError
+            If the name is taken, or the folder cannot be written. Nothing is changed then.
+        """
         with self.pdf.writing(output, name, force, set_index) as folder:
             write_record(self, folder)
         return Path(output, folder.name)
@@ -98,6 +195,16 @@ class JoinedSet(Reduction):
 
 @dataclass(frozen=True, repr=False)
 class Scan(Viewable):
+    """What `scan` returns.
+
+    Attributes
+    ----------
+    prior : str
+        The prior's name.
+    points : tuple of ScanPoint
+        One for each tolerance and threshold.
+    """
+
     prior: str
     points: tuple[ScanPoint, ...]
 
@@ -114,7 +221,18 @@ class Scan(Viewable):
     def plot(self, path: None = None) -> "Figure": ...
 
     def plot(self, path: PathLike | None = None) -> "Path | Figure":
-        """The size against the threshold or the tolerance. A `path`'s ending gives its format."""
+        """Plot the size against whichever of threshold and tolerance varies more.
+
+        Parameters
+        ----------
+        path
+            A file to write, whose ending gives its format.
+
+        Returns
+        -------
+        pathlib.Path or matplotlib.figure.Figure
+            The file, or without one the figure.
+        """
         from ..report.style import save  # imports matplotlib
 
         return super().plot() if path is None else save(super().plot(), path)

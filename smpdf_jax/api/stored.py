@@ -1,12 +1,13 @@
 """Reduced sets that were written earlier, and the files that they were made from."""
 
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.warning import warn_of
 from ..observables.derived import make_derived
+from ..observables.given import GivenArray
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
@@ -52,13 +53,8 @@ def _reloaded(old: Observable, cache: bool) -> Observable:
     elif old.path is None:
         raise InputError(f"{old.name} has no file.")
     else:
-        options: dict[str, Any] = {
-            "order": old.order,
-            "antiproton": old.antiproton,
-            "bins": old.bins,
-            "mu": old.mu,
-        }
-        new = load_observable(old.path, name=old.name, cache=cache, **options)
+        choices = old.choices._asdict()
+        new = load_observable(old.path, name=old.name, bins=old.bins, cache=cache, **choices)
     if new.content_hash != old.content_hash:
         raise InputError(f"{old.path} has changed.")
     return new
@@ -76,4 +72,4 @@ def revived(stored: Prediction, cache: bool) -> Observable:
                 files=old.files,
                 names=[old.name],
             )
-        return replace(old, weights=None, tables={}, values=stored.members, scales=stored.scale)
+        return replace(old, content=GivenArray(stored.scale, stored.members))

@@ -7,7 +7,7 @@ from ..base.errors import InputError
 from ..base.output import PathLike
 from ..base.runtime import get_backend
 from ..base.warning import gathered
-from ..convolution.predictor import Given, Predictor
+from ..convolution.predictor import GivenValues, Predictor
 from ..convolution.reach import above
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
@@ -16,22 +16,26 @@ from ..problem.measurement import check_precision, measure
 from ..problem.rows import Rows
 from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
+from ..readers.table import CardTables
 from ..results.comparison import Comparison, PriorFacts
 from ..results.record import has_record, read_mixture
 from .objects import Validation, keeps_warnings
 from .reducing.steps import choose_precision
 
 
-def _estimates(given: Given, prior: PDFSet, reduced: PDFSet) -> Given:
+def _estimates(given: GivenValues, prior: PDFSet, reduced: PDFSet) -> GivenValues:
     """Linear estimates where only the prior's values are given, if the set was reduced from it."""
-    lacking = [leaf for leaf in given if reduced.name not in leaf.tables]
+    cards = {leaf: leaf.given for leaf in given if isinstance(leaf.given, CardTables)}
+    lacking = [
+        leaf for leaf in given if leaf not in cards or reduced.name not in cards[leaf].tables
+    ]
     if not lacking or reduced is prior:
         return {}
     if reduced.path and has_record(reduced.path):
         source, mixture = read_mixture(reduced.path)
         if source.hash == prior.fingerprint:
             return {leaf: mixture.apply(given[leaf]) for leaf in lacking}
-    arrays = [leaf.name for leaf in lacking if leaf.values is not None or leaf.lookup]
+    arrays = [leaf.name for leaf in lacking if leaf not in cards]
     if arrays:
         raise InputError(
             f"{arrays[0]}: it has values for {prior.name} only, and {reduced.name} is not a written "
@@ -56,7 +60,45 @@ def validate(
     data_covariance: CovarianceLike | None = None,
     data_errors: CovarianceLike | None = None,
 ) -> Validation:
-    """Compare the uncertainties of two sets on any observables. See `passed` in the result."""
+    """Compare the uncertainties of two sets on any observables.
+
+    Parameters
+    ----------
+    prior, reduced
+        The sets, or their names or folders. Pairs are held to their up and down errors too, and a subset
+        to its means.
+    observables
+        Files, or what `load_observable`, `derive` and `from_array` return.
+    tolerance
+        The largest relative change of any bin's uncertainty that passes.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+    q_min
+        Bins below this scale, in GeV, are left out.
+    precision, data_covariance, data_errors
+        The measurement that combinations of bins are judged against, as in `reduce`.
+
+    Returns
+    -------
+    Validation
+        Its `passed` tells whether every bin is within the tolerance.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or has no predictions for one of the sets.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> top = "inputs/grids/ttbar_ty_13tev.pineappl"
+    >>> result = sm.reduce(prior, top, backend="numpy")
+    >>> sm.validate(prior, result.pdf, "inputs/grids/z_13tev.pineappl", backend="numpy").passed
+    False
+    """
     check_tolerance(tolerance)
     covariance = load_covariance(data_covariance, data_errors)
     precision = choose_precision(precision, covariance)
@@ -71,7 +113,7 @@ def validate(
     Rows.of(before, prior)  # names the bins that have no uncertainty
     measurement = measure(before, [False] * len(before), precision, covariance)
     linear = _estimates(given, prior, reduced)
-    after = predictor.predict(reduced, cache, predictor.given(reduced, unless=linear.get))
+    after = predictor.predict(reduced, cache, predictor.given(reduced, linear))
     kind = reduced.reduced_kind if reduced.errors.kind == prior.errors.kind else "symmetric"
     comparisons = []
     for old, new in zip(before, after, strict=True):

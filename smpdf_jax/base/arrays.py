@@ -11,8 +11,13 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
 
+def divided_up(size: int, step: int) -> int:
+    """The number of steps that cover `size`."""
+    return (size + step - 1) // step
+
+
 def round_up(size: int, step: int) -> int:
-    return -(-size // step) * step
+    return divided_up(size, step) * step
 
 
 def pad(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:
@@ -53,7 +58,7 @@ def renumber(keys: Ints, bound: int) -> tuple[Ints, Ints]:
 
 
 def rank_among_equals(keys: Ints) -> Ints:
-    """For sorted `keys`: how many equal ones come before each."""
+    """The number of equal keys that come before each of the sorted `keys`."""
     return np.arange(len(keys)) - keys.searchsorted(keys)
 
 

@@ -68,7 +68,7 @@ def cache_dir() -> Path:
 
 @cache
 def _program_digest() -> str:
-    """Of all that makes an entry: this package, the backends, and the libraries that read grids."""
+    """A hash of this package, of the backends, and of the versions of the libraries that read grids."""
     folders = Path(__file__).parents[1], Path(smpdf_backends.__file__).parent
     sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
     libraries = [
@@ -187,7 +187,13 @@ class CacheInfo:
 
 
 def cache_info() -> CacheInfo:
-    """What the cache holds."""
+    """Tell what the cache holds.
+
+    Returns
+    -------
+    CacheInfo
+        Its `path`, and the number of `entries` and `bytes` of each kind.
+    """
     sizes = {kind: [stat.st_size for stat, _ in _files((kind,))] for kind in KINDS}
 
     def each(measure: Callable[[list[int]], int]) -> dict[str, int]:
@@ -197,7 +203,18 @@ def cache_info() -> CacheInfo:
 
 
 def clear_cache() -> CacheInfo:
-    """Remove every entry, and return what the cache held."""
+    """Remove every entry of the cache.
+
+    Returns
+    -------
+    CacheInfo
+        What it held.
+
+    Raises
+    ------
+    InputError
+        If an entry cannot be removed.
+    """
     held = cache_info()
     for _, path in list(_files()):
         try:

@@ -21,7 +21,7 @@ def out_of_memory(place: object) -> InputError:
 
 
 def _outdated_libraries() -> list[str]:
-    """Those that are older than this package needs, each with the version that it needs."""
+    """A few words on each reading library that is older than this package needs."""
     from packaging.requirements import Requirement  # slow to import
 
     outdated = []

@@ -13,10 +13,16 @@ class InputError(SmpdfError, ValueError):
 
 
 class ToleranceError(SmpdfError):
-    """The tolerance cannot be met.
+    """No set was found that meets the tolerance.
 
-    `observable` and `bin` name the worst bin and `max_error` its error. `failing` has all the bins
-    that are out of tolerance, by observable.
+    Parameters
+    ----------
+    message
+        What was reached, why no more, and what to do.
+    observable, bin, max_error
+        The worst bin and its error. These are attributes too.
+    failing
+        All bins that are out of tolerance, by the name of their observable.
     """
 
     def __init__(

@@ -26,7 +26,7 @@ def is_run(numbers: Collection[int]) -> bool:
 
 
 def numbering(names: Sequence[str]) -> dict[int, int]:
-    """By position, the number of each name that is spelt like most: `m2`, `w[2]`, `NNPDF30_2`.
+    """The number in each name that is spelt like most others, such as `m2` or `w[2]`, by position.
 
     Of several numbers in a name, the last one that counts without a gap is taken, or else the only
     one that varies. If there is no such number, the result is empty.
@@ -38,5 +38,7 @@ def numbering(names: Sequence[str]) -> dict[int, int]:
     places = [i for i, name in enumerate(names) if skeleton(name) == usual and _DIGITS.search(name)]
     columns = zip(*(map(int, _DIGITS.findall(names[i])) for i in places), strict=False)
     varying = [column for column in columns if len(set(column)) > 1]
-    counting = [column for column in varying if is_run(column)] or varying * (len(varying) == 1)
+    counting = [column for column in varying if is_run(column)]
+    if not counting and len(varying) == 1:
+        counting = varying
     return dict(zip(places, counting[-1], strict=True)) if counting else {}

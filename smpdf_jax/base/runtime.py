@@ -27,9 +27,26 @@ _HOST_THREADS = 8  # beyond this, threads of short NumPy calls only queue for th
 def get_backend(
     backend: str | Backend = "jax", *, device: str | None = None, memory: float | None = None
 ) -> Backend:
-    """The backend of that name on `device` (cpu or gpu; by default the best present).
+    """Get the backend that computes.
 
-    `memory` is the number of bytes that arrays and the kernels' temporaries may take on the device.
+    Parameters
+    ----------
+    backend
+        "jax", "numpy", or the name of an installed plug-in.
+    device
+        "cpu" or "gpu". By default it is the best that is present.
+    memory
+        The bytes that arrays and the kernels' temporaries may take on the device.
+
+    Returns
+    -------
+    Backend
+        To be passed as `backend` to the functions that compute.
+
+    Raises
+    ------
+    InputError
+        If there is no such backend or device.
     """
     if not isinstance(backend, str):
         return backend
@@ -78,7 +95,17 @@ def repeatedly() -> Iterator[None]:
 
 @contextmanager
 def report_progress(listener: Listener) -> Iterator[None]:
-    """Within the block, call `listener(stage, done, total)` as the library works."""
+    """Hear of the library's progress within a `with` block.
+
+    Parameters
+    ----------
+    listener
+        It is called as `listener(stage, done, total)`.
+
+    Returns
+    -------
+    context manager
+    """
     with holding(_listener, listener):
         yield
 

@@ -43,11 +43,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell for each in _split(line, delimiter) if (cell := each.strip())]
+    return [cell.strip() for cell in _split(line, delimiter) if cell.strip()]
 
 
 def _gaps(line: str, delimiter: str) -> list[int]:
-    """Where a row has empty cells between filled ones. Blanks and tabs may be repeated to align."""
+    """The positions of a row's empty cells between filled ones. Blanks and tabs may be repeated to align."""
     if delimiter.isspace() or not re.search(rf'[{delimiter}][ "]*[{delimiter}]', line):
         return []
     filled = [bool(cell.strip()) for cell in _split(line, delimiter)]
@@ -79,7 +79,10 @@ def _counts_columns(cells: list[str], least: int) -> bool:
 
 
 def _is_data(cells: list[str], below: list[list[str]], columns: int) -> bool:
-    """False for a title or header. A row that has lost cells is data, so that it is refused."""
+    """Whether a row is data, and no title or header.
+
+    One that has lost cells is data, and is refused later.
+    """
     rows = [row for row in below if len(row) == columns and _is_value(row[-1])]
     # A run from above 1, such as LHAPDF IDs, is a header only if what follows is no such run.
     as_ids = len(cells) > 3 and rows and not _counts_columns(rows[0], 2**31)
@@ -105,7 +108,7 @@ class Table:
     columns: int
     """Counting a column of labels, if there is one."""
     header: tuple[str, ...]
-    """Of the last columns: the first may have no title."""
+    """The titles of the last columns. The first column may have none."""
     gaps: list[int]
 
     def _order(self, columns: int) -> list[int]:

@@ -103,7 +103,7 @@ def read_lines(path: Path) -> Iterator[str]:
     if read_bytes(path, sys.maxsize, first=64).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save the table as CSV text.")
     with _as_text(path.open("rb")) as text:
-        while line := text.readline(MAX_LINE):
+        for line in iter(lambda: text.readline(MAX_LINE), ""):
             if len(line) == MAX_LINE:
                 raise InputError(
                     f"{path}: a line is beyond the limit of {MAX_LINE:,} characters. Check the file."

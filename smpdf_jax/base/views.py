@@ -23,9 +23,16 @@ def figure_of(result: "Viewable") -> "Figure":
     raise NotImplementedError(type(result))
 
 
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
 def _cells(tag: str, values: Iterable[object]) -> str:
-    texts = (f"{v:.5g}" if isinstance(v, float) else "" if v is None else str(v) for v in values)
-    return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+    return (
+        "<tr>" + "".join(f"<{tag}>{html.escape(_text(each))}</{tag}>" for each in values) + "</tr>"
+    )
 
 
 class Viewable:
@@ -45,14 +52,24 @@ class Viewable:
             if any(row.get(name) not in (None, "") for row in rows)
         ]
         body = "".join(_cells("td", map(row.get, names)) for row in rows[:_MOST_ROWS])
-        return (
-            "".join(f"<p>{html.escape(each)}</p>" for each in sentences)
-            + f"<table>{_cells('th', names)}{body}</table>"
-            + f"<p>and {len(rows) - _MOST_ROWS} more rows</p>" * (len(rows) > _MOST_ROWS)
-        )
+        parts = [f"<p>{html.escape(each)}</p>" for each in sentences]
+        parts.append(f"<table>{_cells('th', names)}{body}</table>")
+        if len(rows) > _MOST_ROWS:
+            parts.append(f"<p>and {len(rows) - _MOST_ROWS} more rows</p>")
+        return "".join(parts)
 
     def to_frame(self) -> Any:
-        """A pandas table, with a row for each bin, or for each point of a scan."""
+        """Make a pandas table, with a row for each bin or for each point of a scan.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        InputError
+            If pandas is not installed.
+        """
         try:
             pandas = import_module("pandas")
         except ImportError as error:
@@ -60,5 +77,11 @@ class Viewable:
         return pandas.DataFrame(list(self._rows()))
 
     def plot(self) -> "Figure":
-        """A matplotlib figure. Its `savefig` writes PDF, SVG and more."""
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its `savefig` writes PDF, SVG and more.
+        """
         return figure_of(self)

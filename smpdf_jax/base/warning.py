@@ -8,6 +8,7 @@ from typing import Any
 
 from .errors import SmpdfWarning
 from .runtime import holding
+from .words import first_few
 
 _MOST_NAMED = 8
 _shown: dict[Any, Any] = {}
@@ -24,9 +25,7 @@ def warn(message: str) -> None:
 
 
 def _listed(subjects: Iterable[str]) -> str:
-    names = list(dict.fromkeys(subjects))
-    if len(names) > _MOST_NAMED + 1:
-        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
+    names = first_few(list(dict.fromkeys(subjects)), _MOST_NAMED)
     return ("; " if any("," in each for each in names) else ", ").join(names)
 
 

@@ -26,13 +26,13 @@ from ..report.bin_plots import Series
 from ..report.style import save
 from ..results.regions import first_regions
 from .context import Context, Products
-from .groups import Group
+from .groups import ActionGroup
 
 Correlated = tuple[list[Prediction], list[Prediction] | None]
 
 
 def _bare(text: object) -> str:
-    """For a file's name: without what the original drops, nor what a file system refuses."""
+    """Text for a file's name, without what the original program drops or a file system refuses."""
     return re.sub(r'[.,\s$*?;&\\:/<>"|\x00-\x1f]', "", str(text))[:90]
 
 
@@ -43,7 +43,7 @@ def _title(observable: Observable) -> str:
 class Actions:
     """One group's actions, as methods of the same names."""
 
-    def __init__(self, group: Group, context: Context, products: Products) -> None:
+    def __init__(self, group: ActionGroup, context: Context, products: Products) -> None:
         self._group, self._context = group, context
         self._products, self._options = products, group.options
         made = {each["name"]: each["path"] for each in products.sets}
@@ -86,12 +86,15 @@ class Actions:
             self._products.files.append(save(figure, path))
 
     def _flavours(self, pdf: PDFSet) -> tuple[int, ...]:
-        return LIGHT_FLAVOURS + (22,) * (self._options["photon"] and 22 in pdf.flavours)
+        if self._options["photon"] and 22 in pdf.flavours:
+            return (*LIGHT_FLAVOURS, 22)
+        return LIGHT_FLAVOURS
 
     @property
     def _plotted(self) -> list[int]:
         """The flavours to plot, with the gluon as 0 unless the card calls it 21."""
-        return self._options["plot_flavors"] or [*range(-3, 4), *[22] * self._options["photon"]]
+        photon = [22] if self._options["photon"] else []
+        return self._options["plot_flavors"] or [*range(-3, 4), *photon]
 
     def _by_observable(self) -> Iterator[tuple[str, list[Series], Series | None]]:
         for i, observable in enumerate(self._group.observables):
@@ -192,7 +195,7 @@ class Actions:
 
     def exportobscorrs(self) -> None:
         names = [
-            text_cell(_title(each) + f" (Bin {bin + 1})" * (each.n_bins > 1))
+            text_cell(f"{_title(each)} (Bin {bin + 1})" if each.n_bins > 1 else _title(each))
             for each in self._group.observables
             for bin in each.bins
         ]
@@ -210,7 +213,7 @@ class Actions:
 
     def smpdf(self) -> None:
         # The card's own check warns of a threshold that its method has no use for.
-        sampled = METHODS[self._options["smpdf_method"]].SAMPLES_PDFS
+        sampled = METHODS[self._options["smpdf_method"]].samples_pdfs
         for prior, pdf in self._sets.items():
             result = reduce(
                 pdf,

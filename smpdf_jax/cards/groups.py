@@ -17,22 +17,37 @@ from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
 from ..readers.load import load_observable, with_distinct_names
-from ..readers.table import table_path
+from ..readers.table import CardTables
 from .context import Context
 from .keys import KEYS, NAME_KEYS, NEEDS, OPTIONS, formulae, has_effect
 from .values import Value
 
 
 @dataclass(frozen=True)
-class Group:
+class ActionGroup:
     actions: list[str]
     labels: dict[str, str]
-    """By the name or path of each set."""
+    """Each set's label in plots, by its name or path."""
     base: str | None
     observables: list[Observable]
     options: dict[str, Any]
     products: dict[tuple[str, str], str]
     """The name of the set that an action makes from a prior."""
+
+
+def _files(name: Value) -> list[str]:
+    """The files that an entry names. As in the original, paths count from the working folder; failing
+    that, from the card's."""
+    pattern = os.path.expanduser(name.text())  # noqa: PTH111
+    near = ""
+    if pattern.isprintable():
+        beside_card = f"{glob.escape(str(name.card.parent))}/{pattern}"
+        for reading in (glob.escape(pattern), pattern, beside_card):
+            files = glob.glob(reading)
+            if files:
+                return files
+        near = suggest(pattern, glob.glob(f"{glob.escape(str(Path(pattern).parent))}/*"))
+    raise name.error(f"no file matches {pattern!r} from {Path.cwd()}.{near} Correct the path.")
 
 
 @dataclass
@@ -73,23 +88,7 @@ class _Checker:
             antiproton = given.get("antiproton")
             if antiproton:
                 options["antiproton"] = antiproton.flag()
-            # As in the original, paths count from the working folder; failing that, from the card.
-            pattern, beside = os.path.expanduser(name.text()), glob.escape(str(value.card.parent))  # noqa: PTH111
-            patterns = glob.escape(pattern), pattern, f"{beside}/{pattern}"
-            files = (
-                next(filter(None, map(glob.glob, patterns)), None)
-                if pattern.isprintable()
-                else None
-            )
-            if not files:
-                near = (
-                    suggest(pattern, glob.glob(f"{glob.escape(str(Path(pattern).parent))}/*"))
-                    if pattern.isprintable()
-                    else ""
-                )
-                raise name.error(
-                    f"no file matches {pattern!r} from {Path.cwd()}.{near} Correct the path."
-                )
+            files = _files(name)
             alias = given.get("as")
             if alias:
                 if len(files) > 1 or alias.text() in (each.name for each in found):
@@ -178,7 +177,7 @@ class _Checker:
             place.checked(check_target, install_folder(), name, self.context.force)
         self.made[name] = size
 
-    def check(self, group: Value, keys: dict[str, Value], prefix: str) -> Group:
+    def check(self, group: Value, keys: dict[str, Value], prefix: str) -> ActionGroup:
         options = {
             key: read(keys[key]) if key in keys else default
             for key, (read, default) in OPTIONS.items()
@@ -203,11 +202,11 @@ class _Checker:
         if any("observables" in NEEDS[action] for action in actions):
             observables = self._observables(keys["observables"])
         for observable in observables:
-            for pdf in labels if observable.tables else ():
-                keys["observables"].checked(table_path, observable, Path(pdf).name)
-
-        if observables and (place := keys.get("derive")):
-            derived = place.checked(derive_all, formulae(place), observables, {})
+            if isinstance(observable.given, CardTables):
+                for pdf in labels:
+                    keys["observables"].checked(observable.given.table_of, Path(pdf).name)
+        if observables and "derive" in keys:
+            derived = keys["derive"].checked(derive_all, formulae(keys["derive"]), observables, {})
             observables = [*([] if options["derived_only"] else observables), *derived]
         given = keys.get("smpdf_precision")
         if given:
@@ -238,10 +237,10 @@ class _Checker:
                 "one ID cannot serve several sets. Give each its own group."
             )
         named = {pdf: label or Path(pdf).name for pdf, label in labels.items()}
-        return Group(actions, named, base, observables, options, products)
+        return ActionGroup(actions, named, base, observables, options, products)
 
 
-def read_groups(card: Path, context: Context) -> list[Group]:
+def read_groups(card: Path, context: Context) -> list[ActionGroup]:
     top = Value.read(card)
     checker = _Checker(context)
     defaults = top.mapping([*KEYS, "actiongroups"])

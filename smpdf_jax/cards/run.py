@@ -46,9 +46,36 @@ def run_card(
     backend: str | Backend = "jax",
     cache: bool = True,
 ) -> Products:
-    """Check a card of the original program, and run it. Returns the `sets` and `files` it wrote.
+    """Check a steering card of the original program, and run it.
 
-    `order`, `bins` and `antiproton` are defaults for its observables, and `source` is `load_pdf`'s.
+    Parameters
+    ----------
+    card
+        The YAML file.
+    output
+        The folder for all that is written.
+    force
+        Whether to replace earlier sets.
+    order, bins, antiproton
+        Defaults for its observables, as in `load_observable`.
+    source
+        What evaluates its sets, as in `load_pdf`.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    Products
+        The `sets` and `files` that it wrote.
+
+    Raises
+    ------
+    InputError
+        If the card is faulty. It names the line, and nothing has run.
+    ToleranceError
+        If a reduction finds no set.
     """
     from .actions import Actions  # imports matplotlib
     from .groups import read_groups

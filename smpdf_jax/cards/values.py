@@ -43,7 +43,8 @@ class Value:
         return self.node.value
 
     def choice(self, choices: Iterable[str]) -> str:
-        if self.text() not in (valid := list(choices)):
+        valid = list(choices)
+        if self.text() not in valid:
             near = suggest(self.text(), valid)
             raise self.error(f"{self.text()!r} is unknown.{near} Valid are: {', '.join(valid)}.")
         return self.text()

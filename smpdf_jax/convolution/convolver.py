@@ -11,10 +11,19 @@ from numpy.typing import NDArray
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats, Ints, bytes_of, padded_columns, round_up, sum_rows
+from ..base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    bytes_of,
+    divided_up,
+    padded_columns,
+    round_up,
+    sum_rows,
+)
 from ..base.cache import digest
 from ..base.runtime import in_threads
-from ..observables.weights import Weights
+from ..observables.weights import GridWeights
 from ..pdf.alphas import Coupling, alphas_of, distinct_couplings
 from ..pdf.model import MemberGroup, PDFSet
 from ..pdf.table import Block, KnotRows, KnotTable
@@ -39,9 +48,9 @@ class _Placed:
     width: int
     """Members in one call."""
     prior_rows: KnotRows
-    """Of the prior, or if there is none, of the set that it was planned for."""
+    """The knots that the part reads, in the prior or else in the set that it was planned for."""
     prior_values: Floats | None = None
-    """Of a linear part: its share [bins, members] of the prior's predictions, once it is known."""
+    """A linear part's share [bins, members] of the prior's predictions, once that is known."""
     first_call: Lock = field(default_factory=Lock)
     """Held until it has been called once, so that two threads do not both compile the kernel."""
     compiled: bool = False
@@ -56,8 +65,11 @@ class _Task(NamedTuple):
     first_member: int
 
 
-def _scales_and_powers(grid: Weights) -> NDArray[np.complex128]:
-    """Each tile's μ_R² and power of alpha_s as one number, since sorting rows is slow."""
+def _scales_and_powers(grid: GridWeights) -> NDArray[np.complex128]:
+    """Each tile's μ_R² and its power of alpha_s, as the real and the imaginary part of one number.
+
+    Complex numbers sort as pairs do, and far faster than the rows of an array.
+    """
     return np.where(grid.tiles.power == 0, 0, grid.tiles.mur2 + 1j * grid.tiles.power)
 
 
@@ -69,7 +81,7 @@ class Convolver:
 
     def __init__(
         self,
-        grids: Sequence[Weights],
+        grids: Sequence[GridWeights],
         backend: Backend,
         members: int,
         prior: KnotTable | None = None,
@@ -92,7 +104,7 @@ class Convolver:
         self._plans.clear()
 
     def _powers_of(self, pdf: PDFSet) -> tuple[Floats, Bools]:
-        """Its powers of alpha_s, and the variations whose alpha_s cannot be read. Those get 1."""
+        """A set's table of alpha_s powers, and which variations have an unreadable alpha_s. Those get 1."""
         powers = self._powers(pdf.couplings)
         unknown = np.isnan(powers).any(axis=0) & (np.arange(pdf.n_members) >= pdf.errors.core.stop)
         powers[:, unknown] = 1.0
@@ -121,25 +133,25 @@ class Convolver:
             values[np.ix_(np.concatenate([np.zeros(0), *powered]) > 0, unknown)] = np.nan
         return values
 
-    def mixtures(self, weights: Floats, couplings: Sequence[Coupling], name: str) -> Floats:
-        """Predictions [bins of all grids, new] for the members Σ weights[k, new] · f_k of the prior.
+    def mixtures(self, factors: Floats, couplings: Sequence[Coupling], name: str) -> Floats:
+        """Predictions [bins of all grids, new] for the members Σ factors[k, new] · f_k of the prior.
 
-        On a GPU they are made on the device, so only the weights are uploaded.
+        On a GPU they are made on the device, so only the factors are uploaded.
         """
         assert self._prior
-        if weights.shape[1] > max(_WORTH_REPLANNING, 2 * self._members):
-            self._expect(weights.shape[1])
+        if factors.shape[1] > max(_WORTH_REPLANNING, 2 * self._members):
+            self._expect(factors.shape[1])
         powers = self._powers(couplings)
         plan = self._plan(self._prior.group, powers, name)
-        values = np.zeros((self._n_bins, weights.shape[1]))
+        values = np.zeros((self._n_bins, factors.shape[1]))
         for placed in plan:
             if placed.part.linear:
-                values += self._prior_values(placed) @ weights
+                values += self._prior_values(placed) @ factors
         plan = [placed for placed in plan if not placed.part.linear]
         step = round_up(_MIXED_AT_ONCE, self._limits.members)
-        for start in range(0, weights.shape[1], step):
+        for start in range(0, factors.shape[1], step):
             some = slice(start, start + step)
-            blocks = [each.prior_rows.mixtures(weights[:, some], each.width) for each in plan]
+            blocks = [each.prior_rows.mixtures(factors[:, some], each.width) for each in plan]
             values[:, some] += sum(self._run(plan, blocks, powers[:, some], None))
         return values
 
@@ -160,7 +172,7 @@ class Convolver:
             powers[used] = alphas_of(distinct, mur2[used]) ** power[used, None]
         return powers.take(which, axis=1)
 
-    def _rows_of_powers(self, grid: Weights) -> Ints:
+    def _rows_of_powers(self, grid: GridWeights) -> Ints:
         return self._pairs.searchsorted(_scales_and_powers(grid))
 
     def _table_of(self, group: MemberGroup) -> KnotTable:
@@ -181,7 +193,7 @@ class Convolver:
     def _parts(self, group: MemberGroup, shared: Floats | None, name: str) -> list[Part]:
         """`shared` has the powers of alpha_s, if all members have the same."""
 
-        def simplified(grid: Weights) -> Weights:
+        def simplified(grid: GridWeights) -> GridWeights:
             grid = with_flavours(grid, group.knots.pids)
             if shared is None:
                 return grid
@@ -232,7 +244,9 @@ class Convolver:
         tasks = []
         for placed, own in zip(plan, blocks, strict=True):
             batches = range(len(placed.part.batches))
-            lanes = -(-threads // len(own))  # with few blocks, threads share a block's batches
+            lanes = divided_up(
+                threads, len(own)
+            )  # with few blocks, threads share a block's batches
             for i, block in enumerate(own):
                 for lane in batches[:lanes]:
                     tasks.append(_Task(placed, batches[lane::lanes], block, i * placed.width))

@@ -10,8 +10,8 @@ import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base.arrays import Bools, Floats, Ints, aligned_zeros, pad, round_up, sum_rows
-from ..observables.weights import Weights
+from ..base.arrays import Bools, Floats, Ints, aligned_zeros, divided_up, pad, round_up, sum_rows
+from ..observables.weights import GridWeights
 from ..pdf.interpolation import Scheme
 from ..pdf.knots import Knots, spline_matrix, spline_weights
 from .kernel import Part, PlaneBatch, convolve_planes, runs_of
@@ -20,7 +20,7 @@ _RUN = 24  # x knots in a plane: a bin needs none below its own x, so it skips w
 _TERMS = 64  # in a chunk: enough for a fast product, and each plane's last chunk is part empty
 
 
-def foldable(grid: Weights, knots: Knots, scheme: Scheme) -> Bools:
+def foldable(grid: GridWeights, knots: Knots, scheme: Scheme) -> Bools:
     """Which tiles are linear in the knots."""
     if len(grid.hadrons) != 1 or scheme.force_positive:
         return np.zeros(len(grid.tiles.bin), bool)
@@ -32,8 +32,8 @@ def foldable(grid: Weights, knots: Knots, scheme: Scheme) -> Bools:
     return within[grid.tiles.right]
 
 
-def _along_x(grid: Weights, knots: Knots, **manner: bool) -> tuple[Ints, Floats, Floats]:
-    """For each bin's scales and node lists: the bin, Q², and weights [flavour, x knot]."""
+def _along_x(grid: GridWeights, knots: Knots, **manner: bool) -> tuple[Ints, Floats, Floats]:
+    """Interpolate in x. Returns each term's bin, its Q², and its weights [flavour, x knot]."""
     vectors = grid.vectors
     tiles = grid.tiles
     nx, _, nf = knots.shape
@@ -57,8 +57,8 @@ def _along_x(grid: Weights, knots: Knots, **manner: bool) -> tuple[Ints, Floats,
     return bin, scales[scale], on_knots
 
 
-def _fold(grid: Weights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, Floats]:
-    """Terms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
+def _fold(grid: GridWeights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, Floats]:
+    """FlavourTerms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
     manner = {"log": scheme.interpolator != "linear", "linear": scheme.interpolator != "logcubic"}
     bin, q2, on_knots = _along_x(grid, knots, **manner)
     _, nq, nf = knots.shape
@@ -81,7 +81,7 @@ def _chunks(plane: Ints) -> Iterator[Ints]:
         yield from np.split(terms, range(_TERMS, len(terms), _TERMS))
 
 
-def fold(grids: Sequence[Weights], knots: Knots, scheme: Scheme, limits: Limits) -> Part:
+def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Limits) -> Part:
     """The batches for grids that have only foldable tiles, and no alpha_s.
 
     Bins count through all `grids`.
@@ -102,8 +102,8 @@ def fold(grids: Sequence[Weights], knots: Knots, scheme: Scheme, limits: Limits)
     width = nf * _RUN
     # Its matrix, its plane of knots, and its terms before and while they are added up.
     chunk_bytes = 8 * (_TERMS * width + (width + 2 * _TERMS) * limits.members)
-    count = -(-len(chunks) * chunk_bytes // limits.batch_bytes)
-    size = -(-len(chunks) // count)
+    count = divided_up(len(chunks) * chunk_bytes, limits.batch_bytes)
+    size = divided_up(len(chunks), count)
     matrices = []
     bins_of_terms = []
     for start in range(0, len(chunks), size):

@@ -22,34 +22,44 @@ _RUN_LENGTH = 16  # terms of one bin that the device adds up; the host adds up t
 class FlavourSums(NamedTuple):
     """Vectors as sums over flavours of x·f."""
 
-    point: Array  # [vectors, flavours, nodes]: rows of what the stencil gives
-    factor: Array  # [vectors, flavours]
+    point: Annotated[Array, "_vectors _flavours nodes"]
+    """Rows of what the stencil gives."""
+    factor: Annotated[Array, "_vectors _flavours"]
 
 
 class TileBatch(NamedTuple):
     """Tiles of one size, and how to make the vectors that they act on."""
 
     stencil: Stencil
-    first_flavour: FlavourSums  # of every vector: most have no other
-    mixed: Array  # the vectors that have
-    all_flavours: FlavourSums  # of those
-    values: Array  # [tiles, size or 1, size]
-    left: Array  # [tiles]: a vector
-    right: Array
-    coupling: Array  # [tiles]: rows of the table of alpha_s powers
-    runs: Array  # from `runs_of`
+    first_flavour: FlavourSums
+    """The first flavour of every vector. Most have no other."""
+    mixed: Annotated[Array, "mixed"]
+    """The vectors that have several flavours."""
+    all_flavours: FlavourSums
+    """All flavours of those."""
+    values: Annotated[Array, "tiles #nodes nodes"]
+    """W. With one hadron each tile is a single row."""
+    left: Annotated[Array, "tiles"]
+    """The vector on each side of a tile."""
+    right: Annotated[Array, "tiles"]
+    coupling: Annotated[Array, "tiles"]
+    """Each tile's row in the table of alpha_s powers."""
+    runs: Annotated[Array, "runs run_length"]
+    """The tiles that are added up together: see `runs_of`."""
 
 
 class PlaneBatch(NamedTuple):
     """Bins that are linear in the knots, as matrices on planes of knots: see `fold`."""
 
-    values: Array  # [chunks, terms, knots in a plane]
-    rows: Array  # [chunks, knots in a plane]: where the table has them
-    runs: Array  # from `runs_of`
+    values: Annotated[Array, "chunks terms knots_in_plane"]
+    rows: Annotated[Array, "chunks knots_in_plane"]
+    """Where the table has those knots."""
+    runs: Annotated[Array, "runs run_length"]
+    """The terms that are added up together: see `runs_of`."""
 
 
 def runs_of(bins_by_batch: list[Ints]) -> tuple[list[Ints], list[Ints]]:
-    """Group each batch's terms into runs that belong to one bin. Terms of bin -1 are left out.
+    """Group each batch's terms into runs that belong to one bin. FlavourTerms of bin -1 are left out.
 
     Returns the terms [runs, length] of each batch, in one shape and padded with -1, and the bin of
     each run that is no padding.
@@ -128,7 +138,7 @@ class Part(NamedTuple):
 
     kernel: Callable[..., Array]
     rows: Any
-    """Those of the table of knots that the batches read."""
+    """The rows of the table of knots that the batches read."""
     batches: Sequence[TileBatch | PlaneBatch]
     bins: Sequence[Ints]
     """For each batch, the bin of each run."""

@@ -8,7 +8,7 @@ import numpy as np
 from smpdf_backends import Limits
 
 from ..base.arrays import Floats, Ints, aligned_zeros, pad, rank_among_equals, round_up
-from ..observables.weights import Terms, Tiles, Vectors, Weights, join_vectors
+from ..observables.weights import FlavourTerms, GridWeights, Tiles, Vectors, join_vectors
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup
 from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, convolve_batch, runs_of
@@ -22,11 +22,11 @@ _ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and af
 class Family(NamedTuple):
     """The tiles of all grids that have as many hadrons, and are padded to one size."""
 
-    grids: Sequence[Weights]
+    grids: Sequence[GridWeights]
     hadrons: int
     size: int
     tiles: Tiles
-    """Without their weights. Their bins and vectors count through all grids."""
+    """The tiles without their weights. Their bins and vectors are numbered through all grids."""
     vectors: Vectors
     grid: Ints
     """The grid that each tile is from."""
@@ -38,7 +38,7 @@ class Family(NamedTuple):
 
 def _padded_sizes(sizes: Ints, hadrons: int, members: int) -> Ints:
     """What each tile is padded to: the largest size, or a smaller one that is worth compiling."""
-    steps = -(-sizes // NODE_STEP)
+    steps = (sizes + NODE_STEP - 1) // NODE_STEP
     count = np.bincount(steps)
     own = NODE_STEP * np.arange(len(count))
 
@@ -55,7 +55,7 @@ def _padded_sizes(sizes: Ints, hadrons: int, members: int) -> Ints:
         padded = options[saved.argmax()]
 
 
-def families(grids: Sequence[Weights], couplings: Sequence[Ints], members: int) -> list[Family]:
+def families(grids: Sequence[GridWeights], couplings: Sequence[Ints], members: int) -> list[Family]:
     """The tiles of `grids` by shape, for about so many `members`.
 
     `couplings` has, for each grid, each tile's row in the table of alpha_s powers.
@@ -116,7 +116,7 @@ def _bytes_by_group(family: Family, group: Ints, limits: Limits) -> Floats:
 
 
 def _pieces(family: Family, limits: Limits) -> Ints:
-    """For each tile, a number that it shares with its neighbours in nodes and scale."""
+    """Group tiles that have like nodes and scales. Returns each tile's group."""
     tiles, vectors = family.tiles, family.vectors
     lists = vectors.nodes[tiles.left] * len(vectors.x) + vectors.nodes[tiles.right]
     same_lists = np.unique(lists, return_inverse=True)[1]
@@ -134,7 +134,7 @@ def _pieces(family: Family, limits: Limits) -> Ints:
 
 
 def _deal(family: Family, limits: Limits) -> list[Ints]:
-    """The tiles of each batch, such that all batches need about as much of each kind of array."""
+    """Share the tiles among batches that need about equally much memory. Returns each batch's tiles."""
     piece = _pieces(family, limits)
     costs = _bytes_by_group(family, piece, limits)
     count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
@@ -159,7 +159,7 @@ def _weights(family: Family, own: Ints, height: int) -> Floats:
     return values
 
 
-def _flavour_sums(terms: Terms, chosen: Ints, flavours: int, height: int) -> FlavourSums:
+def _flavour_sums(terms: FlavourTerms, chosen: Ints, flavours: int, height: int) -> FlavourSums:
     """The `chosen` vectors. A padding term repeats its vector's first, with a factor of 0."""
     first = terms.vector.searchsorted(chosen)[:, None]
     real = first + np.arange(flavours) < terms.vector.searchsorted(chosen, side="right")[:, None]

@@ -12,47 +12,46 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.runtime import in_threads, meanwhile
 from ..observables.derived import evaluate, scales_of
-from ..observables.expression import Term
+from ..observables.expression import Operand
 from ..observables.model import Observable, name_marked
 from ..observables.prediction import Prediction
+from ..observables.weights import GridWeights
 from ..pdf.model import PDFSet
 from ..pdf.table import KnotTable
-from ..readers.table import read_members
 from .convolver import Convolver
 from .reach import check_hadrons, warn_of_reach, warn_of_reference
-from .survey import survey
+from .survey import Survey, survey
 
-Given = Mapping[Observable, Floats]
-"""[bin, member] for the leaves that are no grids."""
-Aside = Callable[[Floats], None]
-"""Work to be done during a convolution, given the scales of all bins."""
+GivenValues = Mapping[Observable, Floats]
+"""The predictions [bin, member] of each observable that is no grid."""
+
+SideJob = Callable[[Floats], None]
+"""Work to be done during a convolution. It is told the scales of all bins."""
 
 _LARGEST = 1e150  # so that its square is finite
 
 
-def _prediction(observable: Observable, term: Term, pdf: PDFSet) -> Prediction:
+def _prediction(observable: Observable, result: Operand, pdf: PDFSet) -> Prediction:
+    """Refuses bins that have a pole, or are not finite."""
     remedy = "Leave these bins out (@BINS), or use another set."
-    where = name_marked([(observable, term.poles)])
-    if where:
+    at_poles = name_marked([(observable, result.poles)])
+    if at_poles:
         raise InputError(
-            f"{where}: a denominator of {observable.expression!r} is or crosses zero among the "
+            f"{at_poles}: a denominator of {observable.expression!r} is or crosses zero among the "
             f"members of {pdf.name}, so it has no uncertainty to speak of. {remedy}"
         )
-    where = name_marked(
-        [(observable, ~(np.abs(term.values[:, : pdf.errors.core.stop]).max(axis=1) < _LARGEST))]
-    )
-    if where:
-        cause = (
-            "A root or logarithm is of a number below zero."
-            if observable.expression
-            else "The grid is damaged, or reaches far beyond the set's range."
-        )
+    finite = np.abs(result.values[:, : pdf.errors.core.stop]).max(axis=1) < _LARGEST
+    if not finite.all():
+        cause = "The grid is damaged, or reaches far beyond the set's range."
+        if observable.expression:
+            cause = "A root or logarithm is of a number below zero."
         raise InputError(
             f"{', '.join(observable.files) or observable.name}: {pdf.name} gives no finite "
-            f"prediction for {where}. {cause} {remedy}"
+            f"prediction for {name_marked([(observable, ~finite)])}. {cause} {remedy}"
         )
-    assert term.notes is not None
-    return Prediction(observable, pdf.errors, np.array(term.values), *term.notes.T[:2])
+    assert result.notes is not None
+    scale, extrapolated = result.notes.T
+    return Prediction(observable, pdf.errors, np.array(result.values), scale, extrapolated)
 
 
 class Predictor:
@@ -67,100 +66,110 @@ class Predictor:
         self._prior = prior
         self._members = len(prior.flat) if prior else 0
         self._leaves = [leaf for each in observables for leaf in each.leaves]
+        # By fingerprint, so that a grid that several expressions use is convolved once.
         self._grids: dict[str, Observable] = {}
         for leaf in self._leaves:
-            if leaf.weights:  # a grid that several expressions use is convolved once
+            if leaf.weights:
                 self._grids.setdefault(leaf.fingerprint, leaf)
 
     @cached_property
+    def _weights(self) -> dict[str, GridWeights]:
+        return {key: grid.weights for key, grid in self._grids.items() if grid.weights}
+
+    @cached_property
     def convolver(self) -> Convolver:
-        return Convolver(
-            [each.weights for each in self._grids.values() if each.weights],
-            self.backend,
-            self._members,
-            self._prior,
-        )
+        return Convolver(list(self._weights.values()), self.backend, self._members, self._prior)
 
     def _by_grid(self, rows: Floats) -> dict[str, Floats]:
+        """Split the convolver's rows."""
         ends = np.cumsum([each.n_bins for each in self._grids.values()])
         return dict(zip(self._grids, np.split(rows, ends), strict=False))
 
-    def _convolve(self, pdf: PDFSet, cache: bool, aside: Aside | None) -> dict[str, Term]:
-        """Each grid's members and survey. What reaches beyond the set is named before the work."""
-        keys = {}
-        if cache and self._grids:
-            made_from = pdf.fingerprint, self.backend.name, [g.layout for g in pdf.groups]
-            couplings = {each: i for i, each in enumerate(dict.fromkeys(pdf.couplings))}
-            key = store.digest(*made_from, list(couplings), [couplings[c] for c in pdf.couplings])
-            keys = {grid: store.digest(key, grid) for grid in self._grids}
-        found = {
-            grid: entry[1]
-            for grid, key in keys.items()
-            if (entry := store.fetch("predictions", key))
-        }
-        lacking = {
-            k: each.weights for k, each in self._grids.items() if k not in found and each.weights
-        }
+    def _cache_keys(self, pdf: PDFSet) -> dict[str, str]:
+        """The key of each grid's predictions with this set."""
+        layouts = [group.layout for group in pdf.groups]
+        couplings = {each: i for i, each in enumerate(dict.fromkeys(pdf.couplings))}
+        of_members = [couplings[each] for each in pdf.couplings]
+        of_set = store.digest(
+            pdf.fingerprint, self.backend.name, layouts, list(couplings), of_members
+        )
+        return {grid: store.digest(of_set, grid) for grid in self._grids}
 
-        surveys = in_threads(None, partial(survey, pdf=pdf), list(lacking.values()))
-        found |= {grid: {"survey": own} for grid, own in zip(lacking, surveys, strict=True)}
-        warn_of_reach({each: found[grid]["survey"] for grid, each in self._grids.items()}, pdf)
+    def _convolve(self, pdf: PDFSet, cache: bool, side_job: SideJob | None) -> dict[str, Operand]:
+        """Each grid's predictions: fetch what is cached, survey the rest, warn, and convolve."""
+        keys = self._cache_keys(pdf) if cache and self._grids else {}
+        members, surveys = {}, {}
+        for grid, key in keys.items():
+            entry = store.fetch("predictions", key)
+            if entry:
+                members[grid] = entry[1]["members"]
+                surveys[grid] = Survey(*entry[1]["survey"])
 
-        def work_aside() -> None:
-            def of_grid(grid: Observable) -> Floats:
-                return found[grid.fingerprint]["survey"][0]
+        lacking = [grid for grid in self._grids if grid not in members]
+        surveyed = in_threads(None, lambda grid: survey(self._weights[grid], pdf), lacking)
+        surveys |= dict(zip(lacking, surveyed, strict=True))
+        warn_of_reach({observable: surveys[grid] for grid, observable in self._grids.items()}, pdf)
 
-            if aside:
-                aside(np.concatenate([scales_of(each, of_grid) for each in self.observables]))
-
-        members = {}
         if lacking:
             self.convolver.prepare(pdf)
-            with meanwhile(work_aside):
-                # All grids, in the very shapes that the recheck then needs.
-                members = self._by_grid(self.convolver(pdf, "Convolving"))
-        for grid in lacking:
-            found[grid]["members"] = members[grid]
-            if cache:
-                store.store("predictions", keys[grid], (None, found[grid]))
+            with meanwhile(partial(self._do_side_job, side_job, surveys)):
+                # All grids are convolved, in the very shapes that the recheck then needs.
+                convolved = self._by_grid(self.convolver(pdf, "Convolving"))
+            for grid in lacking:
+                members[grid] = convolved[grid]
+                if cache:
+                    arrays = {"members": members[grid], "survey": np.stack(surveys[grid])}
+                    store.store("predictions", keys[grid], (None, arrays))
         return {
-            grid: Term(each["members"], notes=each["survey"].T[:, :2])
-            for grid, each in found.items()
+            grid: Operand(members[grid], notes=np.column_stack([found.scale, found.extrapolated]))
+            for grid, found in surveys.items()
         }
 
-    def given(
-        self, pdf: PDFSet, unless: Callable[[Observable], Floats | None] = lambda _: None
-    ) -> Given:
-        """The values for `pdf` that tables and arrays hold, `unless` that function has others."""
-        others = {leaf: unless(leaf) for leaf in self._leaves if not leaf.weights}
-        return {
-            leaf: read_members(leaf, pdf) if own is None else own for leaf, own in others.items()
-        }
+    def _do_side_job(self, side_job: SideJob | None, surveys: Mapping[str, Survey]) -> None:
+        def of_grid(grid: Observable) -> Floats:
+            return surveys[grid.fingerprint].scale
+
+        if side_job:
+            side_job(np.concatenate([scales_of(each, of_grid) for each in self.observables]))
+
+    def given(self, pdf: PDFSet, known: GivenValues | None = None) -> GivenValues:
+        """The given predictions for `pdf`. Those that are not `known` are read."""
+        values = dict(known or {})
+        for leaf in self._leaves:
+            if leaf.given and leaf not in values:
+                values[leaf] = leaf.given.members(pdf, leaf.name, leaf.bins)
+        return values
 
     def predict(
-        self, pdf: PDFSet, cache: bool, given: Given | None = None, aside: Aside | None = None
+        self,
+        pdf: PDFSet,
+        cache: bool,
+        given: GivenValues | None = None,
+        side_job: SideJob | None = None,
     ) -> list[Prediction]:
+        """Each observable's prediction. `given` saves reading the given ones again."""
         self._members = max(self._members, pdf.n_members)
         check_hadrons(list(self._grids.values()), pdf)
-        tables = self.given(pdf) if given is None else given
+        given_values = self.given(pdf, given)
         with np.errstate(all="ignore"):  # what is not finite is refused below
-            convolved = self._convolve(pdf, cache, aside)
+            convolved = self._convolve(pdf, cache, side_job)
             warn_of_reference(
                 {grid: convolved[key].values[:, 0] for key, grid in self._grids.items()}
             )
 
-        def of_leaf(leaf: Observable) -> Term:
-            if leaf.scales is None:
-                return convolved[leaf.fingerprint]
-            return Term(tables[leaf], notes=np.column_stack([leaf.scales, 0 * leaf.scales]))
+        def of_leaf(leaf: Observable) -> Operand:
+            if leaf.given:
+                notes = np.column_stack([leaf.given.scales, np.zeros(leaf.n_bins)])
+                return Operand(given_values[leaf], notes=notes)
+            return convolved[leaf.fingerprint]
 
         return [_prediction(each, evaluate(each, of_leaf), pdf) for each in self.observables]
 
-    def assemble(self, convolved: Floats, given: Given) -> list[Floats]:
-        """Each observable's values, unchecked, from the convolver's rows and the other leaves'."""
+    def assemble(self, convolved: Floats, given: GivenValues) -> list[Floats]:
+        """Each observable's values [bin, member] from the convolver's rows. They are not checked."""
         rows = self._by_grid(convolved)
 
-        def of_leaf(leaf: Observable) -> Term:
-            return Term(rows[leaf.fingerprint] if leaf.weights else given[leaf])
+        def of_leaf(leaf: Observable) -> Operand:
+            return Operand(given[leaf] if leaf.given else rows[leaf.fingerprint])
 
         return [evaluate(each, of_leaf).values for each in self.observables]

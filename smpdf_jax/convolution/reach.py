@@ -10,9 +10,9 @@ from ..base.errors import InputError
 from ..base.warning import warn_of
 from ..observables.derived import scales_of
 from ..observables.model import Observable, list_marked
-from ..observables.prediction import LEANS
+from ..observables.prediction import NOTABLE_SHARE
 from ..pdf.model import PDFSet
-from .survey import scale_range, survey
+from .survey import Survey, scale_range, survey
 
 _MISPLACED = (
     0.25  # of a distribution: other PDFs, or a reference of few events, move less than this
@@ -55,34 +55,44 @@ def least_q(pdf: PDFSet) -> float:
     return math.ceil(100 * pdf.groups[0].knots.q[0][0] - 1e-4) / 100
 
 
-def warn_of_reach(surveys: Mapping[Observable, Floats], pdf: PDFSet) -> None:
-    """One warning for the bins that lean on extrapolation, and one for those on absent flavours."""
+def _warn_of_extrapolation(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
+    far = list_marked((grid, found.extrapolated > NOTABLE_SHARE) for grid, found in surveys.items())
+    if not far:
+        return
+    scale = np.concatenate([each.scale for each in surveys.values()])
+    share = np.concatenate([each.extrapolated for each in surveys.values()])
     knots = pdf.groups[0].knots
-    far = list_marked((each, found[1] > LEANS) for each, found in surveys.items())
-    if far:
-        scale, share, _ = np.hstack(list(surveys.values()))
-        low = ((scale < least_q(pdf)) & (share > LEANS)).sum()
-        reach = f"x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV"
-        warn_of(
-            "{bins}: up to {share} of the prediction is extrapolated beyond the range of {sets} ({reach}).",
-            bins=far,
-            share=[f"{min(np.nanmax(share), 1):.0%}"],
-            sets=[pdf.name],
-            reach=[reach + f"; --q-min {least_q(pdf):g} leaves out the {low} below it" * bool(low)],
-        )
-    leaning = {each: found[2] > LEANS for each, found in surveys.items()}
-    used = [
-        pid
-        for each, marks in leaning.items()
-        if each.weights and marks.any()
-        for pid in each.weights.vectors.pids
-    ]
+    reach = f"x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV"
+    too_low = np.count_nonzero((scale < least_q(pdf)) & (share > NOTABLE_SHARE))
+    if too_low:
+        reach += f"; --q-min {least_q(pdf):g} leaves out the {too_low} below it"
+    warn_of(
+        "{bins}: up to {share} of the prediction is extrapolated beyond the range of {sets} ({reach}).",
+        bins=far,
+        share=[f"{min(np.nanmax(share), 1):.0%}"],
+        sets=[pdf.name],
+        reach=[reach],
+    )
+
+
+def _warn_of_flavours(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
+    affected = {grid: found.lacking > NOTABLE_SHARE for grid, found in surveys.items()}
+    needed: list[int] = []
+    for grid, bins in affected.items():
+        if grid.weights and bins.any():
+            needed += grid.weights.vectors.pids.tolist()
     warn_of(
         "{bins}: leans on {partons}, missing from {sets}; that counts as 0.",
-        bins=list_marked(leaning.items()),
-        partons=_in_words(np.setdiff1d(used, knots.pids).tolist()),
+        bins=list_marked(affected.items()),
+        partons=_in_words(np.setdiff1d(needed, pdf.groups[0].knots.pids).tolist()),
         sets=[pdf.name],
     )
+
+
+def warn_of_reach(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
+    """Warn of the bins that need the set beyond its range, and of those that need flavours it lacks."""
+    _warn_of_extrapolation(surveys, pdf)
+    _warn_of_flavours(surveys, pdf)
 
 
 def _misplaced(central: Floats, reference: Floats, widths: Floats) -> float:
@@ -101,7 +111,7 @@ def _misplaced(central: Floats, reference: Floats, widths: Floats) -> float:
 
 
 def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
-    """Where grids hold their generator's own prediction, and ours has another shape."""
+    """Warn of grids whose prediction has another shape than their generator's own."""
     far = {}
     for grid, central in centrals.items():
         reference = grid.binning.reference
@@ -127,7 +137,7 @@ def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -
 
     def of_grid(grid: Observable) -> Floats:
         assert grid.weights
-        return survey(grid.weights, pdf, lenient=True)[0]
+        return survey(grid.weights, pdf, lenient=True).scale
 
     # A scale is a weighted mean, so one at the limit may be rounded below.
     least = q_min * (1 - 1e-9)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Floats, sum_rows
-from ..observables.weights import Weights
+from ..observables.weights import GridWeights
 
 
-def with_flavours(grid: Weights, pids: Sequence[int]) -> Weights:
+def with_flavours(grid: GridWeights, pids: Sequence[int]) -> GridWeights:
     """The grid for a set in which all other flavours are 0."""
     flavours = grid.vectors.flavours * np.isin(grid.vectors.pids, pids)
     filled = np.count_nonzero(flavours, axis=1) > 0
@@ -17,7 +17,7 @@ def with_flavours(grid: Weights, pids: Sequence[int]) -> Weights:
     return grid.keeping(filled[grid.tiles.left] & filled[grid.tiles.right])
 
 
-def with_coupling(grid: Weights, factors: Floats) -> Weights:
+def with_coupling(grid: GridWeights, factors: Floats) -> GridWeights:
     """The grid with each tile's power of alpha_s, in `factors`, multiplied into its weights.
 
     The orders of a bin that act on the same vectors are then one tile.

@@ -1,12 +1,13 @@
 """What the central member tells about each bin: its scale, and how far it can be trusted."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
-from ..observables.weights import Weights
+from ..observables.weights import GridWeights
 from ..pdf.interpolation import outside
 from ..pdf.model import PDFSet
 
@@ -15,7 +16,7 @@ _STAND_IN = 0.02
 _TOP_STAND_IN = 1e-4
 
 
-def scale_range(weights: Weights) -> tuple[Floats, Floats]:
+def scale_range(weights: GridWeights) -> tuple[Floats, Floats]:
     """Each bin's lowest and highest factorisation scale in GeV. An empty bin has at most 1."""
     bins = weights.tiles.bin
     q = np.sqrt(weights.vectors.q2[weights.tiles.right])
@@ -26,38 +27,55 @@ def scale_range(weights: Weights) -> tuple[Floats, Floats]:
     return np.minimum(lowest, highest), highest
 
 
-@np.errstate(all="ignore")  # what is not finite is refused with the predictions
-def survey(weights: Weights, pdf: PDFSet, lenient: bool = False) -> Floats:
-    """[3, bins]: the mean factorisation scale in GeV, the share of the prediction that comes from
-    beyond the set's knots, and a guess at the share that the flavours it lacks would have."""
-    group = pdf.groups[0]
-    vectors = weights.vectors
-    tiles = weights.tiles
-    if lenient and group.scheme.extrapolator == "error":  # such bins are about to be left out
+class Survey(NamedTuple):
+    """Each array has an entry for each bin."""
+
+    scale: Floats
+    """The mean factorisation scale in GeV."""
+    extrapolated: Floats
+    """The share of the prediction that comes from beyond the set's knots."""
+    lacking: Floats
+    """A guess at the share that the flavours which the set lacks would have."""
+
+
+def _vectors(weights: GridWeights, pdf: PDFSet, lenient: bool) -> Floats:
+    """The central member's G [vector, node, 3]: as it is, only within the knots, and with all flavours."""
+    group, vectors = pdf.groups[0], weights.vectors
+    if lenient and group.scheme.extrapolator == "error":
         group = replace(group, scheme=replace(group.scheme, extrapolator="nearest"))
-    n_bins = weights.n_bins
     terms = vectors.terms()
-    lacking = group.knots.columns(terms.pid) < 0
-    pids = np.where(lacking, 21, terms.pid)
-    xf = group.evaluate(pids, terms.x, terms.q2, pdf.name, count=1)[:, 0]
-    guess = np.where(np.abs(terms.pid) == 6, _TOP_STAND_IN, _STAND_IN)
+    present = group.knots.columns(terms.pid) >= 0
     inside = ~outside(group.knots, terms.x, terms.q2)
-    variants = xf[:, None] * np.stack([~lacking, ~lacking & inside, np.where(lacking, guess, 1)], 1)
+    xf = group.evaluate(np.where(present, terms.pid, 21), terms.x, terms.q2, pdf.name, count=1)
+    stand_in = np.where(np.abs(terms.pid) == 6, _TOP_STAND_IN, _STAND_IN)
+    variants = xf * np.stack([present, present & inside, np.where(present, 1, stand_in)], axis=1)
 
     g = np.zeros((len(vectors.nodes), vectors.x.shape[1], 3))
-    present, starts = np.unique(terms.vector, return_index=True)
-    g[present] = np.add.reduceat(terms.factor[:, None, None] * variants[terms.point], starts)
+    filled, starts = np.unique(terms.vector, return_index=True)
+    g[filled] = np.add.reduceat(terms.factor[:, None, None] * variants[terms.point], starts)
+    return g
+
+
+def _ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
+    """0 where the whole is."""
+    return np.divide(part, whole, out=np.zeros(np.shape(part)), where=np.not_equal(whole, 0))
+
+
+@np.errstate(all="ignore")  # what is not finite is refused with the predictions
+def survey(weights: GridWeights, pdf: PDFSet, lenient: bool = False) -> Survey:
+    """Convolve the central member. If `lenient`, bins beyond a set that forbids that are no error."""
+    tiles, n_bins = weights.tiles, weights.n_bins
+    g = _vectors(weights, pdf, lenient)
     left = g[tiles.left] if len(weights.hadrons) == 2 else 1.0
-    shares = (left * (tiles.values @ g[tiles.right])).sum(axis=1)
-    shares *= (pdf.couplings[0](tiles.mur2) ** tiles.power)[:, None]
-    full, in_range, completed = (np.bincount(tiles.bin, each, n_bins) for each in shares.T)
+    of_tiles = (left * (tiles.values @ g[tiles.right])).sum(axis=1)
+    of_tiles *= (pdf.couplings[0](tiles.mur2) ** tiles.power)[:, None]
+    full, in_range, completed = (np.bincount(tiles.bin, each, n_bins) for each in of_tiles.T)
 
-    def over(part: ArrayLike, whole: ArrayLike) -> Floats:
-        return np.divide(part, whole, out=np.zeros(n_bins), where=np.not_equal(whole, 0))
-
-    # Weights of either sign can cancel, so the mean is kept between the bin's own nodes.
-    q = np.sqrt(vectors.q2[tiles.right])
-    scale = over(np.bincount(tiles.bin, shares[:, 0] * q, n_bins), full).clip(*scale_range(weights))
-    return np.stack(
-        [scale, abs(over(full - in_range, full)), abs(over(completed - full, completed))]
+    q = np.sqrt(weights.vectors.q2[tiles.right])
+    mean_q = _ratio(np.bincount(tiles.bin, of_tiles[:, 0] * q, n_bins), full)
+    return Survey(
+        # Weights of either sign can cancel, so the mean is kept between the bin's own nodes.
+        scale=mean_q.clip(*scale_range(weights)),
+        extrapolated=np.abs(_ratio(full - in_range, full)),
+        lacking=np.abs(_ratio(completed - full, completed)),
     )

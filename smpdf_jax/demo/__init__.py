@@ -8,7 +8,23 @@ from ..base.output import PathLike, write_file
 
 
 def unpack_demo(folder: PathLike) -> tuple[Path, list[Path]]:
-    """Put the toy inputs into `folder`. Returns the prior's folder and the grids."""
+    """Unpack the bundled toy prior and grids. They are not for physics.
+
+    Parameters
+    ----------
+    folder
+        Where they go.
+
+    Returns
+    -------
+    tuple
+        The prior's folder, and a list of the grids.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written.
+    """
     written = []
     with (
         files(__name__).joinpath("toy.tar.xz").open("rb") as stream,

@@ -15,8 +15,9 @@ from ..base.unpack import NPY, load_arrays
 from ..readers.protocol import Source
 from ..readers.samples import root
 from ..readers.samples.events import Added, Events, no_events
+from ..readers.samples.hepmc import HepMCFile
 from ..readers.samples.ids import Choice, Wanted, by_ids, choose, ids_of
-from ..readers.samples.load import EVENT_FILES
+from ..readers.samples.lhe import LheFile
 from ..readers.samples.trees.tree import Tree
 from ..results.projection import Projection
 
@@ -35,7 +36,7 @@ class Job:
     projection: Projection
     name: str
     first_id: int | None
-    """Of the reduced set."""
+    """The LHAPDF ID of the reduced set's member 0."""
     wanted: Wanted
     branch: str | None = None
     values: str | None = None
@@ -59,7 +60,8 @@ def _text(kind: type[Events], job: Job, output: Path) -> Projected:
     place = str(job.source.path)
     count = 0
     choice = by_ids(ids_of(events.names), job.wanted, place)
-    size = job.apply(np.ones((1, len(choice.columns) + (not choice.has_central))), 0).shape[1]
+    given = choice.first_member + len(choice.columns)
+    size = job.apply(np.ones((1, given)), 0).shape[1]
     added = Added(job.name, size, job.first_id, job.projection.mixture.errors.kind)
     with gzip.open(output, "wb", 6) if output.suffix == ".gz" else output.open("wb") as file:
         file.write(events.header_with(added))
@@ -140,11 +142,12 @@ class Writer(NamedTuple):
     """The options that apply."""
 
 
-WRITERS: tuple[Writer, ...] = (
-    *(
-        Writer(kind.recognises, partial(_text, kind), ("ids", "first_member"))
-        for kind in EVENT_FILES
-    ),
-    Writer(root.FORMAT.recognises, _friend, ("ids", "first_member", "branch")),
-    Writer(lambda source: source.head.startswith(NPY), _npy, ("inverse", "values")),
-)
+_OF_MEMBERS = "ids", "first_member"
+
+WRITERS: dict[str, Writer] = {
+    "lhe": Writer(LheFile.recognises, partial(_text, LheFile), _OF_MEMBERS),
+    "hepmc": Writer(HepMCFile.recognises, partial(_text, HepMCFile), _OF_MEMBERS),
+    "root": Writer(root.FORMAT.recognises, _friend, (*_OF_MEMBERS, "branch")),
+    "npy": Writer(lambda source: source.head.startswith(NPY), _npy, ("inverse", "values")),
+}
+"""The first that recognises a file projects it."""

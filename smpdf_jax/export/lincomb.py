@@ -19,8 +19,10 @@ def _table(rows: list[str], columns: list[str], values: Floats) -> str:
 
 def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
     errors, size = reduced.source.errors, reduced.n_eig
-    sources = [each.prior.observable for each in reduced.observables]
-    inputs = [(each.content_hash, list(each.bins), each.order, each.antiproton) for each in sources]
+    observables = [each.prior.observable for each in reduced.observables]
+    inputs = [
+        (each.content_hash, list(each.bins), each.order, each.antiproton) for each in observables
+    ]
     input_hash = digest(reduced.source.hash, inputs, reduced.settings, size)
     members = [str(member) for member in range(1, errors.n_core + 1)]
     vectors = [f"{input_hash[:8]}_{j}" for j in range(1, size + 1)]
@@ -30,13 +32,13 @@ def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
         "input_set": reduced.source.name,
         "neig": {
             each.name: {bin + 1: count for bin, count in zip(each.bins, sizes, strict=True)}
-            for each, sizes in zip(sources, reduced.sizes, strict=True)
+            for each, sizes in zip(observables, reduced.sizes, strict=True)
         },
         "target_tolarance": float(reduced.settings.tolerance),  # spelt as the original does
         "total_neig": size,
     }
     texts = (
-        _table(members, vectors, errors.member_weights(reduced.coefficients)[errors.core]),
+        _table(members, vectors, errors.member_factors(reduced.coefficients)[errors.core]),
         _table(vectors, members, errors.member_shifts(reduced.vectors)),
         yaml.safe_dump(description, sort_keys=False),
     )

@@ -8,12 +8,7 @@ from ..problem.linear import Linear
 from ..problem.problem import shortfall
 from ..problem.spectrum import orthonormal, spectrum
 from .minimal import method as minimal
-from .protocol import Rehearsal, Solution
-
-TAKES_SIZE = False
-HOLDS_COMBINATIONS = True
-SAMPLES_PDFS = False
-REHEARSE: Rehearsal | None = None
+from .protocol import Method, Solution
 
 
 def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
@@ -34,3 +29,6 @@ def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     if (shortfall(problem.unit @ vectors) >= MARGIN * goal.tolerance).any():
         vectors = minimal.solve(problem, goal, vectors).vectors
     return Solution(vectors, np.full(vectors.shape[1], -1), bound)
+
+
+METHOD = Method(solve, holds_combinations=True)

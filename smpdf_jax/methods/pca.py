@@ -7,12 +7,12 @@ import numpy as np
 from smpdf_backends import Array, Backend
 
 from ..base.arrays import Floats
-from ..pdf.mixing import Mixer
-from ..problem.sampling import Sampler, Samples, Sampling
+from ..pdf.making.mixing import Mixer
+from ..problem.sampling import PDFSampler, SampledPDFs, Sampling
 
 
 def principal_vectors(
-    backend: Backend, samples: Samples, last: Annotated[Array, "directions"]
+    backend: Backend, samples: SampledPDFs, last: Annotated[Array, "directions"]
 ) -> Annotated[Array, "directions directions"]:
     """Kernel: V of eq. `svd`, each column's largest entry positive.
 
@@ -28,7 +28,10 @@ def principal_vectors(
 def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int) -> Floats:
     """P [directions, `n_eig`], at the scale of `sampling`."""
     errors = mixer.prior.errors
-    mean = np.full(errors.n_directions, (errors.kind == "replicas") / errors.n_directions**0.5)
-    backend, samples = Sampler(mixer, sampling).at(np.array([sampling.q]))
+    # Replicas deviate from their mean, so no PDF varies along the direction of that mean.
+    mean = np.zeros(errors.n_directions)
+    if errors.kind == "replicas":
+        mean[:] = 1 / errors.n_directions**0.5
+    backend, samples = PDFSampler(mixer, sampling).at(np.array([sampling.q]))
     vectors = backend.jit(principal_vectors)(samples, backend.put(mean))
     return np.array(backend.get(vectors)[:, :n_eig])

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import NamedTuple
 
 from ..base.arrays import Floats, Ints
 from ..problem.goal import Goal
 from ..problem.problem import Problem
-from ..problem.sampling import Sampler
-
-Rehearsal: TypeAlias = Callable[[Sampler, Floats], None]
+from ..problem.sampling import PDFSampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +33,16 @@ class Solution:
     certificate: Certificate | None = None
 
 
-class Method(Protocol):
-    TAKES_SIZE: bool
-    """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
-    HOLDS_COMBINATIONS: bool
-    """Whether the tolerance is to hold for every linear combination of the bins too."""
-    SAMPLES_PDFS: bool
-    """Whether it uses the correlation threshold and the sampling."""
-    REHEARSE: Rehearsal | None
-    """What it can do from the bins' scales alone, while the prior is being convolved."""
+class Method(NamedTuple):
+    """A way to choose vectors."""
 
-    def solve(self, problem: Problem, goal: Goal, fixed: Floats) -> Solution:
-        """Vectors that start with the `fixed` ones [directions, k] and meet the goal linearly."""
+    solve: Callable[[Problem, Goal, Floats], Solution]
+    """Finds vectors that start with the given ones [directions, k], and meet the goal linearly."""
+    takes_size: bool = False
+    """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
+    holds_combinations: bool = False
+    """Whether the tolerance is to hold for every linear combination of the bins too."""
+    samples_pdfs: bool = False
+    """Whether it uses the correlation threshold and the sampling."""
+    prepare: Callable[[PDFSampler, Floats], None] | None = None
+    """Compiles its kernels from the bins' scales alone, while the prior is being convolved."""

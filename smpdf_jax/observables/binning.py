@@ -15,7 +15,7 @@ _ARRAYS = ("edges", "sizes", "reference", "slices")
 
 
 def adjacent(limits: Floats) -> Bools:
-    """For each of [bin, (lower, upper)] but the first, whether it starts where the last ends."""
+    """Whether each bin but the first starts where the one before ends, for limits [bin, (lower, upper)]."""
     return np.isclose(limits[1:, 0], limits[:-1, 1], atol=0)
 
 
@@ -53,21 +53,21 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Binning:
-    """Whatever the file does not say is None or empty."""
+    """The edges and labels of some bins. Whatever the file does not say is None or empty."""
 
     edges: Floats | None = None
-    """[bin, dimension, (lower, upper)]"""
+    """The limits [bin, dimension, (lower, upper)]."""
     sizes: Floats | None = None
     """What each bin's prediction was divided by."""
     reference: Floats | None = None
     """What the program that filled the grid predicted, with all orders and its own PDFs."""
     variables: tuple[Label, ...] = ()
-    """Of each dimension."""
+    """The label of each dimension."""
     quantity: Label = Label()  # noqa: RUF009 (it is immutable)
     """What is predicted."""
     title: str = ""
     slices: Floats | None = None
-    """Of a fastNLO table that is to be normalised: [bin, (its number, first, last, its width)].
+    """How a fastNLO table is to be normalised: [bin, (its number, first, last, its width)].
 
     Each bin is divided by the integral over the bins from `first` to `last`. They are -1 if those
     are another table's.
@@ -75,13 +75,13 @@ class Binning:
 
     @property
     def labels(self) -> list[str] | None:
-        """Of each dimension, with its unit."""
+        """The name of each dimension with its unit, or None if the file has none."""
         labels = list(map(str, self.variables))
         return labels if any(labels) else None
 
     @property
     def facts(self) -> dict[str, Any]:
-        """For JSON."""
+        """The edges and labels as plain data, for JSON."""
         return {
             "title": self.title or None,
             "quantity": str(self.quantity) or None,
@@ -129,7 +129,7 @@ class Binning:
 
     @property
     def arrays(self) -> dict[str, Floats]:
-        return {key: each for key in _ARRAYS if (each := getattr(self, key)) is not None}
+        return {key: getattr(self, key) for key in _ARRAYS if getattr(self, key) is not None}
 
     @property
     def texts(self) -> dict[str, Any]:

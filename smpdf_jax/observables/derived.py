@@ -8,13 +8,13 @@ from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError
 from ..base.warning import warn_of
-from .expression import Evaluation, Term, names_in
-from .model import Observable
+from .expression import Evaluation, Operand, names_in
+from .model import Formula, Observable
 
 
 def make_derived(name: str, expression: str, known: Mapping[str, Observable]) -> Observable:
     """The observable of an expression in `known` ones. All is checked that needs no PDF set."""
-    blanks = {key: Term(np.ones((each.n_bins, 1)), each.binning) for key, each in known.items()}
+    blanks = {key: Operand(np.ones((each.n_bins, 1)), each.binning) for key, each in known.items()}
     evaluation = Evaluation(expression, blanks)
     shape = evaluation.result()
     inputs = {key: known[key] for key in names_in(expression)}
@@ -41,26 +41,26 @@ def make_derived(name: str, expression: str, known: Mapping[str, Observable]) ->
         tuple(range(count)),
         bins_in_file=count,
         binning=shape.binning.of_other_quantity(),
-        expression=expression,
-        inputs=inputs,
+        formula=Formula(expression, inputs),
     )
 
 
-def evaluate(observable: Observable, of_leaf: Callable[[Observable], Term]) -> Term:
+def evaluate(observable: Observable, of_leaf: Callable[[Observable], Operand]) -> Operand:
     """Any observable's chosen bins, given those of its `leaves`."""
-    if observable.expression is None or observable.values is not None:
+    if observable.content or not observable.expression:
         return of_leaf(observable)._replace(binning=observable.binning)
     inputs = {key: evaluate(each, of_leaf) for key, each in observable.inputs.items()}
     whole = Evaluation(observable.expression, inputs).result()
     bins = list(observable.bins)
     notes = None if whole.notes is None else whole.notes[bins]
-    return Term(whole.values[bins], observable.binning, whole.poles[bins], notes)
+    return Operand(whole.values[bins], observable.binning, whole.poles[bins], notes)
 
 
 def scales_of(observable: Observable, of_grid: Callable[[Observable], Floats]) -> Floats:
     """Each bin's scale, given those of the grids among its `leaves`."""
 
-    def of_leaf(leaf: Observable) -> Term:
-        return Term(np.ones((leaf.n_bins, 1)), notes=of_grid(leaf) if leaf.weights else leaf.scales)
+    def of_leaf(leaf: Observable) -> Operand:
+        scales = leaf.given.scales if leaf.given else of_grid(leaf)
+        return Operand(np.ones((leaf.n_bins, 1)), notes=scales)
 
     return np.asarray(evaluate(observable, of_leaf).notes)

@@ -29,8 +29,8 @@ _FUNCTIONS = (*_ELEMENTWISE, "sum", "norm", "unbinned")
 _UNPARSABLE = SyntaxError, ValueError, RecursionError, OverflowError, MemoryError
 
 
-class Term(NamedTuple):
-    """An input, or the value of a part of an expression."""
+class Operand(NamedTuple):
+    """An input of an expression, or the value of a part of one."""
 
     values: Floats  # [bins, members]
     binning: Binning = Binning()
@@ -39,16 +39,20 @@ class Term(NamedTuple):
 
 
 def _mean(first: Floats | None, second: Floats | None) -> Floats | None:
-    return first if second is None else second if first is None else (first + second) / 2
+    if first is None:
+        return second
+    if second is None:
+        return first
+    return (first + second) / 2
 
 
 def _vanishes(values: Floats) -> Bools:
     return np.logical_and((values <= 0).any(axis=1), (values >= 0).any(axis=1))
 
 
-def _total(term: Term, weights: Floats) -> Term:
+def _total(term: Operand, weights: Floats) -> Operand:
     notes = None if term.notes is None else term.notes.mean(axis=0, keepdims=True)
-    return Term(
+    return Operand(
         weights[None] @ term.values, Binning(sizes=np.ones(1)), np.array([term.poles.any()]), notes
     )
 
@@ -93,7 +97,7 @@ class Evaluation:
     """One expression, evaluated member by member."""
 
     text: str
-    inputs: Mapping[str, Term]
+    inputs: Mapping[str, Operand]
     mismatches: list[str] = field(default_factory=list)
     """Parts that join bins with different edges."""
     unsized: list[str] = field(default_factory=list)
@@ -109,9 +113,9 @@ class Evaluation:
             f"+ - * / ^, brackets and {', '.join(_FUNCTIONS)}."
         )
 
-    def _join(self, node: ast.expr, op: type, first: Term, second: Term) -> Term:
+    def _join(self, node: ast.expr, op: type, first: Operand, second: Operand) -> Operand:
         counts = len(first.values), len(second.values)
-        if 1 != counts[0] != counts[1] != 1:
+        if counts[0] != counts[1] and 1 not in counts:
             raise InputError(
                 f"the expression {self.text[:80]!r} joins {counts[0]} bins with {counts[1]}. Choose "
                 "equally many bins of each (FILE@0-3), or one with a[0] or sum(a)."
@@ -127,9 +131,9 @@ class Evaluation:
             first, second, key=lambda term: (len(term.values), term.binning.edges is not None)
         )
         values = _OPERATORS[op](first.values, second.values)
-        return Term(values, widest.binning, poles, _mean(first.notes, second.notes))
+        return Operand(values, widest.binning, poles, _mean(first.notes, second.notes))
 
-    def _slice_integrals(self, term: Term, slices: Floats) -> Term:
+    def _slice_integrals(self, term: Operand, slices: Floats) -> Operand:
         """What fastNLO divides each bin by."""
         number, first, last, width = slices.T
         inside = (first[:, None] <= number) & (number <= last[:, None])
@@ -140,9 +144,9 @@ class Evaluation:
                 f"the expression {self.text[:80]!r} normalises a table, but not all bins of its slices "
                 "are chosen. Choose the bins afterwards, as in NAME=norm(a)@0-3."
             )
-        return Term((inside * width) @ term.values)
+        return Operand((inside * width) @ term.values)
 
-    def _normalised(self, node: ast.expr, term: Term) -> Term:
+    def _normalised(self, node: ast.expr, term: Operand) -> Operand:
         sizes, slices = term.binning.sizes, term.binning.slices
         if slices is not None:
             return self._join(node, ast.Div, term, self._slice_integrals(term, slices))
@@ -151,7 +155,7 @@ class Evaluation:
             sizes = np.ones(len(term.values))
         return self._join(node, ast.Div, term, _total(term, sizes)._replace(notes=None))
 
-    def _call(self, node: ast.expr, name: str, term: Term) -> Term:
+    def _call(self, node: ast.expr, name: str, term: Operand) -> Operand:
         match name:
             case "sum":
                 return _total(term, np.ones(len(term.values)))
@@ -161,22 +165,22 @@ class Evaluation:
                 return term._replace(binning=Binning(sizes=term.binning.sizes))
         return term._replace(values=_ELEMENTWISE[name](term.values))
 
-    def _bin(self, term: Term, bin: int) -> Term:
+    def _bin(self, term: Operand, bin: int) -> Operand:
         if bin >= len(term.values):
             raise self._wrong(f"asks for bin {bin}, but they end at {len(term.values) - 1}")
         one = np.array([bin])
         poles = np.broadcast_to(term.poles, len(term.values))
         notes = None if term.notes is None else term.notes[one]
-        return Term(term.values[one], term.binning.select(one), poles[one], notes)
+        return Operand(term.values[one], term.binning.select(one), poles[one], notes)
 
-    def _walk(self, node: ast.expr) -> Term:
+    def _walk(self, node: ast.expr) -> Operand:
         match node:
             case ast.Name(id=name):
                 if name not in self.inputs:
                     raise self._wrong(f"has the unknown name {name!r}", suggest(name, self.inputs))
                 return self.inputs[name]
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-                return Term(np.full((1, 1), float(number)))
+                return Operand(np.full((1, 1), float(number)))
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 term = self._walk(operand)
                 return term._replace(values=_OPERATORS[type(op)](term.values))
@@ -190,7 +194,7 @@ class Evaluation:
                 return self._bin(self._walk(value), int(bin))
         raise self._wrong(f"cannot hold {ast.unparse(node)[:40]!r}")
 
-    def result(self) -> Term:
+    def result(self) -> Operand:
         """The value, which need not be finite."""
         try:
             with np.errstate(all="ignore"):

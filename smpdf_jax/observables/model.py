@@ -1,62 +1,108 @@
 """An observable, whatever file it came from."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.cache import digest
+from ..base.words import counted, plural
 from .binning import Binning
-from .weights import Weights
+from .given import Given
+from .weights import GridWeights
 
 ORDERS = ("LO", "NLO", "NNLO", "N3LO")
 _MOST_RUNS = 6
 Marked = Iterable[tuple["Observable", Iterable[object]]]
 
 
+class Choices(NamedTuple):
+    """How a grid was read."""
+
+    order: str | None = None
+    """The highest perturbative order that is kept."""
+    antiproton: bool = False
+    """Whether the second beam was made an antiproton."""
+    mu: str | None = None
+    """The scale that was chosen, in a fastNLO table that has several."""
+
+
+class Formula(NamedTuple):
+    """What defines a derived observable."""
+
+    expression: str
+    inputs: Mapping[str, "Observable"]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Observable:
-    """The chosen bins of a grid, of given predictions, or of an expression in other observables.
+    """Some bins whose predictions depend on the PDFs.
 
-    Get one from `load_observable` or `derive`.
+    Get one from `load_observable`, `derive` or `from_array`.
+
+    Attributes
+    ----------
+    name : str
+        What tables and expressions call it.
+    path : pathlib.Path or None
+        Its file.
+    kind : str
+        The format of that file, or "derived" or "array".
+    bins : tuple of int
+        The number, from 0, that each chosen bin has in the file.
     """
 
     name: str
     path: Path | None
     kind: str
-    """The format of its file, or `derived`."""
     content_hash: str
     bins: tuple[int, ...]
-    """The number, from 0, that each bin has in the file."""
-    order: str | None = None
-    antiproton: bool = False
-    weights: Weights | None = None
-    """Of a grid."""
-    tables: Mapping[str, Path] = field(default_factory=dict)
-    """Of a prediction card: a file for each set's name."""
-    scales: Floats | None = None
-    """In GeV, where the predictions are given."""
+    _: KW_ONLY
     bins_in_file: int = 0
     binning: Binning = field(default_factory=Binning)
-    values: Floats | None = None
-    """[bin, member], where the prior's predictions are at hand."""
-    expression: str | None = None
-    inputs: Mapping[str, "Observable"] = field(default_factory=dict)
-    lookup: Callable[[str, int, int, int | None], Floats] | None = None
-    """Finds [bin in the file, member] for a set's name, error members, variations and ID."""
-    mu: str | None = None
-    """The scale that was chosen, of a table that has several."""
+    choices: Choices = field(default_factory=Choices)
+    formula: Formula | None = None
+    content: GridWeights | Given | None = None
+    """What it is predicted from. Without that, its `formula` is evaluated."""
 
     def __repr__(self) -> str:
-        return f"<Observable {self.name}: {self.n_bins} bins, {self.kind}>"
+        return f"<Observable {self.name}: {counted(self.n_bins, 'bin')}, {self.kind}>"
 
     @property
     def n_bins(self) -> int:
+        """The number of chosen bins."""
         return len(self.bins)
+
+    @property
+    def weights(self) -> GridWeights | None:
+        """Its weights, if it is a grid."""
+        return self.content if isinstance(self.content, GridWeights) else None
+
+    @property
+    def given(self) -> Given | None:
+        """Its predictions, if they are given."""
+        return self.content if isinstance(self.content, Given) else None
+
+    @property
+    def order(self) -> str | None:
+        return self.choices.order
+
+    @property
+    def antiproton(self) -> bool:
+        return self.choices.antiproton
+
+    @property
+    def expression(self) -> str | None:
+        return self.formula.expression if self.formula else None
+
+    @property
+    def inputs(self) -> Mapping[str, "Observable"]:
+        return self.formula.inputs if self.formula else {}
 
     @property
     def _is_one_bin(self) -> bool:
@@ -70,7 +116,9 @@ class Observable:
 
     @property
     def edges(self) -> Floats | None:
-        """[bin, dimension, (lower, upper)]. None if they only count the bins, or bound a plain total."""
+        """The limits [bin, dimension, (lower, upper)], or None if they only count the bins or bound a
+        total.
+        """
         edges = self.binning.edges
         if edges is None or self.binning.labels:
             return edges
@@ -80,7 +128,7 @@ class Observable:
 
     @property
     def edges_in_words(self) -> list[str]:
-        """Of each bin, such as '46 < Mll < 66 GeV', or empty."""
+        """Each bin's edges, such as '46 < Mll < 66 GeV'. They are empty if it has none."""
         words = replace(self.binning, edges=self.edges).spelt(self.n_bins)
         if self._total_width != 1 and self.edges is not None and not self.expression:
             return [f"{words[0]}, divided by its width {self._total_width:g}"]
@@ -88,14 +136,13 @@ class Observable:
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(
-            self.content_hash, self.bins, self.order, self.antiproton, *filter(None, [self.mu])
-        )
+        """A hash of all that decides its predictions."""
+        return digest(self.content_hash, self.bins, *self.choices)
 
     @property
     def leaves(self) -> Iterator["Observable"]:
-        """Itself, or all that it is derived from."""
-        if self.expression is None or self.values is not None:
+        """The grids and given predictions that it is computed from. That may be just itself."""
+        if self.content or not self.formula:
             yield self
         else:
             for each in self.inputs.values():
@@ -103,11 +150,11 @@ class Observable:
 
     @property
     def files(self) -> list[str]:
-        """Its file, or those of all that it is derived from."""
-        own = [str(self.path)] if self.path else []
-        return list(
-            dict.fromkeys(own + [file for each in self.inputs.values() for file in each.files])
-        )
+        """Its file, or the files of all that it is derived from."""
+        files = [str(self.path)] if self.path else []
+        for each in self.inputs.values():
+            files += each.files
+        return list(dict.fromkeys(files))
 
     @property
     def exact(self) -> bool:
@@ -115,21 +162,19 @@ class Observable:
         return all(leaf.weights for leaf in self.leaves)
 
     def select(self, positions: Ints) -> "Observable":
-        """Only the bins at these positions."""
+        """Keep only the bins at these positions."""
         if np.array_equal(positions, range(self.n_bins)):
             return self
         return replace(
             self,
             bins=tuple(self.bins[i] for i in positions),
-            weights=self.weights and self.weights.select(positions),
-            scales=None if self.scales is None else self.scales[positions],
-            values=None if self.values is None else self.values[positions],
             binning=self.binning.select(positions),
+            content=self.content.select(positions) if self.content else None,
         )
 
 
 def spell_bins(bins: Iterable[int], comma: str = ",") -> str:
-    """'0-2,5'"""
+    """Numbers of bins as users write them, such as '0-2,5'."""
     runs: list[list[int]] = []
     for bin in bins:
         if runs and bin == runs[-1][-1] + 1:
@@ -144,7 +189,7 @@ def name_bins(name: str, bins: Sequence[int], brief: bool = False) -> str:
     runs = spell_bins(bins).split(",")
     if brief and len(runs) > _MOST_RUNS:
         runs[_MOST_RUNS - 2 :] = [f"... ({len(bins)} in all)"]
-    return f"{name} bin{'s' * (len(bins) > 1)} {', '.join(runs)}"
+    return f"{name} {plural(len(bins), 'bin')} {', '.join(runs)}"
 
 
 def list_marked(marked: Marked, brief: bool = True) -> list[str]:

@@ -14,31 +14,42 @@ from .model import Observable
 NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
 _OUTLYING_SHARE = 0.4  # of a bin's variance, from one replica
 _OUTLYING_SIGMAS = 5  # among few replicas, such a share can be chance
-LEANS = 0.01
-"""A bin leans on extrapolation, or on a missing flavour, from this share of its prediction."""
+NOTABLE_SHARE = 0.01
+"""From this share of a prediction, extrapolation or a missing flavour is worth a warning."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Viewable):
-    """One observable, for every member of one set."""
+    """One observable, for every member of one set.
+
+    Attributes
+    ----------
+    observable : Observable
+        What is predicted.
+    members : numpy.ndarray
+        The values [bin, member].
+    scale : numpy.ndarray
+        Each bin's mean factorisation scale in GeV.
+    extrapolated : numpy.ndarray
+        The share of each bin's central value that comes from beyond the set's knots.
+    """
 
     observable: Observable
     errors: ErrorModel
     members: Floats
-    """[bin, member]"""
     scale: Floats
-    """Each bin's mean factorisation scale in GeV."""
     extrapolated: Floats
-    """The share of each bin's central value that comes from beyond the set's knots."""
 
     def __repr__(self) -> str:
         return f"<Prediction {self.name}: {len(self.members)} bins>"
 
     def _rows(self) -> Iterator[Row]:
-        source = self.observable
-        edges = zip(source.edges_in_words, source.binning.columns(source.n_bins), strict=True)
+        observable = self.observable
+        edges = zip(
+            observable.edges_in_words, observable.binning.columns(observable.n_bins), strict=True
+        )
         for i, (words, ends) in enumerate(edges):
-            place = {"observable": self.name, "bin": source.bins[i], "edges": words}
+            place = {"observable": self.name, "bin": observable.bins[i], "edges": words}
             values = {"central": self.central[i], "sigma": self.sigma[i]}
             if self.errors.kind == "hessian":
                 values |= {"up": self.up[i], "down": self.down[i]}
@@ -46,11 +57,12 @@ class Prediction(Viewable):
 
     @property
     def name(self) -> str:
+        """The observable's name."""
         return self.observable.name
 
     @property
     def central(self) -> Floats:
-        """Member 0."""
+        """Member 0 of each bin."""
         return self.members[:, 0]
 
     @cached_property
@@ -72,7 +84,7 @@ class Prediction(Viewable):
 
     @property
     def down(self) -> Floats:
-        """The same downwards, as a positive number."""
+        """The error downwards at one sigma, as a positive number."""
         return self._up_and_down[1]
 
     @property
@@ -87,7 +99,7 @@ class Prediction(Viewable):
 
     @cached_property
     def outliers(self) -> tuple[Ints, Floats]:
-        """For each bin, the replica that makes much of its variance and its share; or 0 and 0."""
+        """The replica that makes much of each bin's variance, and its share. Both are 0 if there is none."""
         if self.errors.kind != "replicas" or not self.errors.n_core:
             return np.zeros(len(self.members), int), np.zeros(len(self.members))
         squares = self.errors.deviations(self.members) ** 2

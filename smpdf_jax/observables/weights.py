@@ -14,7 +14,7 @@ from ..base.arrays import Bools, Floats, Ints
 from .binning import Binning
 
 
-class Terms(NamedTuple):
+class FlavourTerms(NamedTuple):
     """Vectors spelt out: term i adds `factor[i]` times x·f at `point[i]` to `vector[i]`."""
 
     vector: Ints
@@ -26,6 +26,8 @@ class Terms(NamedTuple):
 
 
 class Vectors(NamedTuple):
+    """Combinations of flavours of x·f, each at one scale on a list of x nodes."""
+
     x: Floats  # [node lists, nodes], padded with zeros
     pids: Ints
     nodes: Ints  # this and the rest: one entry per vector
@@ -35,7 +37,7 @@ class Vectors(NamedTuple):
     def take(self, index: Ints) -> "Vectors":
         return Vectors(self.x, self.pids, self.nodes[index], self.q2[index], self.flavours[index])
 
-    def terms(self) -> Terms:
+    def terms(self) -> FlavourTerms:
         """The terms, sorted by vector, with each point listed once."""
         vector, flavour = np.nonzero(self.flavours)
         scales, scale = np.unique(self.q2, return_inverse=True)
@@ -47,7 +49,7 @@ class Vectors(NamedTuple):
         point = real.cumsum().reshape(real.shape) - 1  # padding repeats the last real node
         line = np.nonzero(real)[0]
         points = self.pids[pid[line]], self.x[nodes][real], scales[scale[line]]
-        return Terms(vector, self.flavours[vector, flavour], point[which], *points)
+        return FlavourTerms(vector, self.flavours[vector, flavour], point[which], *points)
 
 
 def join_vectors(parts: Sequence[Vectors], width: int) -> Vectors:
@@ -63,6 +65,8 @@ def join_vectors(parts: Sequence[Vectors], width: int) -> Vectors:
 
 
 class Tiles(NamedTuple):
+    """Blocks of weights. Each adds alpha_s^power · Σ G_left ⊙ (W G_right) to one bin."""
+
     values: Floats  # [tiles, nodes or 1, nodes]; divided by x and by the bin's size
     left: Ints
     right: Ints
@@ -76,7 +80,9 @@ class Tiles(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class GridWeights:
+    """All that a grid holds, as tiles and the vectors that they act on."""
+
     vectors: Vectors
     tiles: Tiles
     n_bins: int
@@ -88,8 +94,8 @@ class Weights:
     doubts: tuple[str, ...] = ()
     """What its reader has to warn of."""
 
-    def keeping(self, tiles: Bools) -> "Weights":
-        """Only these tiles, and the vectors that they use."""
+    def keeping(self, tiles: Bools) -> "GridWeights":
+        """Keep only these tiles, and the vectors that they use."""
         if tiles.all():
             return self
         kept = self.tiles.take(tiles)
@@ -98,8 +104,8 @@ class Weights:
             self, vectors=self.vectors.take(used), tiles=kept._replace(left=left, right=right)
         )
 
-    def select(self, bins: Ints) -> "Weights":
-        """Only these bins, in this order."""
+    def select(self, bins: Ints) -> "GridWeights":
+        """Keep only these bins, in this order."""
         position = np.full(self.n_bins, -1)
         position[bins] = np.arange(len(bins))
         kept = self.keeping(position[self.tiles.bin] >= 0)

@@ -53,7 +53,7 @@ class Unreadable:
 
     cause: str
     needed: bool
-    """False for a parameter variation, without which the PDF uncertainty is still known."""
+    """Whether the PDF uncertainty needs this member. It does not need a parameter variation."""
 
     def __call__(self, q2: Floats) -> Floats:
         if len(q2) and self.needed:
@@ -198,7 +198,8 @@ def _solve(meta: Metadata, flavours: _Flavours, masses: tuple[float, ...], loops
         raise meta.wrong(keys[1], f"a positive coupling at a positive {keys[0]}")
     given = "AlphaS_Qs" in meta
     knots = _scales(meta).tolist() if given else _default_knots(origin, flavours)
-    knots += [origin] * (knots[-1] < origin)
+    if knots[-1] < origin:
+        knots.append(origin)
     solved = {}
     for upward in (False, True):
         q, value = origin, reference

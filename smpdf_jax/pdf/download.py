@@ -41,7 +41,8 @@ def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
                     "was installed. Check the server."
                 )
             inside = len(parts) == 2 and parts[0] == folder.name and not parts[1].startswith(".")
-            if inside and (source := archive.extractfile(entry)):
+            source = archive.extractfile(entry) if inside else None
+            if source:
                 with (folder / parts[1]).open("wb") as target:
                     shutil.copyfileobj(source, target)
 
@@ -50,7 +51,29 @@ def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
 def download_pdf(
     name: str, *, folder: PathLike | None = None, server: str = SERVER, force: bool = False
 ) -> Path:
-    """Install a set from the LHAPDF server, once it has arrived whole and been read."""
+    """Install a set from the LHAPDF server, once it has arrived whole and been read.
+
+    Parameters
+    ----------
+    name
+        The set's name.
+    folder
+        Where it goes. By default that is the first writable folder of the search path.
+    server
+        The address of the sets' archives.
+    force
+        Whether to replace an installed set of that name.
+
+    Returns
+    -------
+    pathlib.Path
+        The set's folder.
+
+    Raises
+    ------
+    InputError
+        If the download fails or is damaged. Nothing is installed then.
+    """
     import http.client  # slow to import, and only needed here
     import urllib.request
 

@@ -63,7 +63,8 @@ def _free_index(parent: Path, name: str, count: int, own: int, asked: int | None
                 f"{taken[other].start}. Give another --set-index."
             )
         return asked
-    candidates = itertools.chain([own] * (own > 0), (default_index(name, i) for i in range(2000)))
+    by_name = (default_index(name, attempt) for attempt in range(2000))
+    candidates = itertools.chain([own] if own > 0 else [], by_name)
     index = next((each for each in candidates if not clash(each)), None)
     if index is None:
         raise InputError(f"{name}: no free ID was found. Give one with --set-index.")
@@ -87,9 +88,28 @@ def install_pdf(
     folder: PathLike | None = None,
     force: bool = False,
 ) -> Installed:
-    """Copy a set into `folder`, or the search path, and list it there under an LHAPDF ID.
+    """Copy a set to where generators find it, and list it in `pdfsets.index`.
 
-    The ID is `set_index`, or else the set's own if that is free.
+    Parameters
+    ----------
+    pdf
+        The set's folder or name.
+    set_index
+        Its LHAPDF ID. By default it keeps its own, if that is free.
+    folder
+        Where it goes. By default that is the first writable folder of the search path.
+    force
+        Whether to replace an earlier copy.
+
+    Returns
+    -------
+    tuple
+        The copy's `path` and `set_index`.
+
+    Raises
+    ------
+    InputError
+        If the name or the given ID is taken.
     """
     info = find_pdf(pdf)
     parent = Path(folder) if folder else install_folder()

@@ -43,7 +43,7 @@ class Mix(NamedTuple):
     weight: Array  # [rows, 4]
 
 
-class Step(NamedTuple):
+class Extrapolation(NamedTuple):
     """Rows to be replaced by an extrapolation from the edge of the knots and a point within.
 
     Points that differ only in their distance `t` lie on one line, whose slope is found once.
@@ -56,15 +56,19 @@ class Step(NamedTuple):
     inner: Array  # [lines]: a row
 
 
-_NO_STEP = Step(*(np.zeros(0, kind) for kind in (np.int32, np.int32, float, np.int32, np.int32)))
+_NO_STEP = Extrapolation(
+    *(np.zeros(0, kind) for kind in (np.int32, np.int32, float, np.int32, np.int32))
+)
 
 
 class Stencil(NamedTuple):
+    """The indices and weights that take a table of knots to x·f at some points."""
+
     along_q: Mix
     along_x: Mix
-    high_q: Step
-    low_x: Step
-    low_q: Step
+    high_q: Extrapolation
+    low_x: Extrapolation
+    low_q: Extrapolation
     floor: Array
 
 
@@ -74,7 +78,9 @@ def outside(knots: Knots, x: Floats, q2: Floats) -> Bools:
     return (x * slack < knots.x[0]) | (q2 * slack < knots.q2[0]) | (q2 > knots.q2[-1] * slack)
 
 
-def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tuple[Points, Step]:
+def _split(
+    points: Points, rows: Ints, axis: int, ends: Floats, t: Floats
+) -> tuple[Points, Extrapolation]:
     """Move the points `rows` to `ends[0]` on one axis, and append inner ones at `ends[1]`."""
     if not len(rows):
         return points, _NO_STEP
@@ -85,10 +91,12 @@ def _split(points: Points, rows: Ints, axis: int, ends: Floats, t: Floats) -> tu
     longer = Points._make(np.append(each, each[edge]) for each in points)
     inner = np.arange(len(points.x), len(longer.x))
     longer[axis][rows], longer[axis][inner] = ends
-    return longer, Step(np.int32(rows), np.int32(line), t, np.int32(edge), np.int32(inner))
+    return longer, Extrapolation(np.int32(rows), np.int32(line), t, np.int32(edge), np.int32(inner))
 
 
-def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]:
+def _into_range(
+    knots: Knots, points: Points
+) -> tuple[Points, Extrapolation, Extrapolation, Extrapolation]:
     """Points inside the knots, and the steps that lead from them to the given ones."""
     rows = np.flatnonzero(points.q2 < knots.q2[0])
     ends = knots.q2[0] * np.array([1.0, 1.01])
@@ -107,7 +115,7 @@ def _into_range(knots: Knots, points: Points) -> tuple[Points, Step, Step, Step]
 
 
 def _distinct(values: Floats) -> tuple[Floats, Ints]:
-    """As `np.unique` with its inverse, but faster where there are few."""
+    """What `np.unique` gives with its inverse, but faster where there are few distinct values."""
     distinct = np.unique(values)
     return distinct, distinct.searchsorted(values)
 
@@ -177,12 +185,12 @@ def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
     n_knots = 1 + max(len(stencil.along_q.index) for stencil in stencils)
     spare = max(len(stencil.along_x.index) for stencil in stencils)  # a row of zeros
 
-    def padded_steps(steps: list[Step]) -> list[Step]:
+    def padded_steps(steps: list[Extrapolation]) -> list[Extrapolation]:
         """The padding acts on the spare row."""
         points = max(len(each.row) for each in steps)
         lines = max(len(each.edge) for each in steps)
         return [
-            Step(
+            Extrapolation(
                 pad(each.row, points, spare),
                 pad(each.line, points),
                 pad(each.t, points, 1),
@@ -212,7 +220,7 @@ def _mix(table: Array, mix: Mix) -> Array:
 
 
 def _computed_once(backend: Backend, array: Array) -> Array:
-    """The same array, whose last row must be padding.
+    """Keep XLA from computing this array more than once. Its last row must be padding.
 
     XLA would compute a row anew wherever it is gathered, which can take ten times as long. It
     cannot do that across an update of several rows.
@@ -221,7 +229,7 @@ def _computed_once(backend: Backend, array: Array) -> Array:
     return backend.set_rows(array, xp.full(2, len(array) - 1), xp.zeros((2, array.shape[1])))
 
 
-def _continue_line(backend: Backend, xf: Array, step: Step) -> Array:
+def _continue_line(backend: Backend, xf: Array, step: Extrapolation) -> Array:
     """A straight line in log f where both values exceed 1e-3, else in f."""
     xp = backend.xp
     edge = xf[step.edge]
@@ -236,7 +244,7 @@ def _continue_line(backend: Backend, xf: Array, step: Step) -> Array:
     return edge[line] * xp.exp(t * log_slope[line]) + t * slope[line]
 
 
-def _continue_below_q(backend: Backend, xf: Array, step: Step) -> Array:
+def _continue_below_q(backend: Backend, xf: Array, step: Extrapolation) -> Array:
     """A power of t = Q²/Q²min that goes from the anomalous dimension at t = 1 to 1 at t = 0."""
     xp = backend.xp
     edge = xf[step.edge]

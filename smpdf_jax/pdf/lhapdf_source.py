@@ -1,7 +1,7 @@
 """Let the `lhapdf` module evaluate a set, point by point, in place of our interpolation."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,23 +34,15 @@ def open_members(info_path: Path, count: int) -> list[Any]:
             f"{info_path.stem}: --pdf-source lhapdf needs LHAPDF's Python module, which cannot be "
             "imported. Install it (conda-forge has `lhapdf`), or leave the option out."
         ) from error
-    settings = {
-        ("verbosity", "setVerbosity"): lambda _: 0,  # its banner would land in our JSON
-        ("paths", "setPaths"): lambda paths: [str(info_path.resolve().parent.parent), *paths],
-    }
-    before = {
-        pair: getattr(lhapdf, pair[0])()
-        for pair in settings
-        if all(hasattr(lhapdf, name) for name in pair)
-    }
-    try:
-        for pair, value in before.items():
-            getattr(lhapdf, pair[1])(settings[pair](value))  # type: ignore[no-untyped-call]
+    with ExitStack() as restore:
+        if hasattr(lhapdf, "verbosity") and hasattr(lhapdf, "setVerbosity"):
+            restore.callback(lhapdf.setVerbosity, lhapdf.verbosity())
+            lhapdf.setVerbosity(0)  # its banner would land in our JSON
+        if hasattr(lhapdf, "paths") and hasattr(lhapdf, "setPaths"):
+            restore.callback(lhapdf.setPaths, lhapdf.paths())
+            lhapdf.setPaths([str(info_path.resolve().parent.parent), *lhapdf.paths()])
         with _asking(info_path.stem):
             return [lhapdf.mkPDF(info_path.stem, member) for member in range(count)]
-    finally:
-        for pair, value in before.items():
-            getattr(lhapdf, pair[1])(value)
 
 
 @dataclass(frozen=True)
@@ -66,7 +58,10 @@ class LhapdfCoupling:
 
 @dataclass(frozen=True, eq=False)
 class LhapdfGroup(MemberGroup):
-    """Its table has a row for each point, not each knot. `xf` serves to make new sets."""
+    """Members that LHAPDF evaluates.
+
+    Their table has a row for each point, and `xf` serves to make new sets.
+    """
 
     objects: list[Any]
     settings: str

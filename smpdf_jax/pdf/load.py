@@ -138,10 +138,33 @@ def read_outline(pdf: PathLike) -> Outline:
 
 @checks_types
 def load_pdf(pdf: PathLike | int | PDFSet, *, source: str = "native", cache: bool = True) -> PDFSet:
-    """Read an LHAPDF6 set, given its name, its ID or the path of its folder.
+    """Read all members of an LHAPDF6 set.
 
-    With `source="lhapdf"`, values and alpha_s come from the `lhapdf` module instead, point by
-    point. That is slow, and serves sets whose interpolator is not implemented here.
+    Parameters
+    ----------
+    pdf
+        Its name, its LHAPDF ID or its folder.
+    source
+        "native", or "lhapdf" to take values and alpha_s from the `lhapdf` module point by point. That is
+        slow, and serves sets whose interpolator is not implemented here.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    PDFSet
+
+    Raises
+    ------
+    InputError
+        If the set is missing or damaged.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> pdf = sm.load_pdf(sm.unpack_demo("inputs")[0])
+    >>> pdf.xfx(21, [0.01, 0.1], 100.0).shape
+    (2, 101)
     """
     if isinstance(pdf, PDFSet):
         return pdf

@@ -63,7 +63,7 @@ def id_range(folder: Path) -> range:
 
 
 def _name_of(index: int) -> str:
-    """By `pdfsets.index`, or else by the SetIndex of an installed set."""
+    """The name of the set with this ID, from `pdfsets.index` or else from an installed set's SetIndex."""
     name = listed_sets().get(index)
     if name:
         return name
@@ -109,7 +109,23 @@ def installed_sets() -> dict[str, Path]:
 
 @checks_types
 def find_pdf(pdf: PathLike | int) -> Path:
-    """The `.info` file of a set. A name or an ID is looked up on the search path first."""
+    """Find a set without reading it.
+
+    Parameters
+    ----------
+    pdf
+        Its name or LHAPDF ID, which is looked up on the search path first, or its folder.
+
+    Returns
+    -------
+    pathlib.Path
+        Its `.info` file.
+
+    Raises
+    ------
+    InputError
+        If there is no such set.
+    """
     pdf = str(pdf) if isinstance(pdf, int) else pdf
     path = Path(pdf).expanduser()
     bare = isinstance(pdf, str) and pdf == path.name != ""
@@ -119,12 +135,10 @@ def find_pdf(pdf: PathLike | int) -> Path:
         found = info_file(folder)
         if found:
             return found
-    if (
-        bare
-        and re.fullmatch(r"[0-9]{1,10}", path.name)
-        and (name := _name_of(int(path.name))) != pdf
-    ):
-        return find_pdf(name)
+    if bare and re.fullmatch(r"[0-9]{1,10}", path.name):
+        name = _name_of(int(path.name))
+        if name != pdf:
+            return find_pdf(name)
     if os.path.lexists(path):
         raise InputError(
             f"{path}: not a PDF set, as it holds no {path.name}.info. Give a set's name or folder."

@@ -27,7 +27,7 @@ from .lhagrid.write import MemberFile, write_folder
 from .uncertainty import ErrorModel
 
 KIND_KEY = "SMPDFKind"
-"""In the `.info` file of a reduced set that is not symmetric: `pairs` or `subset`."""
+"""The key of the `.info` file that marks a reduced set as `pairs` or `subset`."""
 
 _POINTS_AT_ONCE = 2**14  # each may have its own Q, for which a stencil marks a plane of knots
 _VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
@@ -46,12 +46,12 @@ class MemberGroup:
     knots: Knots
     scheme: Scheme
     xf: Floats
-    """[member, x, Q, flavour]"""
+    """The values at the knots [member, x, Q, flavour]."""
     interpolated_here: ClassVar[bool] = True
 
     @property
     def layout(self) -> object:
-        """Equal for groups that can use the same stencils."""
+        """What groups must share to use the same stencils."""
         return self.knots, self.scheme
 
     def stencils(self, points: list[Points], name: str) -> tuple[Any, list[Stencil]]:
@@ -80,11 +80,20 @@ class MemberGroup:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PDFSet:
-    """All members of an LHAPDF6 set. Get one from `load_pdf`."""
+    """All members of an LHAPDF6 set. Get one from `load_pdf`.
+
+    Attributes
+    ----------
+    name : str
+        The set's name.
+    info : mapping
+        The keys of its `.info` file, with values as they were spelt.
+    path : pathlib.Path or None
+        The folder that it was read from.
+    """
 
     name: str
     info: Mapping[str, Any]
-    """The keys of the `.info` file, with values as they were spelt."""
     errors: ErrorModel
     groups: tuple[MemberGroup, ...]
     """Member 0 is the first member of the first group."""
@@ -92,7 +101,6 @@ class PDFSet:
     """Each member's own keys, which override `info`."""
     couplings: tuple[Coupling, ...]
     path: Path | None = None
-    """The folder that it was read from."""
     sources: tuple[Path, ...] = ()
     """The folders of the sets that it was made from, which writing it never replaces."""
 
@@ -101,10 +109,12 @@ class PDFSet:
 
     @property
     def n_members(self) -> int:
+        """The number of members, member 0 included."""
         return len(self.headers)
 
     @property
     def error_type(self) -> str:
+        """The set's `ErrorType`, such as "replicas+as" or "hessian"."""
         return self.errors.kind + self.errors.suffix
 
     @property
@@ -162,7 +172,27 @@ class PDFSet:
         return digest(errors.kind, errors.n_core, f"{errors.sigmas:.9f}", sorted(members.items()))
 
     def xfx(self, pid: ArrayLike, x: ArrayLike, q: ArrayLike) -> Floats:
-        """x·f at Q in GeV. The arguments broadcast, and the members are a new last axis."""
+        """Evaluate x·f for all members, as LHAPDF does. The arguments broadcast.
+
+        Parameters
+        ----------
+        pid
+            PDG codes. The gluon is 21 or 0, and a flavour that the set lacks gives 0.
+        x
+            Momentum fractions.
+        q
+            Scales in GeV.
+
+        Returns
+        -------
+        numpy.ndarray
+            The members are a new last axis.
+
+        Raises
+        ------
+        InputError
+            If x or Q is impossible, or beyond a set that forbids extrapolation.
+        """
         pids, xs, qs = np.broadcast_arrays(np.asarray(pid, int), np.asarray(x, float), _scales(q))
         if not ((xs > 0) & (xs <= 1)).all():
             raise InputError(f"{self.name}: x must lie above 0 and not above 1.")
@@ -176,13 +206,24 @@ class PDFSet:
         return xf.reshape(*xs.shape, self.n_members)
 
     def alphas(self, q: ArrayLike) -> Floats:
-        """alpha_s at Q in GeV, with the members as a new last axis."""
+        """Evaluate alpha_s for all members.
+
+        Parameters
+        ----------
+        q
+            Scales in GeV.
+
+        Returns
+        -------
+        numpy.ndarray
+            The members are a new last axis.
+        """
         scales = _scales(q)
         return alphas_of(self.couplings, scales.ravel() ** 2).reshape(*scales.shape, self.n_members)
 
     @property
     def alphas_mz(self) -> float:
-        """Of member 0."""
+        """alpha_s(MZ) of member 0."""
         return float(self.couplings[0](np.array([MZ**2]))[0])
 
     @property
@@ -198,9 +239,28 @@ class PDFSet:
         force: bool = False,
         set_index: int | None = None,
     ) -> Path:
-        """Write the LHAPDF6 set `output/name`, whole or not at all, and return its folder.
+        """Write the LHAPDF6 set `output/name`, whole or not at all.
 
-        `set_index` is its LHAPDF ID. By default that follows from its name.
+        Parameters
+        ----------
+        output
+            The folder that the set's own folder goes into.
+        name
+            The set's name, in place of the one that it has.
+        force
+            Whether to replace an earlier set of that name. Only one that this program wrote is replaced.
+        set_index
+            The LHAPDF ID of member 0. By default it follows from the name.
+
+        Returns
+        -------
+        pathlib.Path
+            The set's folder.
+
+        Raises
+        ------
+        InputError
+            If the name is taken, or the folder cannot be written. Nothing is changed then.
         """
         with self.writing(output, name, force, set_index) as folder:
             return Path(output, folder.name)

@@ -33,10 +33,10 @@ def mix_members(
     backend: Backend,
     table: Annotated[Array, "members knots"],
     rows: Annotated[Array, "some_knots"],
-    weights: Annotated[Array, "members new"],
+    factors: Annotated[Array, "members new"],
 ) -> Annotated[Array, "some_knots new"]:
     """Kernel: eq. `newhessian` at some knots."""
-    return table[:, rows].T @ weights
+    return table[:, rows].T @ factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,9 @@ class KnotTable:
         """The part that the group's `stencils` read."""
         return KnotRows(self, rows)
 
-    def mix(self, weights: Floats, out: Floats) -> None:
-        """Fill `out` [new, knots] with the members Σ_k weights[k, new] · f_k, rounded as in a file."""
-        np.matmul(weights.T, self.flat, out=out)
+    def mix(self, factors: Floats, out: Floats) -> None:
+        """Fill `out` [new, knots] with the members Σ_k factors[k, new] · f_k, rounded as in a file."""
+        np.matmul(factors.T, self.flat, out=out)
         in_threads(None, lambda member: np.copyto(member, as_written(member)), list(out))
 
 
@@ -85,7 +85,7 @@ class KnotRows:
 
     @cached_property
     def _on_host(self) -> Floats:
-        """[members, rows]"""
+        """The values at these knots [members, rows]."""
         flat = self.table.flat
         values = np.empty((len(flat), len(self.rows)))
 
@@ -108,10 +108,10 @@ class KnotRows:
         chosen = backend.put(members[None], split_members=True)
         return backend.jit(take_knots)(table.uploaded, self._rows_on_device, chosen)
 
-    def _mix(self, weights: Floats, start: int, width: int) -> Array:
+    def _mix(self, factors: Floats, start: int, width: int) -> Array:
         kernel = self.table.backend.jit(mix_members)
         return kernel(
-            self.table.uploaded, self._rows_on_device, self._upload(weights, start, width)
+            self.table.uploaded, self._rows_on_device, self._upload(factors, start, width)
         )
 
     def blocks(self, width: int) -> list[Block]:
@@ -120,10 +120,10 @@ class KnotRows:
             partial(self._take, start, width) for start in range(0, len(self.table.flat), width)
         ]
 
-    def mixtures(self, weights: Floats, width: int) -> list[Block]:
-        """The members Σ_k weights[k, new] · f_k."""
-        starts = range(0, weights.shape[1], width)
+    def mixtures(self, factors: Floats, width: int) -> list[Block]:
+        """The members Σ_k factors[k, new] · f_k."""
+        starts = range(0, factors.shape[1], width)
         if self.table.on_device:
-            return [partial(self._mix, weights, start, width) for start in starts]
-        mixed = self._on_host.T @ weights
+            return [partial(self._mix, factors, start, width) for start in starts]
+        mixed = self._on_host.T @ factors
         return [partial(self._upload, mixed, start, width) for start in starts]

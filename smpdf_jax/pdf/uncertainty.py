@@ -70,27 +70,27 @@ class ErrorModel:
             return pair_errors(self.deviations(values), self.even_parts(values))[:2]
         return np.stack([self.sigma(values)] * 2)
 
-    def member_weights(self, vectors: Floats) -> Floats:
+    def member_factors(self, vectors: Floats) -> Floats:
         """C [members, k] such that `values @ C` equals `deviations(values) @ vectors`."""
-        weights = np.zeros((self.n_members, vectors.shape[1]))
+        factors = np.zeros((self.n_members, vectors.shape[1]))
         if self.kind == "hessian":
-            weights[self.core][::2] = vectors / 2
-            weights[self.core][1::2] = -vectors / 2
+            factors[self.core][::2] = vectors / 2
+            factors[self.core][1::2] = -vectors / 2
         elif self.kind == "replicas":
-            weights[self.core] = vectors - vectors.mean(axis=0)
+            factors[self.core] = vectors - vectors.mean(axis=0)
         else:
-            weights[0] = -vectors.sum(axis=0)
-            weights[self.core] = vectors
-        return weights / self.norm
+            factors[0] = -vectors.sum(axis=0)
+            factors[self.core] = vectors
+        return factors / self.norm
 
     def centre(self, central: str) -> Floats:
-        """The members' weights in a new central member: `member0`, or the replicas' `mean`."""
-        weights = np.zeros(self.n_members)
+        """The members' factors in a new central member: `member0`, or the replicas' `mean`."""
+        factors = np.zeros(self.n_members)
         if central == "mean" and self.kind == "replicas":
-            weights[self.core] = 1 / self.n_core
+            factors[self.core] = 1 / self.n_core
         else:
-            weights[0] = 1.0
-        return weights
+            factors[0] = 1.0
+        return factors
 
     def variations(self, values: Floats, inverse: bool = False) -> Floats:
         """From [..., members] to the parameter variations at one sigma, or from those back.

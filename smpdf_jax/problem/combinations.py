@@ -49,7 +49,7 @@ class Combinations:
 
     @property
     def shares(self) -> Floats:
-        """For each axis, the PDFs' share of the total variance."""
+        """The PDFs' share of the total variance along each axis."""
         return self.variances / (1 + self.variances)
 
     def above(self, variance: float) -> "Combinations":

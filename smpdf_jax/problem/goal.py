@@ -34,24 +34,26 @@ class Demand(NamedTuple):
     """What is asked of one observable."""
 
     tolerance: float | None = None
-    """None for that of the settings."""
+    """The observable's own tolerance, or None for that of the settings."""
     protected: bool = False
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The choices that determine a reduced set, as `reduce` takes them."""
+
     tolerance: float = 0.05
     threshold: float = 0.9
     method: str = "smpdf"
     recheck: bool = True
     central: str = "auto"
-    """In a result, what `auto` stood for."""
+    """`auto`, `member0` or `mean`. A result has what `auto` stood for."""
     sampling: Sampling = field(default_factory=Sampling)
     n_eig: int | None = None
     """The size that was asked for; `tolerance` is then the one reached."""
     q_min: float | None = None
     precision: float = PRECISION
-    """Of the bins that no given covariance covers."""
+    """The data's relative error in the bins that no given covariance covers."""
 
     def __post_init__(self) -> None:
         check_tolerance(self.tolerance)

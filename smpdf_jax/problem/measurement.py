@@ -25,10 +25,12 @@ def check_precision(precision: float) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
+    """How well the bins are measured."""
+
     covariance: Floats
     """V [bins, bins], or only its diagonal. A bin with an infinite variance is not measured."""
     precision: float | None = None
-    """If V is that relative error of every bin."""
+    """The relative error of every bin, if V was made from that."""
 
     @classmethod
     def of(cls, predictions: Sequence[Prediction], precision: float) -> "Measurement":
@@ -39,7 +41,7 @@ class Measurement:
 
     @classmethod
     def uncorrelated(cls, errors: Floats, sigma: Floats, precision: float | None) -> "Measurement":
-        """Of bins with these errors, and with the PDF uncertainty `sigma`."""
+        """A measurement of bins with these errors. `sigma` is their PDF uncertainty."""
         variance = np.maximum(errors, _FINEST * sigma) ** 2
         return cls(np.where(variance > 0, variance, np.inf), precision)
 
@@ -56,7 +58,7 @@ class Measurement:
         return self.covariance if self.covariance.ndim == 1 else self.covariance.diagonal()
 
     def only(self, bins: Bools) -> "Measurement":
-        """The same, with the other bins not measured."""
+        """The measurement of just these bins. The others get an infinite variance."""
         covariance = self.covariance.copy()
         covariance[(np.flatnonzero(~bins),) * covariance.ndim] = np.inf
         return Measurement(covariance, self.precision)
@@ -81,15 +83,17 @@ class Measurement:
 def _candidates(
     predictions: Sequence[Prediction], groups: Sequence[Sequence[int]]
 ) -> Iterator[tuple[int, Ints, Ints]]:
-    """For each way to read a matrix: its size, the bins that it covers, and their rows in it."""
+    """Each way to read a matrix: its size, the bins that it then covers, and their rows in it."""
     starts = np.cumsum([0, *(len(each.members) for each in predictions)])
     for group in filter(None, groups):
-        sources = [predictions[i].observable for i in group]
+        observables = [predictions[i].observable for i in group]
         bins = np.concatenate([np.arange(starts[i], starts[i + 1]) for i in group])
         yield len(bins), bins, np.arange(len(bins))
-        offsets = np.cumsum([0, *(each.bins_in_file for each in sources)])
-        if all(each.bins_in_file for each in sources):
-            rows = [np.add(each.bins, start) for each, start in zip(sources, offsets, strict=False)]
+        offsets = np.cumsum([0, *(each.bins_in_file for each in observables)])
+        if all(each.bins_in_file for each in observables):
+            rows = [
+                np.add(each.bins, start) for each, start in zip(observables, offsets, strict=False)
+            ]
             yield int(offsets[-1]), bins, np.concatenate(rows)
 
 

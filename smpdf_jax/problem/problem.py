@@ -11,14 +11,14 @@ from smpdf_backends import Backend
 
 from ..base.arrays import Bools, Floats
 from ..base.errors import InputError
-from ..pdf.mixture import Mixture
+from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from .combinations import Combinations
 from .goal import Demand, Goal, Settings
 from .measurement import Measurement
 from .recheck import Recheck
 from .rows import Rows
-from .sampling import Sampler, Samples
+from .sampling import PDFSampler, SampledPDFs
 
 OFF_CENTRE = 0.25  # standard deviations: 2.5 times the error of the mean of 100 replicas
 
@@ -35,7 +35,7 @@ class Earlier(NamedTuple):
     vectors: Floats
     coefficients: Floats
     values: Mapping[str, Floats]
-    """By name, its predictions for observables that can no longer be convolved."""
+    """The set's stored predictions, by the name of each observable that can no longer be convolved."""
     observables: int
     """How many of the problem's observables are its own. They come first."""
 
@@ -51,14 +51,14 @@ class Problem:
 
     rows: Rows
     recheck: Recheck
-    sampler: Sampler
+    sampler: PDFSampler
     central: str
     """What the new central member is: `member0` or `mean`."""
     earlier: Earlier
     demands: Sequence[Demand]
     """What is asked of each observable."""
     measurement: Measurement
-    """Over all bins of all observables."""
+    """The data's covariance, for all bins of all observables."""
 
     @property
     def prior(self) -> PDFSet:
@@ -75,7 +75,7 @@ class Problem:
 
     @cached_property
     def off_centre(self) -> Floats:
-        """For each row, how many sigmas the central member lies from the replicas' mean."""
+        """How many sigmas the central member lies from the replicas' mean, in each row."""
         if self.prior.errors.kind != "replicas" or self.central != "member0":
             return np.zeros(len(self.rows.sigma))
         members = self.rows.members
@@ -83,7 +83,7 @@ class Problem:
         return np.abs(members[:, 0] - mean) / self.rows.sigma
 
     @cached_property
-    def samples(self) -> tuple[Backend, Samples]:
+    def samples(self) -> tuple[Backend, SampledPDFs]:
         """X at each row's scale, and the backend that holds it."""
         scales = np.concatenate([each.scale for each in self.rows.predictions])
         return self.sampler.at(scales, self.rows.counted)
@@ -136,7 +136,7 @@ class Problem:
 
     @cached_property
     def fixed_responses(self) -> Floats:
-        """The same for the eigenvectors that are kept."""
+        """The exact shifts that the earlier set's eigenvectors cause."""
         if not self.n_fixed:
             return self.unit @ self.earlier.coefficients
         values = self.recheck.of_trial(self.mixture(self.earlier.coefficients))

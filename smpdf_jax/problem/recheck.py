@@ -5,34 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats
-from ..convolution.predictor import Given, Predictor
-from ..pdf.mixing import Mixer
-from ..pdf.mixture import Mixture
+from ..convolution.predictor import GivenValues, Predictor
+from ..pdf.making.mixing import Mixer
+from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 
 
 @dataclass(frozen=True, eq=False)
 class Recheck:
-    """Convolves new members with the grids. Given predictions respond linearly, eq. `diffpredictediter`.
+    """Convolves new members with the grids. Given predictions respond linearly instead.
 
     Each method returns the values [bin, member] of every observable. They need not be finite.
     """
 
     mixer: Mixer
     predictor: Predictor
-    given: Given
+    given: GivenValues
 
     @np.errstate(all="ignore")
     def of_trial(self, mixture: Mixture) -> list[Floats]:
-        """For members that are not made into a set, and lack the parameter variations."""
-        couplings = [coupling for coupling, _ in self.mixer.couplings(mixture.weights)]
+        """Predict trial members, which are not made into a set and lack the parameter variations."""
+        couplings = [coupling for coupling, _ in self.mixer.couplings(mixture.factors)]
         convolver = self.predictor.convolver
         name = self.mixer.prior.name
-        return self._with_given(convolver.mixtures(mixture.weights, couplings, name), mixture)
+        return self._with_given(convolver.mixtures(mixture.factors, couplings, name), mixture)
 
     @np.errstate(all="ignore")
     def of_set(self, mixture: Mixture, pdf: PDFSet) -> list[Floats]:
-        """For the set that was made of this mixture, with the numbers that its files will hold."""
+        """Predict the set that was made of this mixture, with the numbers that its files will hold."""
         return self._with_given(self.predictor.convolver(pdf), mixture)
 
     def _with_given(self, convolved: Floats, mixture: Mixture) -> list[Floats]:

@@ -23,7 +23,7 @@ class Rows:
 
     predictions: Sequence[Prediction]
     counted: Bools
-    """Over all bins of all observables: which have a row."""
+    """Whether each bin of each observable has a row."""
 
     @classmethod
     def of(cls, predictions: Sequence[Prediction], pdf: PDFSet) -> "Rows":
@@ -92,7 +92,7 @@ class Rows:
         return f"{prediction.name} bin {prediction.observable.bins[position]}"
 
     def bins_of(self, rows: Bools) -> Bools:
-        """Over all bins: which are among these rows."""
+        """Whether each bin of each observable is among these rows."""
         bins = np.zeros(len(self.counted), bool)
         bins[self.counted] = rows
         return bins

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..base.arrays import Bools, Floats, Ints, aligned_zeros, bucket, pad
 from ..base.errors import InputError
 from ..base.runtime import get_backend
 from ..pdf.knots import spline_matrix, spline_weights
-from ..pdf.mixing import Mixer
+from ..pdf.making.mixing import Mixer
 
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
 MAX_POINTS = 1000
@@ -23,9 +23,23 @@ _COPIES = 4  # of X and of the bins' deviations, that the paper's loop may hold 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Where the PDFs are sampled: `n_log` points from `x_min` to 0.1, then `n_linear` up to 1.
+    """Where the PDFs are sampled.
 
-    `q`, in GeV, replaces each bin's own mean scale.
+    Parameters
+    ----------
+    flavours
+        PDG codes. By default they are the gluon and the six light quarks and antiquarks.
+    x_min
+        The least x.
+    n_log, n_linear
+        The number of logarithmic points from `x_min` to 0.1, and of linear ones from there to 1.
+    q
+        A scale in GeV, in place of each bin's own mean scale.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     flavours: tuple[int, ...] = LIGHT_FLAVOURS
@@ -64,13 +78,15 @@ class Sampling:
         )
 
 
-class Samples(NamedTuple):
+class SampledPDFs(NamedTuple):
     """X at the scale of bin b is Σ_k weight[b, k] · planes[index[b, k]]."""
 
-    planes: Array  # [Q knots, flavours × x, directions]
-    index: Array  # [bins, 4]
-    weight: Array
-    scale: Array  # [bins]: equal for bins with the same X
+    planes: Annotated[Array, "q_knots points directions"]
+    """X at some Q knots. A point is a flavour at one x."""
+    index: Annotated[Array, "bins 4"]
+    weight: Annotated[Array, "bins 4"]
+    scale: Annotated[Array, "bins"]
+    """Each bin's scale. Bins of one scale share their X."""
 
     def interpolate(self, at_knots: Array, bin: Array) -> Array:
         """From an array [Q knots, ...] to its value at the bin's scale."""
@@ -83,7 +99,7 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class PDFSampler:
     """Makes X, on the mixer's device if it fits there.
 
     The eigenvectors are combinations of knot values, so X is one too: it is not clipped by
@@ -116,7 +132,9 @@ class Sampler:
         planes[:, columns < 0] = 0
         return planes.reshape(len(q_knots), -1, errors.n_directions)
 
-    def at(self, scales: Floats, chosen: Bools | slice = slice(None)) -> tuple[Backend, Samples]:
+    def at(
+        self, scales: Floats, chosen: Bools | slice = slice(None)
+    ) -> tuple[Backend, SampledPDFs]:
         """X at the `chosen` of `scales`, in GeV, and the backend that holds it.
 
         The planes are kept for the same scales.
@@ -135,4 +153,4 @@ class Sampler:
         backend, on_device = self._made[used.tobytes()]
         rows = bucket(len(scales[chosen]))  # as the loop pads them
         by_bin = tuple(pad(each[chosen], rows) for each in (index, q_weight, scales))
-        return backend, Samples(on_device, *backend.put(by_bin))
+        return backend, SampledPDFs(on_device, *backend.put(by_bin))

@@ -10,7 +10,7 @@ _RESOLVED = 1e-13  # of the largest eigenvalue: a Gram matrix holds nothing but 
 
 
 class Spectrum(NamedTuple):
-    """Of a matrix A = U diag(√values) Vᵀ, the largest first."""
+    """The squared singular values of a matrix, the largest first, and its right singular vectors."""
 
     values: Floats  # [rank]
     axes: Floats  # V [columns, rank]

@@ -1,4 +1,4 @@
-"""Collect a grid's subgrids, in whatever shape a reader finds them, into `Weights`."""
+"""Collect a grid's subgrids, in whatever shape a reader finds them, into `GridWeights`."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,10 +10,10 @@ from ..base.arrays import Floats, Ints
 from ..base.damage import damaged
 from ..base.errors import InputError
 from ..observables.binning import Binning
-from ..observables.weights import Tiles, Vectors, Weights
+from ..observables.weights import GridWeights, Tiles, Vectors
 
 Channel: TypeAlias = Iterable[tuple[Sequence[int], float]]
-"""Terms (a PDG code per hadron, factor) of a parton luminosity."""
+"""FlavourTerms (a PDG code per hadron, factor) of a parton luminosity."""
 _Mixture: TypeAlias = tuple[tuple[int, float], ...]
 K = TypeVar("K")
 
@@ -57,10 +57,10 @@ def _as_products(matrix: Floats) -> list[tuple[Floats, Floats]]:
     flavours. Its last terms then share their tiles with the channel of like quarks.
     """
     plain = _eliminate(matrix)
-    filled = 1.0 * (matrix != 0)
+    filled = np.where(matrix != 0, 1.0, 0.0)
     if len(plain) < 3:
         return plain
-    blocks = np.abs(matrix).max() * (filled @ filled.T @ filled > 0)
+    blocks = np.where(filled @ filled.T @ filled > 0, np.abs(matrix).max(), 0.0)
     completed = _eliminate(blocks) + _eliminate(matrix - blocks)
 
     def flavours(products: list[tuple[Floats, Floats]]) -> int:
@@ -89,7 +89,8 @@ class WeightsBuilder:
         pids = sorted({pid for term in terms for pid in term[:2]})
         matrix = np.zeros((len(pids), len(pids)))
         for first, second, factor in terms:
-            matrix[pids.index(first) * (len(self._hadrons) - 1), pids.index(second)] += factor
+            of_first = pids.index(first) if len(self._hadrons) == 2 else 0
+            matrix[of_first, pids.index(second)] += factor
         if not np.isfinite(matrix).all():
             raise damaged(self._path, "a channel's factor is not finite")
 
@@ -170,8 +171,9 @@ class WeightsBuilder:
             values[run, : len(rows), : len(columns)] = stacked
         return x.clip(max=1), values
 
-    def finish(self, loops: int | None) -> Weights:
-        if self._binning.sizes is None or not (n_bins := len(self._binning.sizes)):
+    def finish(self, loops: int | None) -> GridWeights:
+        n_bins = 0 if self._binning.sizes is None else len(self._binning.sizes)
+        if not n_bins:
             raise damaged(self._path, "it has no bins")
         x, values = self._trimmed()
         pids = sorted({pid for mixture in self._mixtures for pid, _ in mixture})
@@ -192,7 +194,7 @@ class WeightsBuilder:
         if not ((scales > 1e-20) & (scales < 1e60)).all():
             raise damaged(self._path, "a scale is not a positive number")
         vectors = Vectors(x, np.array(pids, int), nodes, q2, flavours[mixtures])
-        return Weights(vectors, tiles, n_bins, self._binning, self._hadrons, loops)
+        return GridWeights(vectors, tiles, n_bins, self._binning, self._hadrons, loops)
 
 
 def _sizes(values: Floats) -> Ints:

@@ -29,7 +29,7 @@ class Covariance(NamedTuple):
     source: str
 
     def of_bins(self, rows: Ints) -> Floats:
-        """Its part for these bins. Only that must be positive definite."""
+        """The part of the matrix for these bins. Only that must be positive definite."""
         matrix = self.matrix[np.ix_(rows, rows)]
         try:
             own = np.linalg.cholesky(matrix).diagonal() / np.sqrt(matrix.diagonal())

@@ -12,9 +12,9 @@ from ..base.errors import InputError
 from ..base.text import decode
 from ..base.unpack import unpacked
 from ..observables.binning import MAX_BINS, Binning
-from ..observables.weights import Weights
+from ..observables.weights import GridWeights
 from .builder import MAX_NODES, WeightsBuilder
-from .grids import GridReader
+from .grids import grid_reader
 from .pineappl import in_pdg_basis
 from .protocol import Source
 
@@ -59,7 +59,7 @@ def _check_whole(path: Path, places: Ints, n_bins: int, n_nodes: int, in_archive
         )
 
 
-def read_fk_text(path: Path, loops: int | None, antiproton: bool) -> Weights:
+def read_fk_text(path: Path, loops: int | None, antiproton: bool) -> GridWeights:
     content, in_archive = _content(path)
     parts = _SECTION.split("\n" + decode(content))
     sections = dict(zip(parts[1::2], parts[2::2], strict=True))
@@ -110,4 +110,4 @@ def _recognises(source: Source) -> bool:
     return bool(re.search(rb"[_{](GridDesc|GridInfo)___", source.start.replace(b"\0", b"")))
 
 
-READER = GridReader("fk_text", _recognises, read_fk_text)
+READER = grid_reader("fk_text", _recognises, read_fk_text)

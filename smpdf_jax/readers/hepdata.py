@@ -22,7 +22,7 @@ _Entry = tuple[Hashable, Hashable, float | None]
 
 
 def as_correlations(matrix: Floats) -> Floats | None:
-    """None unless all its diagonal is 1, or 100 for percent. A title can say anything."""
+    """The matrix as correlations if all its diagonal is 1 or 100, and otherwise None."""
     for unit in (1, 100):
         if np.allclose(matrix.diagonal(), unit, rtol=1e-3, atol=0):
             return matrix / unit
@@ -86,7 +86,7 @@ def is_csv(head: str) -> bool:
 
 
 def _csv(path: Path, what: str) -> tuple[list[str], list[list[str]]]:
-    """Its header and its rows. Each further table of a file repeats the header."""
+    """A CSV file's header and rows. Each further table of a file repeats the header."""
     lines = [line for line in read_lines(path) if line.strip(',; \t\r\n"')]
     lines = [line for line in lines if not line.lstrip(' "').startswith("#")]
     if len(lines) < 2:
@@ -140,7 +140,7 @@ def matrix_from_rows(table: Table) -> Floats | None:
 
 
 def _size(error: Any, value: Any) -> float:
-    """Of an error that may be a percentage of the value."""
+    """The size of an error, which may be given as a percentage of the value."""
     text = str(error).strip()
     number = to_number(text.removesuffix("%") or "0")
     if text.endswith("%") and number is not None:
@@ -160,7 +160,7 @@ def _total(labels: Sequence[str], path: Path) -> int:
 
 
 def errors_from_yaml(path: Path) -> Floats:
-    """Of a measurement. An asymmetric error counts with the mean of its sides."""
+    """Each bin's error in a measurement. An asymmetric one counts with the mean of its sides."""
     table: Any = read_yaml(path, _MAX_YAML_BYTES)
     try:
         _one_table(len(table["dependent_variables"]), "measurements", path)
@@ -178,7 +178,7 @@ def errors_from_yaml(path: Path) -> Floats:
 
 
 def errors_from_csv(path: Path) -> Floats:
-    """The same from columns `LABEL +` and `LABEL -`, which follow that of the values."""
+    """Each bin's error, from the columns `LABEL +` and `LABEL -` that follow the values."""
     header, rows = _csv(path, "measurements")
     plus = [i for i, title in enumerate(header[:-1]) if title.endswith(" +")]
     column = plus[_total([header[i][:-2] for i in plus], path)]

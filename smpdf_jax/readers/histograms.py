@@ -1,6 +1,8 @@
 """A sample's histograms for each member, as an observable at a scale that the user gives."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,12 @@ from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError
 from ..observables.binning import Binning, Label
+from ..observables.given import Given
 from ..observables.model import Observable
+from ..pdf.model import PDFSet
 from .analysis.plausibility import check_nominal
 from .member_table import Members
-from .protocol import Source
+from .protocol import Reader, Source
 from .samples.ids import Wanted
 from .samples.load import members_of, read_content
 from .samples.protocol import Histogram, Request
@@ -42,42 +46,48 @@ def _binning(found: Sequence[Histogram]) -> Binning:
     return Binning(np.concatenate(numbered), variables=(Label("histogram"), Label()))
 
 
-def recognises(source: Source) -> bool:
-    return source.scale is not None
+@dataclass(frozen=True, eq=False)
+class HistogramFile(Given):
+    """A sample's histograms. Which of its weights are members is decided once the set is known."""
+
+    path: Path
+    n_bins: int
+
+    def members(self, pdf: PDFSet, name: str, bins: tuple[int, ...]) -> Floats:
+        place = str(self.path)
+        wanted = Wanted(Members(pdf.name, pdf.errors.n_core, pdf.errors.n_extra, pdf.set_index))
+        histograms = read_content(self.path, place, Request(wanted)).histograms
+        parts = [members_of(each, wanted, place)[0] for each in histograms]
+        if len({part.shape[1] for part in parts}) > 1:
+            raise InputError(
+                f"{place}: its histograms have different members. Keep those of one set."
+            )
+        check_nominal(parts, histograms, place)
+        members = np.concatenate(parts)
+        if len(members) != self.n_bins:
+            raise InputError(
+                f"{place}: its rows and columns are in doubt. Save it as [bin, member]."
+            )
+        # Variations that the file lacks are taken as member 0. They do not enter the PDF uncertainty.
+        lacking = np.repeat(members[:, :1], pdf.n_members - members.shape[1], axis=1)
+        return np.hstack([members, lacking])[list(bins)]
 
 
-def read(source: Source) -> Observable:
-    """Which weights are members is decided once the set is known."""
+def _read(source: Source) -> Observable:
     path = source.path
     found = read_content(path, str(path), Request()).histograms
     count = sum(len(each.weights) for each in found)
     scales = check_scales(source.scale, count, path)
-
-    def lookup(name: str, core: int, extra: int, index: int | None) -> Floats:
-        request = Request(Wanted(Members(name, core, extra, index)))
-        again = read_content(path, str(path), request).histograms
-        parts = [members_of(each, request.wanted, str(path))[0] for each in again]
-        if len({part.shape[1] for part in parts}) > 1:
-            raise InputError(
-                f"{path}: its histograms have different members. Keep those of one set."
-            )
-        check_nominal(parts, again, str(path))
-        members = np.concatenate(parts)
-        if len(members) != count:
-            raise InputError(
-                f"{path}: its rows and columns are in doubt. Save it as [bin, member]."
-            )
-        # Variations that the file lacks are taken as none; they do not enter the PDF uncertainty.
-        return members[:, [*range(members.shape[1]), *[0] * (1 + core + extra - members.shape[1])]]
-
     return Observable(
         source.name,
         path,
         KIND,
         digest(scales, *(each.weights for each in found)),
         tuple(range(count)),
-        scales=scales,
         bins_in_file=count,
         binning=_binning(found),
-        lookup=lookup,
+        content=HistogramFile(scales, path, count),
     )
+
+
+READER = Reader(lambda source: source.scale is not None, _read)

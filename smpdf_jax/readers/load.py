@@ -18,6 +18,7 @@ from ..base.numbering import unused
 from ..base.output import PathLike
 from ..base.runtime import in_threads
 from ..base.warning import gathered, warn_about
+from ..observables.given import GivenArray
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
 from .protocol import Source, name_of
@@ -62,10 +63,41 @@ def load_observable(
 ) -> Observable:
     """Read a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card.
 
-    `order` (LO, NLO, NNLO) drops higher orders. `bins` chooses bins by number from 0, as a list
-    or as text like "0-3,7". `antiproton` makes the second beam one, if the file has none. With a
-    `scale` in GeV, the file is read as histograms for each member, like a sample of `nuisances`.
-    `mu` (scale1, scale2, sum, mean) chooses the scale of a flexible-scale fastNLO table.
+    Parameters
+    ----------
+    path
+        The file. Its format is told from its content.
+    order
+        The highest order to keep: "LO", "NLO", "NNLO" or "N3LO". By default all are.
+    bins
+        The bins to keep, counted from 0, as a list or as text like "0-3,7".
+    antiproton
+        Whether the second beam is one, if the file does not say so.
+    name
+        What tables call it. By default that is the file's name.
+    cache
+        Whether to read and fill the cache.
+    scale
+        A scale in GeV, or one for each bin. The file is then read as histograms for each member.
+    mu
+        The scale of a flexible-scale fastNLO table: "scale1", "scale2", "sum" or "mean".
+
+    Returns
+    -------
+    Observable
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or of a kind that is not supported.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> top = "inputs/grids/ttbar_ty_13tev.pineappl"
+    >>> sm.load_observable(top, bins="0-2")
+    <Observable ttbar_ty_13tev: 3 bins, pineappl>
     """
     path = Path(path).expanduser()
     if order is not None:
@@ -74,7 +106,7 @@ def load_observable(
     name = name or name_of(path)
     source = Source(path, name, order, antiproton, cache, scale, mu)
     observable = reader_of(source).read(source)
-    if mu != observable.mu:
+    if mu != observable.choices.mu:
         raise InputError(
             f"{path}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
         )
@@ -86,7 +118,7 @@ def load_observable(
 
 
 def choose_bins(observable: Observable, bins: str | Iterable[int] | None) -> Observable:
-    """Of an observable that has all its bins."""
+    """Keep the chosen bins of an observable that still has all its bins."""
     if bins is None:
         return observable
     chosen = chosen_bins(bins, observable.n_bins, observable.path or observable.name)
@@ -104,8 +136,9 @@ def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = No
 
 def as_observable(item: ObservableLike, cache: bool) -> Observable:
     if isinstance(item, Prediction):
-        source = item.observable
-        return source if source.exact else replace(source, values=item.members, scales=item.scale)
+        if item.observable.exact:
+            return item.observable
+        return replace(item.observable, content=GivenArray(item.scale, item.members))
     if not isinstance(item, Observable | str | os.PathLike):
         raise InputError(
             f"a {type(item).__name__} is no observable. Give a file, or an array through from_array."

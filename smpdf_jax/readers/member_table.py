@@ -13,6 +13,7 @@ from ..base.errors import InputError, check_choice
 from ..base.numbering import is_run, numbering
 from ..base.tables import Block, Table, open_table
 from ..base.text import to_number
+from ..base.words import counted
 
 ROWS = ("events", "members")
 VALUES = ("weights", "ratios", "shifts")
@@ -31,11 +32,14 @@ class Members(NamedTuple):
     set_index: int | None = None
 
     def layouts(self, width: int) -> list[tuple[bool, bool]]:
-        """For so many values: whether member 0, and whether the variations, may be among them."""
-        ways = [
-            (zero, extra) for zero in (True, False) for extra in (True, False)[not self.extra :]
-        ]
-        return [way for way in ways if way[0] + self.core + way[1] * self.extra == width]
+        """Each way in which so many values can be members: with member 0 or not, and with variations or
+        not.
+        """
+        widths = {(True, False): 1 + self.core, (False, False): self.core}
+        if self.extra:
+            widths[True, True] = 1 + self.core + self.extra
+            widths[False, True] = self.core + self.extra
+        return sorted((way for way, own in widths.items() if own == width), reverse=True)
 
     def expected(self) -> str:
         return (
@@ -58,20 +62,20 @@ class Reading:
     """`weights` if member 0 is there; otherwise `ratios` to it, or `shifts` from it."""
 
     def __str__(self) -> str:
-        first = int(self.values != "weights")
-        across = "row" if self.by_member else "column"
+        first = 0 if self.values == "weights" else 1
+        across = "rows" if self.by_member else "columns"
         what = {
             "weights": "values",
             "ratios": "ratios to member 0",
             "shifts": "shifts from member 0",
         }
-        return (
-            f"{self.table.path}: its {across}s are taken as {what[self.values]} for members {first} to "
-            f"{first + len(self.order) - 1}"
-            + ", in the order of their numbers" * (self.order != sorted(self.order))
-            + f", after {self.labels} column{'s' * (self.labels > 1)} of labels" * bool(self.labels)
-            + "."
-        )
+        members = f"members {first} to {first + len(self.order) - 1}"
+        parts = [f"{self.table.path}: its {across} are taken as {what[self.values]} for {members}"]
+        if self.order != sorted(self.order):
+            parts.append("in the order of their numbers")
+        if self.labels:
+            parts.append(f"after {counted(self.labels, 'column')} of labels")
+        return ", ".join(parts) + "."
 
     def blocks(self) -> Iterator[Block]:
         """Runs of (labels, values [events or bins, members])."""
@@ -97,7 +101,7 @@ def _whole(values: Floats) -> bool:
 
 
 def _may_be_label(column: Floats, rest: Floats) -> bool:
-    """Not a nominal weight that is the same whole number in every row."""
+    """Whether a column may label the rows. A nominal weight of 1 in every row does not."""
     constant = len(column) > 1 and len(set(np.abs(column))) == 1
     return _whole(column) and not (_near(column, rest) and (constant or _whole(rest)))
 
@@ -111,7 +115,7 @@ def _look_like_shifts(values: Floats) -> bool:
 
 
 def varies_as_members(values: Floats) -> bool:
-    """False if [event, member] varies far more along its members than along its events."""
+    """Whether values [event, member] vary less along the members than transposed ones would."""
     if min(values.shape) < 3:
         return True
     return bool(np.median(values.std(axis=1)) < _DECISIVE * np.median(values.std(axis=0)))
@@ -147,7 +151,7 @@ class _Evidence:
         )
 
     def _by_header(self) -> list[Reading] | None:
-        """None if no header numbers most of the columns."""
+        """The readings that the header allows, or None if it does not number most of the columns."""
         header = ("",) * (self.table.columns - len(self.table.header)) + self.table.header
         numbers = numbering(header[self._text :])
         if (
@@ -180,7 +184,8 @@ class _Evidence:
                 f"the column {header[self._text + labels[-1]]!r} is neither a numbered member nor a "
                 "label at the start. Name it `central`, remove it, or give --labels"
             )
-        if first > 1000 and (index := self.members.set_index) and index > 1000:
+        index = self.members.set_index
+        if first > 1000 and index and index > 1000:
             if first - index not in (0, 1):
                 raise self._refusal(
                     f"its header has IDs from {first}, but {self.members.name} starts at {index}. Give that "
@@ -290,13 +295,12 @@ def interpret(
         found = [each for each in found if not evidence.unlike_shifts(each)] or found
     if len(found) > 1:
         first, second = found[:2]
-        flag = (
-            "--rows events or --rows members"
-            if first.by_member != second.by_member
-            else f"--labels {first.labels} or --labels {second.labels}"
-            if first.labels != second.labels
-            else "--values"
-        )
+        if first.by_member != second.by_member:
+            flag = "--rows events or --rows members"
+        elif first.labels != second.labels:
+            flag = f"--labels {first.labels} or --labels {second.labels}"
+        else:
+            flag = "--values"
         raise InputError(f"{path}: it can be read in more than one way. Settle it with {flag}.")
     evidence.check_shifts(found[0])
     return found[0]

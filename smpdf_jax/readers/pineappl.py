@@ -11,9 +11,9 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..observables.binning import Binning, Label
-from ..observables.weights import Weights
+from ..observables.weights import GridWeights
 from .builder import MAX_WEIGHTS, Channel, WeightsBuilder
-from .grids import GridReader
+from .grids import grid_reader
 
 _LZ4 = b"\x04\x22\x4d\x18"
 _QUARKS = (2, 1, 3, 4, 5, 6)  # in the order that the evolution basis takes them: u, d, s, c, b, t
@@ -102,7 +102,7 @@ class _Scales:
         grid = self._grid
         count = len(self._grid.convolutions)
         # A grid without alpha_s, such as an FK table, need not have a renormalisation scale.
-        power = int(any(order.as_tuple()[0] for order in grid.orders()))
+        power = 1 if any(order.as_tuple()[0] for order in grid.orders()) else 0
         probe = pineappl.grid.Grid(
             pineappl.pids.PidBasis.Pdg,
             [pineappl.boc.Channel([([21] + [22] * (count - 1), 1.0)])],
@@ -131,7 +131,7 @@ def _subgrids(grid: Any, orders: list[int]) -> Iterator[tuple[int, int, int, Any
             yield *key, subgrid
 
 
-def _check_scales(grid: Any, weights: Weights, orders: list[int], path: Path) -> None:
+def _check_scales(grid: Any, weights: GridWeights, orders: list[int], path: Path) -> None:
     """Compare with PineAPPL's own convolution, for a toy PDF that depends strongly on the scale."""
 
     def xf(pid: Any, x: Any, q2: Any) -> Any:
@@ -156,7 +156,7 @@ def _check_scales(grid: Any, weights: Weights, orders: list[int], path: Path) ->
         )
 
 
-def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
+def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> GridWeights:
     """The grid's weights up to `loops` orders beyond the leading one, at the central scale."""
     import pineappl
 
@@ -191,6 +191,6 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> Weights:
     return weights
 
 
-READER = GridReader(
+READER = grid_reader(
     "pineappl", lambda source: source.head.startswith((_LZ4, b"PineAPPL")), read_pineappl
 )

@@ -3,11 +3,11 @@
 import re
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple
 
 from ..base.text import decode, read_bytes
 from ..base.unpack import GZIP
@@ -15,15 +15,17 @@ from ..observables.model import Observable
 
 MAX_GRID_BYTES = 16 * 2**30
 _HEAD = 2**16  # bytes: enough for a card's keys to follow its comments
-_ENDINGS = {
-    "observable": "pineappl|lz4|root|ya?ml|appl|tab|gz|hwu|yoda|np[yz]",
-    "sample": r"lhe|hepmc\d?|[ct]sv|txt|dat|root|gz|hwu|yoda|np[yz]",
+_ENDINGS = "root|gz|hwu|yoda|np[yz]"
+# Users' scripts rely on the names, so each role keeps the other's endings.
+_OWN_ENDINGS = {
+    "observable": "pineappl|lz4|ya?ml|appl|tab",
+    "sample": r"lhe|hepmc\d?|[ct]sv|txt|dat",
 }
 
 
 def name_of(path: Path, role: str = "observable") -> str:
-    """A file's name without the endings of its format. Users' scripts rely on what each `role` strips."""
-    return re.sub(rf"(?i)(\.({_ENDINGS[role]}))+$", "", path.name) or path.name
+    """A file's name without the endings of its format."""
+    return re.sub(rf"(?i)(\.({_ENDINGS}|{_OWN_ENDINGS[role]}))+$", "", path.name) or path.name
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Source:
     antiproton: bool = False
     cache: bool = True
     scale: float | Sequence[float] | None = None
-    """In GeV. It marks the file as histograms for each member."""
+    """The bins' scale in GeV. Giving one marks the file as histograms for each member."""
     mu: str | None = None
     streamed: bool = False
     """Whether the file may be of any size."""
@@ -64,9 +66,10 @@ class Source:
         return decode(self.start)
 
 
-class Reader(Protocol):
-    def recognises(self, source: Source) -> bool:
-        """Whether the file's start looks like this format."""
+class Reader(NamedTuple):
+    """A format of observables."""
 
-    def read(self, source: Source) -> Observable:
-        """The observable with all its bins."""
+    recognises: Callable[[Source], bool]
+    """Whether the file's start looks like this format."""
+    read: Callable[[Source], Observable]
+    """The observable with all its bins."""

@@ -6,22 +6,22 @@ from .applgrid import appl, root
 from .fastnlo import table as fastnlo
 from .protocol import Reader, Source
 
-READERS: tuple[Reader, ...] = (
-    pineappl.READER,
-    histograms,
-    root.READER,
-    appl.READER,
-    fk_text.READER,
-    fastnlo.READER,
-    table,
-)
+READERS: dict[str, Reader] = {
+    "pineappl": pineappl.READER,
+    "histograms": histograms.READER,
+    "applgrid": root.READER,
+    "appl": appl.READER,
+    "fk_text": fk_text.READER,
+    "fastnlo": fastnlo.READER,
+    "prediction": table.READER,
+}
 """The first that recognises a file reads it."""
 
 
 def reader_of(source: Source) -> Reader:
-    reader = next((each for each in READERS if each.recognises(source)), None)
-    if reader:
-        return reader
+    for reader in READERS.values():
+        if reader.recognises(source):
+            return reader
     path = source.path
     if source.gzipped:
         raise InputError(

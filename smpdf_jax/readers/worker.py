@@ -20,9 +20,9 @@ import numpy as np
 
 from ..base.damage import damaged, out_of_memory, unreadable
 from ..base.errors import InputError
-from ..observables.weights import Weights
+from ..observables.weights import GridWeights
 
-Parser = Callable[[Path, int | None, bool], Weights]
+Parser = Callable[[Path, int | None, bool], GridWeights]
 """From a file, the highest order beyond the leading one, and whether a beam is an antiproton."""
 
 # The package is not initialised there, as its public names would import all of it.
@@ -42,7 +42,7 @@ _PANIC = "called `Result::unwrap()` on an `Err` value: "
 
 def _read(
     folder: Path | None, parse: Parser, path: Path, loops: int | None, antiproton: bool
-) -> Weights | InputError:
+) -> GridWeights | InputError:
     try:
         if folder:
             os.chdir(folder)
@@ -80,7 +80,7 @@ class _Worker:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
         )
 
-    def ask(self, request: object) -> Weights | InputError:
+    def ask(self, request: object) -> GridWeights | InputError:
         assert self.process.stdin and self.process.stdout
         pickle.dump(request, self.process.stdin)
         self.process.stdin.flush()
@@ -124,7 +124,7 @@ def _take_worker() -> _Worker:
         worker.stop()
 
 
-def parse_apart(parse: Parser, path: Path, loops: int | None, antiproton: bool) -> Weights:
+def parse_apart(parse: Parser, path: Path, loops: int | None, antiproton: bool) -> GridWeights:
     """What `parse` makes of these arguments in a worker."""
     folder = None if path.is_absolute() else Path.cwd()
     worker = _take_worker()

@@ -74,13 +74,13 @@ def _numbered_axis(axes: Axes, observable: Observable, positions: Ints) -> None:
     numbers = dict(enumerate(np.array(observable.bins)[positions].tolist()))
     axes.set_xlim(-0.5, len(positions) - 0.5)
     whole_ticks(axes.xaxis)
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda i, _: str(numbers.get(round(i), "")) * (observable.n_bins > 1))
-    )
+    if observable.n_bins == 1:
+        numbers = {}
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda i, _: str(numbers.get(round(i), ""))))
 
 
 def _even_axis(axes: Axes, limits: Floats, marks: int) -> None:
-    """For bins that are drawn equally wide: about `marks` of their edges."""
+    """Mark about `marks` edges on an axis whose bins are drawn equally wide."""
     axes.set_xlim(-0.5, len(limits) - 0.5)
     edges = joined(limits) if np.ptp(limits, axis=1).all() else None
     values, shift = (limits.mean(axis=1), 0.0) if edges is None else (edges, 0.5)
@@ -89,7 +89,7 @@ def _even_axis(axes: Axes, limits: Floats, marks: int) -> None:
 
 
 def _bin_axis(axes: Axes, observable: Observable, layout: Layout, part: Slice) -> Floats:
-    """True to scale where there are edges. Returns where each bin starts and ends."""
+    """Set up the axis of the bins, to scale if they have edges. Returns where each starts and ends."""
     if part.limits is None:
         _numbered_axis(axes, observable, part.positions)
         return np.add.outer(np.arange(len(part.positions)), [-0.5, 0.5])
@@ -112,7 +112,7 @@ def _log_if_wide(axes: Axes, centrals: Floats) -> None:
 def _draw_bands(
     axes: Axes, series: Sequence[Series], view: _View, positions: Ints, limits: Floats
 ) -> list[tuple[str, Any]]:
-    """Returns the legend's entries."""
+    """Draw each set's band, and return the legend's entries."""
     gaps = 2 * (1 + np.flatnonzero(~adjacent(limits)))
     x = np.insert(limits.ravel(), gaps, np.nan)
     bands = []
@@ -184,7 +184,7 @@ def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
 def _draw_violins(
     axes: Axes, series: Sequence[Series], view: _View, positions: Ints
 ) -> list[tuple[str, Any]]:
-    """Returns the legend's entries."""
+    """Draw each set's distributions, and return the legend's entries."""
     entries = []
     slot = 0.86 / len(series)
     for i, (name, each) in enumerate(series):

@@ -21,7 +21,7 @@ _LETTERS = 11  # in an inch
 
 
 def _broken(label: str, inches: float) -> str:
-    """In two lines if it is too long, unless it may hold mathematics."""
+    """The label in two lines if it is too long, unless it may hold mathematics."""
     if "$" in label or len(label) <= _LETTERS * inches:
         return label
     return "\n".join(label.rsplit(" ", 1))
@@ -67,8 +67,8 @@ class Frame:
         across, down = self._size
         count = len(self.panels)
         step = down + (0.16 if self._stacked else _DOWN)
-        above = 0.3 + _LINE * (len(self._heading) + any(titles))
-        below = _BELOW + _LINE * legend_rows(self._width, entries) + 0.15 * bool(entries)
+        above = 0.3 + _LINE * (len(self._heading) + (1 if any(titles) else 0))
+        below = _BELOW + _LINE * legend_rows(self._width, entries) + (0.15 if entries else 0)
         height = above + step * ((count - 1) // self._columns) + down + below
         self.figure.set_size_inches(self._width, height)
         for i, (line, look) in enumerate(self._heading):

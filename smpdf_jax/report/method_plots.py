@@ -96,7 +96,7 @@ def error_figure(observables: Sequence[Comparison]) -> Figure:
 @styled
 def region_figure(regions: Sequence[Region], title: str) -> Figure:
     """ρ against x for each flavour, with the region Ξ shaded; a curve for each of `regions`."""
-    frame = Frame(size=(8.4, 2), title=title, right=1.1 * (len(regions) > 1))
+    frame = Frame(size=(8.4, 2), title=title, right=1.1 if len(regions) > 1 else 0)
     (axes,) = frame.panels
     sampling = regions[0].sampling
     # The flavours share one set of axes, which draws several times faster than a panel for each.

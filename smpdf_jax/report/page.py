@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from importlib.metadata import version
 
 from matplotlib.figure import Figure
 
 from ..base.runtime import track
-from ..observables.prediction import LEANS
+from ..base.version import __version__
+from ..observables.prediction import NOTABLE_SHARE
 from ..results.comparison import Compared, Comparison
 from ..results.reduced import ReducedSet
 from .bin_plots import band_figure, series_of, violin_figure
@@ -36,7 +36,7 @@ def _settings(result: Compared) -> dict[str, object]:
         chosen = asdict(result.settings)
         chosen |= {f"sampling {key}": value for key, value in chosen.pop("sampling").items()}
         facts |= {key.capitalize(): value for key, value in chosen.items()}
-    facts["Program"] = f"smpdf-jax {version('smpdf-jax')}"
+    facts["Program"] = f"smpdf-jax {__version__}"
     return {key: value for key, value in facts.items() if value is not None}
 
 
@@ -52,7 +52,7 @@ def report_page(result: Compared, warnings: Sequence[str]) -> str:
         result=result,
         reduced=reduced,
         warnings=warnings,
-        leans=LEANS,
+        leans=NOTABLE_SHARE,
         errors=error_figure(listed) if listed else None,
         observables=(_plotted(each) for each in track("Plotting", listed, len(listed))),
         correlations=correlation_figure(after, before, "Reduced set − prior") if listed else None,

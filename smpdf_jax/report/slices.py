@@ -16,7 +16,7 @@ _POINT = 0.02  # the most of its axis that a bin without width is given to eithe
 
 class Slice(NamedTuple):
     positions: Ints
-    """Of its bins in the observable, in their order along the axis."""
+    """The positions of its bins in the observable, in their order along the axis."""
     limits: Floats | None
     """[bin, (lower, upper)], or None if the bins go by their numbers."""
     title: str = ""
@@ -60,11 +60,12 @@ def _title(binning: Binning, limits: Floats, along: int) -> str:
 def arrange(observable: Observable) -> Layout:
     """Along the innermost variable that serves, or else by bin number."""
     binning, count = observable.binning, observable.n_bins
-    numbered = Layout([Slice(np.arange(count), None)], "Bin" * (count > 1))
+    numbered = Layout([Slice(np.arange(count), None)], "Bin" if count > 1 else "")
     edges = observable.edges
     if edges is None or not np.isfinite(edges).all():
         return numbered
-    ways = {i: found for i in reversed(range(edges.shape[1])) if (found := _groups(edges, i))}
+    along_each = {i: _groups(edges, i) for i in reversed(range(edges.shape[1]))}
+    ways = {i: groups for i, groups in along_each.items() if groups}
     if not ways:
         return numbered
     points = (edges[..., 0] == edges[..., 1]).all()

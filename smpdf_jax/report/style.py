@@ -15,7 +15,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, divided_up
 from ..base.errors import check_choice
 from ..base.output import PLOT_FORMATS, PathLike, write_file
 from ..observables.binning import Label
@@ -51,7 +51,7 @@ _LONGEST_TEX = 150
 
 
 def styled(function: Callable[P, R]) -> Callable[P, R]:
-    """For whatever makes or draws a figure."""
+    """Decorate a function that makes or draws a figure, so that it has the look of all plots."""
 
     @wraps(function)
     def run(*arguments: P.args, **options: P.kwargs) -> R:
@@ -121,7 +121,7 @@ def _is_drawable(tex: str) -> bool:
 
 
 def name_of(label: Label) -> str:
-    """In the file's TeX, if it has any that can be drawn."""
+    """A label's name, in the file's TeX if that can be drawn."""
     return label.tex if _is_drawable(label.tex) else short(label.name, 30)
 
 
@@ -155,7 +155,7 @@ def _legend_columns(width: float, entries: Sequence[tuple[str, Any]]) -> int:
 
 
 def legend_rows(width: float, entries: Sequence[tuple[str, Any]]) -> int:
-    return -(-len(entries) // _legend_columns(width, entries))
+    return divided_up(len(entries), _legend_columns(width, entries))
 
 
 def add_legend(

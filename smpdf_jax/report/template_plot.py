@@ -17,7 +17,7 @@ _MOST_SAMPLES = 12
 
 
 def _edges(result: Templates) -> Floats | None:
-    """Those of the only channel, if its bins adjoin."""
+    """The edges of the only channel, if its bins adjoin."""
     limits = result.channels[0].edges
     if len(result.channels) > 1 or limits is None or not np.isfinite(limits).all():
         return None
@@ -25,7 +25,7 @@ def _edges(result: Templates) -> Floats | None:
 
 
 def _draw_sample(axes: Axes, sample: Template, edges: Floats) -> dict[str, Any]:
-    """Returns the legend's entries."""
+    """Draw a sample's shifts, and return the legend's entries."""
     x = np.repeat(edges, 2)[1:-1]
     to_percent = 100 / np.where(sample.nominal == 0, np.inf, np.abs(sample.nominal))
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import AutoLocator, AutoMinorLocator, MaxNLocator
 
 
 class MinorTicks(Artist):
-    """On linear axes, one line of marks for each side. Matplotlib's own take five artists each."""
+    """Minor ticks of linear axes, as one line of marks for each side. Matplotlib's own are far slower."""
 
     zorder = 2.5
 
@@ -29,7 +29,8 @@ class MinorTicks(Artist):
             places = [each for each in locator() if low < each < high]
             for side, mark in enumerate(marks):
                 line = Line2D([], [], ls="", marker=mark, ms=3.5, mew=0.6, color="k")
-                line.set_data((places, [side] * len(places))[:: 1 if axis is axes.xaxis else -1])
+                across = [side] * len(places)
+                line.set_data((places, across) if axis is axes.xaxis else (across, places))
                 line.set_transform(getattr(axes, f"get_{axis.axis_name}axis_transform")())
                 line.draw(renderer)
 
@@ -61,5 +62,6 @@ def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: 
         axes.set_yticks(places, labels, **style)
         axes.add_artist(Line2D(outward, leaders, transform=axes.get_yaxis_transform(), **line))
     for end in ends[:-1]:
-        for rule in (axes.axvline, axes.axhline)[: 1 + both]:
-            rule(end, color="0.45", lw=0.4)
+        axes.axvline(end, color="0.45", lw=0.4)
+        if both:
+            axes.axhline(end, color="0.45", lw=0.4)

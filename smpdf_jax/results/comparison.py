@@ -45,16 +45,28 @@ class PriorFacts:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Viewable):
-    """One observable, with the prior and with the reduced set."""
+    """One observable, with the prior and with the reduced set.
+
+    Attributes
+    ----------
+    prior, reduced : Prediction
+        The predictions of both sets.
+    tolerance : float
+        The tolerance that it is held to.
+    exact : bool
+        Whether the reduced set's values come from a convolution, and not from linear error propagation.
+    protected : bool
+        Whether it was only protected, and so stays out of `max_error`.
+    kind : str
+        What is held. "symmetric" is sigma, "pairs" adds the up and down errors, and "subset" the mean.
+    """
 
     prior: Prediction
     reduced: Prediction
     tolerance: float
     exact: bool
-    """False if the reduced set's values come from linear error propagation."""
     protected: bool = False
     kind: str = "symmetric"
-    """What is held: sigma; for `pairs` also the up and down errors; for a `subset` also the mean."""
 
     def __repr__(self) -> str:
         return f"<Comparison {self.name}: largest error {self.error.max():.2%}>"
@@ -67,6 +79,7 @@ class Comparison(Viewable):
 
     @property
     def name(self) -> str:
+        """The observable's name."""
         return self.prior.name
 
     @property
@@ -81,7 +94,7 @@ class Comparison(Viewable):
 
     @property
     def median_error(self) -> float:
-        """Over the bins that have an uncertainty; NaN if none has."""
+        """The median error of the bins that have an uncertainty, or NaN if none has."""
         return float(np.median(self.error[self.prior.uncertain])) if self.n_counted else np.nan
 
     def _in_sigmas(self, values: Floats) -> Floats:
@@ -97,7 +110,7 @@ class Comparison(Viewable):
 
     @cached_property
     def error(self) -> Floats:
-        """|1 − s̃/s| of each bin, or 0 if it has no uncertainty. For pairs s is also up and down."""
+        """The relative change of each bin's sigma, or for pairs of up or down if that is larger."""
         symmetric = np.where(self.prior.uncertain, np.abs(1 - self.ratio), 0.0)
         if self.kind == "pairs":
             return np.maximum(symmetric, self.side_errors.max(axis=0))
@@ -105,7 +118,7 @@ class Comparison(Viewable):
 
     @property
     def mean_error(self) -> Floats:
-        """For two sets of replicas: how far each bin's mean has moved, in the prior's sigma."""
+        """How far the mean of each bin's replicas has moved, in the prior's sigma."""
         return self._in_sigmas(np.abs(self.reduced.mean - self.prior.mean))
 
     @cached_property
@@ -122,6 +135,7 @@ class Comparison(Viewable):
 
     @property
     def passed(self) -> bool:
+        """Whether every bin is within the tolerance."""
         return bool(self.misses.max() < 1)
 
 
@@ -136,13 +150,11 @@ class Compared(Viewable):
     """How well `pdf` reproduces its prior on some observables."""
 
     prior: PDFSet | None
-    """None for a set that was made or read without its prior's files."""
     pdf: PDFSet
     observables: tuple[Comparison, ...]
     source: PriorFacts = field(kw_only=True)
     measurement: Measurement = field(kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    """Those of the call that made it."""
 
     def __repr__(self) -> str:
         size = f"{self.pdf.errors.n_core} error members"
@@ -204,6 +216,7 @@ class Compared(Viewable):
 
     @property
     def passed(self) -> bool:
+        """Whether every bin is within its tolerance."""
         return all(each.passed for each in self.observables)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..observables.prediction import deviations_of
-from ..pdf.mixture import Mixture
+from ..pdf.making.mixture import Mixture
 from ..problem.combinations import Combinations
 from ..problem.measurement import Measurement
 from ..readers.member_table import Members
@@ -81,7 +81,7 @@ def _worst(observables: Sequence[Comparison], held: tuple[Measurement, float] | 
 
 
 def _median_distance(exact: Sequence[Comparison], linear: Sequence[Comparison]) -> float:
-    """Over the bins, of the member whose true and projected values differ most, in the prior's sigma."""
+    """The median over the bins of the largest distance of a projected member from the true one."""
     distances = []
     for true, projected in zip(exact, linear, strict=True):
         core = true.reduced.errors.core
@@ -99,7 +99,7 @@ def symmetric_projection(
     observables: Sequence[Comparison],
     held: tuple[Measurement, float] | None,
 ) -> Projection:
-    """By M, which makes the set's own members, unless only P holds the tolerance in linear sums."""
+    """Project with M, which makes the set's own members, unless only P then holds the tolerance."""
     by_m = Mixture.symmetric(source.errors, coefficients, central)
     by_p = Mixture.symmetric(source.errors, vectors, central)
     if np.allclose(coefficients, vectors, rtol=0, atol=1e-9):
@@ -120,7 +120,7 @@ def symmetric_projection(
 def pair_projection(
     source: PriorFacts, mixture: Mixture, observables: Sequence[Comparison]
 ) -> Projection:
-    """By M and N, as the pairs themselves are made."""
+    """Project with M and N, which make the pairs themselves."""
     linear = _linearly(observables, mixture)
     if all(each.passed for each in linear):
         return Projection(source, "pairs", mixture)

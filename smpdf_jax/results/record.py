@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,13 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.text import decode, read_bytes
 from ..base.unpack import load_arrays
+from ..base.version import __version__
 from ..methods.protocol import Certificate
 from ..observables.binning import Binning
-from ..observables.model import Observable
+from ..observables.model import Choices, Formula, Observable
 from ..observables.prediction import Prediction
 from ..pdf.lhagrid.target import RECORD
-from ..pdf.mixture import Mixture
+from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import Settings
@@ -52,8 +52,8 @@ def _describe(source: Observable) -> Facts:
         "order": source.order,
         "antiproton": source.antiproton,
     }
-    if source.mu:
-        facts["mu"] = source.mu
+    if source.choices.mu:
+        facts["mu"] = source.choices.mu
     if source.inputs:
         facts["expression"] = source.expression
         facts["inputs"] = {key: _describe(each) for key, each in source.inputs.items()}
@@ -62,17 +62,18 @@ def _describe(source: Observable) -> Facts:
 
 def _observable(facts: Facts) -> Observable:
     """What `_describe` described, without the means to predict it."""
+    formula = None
+    if "expression" in facts:
+        inputs = {key: _observable(each) for key, each in facts["inputs"].items()}
+        formula = Formula(facts["expression"], inputs)
     return Observable(
         facts["name"],
         facts["path"] and Path(facts["path"]),
         facts["kind"],
         facts["hash"],
         tuple(facts["bins"]),
-        facts["order"],
-        facts["antiproton"],
-        mu=facts.get("mu"),
-        expression=facts.get("expression"),
-        inputs={key: _observable(each) for key, each in facts.get("inputs", {}).items()},
+        choices=Choices(facts["order"], facts["antiproton"], facts.get("mu")),
+        formula=formula,
     )
 
 
@@ -113,7 +114,7 @@ def write_record(result: ReducedSet | Subset, folder: Path) -> None:
     common, arrays = _of_comparisons(result)
     facts: Facts = {
         "format_version": FORMAT_VERSIONS[kind],
-        "written_by": f"smpdf-jax {version('smpdf-jax')}",
+        "written_by": f"smpdf-jax {__version__}",
         "kind": kind,
         "settings": asdict(result.settings),
         **common,
@@ -128,7 +129,7 @@ def write_record(result: ReducedSet | Subset, folder: Path) -> None:
 
 
 def _from_version_1(facts: Facts, arrays: Arrays) -> tuple[Facts, Arrays]:
-    """It has no calibration, so M is P. Its bound is known only from a certificate for all of P."""
+    """Version 1 has no calibration, so M is P. Its bound is known only from a certificate for all of P."""
     covers_all = (
         "certificate_need" in arrays
         and arrays["certificate_need"].min() > 0
@@ -184,7 +185,7 @@ def _source(facts: Facts) -> PriorFacts:
 
 
 def _matrices(facts: Facts, arrays: Arrays, names: str) -> list[Any]:
-    """Those of P, M and N that are named, once they are known to fit."""
+    """The named matrices among P, M and N, once they are known to fit."""
     matrices = [arrays[name] for name in names]
     size = facts["n_eig"]
     for name, matrix in zip(names, matrices, strict=True):

@@ -10,8 +10,8 @@ from ..base.errors import InputError
 from ..methods.protocol import Certificate
 from ..methods.registry import METHODS
 from ..pdf.alphas import alike
-from ..pdf.mixing import Mixer
-from ..pdf.mixture import Mixture
+from ..pdf.making.mixing import Mixer
+from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings
 from ..problem.measurement import Measurement
@@ -23,7 +23,7 @@ def held_combinations(
     settings: Settings, measurement: Measurement
 ) -> tuple[Measurement, float] | None:
     """The measurement and the tolerance of the bins' combinations, if the method holds them."""
-    if METHODS[settings.method].HOLDS_COMBINATIONS:
+    if METHODS[settings.method].holds_combinations:
         return measurement, settings.tolerance
     return None
 
@@ -45,9 +45,9 @@ class ReducedSet(Compared):
     """The orthonormal matrix P [the prior's directions, eigenvectors]."""
     settings: Settings
     sizes: tuple[tuple[int, ...], ...]
-    """For each observable and bin, the number of eigenvectors that it and all before it need."""
+    """The number of eigenvectors that each bin of each observable needs, with all before it."""
     origins: tuple[tuple[int, int] | None, ...] = ()
-    """For each eigenvector of the paper's loop, the positions of the observable and bin behind it."""
+    """The positions of the observable and the bin behind each eigenvector of the paper's loop."""
     certificate: Certificate | None = None
     """The minimal method's proof, for the vectors that it added."""
     lower_bound: int | None = None
@@ -55,11 +55,11 @@ class ReducedSet(Compared):
     coefficients: Floats = field(kw_only=True)
     """M, near P: what the members are made from."""
     even_coefficients: Floats | None = field(default=None, kw_only=True)
-    """Of pairs: N, near P∘P. It makes what both members of a pair have in common."""
+    """N of pairs, near P∘P. It makes what both members of a pair have in common."""
     n_kept: int = field(default=0, kw_only=True)
     """The eigenvectors that it took over from the set that it extends."""
     failure: str | None = field(default=None, kw_only=True)
-    """Of a set that was kept although it misses its tolerance: what it reaches, and why."""
+    """What a set reaches and why, if it was kept although it misses its tolerance."""
 
     @property
     def passed(self) -> bool:
@@ -99,7 +99,7 @@ class ReducedSet(Compared):
             cause = f"its numbers differ from those of {self.source.name} at the time"
         else:
             mixture = Mixture.symmetric(prior.errors, self.coefficients, self.settings.central)
-            couplings = [coupling for coupling, _ in Mixer(prior).couplings(mixture.weights)]
+            couplings = [coupling for coupling, _ in Mixer(prior).couplings(mixture.factors)]
             if all(map(alike, couplings, self.pdf.couplings)):
                 return
             cause = "its alpha_s is another"
@@ -110,7 +110,7 @@ class ReducedSet(Compared):
 
     @property
     def bound_in_words(self) -> str:
-        kept = " that keeps the old eigenvectors" * bool(self.n_kept)
+        kept = " that keeps the old eigenvectors" if self.n_kept else ""
         if self.certificate:
             return (
                 f"Under linear error propagation, no orthonormal P{kept} holds every bin with fewer "

@@ -9,9 +9,9 @@ from ..base.arrays import Bools, Floats
 from ..base.runtime import get_backend
 from ..methods.paper.loop import correlations
 from ..observables.prediction import Prediction
-from ..pdf.mixing import Mixer
+from ..pdf.making.mixing import Mixer
 from ..pdf.model import PDFSet
-from ..problem.sampling import Sampler, Sampling
+from ..problem.sampling import PDFSampler, Sampling
 from .reduced import ReducedSet
 
 
@@ -33,11 +33,11 @@ class Region:
 def _regions(
     pdf: PDFSet, steps: list[tuple[Prediction, int, Floats]], sampling: Sampling, threshold: float
 ) -> Iterator[Region]:
-    """For each (observable, position of a bin, P so far)."""
+    """The region for each step of the loop: an observable, the position of a bin, and P so far."""
     if not steps:
         return
     scales = np.array([each.scale[i] for each, i, _ in steps])
-    _, samples = Sampler(Mixer(pdf), sampling).at(scales)
+    _, samples = PDFSampler(Mixer(pdf), sampling).at(scales)
     for step, (prediction, position, vectors) in enumerate(steps):
         x = samples.at(step)
         d = pdf.errors.deviations(prediction.members[position])

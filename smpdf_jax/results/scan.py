@@ -5,10 +5,25 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ScanPoint:
+    """What `reduce` gives at one tolerance and threshold.
+
+    Attributes
+    ----------
+    tolerance, threshold : float
+        The point.
+    n_eig : int or None
+        The size of the set, or None if none was found.
+    max_error : float
+        The largest error of any bin.
+    lower_bound : int or None
+        The least size that the method's proof leaves possible.
+    failure : str or None
+        Why no set was found.
+    """
+
     tolerance: float
     threshold: float
     n_eig: int | None
-    """None if the tolerance cannot be met; `failure` then says why."""
     max_error: float
     lower_bound: int | None = None
     failure: str | None = None

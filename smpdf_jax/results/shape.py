@@ -11,11 +11,11 @@ from ..observables.prediction import Prediction
 _LARGE = 0.1  # sigmas
 _FALSE_ALARMS = 0.01  # the chance that sampling noise alone reaches the limit in some bin
 _END_NOISE = 0.9
-"""Over √N: how far an end of the interval of N Gaussian replicas scatters about their mean ± sigma."""
+"""An end of the interval of N Gaussian replicas scatters about their mean ± sigma by this over √N."""
 
 
 def shape_errors(prior: Prediction, reduced: Prediction) -> Floats:
-    """For each bin, the larger distance between the same ends of both intervals, in the prior's σ."""
+    """The larger distance between the same ends of both intervals in each bin, in the prior's σ."""
     distance = np.abs(reduced.interval - prior.interval).max(axis=0)
     return np.divide(distance, prior.sigma, out=np.zeros(len(distance)), where=prior.uncertain)
 

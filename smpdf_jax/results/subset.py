@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..pdf.mixture import Mixture
+from ..pdf.making.mixture import Mixture
 from ..problem.sampling import Sampling
 from .comparison import Compared
 from .projection import Projection
@@ -14,7 +14,7 @@ class SubsetSettings:
     """The choices that determine a subset."""
 
     tolerance: float
-    """That of each bin's sigma. If only a size was asked for, it is the one that was reached."""
+    """The tolerance of each bin's sigma. If only a size was asked for, it is the one that was reached."""
     replicas: int | None
     """The size that was asked for."""
     seed: int
@@ -41,6 +41,7 @@ class Subset(Compared):
 
     @property
     def n_replicas(self) -> int:
+        """The number of replicas."""
         return len(self.members)
 
     @property

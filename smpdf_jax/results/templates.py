@@ -12,7 +12,7 @@ from ..base.arrays import Bools, Floats
 from ..base.numbering import unused
 from ..base.views import Row, Viewable
 from ..observables.binning import Binning
-from ..readers.analysis.basis import Group
+from ..readers.analysis.basis import ParameterGroup
 from ..readers.analysis.table import Channel, bins_of
 from ..readers.models.load import Change
 
@@ -43,7 +43,7 @@ class Template(NamedTuple):
     own: Mapping[str, int]
     """The parameters that act on it, and their rows of `shifts`. The other rows are 0."""
     present: Bools
-    """For each channel."""
+    """Whether it is in each channel."""
     variance: Floats | None
     """The sum of squared weights in each bin, if known."""
     even_shifts: Floats | None = None
@@ -81,13 +81,13 @@ class Templates(Viewable):
     readings: Sequence[str]
     """How each sample was read, in one line."""
     inputs: Sequence[str]
-    groups: Sequence[Group] = ()
+    groups: Sequence[ParameterGroup] = ()
     """The parameters of each set."""
     alphas_step: float | None = None
     """The change of alpha_s(MZ) that `alphas` stands for, if it is known."""
     mc_stat: bool = False
     change: Change | None = None
-    """Of an existing model that the parameters go into."""
+    """What becomes of an existing model that the parameters go into."""
 
     def __repr__(self) -> str:
         return f"<Nuisances: {self.n_eig} for {len(self.samples)} samples, off by {self.max_error:.2%}>"
@@ -109,6 +109,7 @@ class Templates(Viewable):
 
     @property
     def n_eig(self) -> int:
+        """The number of PDF parameters, without `alphas`."""
         return self.vectors.shape[1]
 
     @property
@@ -126,7 +127,7 @@ class Templates(Viewable):
 
     @property
     def parameters(self) -> list[str]:
-        """The names of all: one for each row of `shifts`, then those of the `variations`."""
+        """The names of all parameters: one for each row of `shifts`, then those of the `variations`."""
         variations = dict.fromkeys(name for each in self.samples for name in each.variations)
         return [name for group in self.groups for name in group.names] + list(variations)
 
@@ -135,7 +136,7 @@ class Templates(Viewable):
         return np.sum([each.nominal for each in self.samples], axis=0)
 
     def every_shift(self, sample: Template) -> dict[str, Floats]:
-        """Its shift by each of the `parameters`, which is 0 for those of other sets."""
+        """A sample's shift by each of the `parameters`. It is 0 for those of other sets."""
         own = sample.parameters
         return {name: own.get(name, np.zeros_like(sample.nominal)) for name in self.parameters}
 

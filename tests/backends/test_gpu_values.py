@@ -13,7 +13,7 @@ import toys
 from gpu import GpuShaped
 from oracles import lhapdf_predictions, shared
 from smpdf_jax.convolution.convolver import Convolver
-from smpdf_jax.pdf.mixing import Mixer
+from smpdf_jax.pdf.making.mixing import Mixer
 
 
 def own_and_mixed(prior, grids, chosen):

@@ -32,11 +32,38 @@ def test_the_demo(smpdf):
     assert len(files("smpdf_jax.demo").joinpath("toy.tar.xz").read_bytes()) < 5e6
 
 
-def test_the_toy_top_pairs_are_near_a_real_grid_at_leading_order(data, toy):
-    real = sm.load_observable(data.file("top", "ttbar_13tev"), order="LO")
-    found = sm.convolve(data.pdf("NNPDF30_nlo_as_0118"), [toy[1]["ttbar"], real], backend="numpy")
-    # Their scales differ, so this finds only a wrong unit or a missing factor.
-    assert found[0].central == pytest.approx(found[1].central, rel=0.3)
+def collider_rate(pdf, q, threshold, pairs, partonic):
+    """The integral of x₁f x₂f σ(ŝ) over ln ŝ and the rapidity at 13 TeV, in pb, by Gauss's rule."""
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    start = np.log(threshold**2 / 13000**2)
+    u = (nodes + 1) / 2  # its square is taken, which smooths the threshold
+    log_tau, d_log_tau = start * (1 - u**2), -start * u * weights
+    y = -log_tau[:, None] / 2 * nodes
+    x1, x2 = np.exp(log_tau[:, None] / 2 + y), np.exp(log_tau[:, None] / 2 - y)
+    xf = sum(pdf.xfx(a, x1, q)[..., 0] * pdf.xfx(b, x2, q)[..., 0] for a, b in pairs)
+    luminosity = -log_tau / 2 * (xf @ weights)
+    return 0.3893794e9 * (d_log_tau * luminosity) @ partonic(13000**2 * np.exp(log_tau))
+
+
+def test_the_toy_top_pairs_have_the_textbook_rate(toy):
+    """The grid was filled from the differential cross sections. These are their integrals."""
+    pdf, mass = sm.load_pdf(toy[0]), 173.2
+
+    def quarks(s):
+        rho = 4 * mass**2 / s
+        return 4 * np.pi / (27 * s) * np.sqrt(1 - rho) * (2 + rho)
+
+    def gluons(s):
+        rho = 4 * mass**2 / s
+        beta = np.sqrt(1 - rho)
+        log = np.log((1 + beta) / (1 - beta))
+        return np.pi / (48 * s) * ((16 + 16 * rho + rho**2) * log - beta * (28 + 31 * rho))
+
+    (found,) = sm.convolve(pdf, toy[1]["ttbar"], backend="numpy")
+    q, annihilating = found.scale[0], [(pid, -pid) for pid in range(-5, 6) if pid]
+    rate = collider_rate(pdf, q, 2 * mass, annihilating, quarks)
+    rate += collider_rate(pdf, q, 2 * mass, [(21, 21)], gluons)
+    assert found.central[0] == pytest.approx(pdf.alphas(q)[0] ** 2 * rate, rel=0.005)
 
 
 def test_the_toy_prior_keeps_the_sum_rules_as_it_evolves(toy):

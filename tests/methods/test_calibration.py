@@ -151,15 +151,15 @@ def test_jam21_down_to_one_percent(data, tmp_path, central, method):
         check_reduction(data.folder(JAM), result.write(tmp_path), data.files("wz"), 0.01)
 
 
-@pytest.mark.parametrize("method", ["smpdf", "covariance"])
-def test_calibration_costs_little_on_other_observables(data, method):
+@pytest.mark.parametrize(("method", "most"), [("smpdf", 0.007), ("covariance", 0.002)])
+def test_calibration_costs_little_on_other_observables(data, method, most):
     def median(recheck):
         result = sm.reduce(data.pdf(JAM), data.grids("wz"), method=method, recheck=recheck)
         assert (result.calibration > 0) == recheck
         nearby = sm.validate(data.pdf(JAM), result.pdf, data.grids("nearby"))
         return np.median(np.concatenate([each.error for each in nearby.observables]))
 
-    assert median(True) < median(False) + 0.05
+    assert median(True) < median(False) + most
 
 
 def test_a_global_fit_above_2_gev(data):

@@ -11,7 +11,7 @@ JAM, NNPDF = "JAM21PDF_proton_nlo", "NNPDF30_nlo_as_0118"
 
 
 @pytest.mark.parametrize(
-    ("name", "folders", "most"), [(JAM, ["wz"], 32), (NNPDF, ["top", "wz", "jets"], 35)]
+    ("name", "folders", "most"), [(JAM, ["wz"], 27), (NNPDF, ["top", "wz", "jets"], 32)]
 )
 def test_headline_and_ladder(data, smpdf, name, folders, most):
     grids = data.files(*folders)

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import smpdf_jax as sm
-from smpdf_jax.observables.expression import Evaluation, Term
+from smpdf_jax.observables.expression import Evaluation, Operand
 
 
 def evaluate(text, inputs):
-    return Evaluation(text, {name: Term(values) for name, values in inputs.items()}).result().values
+    return (
+        Evaluation(text, {name: Operand(values) for name, values in inputs.items()}).result().values
+    )
 
 
 def test_expressions():

@@ -130,7 +130,7 @@ def test_combined_bins_and_corrections(data, monkeypatch):
         CombineBins=lambda _: [1.5, 3.5, 2.5],
     )
     joined = sm.Observable(
-        "joined", path, "applgrid", "", (0, 1, 2), weights=root.read_root(path, None, False)
+        "joined", path, "applgrid", "", (0, 1, 2), content=root.read_root(path, None, False)
     )
     apart, together = sm.convolve(data.pdf(NNPDF), [plain, joined], backend="numpy", cache=False)
     expected = np.add.reduceat(apart.central * correction * widths, [0, 1, 4])

@@ -17,7 +17,7 @@ def predicted(edges, *variables, seed=0, **more):
     values = 1 + 0.1 * np.random.default_rng(seed).normal(size=(len(edges), 9))
     binning = Binning(np.array(edges, float), variables=variables, **more)
     source = replace(sm.from_array(values, scale=10), binning=binning)
-    return sm.Prediction(source, ERRORS, values, source.scales, 0 * source.scales)
+    return sm.Prediction(source, ERRORS, values, source.given.scales, 0 * source.given.scales)
 
 
 ERRORS = ErrorModel("replicas", 8)

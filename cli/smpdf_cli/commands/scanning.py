@@ -79,7 +79,8 @@ def scan(
     settings = options.only_given(settings, "thresholds")
     options.warn_unless_used(not plot, "with --plot", "output")
     settings["distributed"] |= (coordinator, processes, rank) != (None, None, None)
-    if plot and plot.suffix[1:].lower() not in (formats := sm.CHOICES["plot"]):
+    formats = sm.CHOICES["plot"]
+    if plot and plot.suffix[1:].lower() not in formats:
         raise sm.InputError(f"{plot}: not a plot's name. End it in one of {', '.join(formats)}.")
     with ExitStack() as stack:
         if settings["distributed"]:
@@ -99,7 +100,8 @@ def scan(
     def show() -> None:
         session.console.document({"points": [asdict(p) for p in result.points], "plot": path})
         header = ["tolerance", "threshold", "eigenvectors", "largest error"]
-        header += ["lower bound"] * any(p.lower_bound is not None for p in result.points)
+        if any(point.lower_bound is not None for point in result.points):
+            header.append("lower bound")
         rows = [
             (
                 f"{p.tolerance:g}",

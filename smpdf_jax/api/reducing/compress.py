@@ -18,11 +18,11 @@ from ...methods.subset.features import sampled_pdfs, standardised
 from ...methods.subset.search import best_of_size, fewest
 from ...observables.prediction import Prediction
 from ...pdf.load import load_pdf
-from ...pdf.mixing import Mixer
-from ...pdf.mixture import Mixture
+from ...pdf.making.mixing import Mixer
+from ...pdf.making.mixture import Mixture
+from ...pdf.making.replicas import check_seed
+from ...pdf.making.subset import subset_of
 from ...pdf.model import PDFSet
-from ...pdf.replicas import check_seed
-from ...pdf.subset import subset_of
 from ...problem.goal import MEAN_TOLERANCES, Settings, check_tolerance, tolerance_for
 from ...problem.measurement import check_precision, measure
 from ...problem.problem import check_prior
@@ -132,7 +132,7 @@ def compress(
         Give the best subset of this size, in place of the smallest. What the bins leave free goes to
         the PDFs themselves. Unless `tolerance` is given too, the result has the one that is reached.
     seed
-        Of the search. Another seed gives another subset, which is as good.
+        The seed of the search. Another seed gives another subset, which is as good.
     sampling
         The flavours and x at which the PDFs are compared: at its `q`, or else at 1.65 and 100 GeV.
     backend
@@ -155,6 +155,15 @@ def compress(
         If the prior has no replicas, or neither observables nor a size are given.
     ToleranceError
         If both a size and a tolerance are given, and no such subset was found.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> top = "inputs/grids/ttbar_ty_13tev.pineappl"
+    >>> subset = sm.compress(prior, top, replicas=20, backend="numpy")
+    >>> len(set(subset.members))
+    20
     """
     check_seed(seed)
     covariance = load_covariance(data_covariance, data_errors)

@@ -11,7 +11,7 @@ from ...methods.calibration.diagnosis import diagnose
 from ...methods.calibration.trial import Trial
 from ...methods.pairs.method import PairSolution
 from ...methods.protocol import Solution
-from ...pdf.mixture import Mixture
+from ...pdf.making.mixture import Mixture
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
 from ...problem.problem import Problem

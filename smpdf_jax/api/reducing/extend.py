@@ -61,10 +61,44 @@ def extend(
     keep_best: bool = False,
     data_errors: CovarianceLike | None = None,
 ) -> Reduction:
-    """The set with further eigenvectors after its own, for the new observables and the old.
+    """Add eigenvectors to a reduced set, so that it holds further observables too.
 
-    Settings that are not given are the set's own. `tolerance` is that of the new observables; the
-    old keep theirs. `n_eig` counts the old eigenvectors too. See `reduce`.
+    Settings that are not given are the set's own.
+
+    Parameters
+    ----------
+    reduced
+        A symmetric reduced set: a result, or the name or folder of a written one.
+    observables
+        The new observables.
+    prior
+        The set's prior, if it is no longer where it was and cannot be found by name.
+    tolerance
+        The tolerance of the new observables. The old keep theirs.
+    n_eig
+        Find the best tolerance for this size, which counts the old eigenvectors too.
+    threshold, method, protect, protect_tolerance, recheck, keep_best
+        As in `reduce`.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+    q_min
+        Bins below this scale, in GeV, are left out.
+    precision, data_covariance, data_errors
+        The measurement that combinations of bins are judged against, as in `reduce`.
+
+    Returns
+    -------
+    Reduction
+        The old eigenvectors, followed by the new ones.
+
+    Raises
+    ------
+    InputError
+        If the prior is not the one that the set was made from.
+    ToleranceError
+        If no set was found that meets the tolerance, unless `keep_best`.
     """
     earlier = load_reduced(reduced, cache)
     method = method or (None if n_eig is None else default_method(n_eig))

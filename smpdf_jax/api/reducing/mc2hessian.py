@@ -10,8 +10,8 @@ from ...base.output import PathLike
 from ...base.runtime import get_backend, stage
 from ...methods.pca import leading_components
 from ...pdf.load import load_pdf
-from ...pdf.mixing import Mixer
-from ...pdf.mixture import Mixture
+from ...pdf.making.mixing import Mixer
+from ...pdf.making.mixture import Mixture
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
 from ...problem.problem import check_prior
@@ -31,7 +31,33 @@ def mc2hessian(
     backend: str | Backend = "jax",
     cache: bool = True,
 ) -> Reduction:
-    """The `n_eig` leading eigenvectors of the PDFs' covariance at the scale `q`, in GeV."""
+    """Make a Hessian set from the principal components of the PDFs, for no observable in particular.
+
+    Parameters
+    ----------
+    prior
+        A set, or its name or folder.
+    n_eig
+        The number of eigenvectors.
+    q
+        The scale in GeV at which the PDFs are sampled.
+    central, sampling
+        As in `reduce`.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    Reduction
+        It has no observables, so nothing is checked.
+
+    Raises
+    ------
+    InputError
+        If the prior has fewer directions than that.
+    """
     settings = Settings(central=central, sampling=replace(sampling or Sampling(), q=q))
     prior = load_pdf(prior, cache=cache)
     backend = get_backend(backend)

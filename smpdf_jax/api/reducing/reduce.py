@@ -94,10 +94,28 @@ def reduce(
     asymmetric
         For a `hessian` prior: make pairs, which hold the up and down errors too.
 
+    Returns
+    -------
+    Reduction
+        The set, with its errors from an exact convolution. Its `write` saves it.
+
     Raises
     ------
+    InputError
+        If a file or a setting cannot be used.
     ToleranceError
         If no set was found that meets the tolerance, unless `keep_best`.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> top = "inputs/grids/ttbar_ty_13tev.pineappl"
+    >>> result = sm.reduce(prior, top, method="minimal", backend="numpy")
+    >>> result.passed and result.max_error < 0.05
+    True
+    >>> result.write("output", "top").name
+    'top'
     """
     covariance = load_covariance(data_covariance, data_errors)
     settings = Settings(

@@ -60,9 +60,38 @@ def scan(
     data_covariance: CovarianceLike | None = None,
     data_errors: CovarianceLike | None = None,
 ) -> Scan:
-    """What `reduce` gives at every combination, from one convolution and one compiled loop.
+    """Find what `reduce` gives at every tolerance and threshold, from one convolution of the prior.
 
-    With `distributed`, the processes of `jax.distributed` share the points, and each gets them all.
+    Parameters
+    ----------
+    prior
+        A set, or its name or folder.
+    observables
+        Files, or what `load_observable`, `derive` and `from_array` return.
+    tolerances, thresholds
+        The values to try. The default threshold is 0.9.
+    method, protect, protect_tolerance, recheck, central, sampling
+        As in `reduce`.
+    distributed
+        Whether the processes of `jax.distributed` share the points. Each then gets them all.
+    backend
+        A name, or what `get_backend` returns.
+    cache
+        Whether to read and fill the cache.
+    q_min
+        Bins below this scale, in GeV, are left out.
+    precision, data_covariance, data_errors
+        The measurement that combinations of bins are judged against, as in `reduce`.
+
+    Returns
+    -------
+    Scan
+        A point for each combination. One that finds no set says why, and raises nothing.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting cannot be used.
     """
     covariance = load_covariance(data_covariance, data_errors)
     measured = precision is not None or covariance is not None
@@ -77,7 +106,7 @@ def scan(
     if not every:
         raise InputError("the scan has no points. Give at least one tolerance and one threshold.")
     steps.warn_of_unused(every[0], None, thresholds, sampling)
-    if measured and not method_of(every[0]).HOLDS_COMBINATIONS:
+    if measured and not method_of(every[0]).holds_combinations:
         warn(f"the data's precision has no effect on a scan with the {method} method.")
     rank, count = 0, 1
     if distributed:

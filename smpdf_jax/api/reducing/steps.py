@@ -17,17 +17,18 @@ from ...methods.calibration.attempts import best_trial
 from ...methods.calibration.diagnosis import diagnose
 from ...methods.calibration.trial import Trial
 from ...methods.registry import method_of
+from ...observables.given import GivenArray
 from ...observables.model import Observable, list_marked
 from ...observables.prediction import Prediction
 from ...pdf.load import load_pdf
-from ...pdf.mixing import Mixer
+from ...pdf.making.mixing import Mixer
 from ...pdf.model import PDFSet
 from ...problem.goal import Demand, Settings, check_tolerance
 from ...problem.measurement import PRECISION, measure
 from ...problem.problem import OFF_CENTRE, Earlier, Problem, check_prior
 from ...problem.recheck import Recheck
 from ...problem.rows import Rows
-from ...problem.sampling import Sampler, Sampling
+from ...problem.sampling import PDFSampler, Sampling
 from ...readers.covariance import Covariance
 from ...readers.load import Observables, as_observables, with_distinct_names
 from ...results.reduced import ReducedSet
@@ -55,13 +56,13 @@ def choose_precision(
 def warn_of_unused(
     settings: Settings, tolerance: float | None, threshold: object, sampling: Sampling | None
 ) -> None:
-    """Of those of these arguments that are given, and that the method has no use for."""
+    """Warn of each of these arguments that is given although the method has no use for it."""
     method = method_of(settings)
     if tolerance is not None and settings.n_eig is not None:
         warn("--tolerance has no effect with --neig, which finds the best one for that size.")
-    if threshold is not None and not method.SAMPLES_PDFS:
+    if threshold is not None and not method.samples_pdfs:
         warn(f"--threshold has no effect with the {settings.method} method.")
-    if sampling not in (None, Sampling()) and not method.SAMPLES_PDFS:
+    if sampling not in (None, Sampling()) and not method.samples_pdfs:
         warn(
             f"--flavours, --x-min, --x-points and --q have no effect with the {settings.method} method."
         )
@@ -102,7 +103,9 @@ def _earlier(inputs: Inputs) -> Earlier:
         return Earlier.none(inputs.prior)
     old = inputs.earlier.observables
     pairs = zip(inputs.observables, old, strict=False)
-    values = {now.name: then.reduced.members for now, then in pairs if now.values is not None}
+    values = {
+        now.name: then.reduced.members for now, then in pairs if isinstance(now.given, GivenArray)
+    }
     return Earlier(inputs.earlier.vectors, inputs.earlier.coefficients, values, len(old))
 
 
@@ -125,11 +128,11 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
     prior = inputs.prior
     mixer = Mixer(inputs.prior, get_backend(backend))
     predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
-    sampler = Sampler(mixer, settings.sampling)
-    rehearse = method_of(settings).REHEARSE
+    sampler = PDFSampler(mixer, settings.sampling)
+    prepare = method_of(settings).prepare
     given = predictor.given(prior)
     predictions = predictor.predict(
-        prior, cache, given, partial(rehearse, sampler) if rehearse else None
+        prior, cache, given, partial(prepare, sampler) if prepare else None
     )
     protected = [each.protected for each in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None

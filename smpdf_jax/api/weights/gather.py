@@ -20,7 +20,7 @@ def listed(given: str | Sequence[str] | None) -> list[str]:
 
 
 def refuse(reason: str, **options: Any) -> None:
-    """Those of the `options` that are given."""
+    """Raise an error for the first of the `options` that is given."""
     for name, value in options.items():
         empty = isinstance(value, list | tuple) and not len(value)
         if value is not None and value is not False and not empty:

@@ -36,12 +36,38 @@ from .parameters import by_origin, solve, summed_deviations, with_alphas
 
 
 class Nuisances(Templates):
-    """What `nuisances` gives."""
+    """What `nuisances` returns.
+
+    Attributes
+    ----------
+    samples : sequence
+        Each process, the signal first. It has `name`, `nominal` [bin], `shifts` [n_eig, bin], `sigma` [bin]
+        from all members, and `sides`: by parameter, the shifts `up` and `down` at +1 and -1.
+    channels : sequence
+        Each has `name`, `n_bins` and `edges`. A sample's bins run through them in order.
+    vectors : numpy.ndarray
+        The orthonormal matrix P [the set's directions, n_eig].
+    max_error : float
+        The largest relative change of any bin's uncertainty.
+    combination_error : float
+        The same for any combination of the summed samples' bins, given the measurement.
+    lower_bound : int
+        No fewer parameters hold every such combination.
+    readings : sequence of str
+        How each input was read.
+    alphas_step : float or None
+        The change of alpha_s(MZ) that the parameter `alphas` stands for, if it is known.
+    """
 
     def workspace(self) -> dict[str, Any]:
-        """For `pyhf.Workspace`: the model that was given, with the new parameters.
+        """Build the model for `pyhf.Workspace`.
 
-        Without one, the first sample is the signal, and the data are the nominal sum.
+        It is the model that was given, with the new parameters. Without one, the first sample is the
+        signal, and the data are the nominal sum.
+
+        Returns
+        -------
+        dict
         """
         return workspace(self)
 
@@ -58,13 +84,24 @@ class Nuisances(Templates):
             "pyhf", "combine", "hepdata" or "npz", or several. By default the model's own, or "pyhf".
         force
             Whether to replace earlier files. Inputs are never replaced.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files.
+
+        Raises
+        ------
+        InputError
+            If a file is in the way, or the format cannot hold the model.
         """
         from ...report.style import render
 
         formats = listed(format) or [self.change.model.format if self.change else "pyhf"]
         for each in formats:
             check_choice("the format", each, WRITERS)
-        with scratch(folder := Path(output)) as hidden:
+        folder = Path(output)
+        with scratch(folder) as hidden:
             plot = render(self.plot(), "pdf")
             for each in dict.fromkeys(formats):
                 WRITERS[each](self, hidden)
@@ -82,7 +119,7 @@ class Nuisances(Templates):
 def _measurement(
     table: Analysis, kept: Ints, count: int, precision: float | None, given: Covariance | None
 ) -> Measurement:
-    """For the bins that are `kept` of `count`. A given matrix may be for either."""
+    """The covariance of the `kept` bins. A given matrix may cover those, or all `count` bins."""
     if given is None:
         expected = np.abs(table.expected)
         errors = np.sqrt(expected) if precision is None else precision * expected
@@ -188,7 +225,7 @@ def nuisances(
     bins
         The bins to keep, counted from 0 through all channels.
     prefix
-        Of the parameters' names: "pdf" by default.
+        The start of the parameters' names: "pdf" by default.
     basis
         An earlier run's `nuisances.npz`. Its parameters keep their meaning, and new ones follow.
     alphas_uncertainty, alphas_step
@@ -198,6 +235,24 @@ def nuisances(
         Whether the model is to have the samples' statistical uncertainties.
     asymmetric
         For a `hessian` set or a model's parameters: hold each bin's up and down errors too.
+
+    Returns
+    -------
+    Nuisances
+        The parameters, and how each shifts each sample.
+
+    Raises
+    ------
+    InputError
+        If a sample cannot be read, or it is not clear which of its weights are the members.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import smpdf_jax as sm
+    >>> members = np.random.default_rng(1).normal(1, 0.05, size=101)
+    >>> sm.nuisances(np.outer([900, 400, 100], members), error_type="replicas").parameters
+    ['pdf_1']
     """
     check_tolerance(tolerance)
     given = load_covariance(data_covariance, data_errors)

@@ -14,22 +14,22 @@ from ...base.warning import warn, warn_of
 from ...methods import covariance
 from ...methods.pairs.fit import PairModel, Pairs, Shifts
 from ...methods.pairs.search import fewest_pairs
+from ...observables.prediction import NO_UNCERTAINTY
 from ...problem.combinations import Combinations
 from ...problem.goal import Goal, Settings
 from ...problem.linear import Deviations
 from ...problem.measurement import Measurement
 from ...problem.problem import shortfall
-from ...readers.analysis.basis import Group
+from ...readers.analysis.basis import ParameterGroup
 from ...readers.analysis.table import Analysis, Origin, Process, bins_of
 from ...results.templates import Template
 
-_ROUNDING = 1e-12  # of a bin's value: an uncertainty below this is none
 _CANCELLED = 1e-4  # of a yield's relative uncertainty: a ratio with less has none to speak of
 DEFAULT_PREFIX = "pdf"
 
 
 class Solved(NamedTuple):
-    groups: list[Group]
+    groups: list[ParameterGroup]
     samples: list[Template]
     max_error: float
     combination_error: float
@@ -60,12 +60,12 @@ def _in_words(origin: Origin) -> str:
 
 
 def summed_deviations(processes: Sequence[Process]) -> Floats:
-    """Of the expected yield, for processes of one set."""
+    """The deviations [bin, direction] of the summed yield of these processes of one set."""
     return np.sum([np.reshape(p.scale, (-1, 1)) * p.deviations for p in processes], axis=0)
 
 
 def _odd_and_even(process: Process) -> Floats:
-    """[bin, (deviations, even parts), direction]"""
+    """A process's deviations and even parts, as one array [bin, 2, direction]."""
     even = np.zeros_like(process.deviations) if process.even is None else process.even
     return np.stack([process.deviations, even], axis=1)
 
@@ -77,8 +77,10 @@ def _yields_and_ratios(nominal: Floats, shifts: Floats, analysis: Analysis) -> l
         for bins in bins_of(analysis.channels)
         if nominal[bins].sum()
     ]
-    yields = [each for each in relative if _sigma(each) > _ROUNDING]
-    least = max(_ROUNDING, _CANCELLED * max((_sigma(each)[0] for each in relative), default=0.0))
+    yields = [each for each in relative if _sigma(each) > NO_UNCERTAINTY]
+    least = max(
+        NO_UNCERTAINTY, _CANCELLED * max((_sigma(each)[0] for each in relative), default=0.0)
+    )
     ratios = [first - second for first, second in itertools.combinations(relative, 2)]
     return yields + [each for each in ratios if _sigma(each) > least]
 
@@ -96,7 +98,7 @@ def _held(processes: Sequence[Process], analysis: Analysis, with_ratios: bool) -
         parts.append((total, np.sum(scaled, axis=0)))
     rows = []
     for nominal, shifts in parts:
-        rows.append(shifts[_sigma(shifts) > _ROUNDING * np.abs(nominal)])
+        rows.append(shifts[_sigma(shifts) > NO_UNCERTAINTY * np.abs(nominal)])
         if with_ratios:
             rows += _yields_and_ratios(nominal, shifts, analysis)
     stacked = np.concatenate(rows)
@@ -108,9 +110,9 @@ def _held(processes: Sequence[Process], analysis: Analysis, with_ratios: bool) -
     return stacked / _sigma(stacked)[:, None, None]
 
 
-def _earlier(origin: Origin, basis: Sequence[Group]) -> Group:
+def _earlier(origin: Origin, basis: Sequence[ParameterGroup]) -> ParameterGroup:
     if not basis:
-        return Group(origin, np.zeros((origin.directions, 0)), [])
+        return ParameterGroup(origin, np.zeros((origin.directions, 0)), [])
     fitting = [
         each
         for each in basis
@@ -125,7 +127,7 @@ def _earlier(origin: Origin, basis: Sequence[Group]) -> Group:
     return fitting[0]
 
 
-def _names(earlier: Group, size: int, prefix: str | None, tag: str) -> list[str]:
+def _names(earlier: ParameterGroup, size: int, prefix: str | None, tag: str) -> list[str]:
     """The basis's own, and further ones that count on."""
     stem = f"{prefix or DEFAULT_PREFIX}{tag}"
     if earlier.names and prefix is None:
@@ -133,7 +135,9 @@ def _names(earlier: Group, size: int, prefix: str | None, tag: str) -> list[str]
     return earlier.names + [f"{stem}_{i + 1}" for i in range(len(earlier.names), size)]
 
 
-def _template(process: Process, groups: Sequence[Group], own: Group | None) -> Template:
+def _template(
+    process: Process, groups: Sequence[ParameterGroup], own: ParameterGroup | None
+) -> Template:
     names = [name for group in groups for name in group.names]
     rows = {name: names.index(name) for name in own.names} if own else {}
     shifts = np.zeros((len(names), len(process.nominal)))
@@ -171,7 +175,9 @@ def _check_pairs(sets: dict[Origin, list[Process]]) -> None:
     )
 
 
-def _as_pairs(model: PairModel, earlier: Group, vectors: Floats) -> tuple[Group, float]:
+def _as_pairs(
+    model: PairModel, earlier: ParameterGroup, vectors: Floats
+) -> tuple[ParameterGroup, float]:
     """The basis's parameters and new asymmetric ones, with their largest error in tolerances."""
     fixed = Pairs(earlier.vectors, earlier.odd, earlier.even)
     pairs, shifts, worst = fewest_pairs(model, fixed, vectors[:, fixed.size :], model.shifts)
@@ -189,7 +195,7 @@ def solve(
     measurement: Measurement,
     tolerance: float,
     prefix: str | None,
-    basis: Sequence[Group],
+    basis: Sequence[ParameterGroup],
     with_ratios: bool,
     asymmetric: bool,
 ) -> Solved:

@@ -38,10 +38,37 @@ def _projection(reduced: ReducedLike, inverse: bool) -> Projection:
 
 @checks_types
 def project(reduced: ReducedLike, values: ArrayLike, *, inverse: bool = False) -> Floats:
-    """From values [..., the prior's members] to [..., the reduced set's members], or back.
+    """Turn values for each of the prior's members into values for the reduced set's.
 
-    The parameter variations may be left out. Without those and member 0, values in and out are
-    shifts from member 0.
+    Parameters
+    ----------
+    reduced
+        A reduced set of any kind: a result, or the name or folder of a written one.
+    values
+        An array [..., members]. The parameter variations may be left out. Without those and member 0, the
+        values in and out are shifts from member 0.
+    inverse
+        Whether to go from a symmetric set's members back to the prior's.
+
+    Returns
+    -------
+    numpy.ndarray
+        The same array for the other set's members.
+
+    Raises
+    ------
+    InputError
+        If the last axis does not fit the set.
+
+    Examples
+    --------
+    >>> import smpdf_jax as sm
+    >>> prior, grids = sm.unpack_demo("inputs")
+    >>> top = "inputs/grids/ttbar_ty_13tev.pineappl"
+    >>> result = sm.reduce(prior, top, backend="numpy")
+    >>> gluon = result.prior.xfx(21, 0.1, 100.0)
+    >>> len(sm.project(result, gluon)) == 1 + result.n_eig
+    True
     """
     projection = _projection(reduced, inverse)
     array = np.atleast_1d(np.asarray(values, float))
@@ -73,7 +100,7 @@ class ProjectedTable(Iterator[Block]):
 
 def _writer(path: Path) -> Writer | None:
     source = Source(path, path.name, streamed=True)
-    return next((each for each in WRITERS if each.recognises(source)), None)
+    return next((each for each in WRITERS.values() if each.recognises(source)), None)
 
 
 @checks_types
@@ -86,11 +113,32 @@ def project_table(
     labels: int | None = None,
     values: str | None = None,
 ) -> ProjectedTable:
-    """`project` for a text table of any length, as runs of (row labels, values).
+    """Project a text table of any length. What the table leaves open is refused, unless it is said here.
 
-    What the table leaves open is refused, unless it is said: whether `rows` are "events" or
-    "members", how many columns are `labels`, and whether `values` are "weights" with member 0, or
-    "ratios" or "shifts" without it. The answer is in kind.
+    Parameters
+    ----------
+    reduced
+        A reduced set of any kind: a result, or the name or folder of a written one.
+    table
+        The file.
+    inverse
+        Whether to go from a symmetric set's members back to the prior's.
+    rows
+        Whether a row is one of the "events" or one of the "members".
+    labels
+        How many columns at the start name a row.
+    values
+        "weights" with member 0, or "ratios" to it or "shifts" from it. The answer is in kind.
+
+    Returns
+    -------
+    iterator
+        Runs of (row labels, values). Its `reading` says how the table was read.
+
+    Raises
+    ------
+    InputError
+        If the table does not fit the set, or can be read in two ways.
     """
     if _writer(Path(table)):
         raise InputError(
@@ -149,15 +197,42 @@ def project_file(
 ) -> Projected:
     """Project a file into one of the same format, whole or not at all. It is streamed.
 
-    An LHE or HepMC file gains the reduced set's weights, and a ROOT tree gets a friend. A table,
-    which takes the `options` of `project_table`, may also go into a stream.
+    An LHE or HepMC file gains the reduced set's weights, and a ROOT tree gets a friend.
+
+    Parameters
+    ----------
+    reduced
+        A reduced set of any kind: a result, or the name or folder of a written one.
+    source
+        A file of events, an `.npy` file or a text table.
+    output
+        The file to write. A table may also go into a stream.
+    force
+        Whether to replace that file.
+    ids, first_member
+        The prior's LHAPDF IDs in the file, as "FIRST-LAST"; and whether its weights start with member 0 or 1.
+    branch
+        A tree's array of PDF weights.
+    **options
+        Those of `project_table`.
+
+    Returns
+    -------
+    tuple
+        The number of `rows`, and the `reading`: how the file was read.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or lacks the prior's weights.
     """
     given = {"ids": ids, "first_member": first_member, "branch": branch} | options
     _check_options(Path(source), given)
     if not isinstance(output, str | os.PathLike):
         return _write_rows(project_table(reduced, source, **options), output)
     own = find_pdf(reduced).parent.iterdir() if isinstance(reduced, str | Path) else []
-    check_free([Path(output)], force, [path := Path(source), *own])
+    path = Path(source)
+    check_free([Path(output)], force, [path, *own])
     writer = _writer(path)
     if not writer:
         table = project_table(reduced, source, **options)

@@ -30,7 +30,7 @@ class _Edit:
         self._shaped = [cell for cell, shape in change.kinds.items() if shape]
 
     def _folder(self, line: ShapesLine) -> str:
-        """Where its histograms go: if there are several files, each gets a folder."""
+        """The folder for a `shapes` line's histograms. If there are several files, each gets its own."""
         names = {each.file for each in self._card.shapes.lines if not each.fake}
         if len(names) == 1 and "$" not in line.file:
             return ""
@@ -67,7 +67,7 @@ class _Edit:
         return f"{high:.12g}" if sides.symmetric else f"{low:.12g}/{high:.12g}"
 
     def _new_lines(self) -> dict[str, str]:
-        """By parameter. Combine would not count one without any effect."""
+        """The card's line for each new parameter. One without any effect gets none, as Combine needs."""
         lines = {}
         kind = self._kind()
         for name in self._result.parameters:

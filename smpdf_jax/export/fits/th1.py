@@ -9,7 +9,10 @@ from ...observables.binning import joined
 
 
 def th1(values: Floats, variances: Floats | None, edges: Floats | None) -> Any:
-    """For uproot to write. Without `variances` the errors are 0, and without `edges` bins are counted."""
+    """A TH1D for uproot to write.
+
+    Without `variances` its errors are 0, and without `edges` bins are counted.
+    """
     from uproot.writing.identify import to_TAxis, to_TH1x
 
     axis = None if edges is None else joined(edges)

@@ -14,14 +14,14 @@ from .calibrate import calibrate
 from .trial import Trial, better, check
 
 _SHARES = 1.0, 0.8, 0.5, 0.2
-"""Of the tolerance, that P is to meet linearly in the attempts with spread vectors."""
+"""The shares of the tolerance that P is to meet linearly, in the attempts with spread vectors."""
 _FINEST = 1e-3  # where a size is given: a smaller error is not worth moving the members for
 # In tolerances: if a calibrated set is further off, more vectors are no cure.
 _REACH, _COMBINED_REACH = 2.5, 1.2
 
 
 def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
-    """The same span, turned by a cosine transform so that all members share each direction.
+    """Turn the vectors within their span by a cosine transform, so that all members share each direction.
 
     A member's quadratic term grows with the square of its share, so their squares add up to less.
     Signs change how those terms meet the linear ones, so both overall signs are tried.
@@ -73,7 +73,7 @@ def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:
     """
     method = method_of(settings)
     fixed = problem.earlier.vectors
-    goal = problem.goal(settings, method.HOLDS_COMBINATIONS)
+    goal = problem.goal(settings, method.holds_combinations)
     first = method.solve(problem, goal, fixed)
     if goal.settings.n_eig is not None:
         return (yield from _at_its_size(problem, goal, first))

@@ -17,7 +17,7 @@ def fails_in_combinations(trial: Trial) -> bool:
 
 
 def blame(problem: Problem, trial: Trial) -> Floats:
-    """For each row: its error in tolerances, or its weight in the combinations that fail."""
+    """Each row's error in tolerances; or if combinations fail, its weight in them."""
     if not fails_in_combinations(trial):
         return np.nan_to_num(np.abs(trial.errors) / trial.goal.tolerance, nan=np.inf)
     assert trial.goal.combined

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base.errors import ToleranceError
 from ...observables.model import list_marked, name_marked
-from ...observables.prediction import LEANS
+from ...observables.prediction import NOTABLE_SHARE
 from ...problem.problem import OFF_CENTRE, Problem
 from .anchor import CAP
 from .blame import blame, culprits, fails_in_combinations
@@ -17,7 +17,7 @@ def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
     prediction, position = problem.rows.place(row)
     prior = problem.prior
     causes = []
-    if prediction.extrapolated[position] > LEANS:
+    if prediction.extrapolated[position] > NOTABLE_SHARE:
         causes.append(
             f"The bin (Q = {prediction.scale[position]:.4g} GeV) is extrapolated beyond the range of "
             f"{prior.name}, which is not linear in the members."
@@ -116,8 +116,8 @@ def diagnose(problem: Problem, trial: Trial, with_advice: bool = True) -> Tolera
         lines += _advice(problem, trial)
     prediction, position = problem.rows.place(row)
     failing = {
-        source.name: np.array(source.bins)[marks].tolist()
-        for source, marks in problem.rows.marked(trial.failing)
+        observable.name: np.array(observable.bins)[marks].tolist()
+        for observable, marks in problem.rows.marked(trial.failing)
         if marks.any()
     }
     worst = float(max(errors[row], trial.combination_error))

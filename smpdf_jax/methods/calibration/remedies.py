@@ -16,8 +16,8 @@ from .trial import Trial
 
 _MOST_ROUNDS = 3  # of leaving bins out: others can fail once the worst no longer draw the members
 _MOST_DROPPED = 0.5  # of the bins
-# A tolerance is offered up to this value, or to so many times the one asked for.
-_LOOSEST = 0.1, 2.0
+_LOOSEST = 0.1  # a tolerance is offered up to this value,
+_MOST_LOOSENING = 2.0  # or up to so many times the one that was asked for
 _COARSEST = 5.0  # times the precision
 _ROOM = 1.1  # what is offered lies this far beyond what was reached
 
@@ -26,29 +26,30 @@ def leaving_out(problem: Problem, rows: Bools) -> str:
     """The arguments that leave these rows out."""
     given = []
     dropped = []
-    for source, marks in problem.rows.marked(rows):
-        kept = spell_bins(np.array(source.bins)[~marks].tolist())
+    for observable, marks in problem.rows.marked(rows):
+        kept = spell_bins(np.array(observable.bins)[~marks].tolist())
         if marks.all():
-            dropped.append(str(source.path or source.name))
-        elif marks.any() and source.expression:
-            given.append(f'--derive "{source.name}={source.expression}@{kept}"')
+            dropped.append(str(observable.path or observable.name))
+        elif marks.any() and observable.expression:
+            given.append(f'--derive "{observable.name}={observable.expression}@{kept}"')
         elif marks.any():
-            given.append(f"{source.path or source.name}@{kept}")
+            given.append(f"{observable.path or observable.name}@{kept}")
     parts = ("give", given), ("drop", dropped)
     return ", and ".join(f"{verb} {' '.join(items)}" for verb, items in parts if items)
 
 
 def can_drop(problem: Problem, rows: Bools) -> bool:
-    """Not most, none of an earlier set, and none that would change an expression."""
-    sources = [each.observable for each in problem.rows.predictions]
-    used = {part.fingerprint for each in sources for part in each.inputs.values()}
+    """Whether these rows may be left out: they are few, new, and no input of an expression."""
+    observables = [each.observable for each in problem.rows.predictions]
+    used = {part.fingerprint for each in observables for part in each.inputs.values()}
     for i in np.unique(problem.rows.observable[rows]):
-        if i < problem.earlier.observables or sources[i].fingerprint in used:
+        if i < problem.earlier.observables or observables[i].fingerprint in used:
             return False
     return bool(0 < rows.mean() <= _MOST_DROPPED)
 
 
 def _about_the_mean(problem: Problem, trial: Trial) -> str | None:
+    """Try the replicas' mean as the central member."""
     if problem.off_centre.max() <= OFF_CENTRE or problem.n_fixed:
         return None
     passed = best_trial(replace(problem, central="mean"), trial.goal.settings).passed
@@ -56,7 +57,7 @@ def _about_the_mean(problem: Problem, trial: Trial) -> str | None:
 
 
 def _afresh(problem: Problem, trial: Trial) -> str | None:
-    """The eigenvectors that are kept can overshoot a new bin, which no further ones cure."""
+    """Try without the earlier set, whose eigenvectors can overshoot a new bin. No further ones cure that."""
     if not problem.n_fixed or problem.earlier.values:
         return None
     fresh = replace(problem, earlier=Earlier.none(problem.prior))
@@ -65,7 +66,7 @@ def _afresh(problem: Problem, trial: Trial) -> str | None:
 
 
 def _above_a_scale(problem: Problem, trial: Trial) -> str | None:
-    """If all the failing bins lie near the prior's lowest scale, or below."""
+    """Try --q-min, if all the failing bins lie near the prior's lowest scale or below it."""
     highest = problem.rows.scales[trial.failing].max(initial=0)
     least = least_q(problem.prior)
     q_min = max(least, math.floor(10 * highest + 1) / 10)
@@ -77,15 +78,17 @@ def _above_a_scale(problem: Problem, trial: Trial) -> str | None:
 
 
 def _rounded_up(value: float) -> float:
-    """To two significant digits."""
+    """The value rounded up to two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit) * unit:.2g}")
 
 
 def _looser(problem: Problem, trial: Trial) -> str | None:
+    """Try a tolerance just above what was reached."""
     settings = trial.goal.settings
     reached = _ROOM * trial.worst * settings.tolerance
-    if settings.n_eig or not reached < min(0.9, max(_LOOSEST[0], _LOOSEST[1] * settings.tolerance)):
+    loosest = min(0.9, max(_LOOSEST, _MOST_LOOSENING * settings.tolerance))
+    if settings.n_eig or not reached < loosest:
         return None
     tolerance = _rounded_up(reached)
     passed = best_trial(problem, replace(settings, tolerance=tolerance)).passed
@@ -93,7 +96,7 @@ def _looser(problem: Problem, trial: Trial) -> str | None:
 
 
 def _coarser_data(problem: Problem, trial: Trial) -> str | None:
-    """An error of combinations falls about as fast as the data's errors grow."""
+    """Try less precise data. An error of combinations falls about as fast as the data's errors grow."""
     precision = problem.measurement.precision
     if not precision or not fails_in_combinations(trial) or _ROOM * trial.worst > _COARSEST:
         return None
@@ -105,6 +108,7 @@ def _coarser_data(problem: Problem, trial: Trial) -> str | None:
 
 
 def _without_culprits(problem: Problem, trial: Trial) -> str | None:
+    """Try without the bins that fail, and then without those that fail next."""
     dropped = culprits(problem, trial)
     for _ in range(_MOST_ROUNDS):
         if not can_drop(problem, dropped):

@@ -23,19 +23,21 @@ _FLAT = 1e-7  # a curvature that is only rounding
 
 
 class Response(NamedTuple):
+    """The shifts of the bins, as a linear and a quadratic function of a member's coordinates."""
+
     slope: Floats
-    """g [rows, axes]"""
+    """The derivatives g [rows, axes]."""
     curved: Ints
     """The rows that have a curvature."""
     curvature: Floats
-    """Q [those rows, axes, axes]"""
+    """The quadratic terms Q [curved rows, axes, axes]."""
 
     @classmethod
     def linear(cls, slope: Floats) -> "Response":
         return cls(slope, np.zeros(0, int), np.zeros((0, slope.shape[1], slope.shape[1])))
 
     def of_rows(self, rows: Ints) -> "Response":
-        """For just these rows, which are sorted."""
+        """The response of just these rows, which must be sorted."""
         kept = np.isin(self.curved, rows)
         return Response(
             self.slope[rows], rows.searchsorted(self.curved[kept]), self.curvature[kept]

@@ -15,10 +15,12 @@ from .trial import Trial
 
 
 class Stage(NamedTuple):
+    """One round of minimisation. Later ones move the members further."""
+
     stiffness: float
-    """Of the pull towards P."""
+    """How strongly the members are pulled towards P."""
     share: float
-    """Of the tolerance, that is aimed at: less than all, so that the model may err a little."""
+    """The share of the tolerance that is aimed at. It is less than all, so that the model may err."""
 
 
 STAGES = (
@@ -39,10 +41,12 @@ _ROUNDS = 4  # of watching further rows
 
 
 class Proposal(NamedTuple):
+    """Where a step would take the members."""
+
     anchor: Anchor
-    """It has the new members."""
+    """The new members, with the vectors P that belong to them."""
     expected: float
-    """Their largest error in the model, in tolerances."""
+    """The members' largest error in the model, in units of its tolerance."""
     stage: int
     length: float
     """The furthest that one has moved."""
@@ -62,15 +66,15 @@ class Step:
     @cached_property
     def _offset(self) -> Floats:
         """What makes the model exact at the present members."""
-        return _added(self.now.shifts, -self.response.at(self.members)[0])
+        return _with_new_members(self.now.shifts, -self.response.at(self.members)[0])
 
     @cached_property
     def _wall(self) -> float:
-        """So stiff that no gain in the excess pays for crossing a limit by much."""
+        """The stiffness of the limits. No gain in the excess then pays for crossing one by much."""
         return max(_WALL, 100 * self.aim.excess(self.now.shifts, STAGES[0].share)[0])
 
     def _shifts(self, members: Floats) -> Floats:
-        return _added(self._offset, self.response.at(members)[0])
+        return _with_new_members(self._offset, self.response.at(members)[0])
 
     def _minimise(self, start: Floats, stage: Stage, rows: Ints) -> Floats:
         """The excess in these rows, plus stiffness · ‖M − P‖²/2, plus penalties at the limits."""
@@ -79,7 +83,7 @@ class Step:
 
         def cost(members: Floats) -> tuple[float, Floats]:
             shifts, bent = response.at(members)
-            value, in_shifts = self.aim.excess(_added(offset, shifts), stage.share, rows)
+            value, in_shifts = self.aim.excess(_with_new_members(offset, shifts), stage.share, rows)
             gradient = response.gradient(bent, in_shifts[:, -members.shape[1] :])
 
             anchor = Anchor(members, self.turning)
@@ -119,8 +123,8 @@ class Step:
         return Proposal(anchor, modelled.worst, stage, length)
 
 
-def _added(shifts: Floats, of_new_members: Floats) -> Floats:
-    """The shifts of an earlier set's members, which come first, stay as they are."""
+def _with_new_members(shifts: Floats, of_new_members: Floats) -> Floats:
+    """Add shifts to the last columns. Those of an earlier set's members come first, and stay."""
     total = shifts.copy()
     total[:, -of_new_members.shape[1] :] += of_new_members
     return total

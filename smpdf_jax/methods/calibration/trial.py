@@ -19,14 +19,14 @@ class Trial:
     solution: Solution
     goal: Goal
     coefficients: Floats
-    """M [directions, k]"""
+    """The matrix M [directions, k] that makes the members."""
     shifts: Floats
-    """[rows, k], exact, in units of the prior's uncertainty."""
+    """Each member's exact shift [rows, k], in units of the prior's uncertainty."""
     combination_error: float
     """0 if the goal does not hold combinations."""
 
     def with_shifts(self, problem: Problem, shifts: Floats) -> "Trial":
-        """As if its members caused these."""
+        """The trial as it would be if its members caused these shifts."""
         combined = problem.combination_error(shifts) if self.goal.combined else 0.0
         return replace(self, shifts=shifts, combination_error=combined)
 
@@ -53,7 +53,7 @@ class Trial:
 
     @property
     def failed(self) -> bool:
-        """Without the recheck, a set may miss its tolerance."""
+        """Whether the run has failed. Without the recheck, missing the tolerance is no failure."""
         return not self.passed and (self.goal.settings.recheck or not np.isfinite(self.worst))
 
 

@@ -10,14 +10,10 @@ from ...problem.goal import LEAST_TOLERANCE, MARGIN, Goal
 from ...problem.linear import Linear
 from ...problem.problem import shortfall
 from ...problem.spectrum import orthonormal, spectrum
-from ..protocol import Certificate, Rehearsal, Solution
+from ..protocol import Certificate, Method, Solution
 from .bound import certify
 from .descent import minimise_errors
 
-TAKES_SIZE = True
-HOLDS_COMBINATIONS = False
-SAMPLES_PDFS = False
-REHEARSE: Rehearsal | None = None
 _LEFT_OUT = 0.01  # of a bin's tolerance: the most that the subspace of the search may cost
 _SPANNED = 1e-12  # a weighted variance below this is what rounding leaves of the fixed vectors
 _DIMENSIONS = 16  # those of that subspace are rounded up to a multiple of this
@@ -75,7 +71,7 @@ def _fewest(problem: Linear, tolerance: Floats, fixed: Floats) -> Solution:
         for polish in range(_POLISHES):
             p = search.descend(p, tolerance, first=not polish)
             worst = (search.errors(p) / tolerance).max()
-            if not MARGIN <= worst < _WITHIN_REACH:
+            if worst < MARGIN or worst >= _WITHIN_REACH:
                 break
         if worst < MARGIN:
             break
@@ -108,3 +104,6 @@ def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     if goal.settings.n_eig is None:
         return _fewest(problem, goal.tolerance, fixed)
     return _best_of_size(problem, goal, fixed, goal.settings.n_eig)
+
+
+METHOD = Method(solve, takes_size=True)

@@ -28,14 +28,14 @@ _ITERATIONS, _GAIN = 200, 0.005  # of L-BFGS in one stage
 
 
 class Pairs(NamedTuple):
-    """Each array is [the prior's pairs, new pairs]."""
+    """The matrices that make new pairs. Each is [the prior's pairs, new pairs]."""
 
     vectors: Floats
     """The orthonormal P."""
     odd: Floats
-    """M"""
+    """M, which mixes the odd parts of the prior's pairs."""
     even: Floats
-    """N"""
+    """N, which mixes their even parts."""
 
     @classmethod
     def start(cls, vectors: Floats) -> "Pairs":
@@ -68,7 +68,7 @@ class PairModel:
     prior: Shifts
     goal: Goal
     combinations: Combinations | None
-    """None unless the goal holds combinations."""
+    """The prior's combinations of bins, if the goal holds them."""
 
     @cached_property
     def _wanted(self) -> Floats:
@@ -80,7 +80,7 @@ class PairModel:
         return self.goal.tolerance * side_scale(self._wanted)
 
     def shifts(self, pairs: Pairs) -> Shifts:
-        """Those of new pairs, by linear propagation."""
+        """The shifts of new pairs, by linear propagation."""
         odd, even, measured = self.prior
         return Shifts(odd @ pairs.odd, even @ pairs.even, measured @ pairs.odd)
 
@@ -125,7 +125,9 @@ class PairModel:
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """It works on the moves [(M − P, N − P∘P), directions, new pairs] of all but the fixed pairs."""
+    """A fit of the moves M − P and N − P∘P of all but the fixed pairs, as one array [2, directions,
+    pairs].
+    """
 
     model: PairModel
     first: Pairs

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
-from ...pdf.mixture import Mixture
+from ...pdf.making.mixture import Mixture
 from ...pdf.uncertainty import ErrorModel
 from ...problem.goal import Goal, Settings
 from ...problem.problem import Problem
@@ -36,7 +36,7 @@ def solve_pairs(problem: Problem, settings: Settings) -> PairSolution:
     """Choose the vectors by the settings' method, and fit a pair to each."""
     method = method_of(settings)
     prior = problem.prior.errors
-    goal = problem.goal(settings, method.HOLDS_COMBINATIONS)
+    goal = problem.goal(settings, method.holds_combinations)
     solution = method.solve(problem, goal, problem.earlier.vectors)
     if settings.n_eig is not None:
         goal = goal_at_size(problem, goal, solution)

@@ -14,7 +14,7 @@ from smpdf_backends import Array, Backend
 from ...base.arrays import Floats, Ints, aligned_zeros, pad
 from ...base.runtime import brief
 from ...problem.problem import Problem
-from ...problem.sampling import Sampler, Samples
+from ...problem.sampling import PDFSampler, SampledPDFs
 from ...problem.spectrum import orthonormal
 
 _ROOM = 48  # most sets fit, and projecting off so many costs about as much as building X
@@ -26,17 +26,23 @@ _MOST_STEPS = 2000  # only if two singular values all but tie, and then either v
 
 
 class Basis(NamedTuple):
-    vectors: Array  # Pᵀ [room, directions], zero from row `count` on
-    origin: Array  # [room]: the bin for which each was added
-    count: Array
+    """The vectors that one call has found."""
+
+    vectors: Annotated[Array, "room directions"]
+    """Pᵀ, with zeros from row `count` on."""
+    origin: Annotated[Array, "room"]
+    """The bin for which each was added."""
+    count: Annotated[Array, ""]
 
 
 class Residual(NamedTuple):
     """What the vectors of earlier calls leave."""
 
-    samples: Samples
-    taken: Array  # [Q knots, rows of X]: the variance that they have taken
-    bins: Array  # [bins, directions]: of d/‖d‖, with rows of zeros as padding
+    samples: SampledPDFs
+    taken: Annotated[Array, "q_knots points"]
+    """The variance of each row of X that they have taken."""
+    bins: Annotated[Array, "bins directions"]
+    """What they leave of d/‖d‖, with rows of zeros as padding."""
 
 
 class _Power(NamedTuple):
@@ -98,7 +104,7 @@ def _next_vector(
 
     def gathered() -> Array:
         rows = x[(xp.cumsum(region)[:-1] <= place[:, None]).sum(axis=1)]
-        filler = (size == 0) * d
+        filler = xp.where(size == 0, d, 0.0)
         return leading_vector(backend, xp.where((place < size)[:, None], rows, filler), vectors, d)
 
     def masked() -> Array:
@@ -111,7 +117,7 @@ def grow_basis(
     backend: Backend,
     residual: Residual,
     tolerance: Annotated[Array, "bins"],
-    threshold: Annotated[Array, "scalar"],
+    threshold: Annotated[Array, ""],
 ) -> Basis:
     """Kernel: add vectors until each bin's error, eq. `tolerance` taken linearly, is below its
     tolerance, or there is no room. Bins are served in order."""
@@ -166,14 +172,14 @@ def project_out(
     )
 
 
-def _whole(backend: Backend, samples: Samples, unit: Floats) -> Residual:
+def _whole(backend: Backend, samples: SampledPDFs, unit: Floats) -> Residual:
     """The residual of no vectors."""
     bins = aligned_zeros(len(samples.scale), unit.shape[1])
     bins[: len(unit)] = unit
     return Residual(samples, *backend.put((np.zeros(samples.planes.shape[:2]), bins)))
 
 
-def rehearse(sampler: Sampler, scales: Floats) -> None:
+def compile_ahead(sampler: PDFSampler, scales: Floats) -> None:
     """Make X and compile the loop for bins at these scales, by giving it nothing to do."""
     backend, samples = sampler.at(scales)
     residual = _whole(backend, samples, np.zeros((0, samples.planes.shape[2])))

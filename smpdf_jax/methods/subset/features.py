@@ -26,7 +26,7 @@ class Cost:
     """The squared miss of some features. Costs add up."""
 
     gram: Floats
-    """K [replicas, replicas]"""
+    """The Gram matrix K [replicas, replicas]."""
     pull: Floats
     """b [replicas], for a subset much smaller than the prior."""
 
@@ -35,7 +35,7 @@ class Cost:
 
     @classmethod
     def of(cls, features: Floats, weights: Floats, target: float = 0.0) -> "Cost":
-        """For `features` [rows, replicas], each of which should add up to `target`."""
+        """The cost of `features` [rows, replicas], each of which should add up to `target`."""
         weighted = np.sqrt(weights)[:, None] * features
         return cls(weighted.T @ weighted, target * (weights @ features))
 

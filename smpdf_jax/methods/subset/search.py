@@ -26,7 +26,7 @@ _PDF_SIGMA_WEIGHT = 5.0  # further weight of the PDFs' sigma, which no tolerance
 
 class _Choice(NamedTuple):
     replicas: Ints
-    """Their positions among the prior's, counted from 0."""
+    """The positions of the chosen replicas among the prior's, counted from 0."""
     worst: float
     """The largest error of a bin's mean or sigma, in units of its tolerance."""
 
@@ -103,7 +103,7 @@ class _Search:
 
 
 def _cost_of_rows(z: Floats) -> Cost:
-    """Of their means, sigmas and quantiles. Each has a total weight of 1."""
+    """The cost of the rows' means, sigmas and quantiles. Each kind has a total weight of 1."""
     weights = np.full(len(z), 1 / max(1, len(z)))
     return (
         features.of_means(z, weights)
@@ -138,7 +138,7 @@ def fewest(bins: Floats, tolerance: float, seed: int, backend: Backend) -> Ints:
 def best_of_size(
     bins: Floats, pdfs: Floats, size: int, tolerance: float, seed: int, backend: Backend
 ) -> Ints:
-    """So many replicas that hold the `bins` well within the tolerance, and then the `pdfs`.
+    """Choose `size` replicas that hold the `bins` well within the tolerance, and then the `pdfs`.
 
     Both are standardised, [rows, replicas], and there may be no bins.
     """

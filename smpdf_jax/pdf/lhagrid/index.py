@@ -7,11 +7,10 @@ from pathlib import Path
 from ...base.errors import InputError
 
 INDEX = "pdfsets.index"
-_FIRST, _STEP, _SLOTS = (
-    8_000_000,
-    1000,
-    2000,
-)  # no published set lies here, and IDs keep to 7 digits
+# No published set lies in this range, and its IDs keep to 7 digits.
+_FIRST = 8_000_000
+_STEP = 1000
+_SLOTS = 2000
 _LINE = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*(\d+)[ \t]+(\S+).*\n?")
 
 
@@ -36,5 +35,6 @@ def read_index(path: Path) -> dict[int, str]:
 def with_entry(text: bytes, index: int, name: str, version: object) -> bytes:
     """An index with this as the only line for `name`, and all else as it was."""
     others = _LINE.sub(lambda line: b"" if line[2] == name.encode() else line[0], text)
-    others += b"\n" * (others[-1:] not in b"\n")
+    if others and not others.endswith(b"\n"):
+        others += b"\n"
     return others + f"{index} {name} {version}\n".encode()

@@ -37,7 +37,7 @@ _PHYSICS |= {prefix + quark for prefix in ("M", "Threshold") for quark in QUARKS
 
 
 def physics_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that set the coupling, the masses and the order."""
+    """The keys that set the coupling, the masses and the order."""
     return {k: v for k, v in keys.items() if k in _PHYSICS or k.startswith("AlphaS_")}
 
 
@@ -77,7 +77,10 @@ class Metadata:
         return int(value)
 
     def flavour_scheme(self) -> tuple[str, int]:
-        """That of alpha_s, and its number of flavours. LHAPDF takes an unknown one for these defaults."""
+        """The flavour scheme of alpha_s and its number of flavours.
+
+        Like LHAPDF, it ignores an unknown one.
+        """
         scheme = self.word("AlphaS_FlavorScheme", self.word("FlavorScheme", "variable"))
         if scheme not in ("fixed", "variable"):
             return "variable", 5

@@ -69,7 +69,7 @@ def _header(text: str | bytes) -> Mapping[str, Any]:
 
 
 def _without_repeated_edges(knots: Knots, xf: Floats) -> tuple[Knots, Floats]:
-    """Of a knot that is repeated at a subgrid's edge, LHAPDF uses only the inner one."""
+    """Drop the outer copies of a knot that is repeated at a subgrid's edge, as LHAPDF does."""
     (q,) = knots.q
     if q[0] < q[1] and q[-2] < q[-1]:
         return knots, xf
@@ -114,7 +114,10 @@ def _outline(data: bytes) -> _Outline | None:
     if not separator:
         return None
     outline = _Outline(data[: separator.start()], [], [])
-    while lines := _KNOT_LINES.match(data, separator.end()):
+    while True:
+        lines = _KNOT_LINES.match(data, separator.end())
+        if not lines:
+            break
         try:
             knots, order = _subgrid(*lines.groups())
         except _Malformed:
@@ -132,7 +135,7 @@ def _outline(data: bytes) -> _Outline | None:
 
 def _parse_plain(files: Sequence[tuple[bytes, Path]]) -> list[Member] | None:
     """The members, decoded in one go, if all are spelt alike and as programs write them."""
-    outlines = [outline for data, _ in files if (outline := _outline(data))]
+    outlines = list(filter(None, (_outline(data) for data, _ in files)))
     shapes = [knots.shape for outline in outlines for knots, _ in outline.subgrids]
     if len(outlines) < len(files) or len({shape[2] for shape in shapes}) > 1:
         return None

@@ -11,6 +11,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.warning import warn_of
+from ...base.words import first_few
 from ...observables.binning import Binning
 from ...pdf.uncertainty import ErrorModel
 from ..samples.ids import Choice
@@ -30,7 +31,7 @@ _MOST_LISTED = 4
 class _Sample(NamedTuple):
     given: Input
     place: str
-    """Its file, or else its name."""
+    """The sample's file, or else its name."""
     content: Content
 
 
@@ -51,14 +52,9 @@ class _Parts:
     given: Input
     cells: list[_Cell] = field(default_factory=list)
     choices: dict[str, Choice | None] = field(default_factory=dict)
-    """By sample: which members it has."""
+    """Which members each sample has."""
     totals: list[Floats] = field(default_factory=list)
     """Each sample's sums [member] before all cuts."""
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f", and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more
 
 
 def _read(given: Input) -> Iterator[_Sample]:
@@ -79,7 +75,7 @@ def _read(given: Input) -> Iterator[_Sample]:
 
 
 class _Channels:
-    """Those found so far. Histograms are matched by name, or by position if no name is shared."""
+    """The channels found so far. Histograms are matched by name, or by position if no name is shared."""
 
     def __init__(self) -> None:
         self.channels: list[Channel] = []
@@ -175,7 +171,7 @@ def _common_choice(name: str, parts: _Parts) -> tuple[str, Choice | None]:
 
 
 def _summed(name: str, parts: _Parts, channels: Sequence[Channel]) -> Floats:
-    """[bins of all channels, member]"""
+    """The sum of a process's samples [bins of all channels, member]."""
     bins = bins_of(channels)
     width = max(cell.members.shape[1] for cell in parts.cells)
     members = np.zeros((bins[-1].stop, width))
@@ -251,8 +247,10 @@ def _reading(
         what = next(iter(said.values()))
     else:
         what = "; ".join(f"{name} has {members}" for name, members in said.items())
-    left_out = f" Left out: {_listed(content.left_out)}." if content.left_out else ""
-    return f"{sample.place}: {what}. Read from {content.how}.{left_out}"
+    line = f"{sample.place}: {what}. Read from {content.how}."
+    if content.left_out:
+        line += f" Left out: {', '.join(first_few(content.left_out, _MOST_LISTED))}."
+    return line
 
 
 def read_analysis(inputs: Sequence[Input]) -> tuple[Analysis, dict[str, Unit]]:

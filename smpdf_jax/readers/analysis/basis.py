@@ -12,15 +12,15 @@ from ...base.unpack import load_arrays
 from .table import Origin
 
 NEWEST_VERSION = 3
-"""Of the file. Version 2 is for several sets, and 3 for asymmetric parameters."""
+"""The newest format of the file. Version 2 is for several sets, and 3 for asymmetric parameters."""
 
 
-class Group(NamedTuple):
+class ParameterGroup(NamedTuple):
     """The parameters of the processes that have one origin."""
 
     origin: Origin
     vectors: Floats
-    """P [directions, parameters]"""
+    """The orthonormal matrix P [directions, parameters]."""
     names: list[str]
     pairs: tuple[Floats, Floats] | None = None
     """M and N, which make asymmetric parameters. Symmetric ones are made by P."""
@@ -39,7 +39,7 @@ def _origin(text: str) -> Origin:
     return Origin(kind, int(directions), None if identity == "?" else identity)
 
 
-def read_basis(path: Path) -> list[Group]:
+def read_basis(path: Path) -> list[ParameterGroup]:
     """The first release that wrote the file did not say what its directions are of."""
     arrays = load_arrays(path)
     try:
@@ -64,7 +64,9 @@ def read_basis(path: Path) -> list[Group]:
                 arrays["N"][block].any() or (arrays["M"] != vectors)[block].any()
             ):
                 pairs = arrays["M"][block], arrays["N"][block]
-            groups.append(Group(origin, vectors[block], names[column : column + size], pairs))
+            groups.append(
+                ParameterGroup(origin, vectors[block], names[column : column + size], pairs)
+            )
             row = row + origin.directions
             column = column + size
     except InputError:

@@ -24,7 +24,7 @@ def with_edges(histogram: Histogram, request: Request, place: str) -> Histogram:
 
 
 def check_options(read: Sequence[tuple[str, Request, Content]]) -> None:
-    """For each sample: its name, what it was asked, and what it gave."""
+    """Refuse or warn of options that do not apply, given each sample's name, request and content."""
     any_tree = any(content.is_tree for _, _, content in read)
     for place, request, content in read:
         if content.is_tree:

@@ -47,7 +47,7 @@ def check_nominal(members: Sequence[Floats], histograms: Sequence[Histogram], pl
 
 
 def check_members(members: Floats, errors: ErrorModel, place: str) -> None:
-    """Of a process's values [bin, member]."""
+    """Warn if a process's values [bin, member] do not look like members of that error type."""
     filled = members[members[:, 0] != 0]
     if not len(filled):
         return
@@ -77,7 +77,7 @@ def check_members(members: Floats, errors: ErrorModel, place: str) -> None:
 
 
 def check_events(wild: Sequence[WildEvent], members: Floats, where: str) -> None:
-    """Of one process in one channel, with values [bin, member]."""
+    """Warn of single events that make the uncertainty of a bin, given the values [bin, member]."""
     variances = members.var(axis=1)
     for event in wild:
         if event.scatter**2 > _MOST_OF_IT * variances[event.bin] > 0:

@@ -20,12 +20,12 @@ _ALPHAS_STEPS = {
     **dict.fromkeys((90200, 90400, 91200, 91400), 0.0015),  # PDF4LHC15's Hessian sets
     **dict.fromkeys((306000, 325300), 0.002),  # NNPDF3.1's, as in CMS's samples
 }
-"""By LHAPDF ID: half the change of alpha_s(MZ) from the last member but one to the last."""
+"""Half the change of alpha_s(MZ) between a set's last two members, by its LHAPDF ID."""
 _USUAL_COUNTS = 30, 40, 100, 1000  # of the error members of sets that are no pairs
 
 
 def _warn_of_count(errors: ErrorModel, count: int, place: str) -> None:
-    """If another reading of so many members would give a usual set."""
+    """Warn if another reading of so many members would give a usual set."""
     if errors.kind == "hessian" or errors.n_core in _USUAL_COUNTS:
         return
     if not errors.suffix and errors.n_core - 2 in _USUAL_COUNTS:
@@ -127,7 +127,7 @@ class Prior:
         return self.stated.word("ErrorType").strip().startswith("hessian")
 
     def error_model(self, count: int, choice: Choice, place: str) -> ErrorModel:
-        """Of a sample with so many members, member 0 included."""
+        """The error model of a sample with so many members, member 0 included."""
         if self.errors:
             whole = count == 1 + self.errors.n_core + self.errors.n_extra
             errors = self.errors if whole else self.errors.without_variations()
@@ -137,7 +137,7 @@ class Prior:
             _warn_of_count(errors, count, place)
             if errors.kind == "hessian" and "ErrorConfLevel" not in self.stated:
                 warn("the members are taken at 68%. For a CT set, give --confidence-level 90.")
-        if errors.n_core < 1 + (errors.kind == "replicas"):
+        if errors.n_core < (2 if errors.kind == "replicas" else 1):
             raise InputError(f"{place}: it has no error members. Check the error type.")
         if errors.kind == "symmhessian" and not choice.has_central:
             warn_about(

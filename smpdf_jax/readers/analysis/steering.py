@@ -16,7 +16,7 @@ from .prior import Prior
 
 _OF_SET = "pdf", "error_type", "confidence_level"
 SHARED_KEYS = (*_OF_SET, "ids", "first_member", "alphas_step", "branch", "weight", "cut")
-"""At the top they hold for all processes. A process may have its own, and its cut is a further one."""
+"""Keys that hold for all processes if they stand at the top. A process's own cut is a further one."""
 _PROCESS_KEYS = ("files", "factor", "acceptance_only", *SHARED_KEYS)
 _CHANNEL_KEYS = "variable", "edges", "cut"
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

@@ -42,16 +42,16 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Its arrays run through the bins of all channels, and are 0 where it is absent."""
+    """One process. Its arrays run through the bins of all channels, and are 0 where it is absent."""
 
     name: str
     present: Bools
-    """For each channel."""
+    """Whether it is in each channel."""
     nominal: Floats
     deviations: Floats
     """[bin, direction]: the members, as shifts whose squares add up to the PDF variance."""
     origin: Origin | None
-    """None if it has no PDF weights."""
+    """The set that its PDF weights are of, or None if it has none."""
     variations: Mapping[str, Floats] = field(default_factory=dict)
     """The shift for each further parameter of the set, such as `alphas`."""
     alphas_step: float | None = None
@@ -79,7 +79,7 @@ class Analysis:
         return np.sum([each.scale * each.nominal for each in self.processes], axis=0)
 
     def select(self, bins: Ints) -> "Analysis":
-        """Only these bins, in their present order."""
+        """Keep only these bins, in their present order."""
         kept = np.isin(np.arange(len(self.expected)), bins)
         channels = []
         for channel, own in zip(self.channels, bins_of(self.channels), strict=True):

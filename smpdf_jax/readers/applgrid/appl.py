@@ -6,8 +6,8 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.unpack import unpacked
-from ...observables.weights import Weights
-from ..grids import GridReader
+from ...observables.weights import GridWeights
+from ..grids import grid_reader
 from .grid import read_grid
 
 _START = bytes.fromhex("00eb2af2548b1143")
@@ -87,8 +87,8 @@ class _File:
         return values.reshape(list(map(len, axes)))
 
 
-def read_appl(path: Path, loops: int | None, antiproton: bool) -> Weights:
+def read_appl(path: Path, loops: int | None, antiproton: bool) -> GridWeights:
     return read_grid(_File(unpacked(path)), path, loops, antiproton)
 
 
-READER = GridReader("applgrid", lambda source: source.start.startswith(_START), read_appl)
+READER = grid_reader("applgrid", lambda source: source.start.startswith(_START), read_appl)

@@ -11,7 +11,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
 from ...observables.binning import Binning
-from ...observables.weights import Weights
+from ...observables.weights import GridWeights
 from ..builder import WeightsBuilder
 from . import luminosities
 
@@ -37,7 +37,7 @@ class Container(Protocol):
     def vectors(self, name: str) -> list[Floats]: ...
 
     def histogram(self, name: str) -> tuple[Floats, Floats]:
-        """Its edges and values."""
+        """A histogram's edges and values."""
 
     def axes(self, name: str) -> list[Floats]:
         """The nodes in τ, y₁ and y₂ of a channel's weights."""
@@ -162,7 +162,7 @@ def _nodes(
     return np.stack([q2, q2], axis=1), x, np.outer(*undo) if hadrons == 2 else undo[0]
 
 
-def read_grid(grid: Container, path: Path, loops: int | None, antiproton: bool) -> Weights:
+def read_grid(grid: Container, path: Path, loops: int | None, antiproton: bool) -> GridWeights:
     """The grid's weights up to `loops` orders beyond the leading one, at the central scale."""
     strange = sorted(name for name in grid.names if not _RECORDS.fullmatch(name))
     if strange:
@@ -210,4 +210,4 @@ def read_grid(grid: Container, path: Path, loops: int | None, antiproton: bool) 
     doubt = (
         "its energy is the Tevatron's, but its beams are taken as protons. Give FILE@antiproton."
     )
-    return replace(builder.finish(len(sets) - 1), doubts=(doubt,) * doubtful)
+    return replace(builder.finish(len(sets) - 1), doubts=(doubt,) if doubtful else ())

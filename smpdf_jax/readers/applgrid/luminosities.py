@@ -72,7 +72,13 @@ def _mcfm_w(jet: bool, charge: int, ckm2: Floats) -> list[Floats]:
     quarks = _pairs(downs[:2], ups) * ckm2
     sides = [strength * _sum(sign * q for q in range(1, 6)) for sign in (-charge, charge)]
     with_gluon = [np.outer(side, _G) for side in sides]
-    return [quarks, quarks.T, *with_gluon, *(each.T for each in with_gluon), *[_GG] * jet]
+    return [
+        quarks,
+        quarks.T,
+        *with_gluon,
+        *(each.T for each in with_gluon),
+        *([_GG] if jet else []),
+    ]
 
 
 def _mcfm_w_charm(charge: int, ckm2: Floats) -> list[Floats]:

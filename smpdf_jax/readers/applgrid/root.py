@@ -8,8 +8,8 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...observables.weights import Weights
-from ..grids import GridReader
+from ...observables.weights import GridWeights
+from ..grids import grid_reader
 from .grid import read_grid
 
 
@@ -71,7 +71,7 @@ class Folder:
         return self._folder[name].values()
 
 
-def read_root(path: Path, loops: int | None, antiproton: bool) -> Weights:
+def read_root(path: Path, loops: int | None, antiproton: bool) -> GridWeights:
     import uproot  # slow to import, so only the worker does
 
     # Given a name, uproot would look for a URL or an object's path in it.
@@ -84,4 +84,4 @@ def read_root(path: Path, loops: int | None, antiproton: bool) -> Weights:
         return read_grid(Folder(file["grid"]), path, loops, antiproton)
 
 
-READER = GridReader("applgrid", lambda source: source.head.startswith(b"root\0"), read_root)
+READER = grid_reader("applgrid", lambda source: source.head.startswith(b"root\0"), read_root)

@@ -98,7 +98,7 @@ class Contribution(NamedTuple):
     scales: list[list[Floats]]  # [one, or two if flexible][bin]
     scale_names: list[str]
     terms: list[Floats]
-    """For each bin: [logarithm, scale 1, scale 2, x, subprocess]"""
+    """Each bin's weights [logarithm, scale 1, scale 2, x, subprocess]."""
     logs_of_ratio: bool
     """Whether its logarithms are of μ²/Q², as in early DIS tables."""
 
@@ -151,7 +151,7 @@ def _has_statistics(lines: Lines) -> bool:
     events = lines.numbers(1)[0]
     if events > 0:
         return False
-    squares = lines.numbers(6 + int(events <= -2))[-3]
+    squares = lines.numbers(7 if events <= -2 else 6)[-3]
     for _ in range(4):
         lines.lists()
     return bool(squares)
@@ -221,7 +221,8 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
         for _ in range(process[0]):
             pairs.append(lines.numbers(lines.whole(), len(hadrons)).astype(int).tolist())
     assert scenario.binning.sizes is not None
-    x = [[lines.counted() for _ in scenario.binning.sizes] for _ in range(1 + (storage == 2))]
+    stored_lists = 2 if storage == 2 else 1
+    x = [[lines.counted() for _ in scenario.binning.sizes] for _ in range(stored_lists)]
     x = (x * 2)[: len(hadrons)]
     sizes = [math.prod(map(len, each)) for each in zip(*x, strict=True)]
     sizes = [(size + math.isqrt(size)) // 2 for size in sizes] if storage == 1 else sizes

@@ -10,10 +10,10 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.unpack import unpacked
-from ...observables.weights import Weights
+from ...observables.weights import GridWeights
 from ..applgrid import luminosities
 from ..builder import WeightsBuilder
-from ..grids import GridReader
+from ..grids import grid_reader
 from .layout import (
     MARK,
     Contribution,
@@ -34,7 +34,7 @@ FORMS: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 
 def _subprocesses(part: Contribution) -> list[Floats]:
-    """As matrices over two partons, like APPLgrid's."""
+    """A contribution's subprocesses as matrices over two partons, like APPLgrid's."""
     count, _, kind, variant = part.process
     beams = len(part.hadrons)
     every = range(-6, 7)
@@ -115,7 +115,7 @@ def _add(builder: WeightsBuilder, scenario: Scenario, part: Contribution, mu: st
             builder.add(bin, part.power, channel, scales, x, each, factor)
 
 
-def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> Weights:
+def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> GridWeights:
     lines = Lines(unpacked(path))
     scenario = read_scenario(lines)
     found = [read_contribution(lines, scenario) for _ in range(scenario.contributions)]
@@ -150,7 +150,9 @@ def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> We
     return replace(builder.finish(max(orders)), doubts=tuple(doubts))
 
 
-def read_fastnlo(path: Path, loops: int | None, antiproton: bool, mu: str | None = None) -> Weights:
+def read_fastnlo(
+    path: Path, loops: int | None, antiproton: bool, mu: str | None = None
+) -> GridWeights:
     try:
         return _read(path, loops, antiproton, mu)
     except UnknownError as error:
@@ -160,7 +162,7 @@ def read_fastnlo(path: Path, loops: int | None, antiproton: bool, mu: str | None
         ) from error
 
 
-READER = GridReader(
+READER = grid_reader(
     "fastnlo",
     lambda source: source.text.split(maxsplit=1)[:1] == [MARK],
     read_fastnlo,

@@ -93,7 +93,7 @@ class Datacard:
         return list(found.values())
 
     def lines_of(self, names: Collection[str]) -> list[Line]:
-        """Those that declare these parameters."""
+        """The lines that declare these parameters."""
         return [each for each in self._declaring if each.name in names]
 
     def wrong(self, line: Line, cause: str) -> InputError:

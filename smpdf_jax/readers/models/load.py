@@ -26,7 +26,7 @@ _UNLIKE = 0.05  # of a process's yield, that may lie in other bins in its sample
 
 
 Parts = dict[str, Floats]
-"""By process, an array [bin, parameter]."""
+"""An array [bin, parameter] for each process."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ def with_its_own(
 
 
 def _counterpart(what: str, name: str, known: Sequence[str], model: Model) -> str:
-    """By its name, or by that name as a fitting program would spell it."""
+    """The model's process or channel of this name, also as a fitting program would spell it."""
 
     def plain(text: str) -> str:
         return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")

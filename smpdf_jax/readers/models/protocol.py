@@ -27,7 +27,7 @@ class Effect(NamedTuple):
     """The shift [bin] at +1."""
     down: Floats
     shape: bool
-    """False if it only scales the cell."""
+    """Whether it changes the cell's shape. Otherwise it only scales the cell."""
 
 
 class Model(Protocol):
@@ -48,4 +48,4 @@ class Model(Protocol):
     def files(self) -> Sequence[str]: ...
 
     def effects(self, names: Collection[str]) -> dict[tuple[Cell, str], Effect]:
-        """Of these parameters, which are refused unless they are free unit Gaussians."""
+        """What these parameters do to each cell. They are refused unless they are free unit Gaussians."""

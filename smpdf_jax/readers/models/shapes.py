@@ -12,7 +12,7 @@ from ..samples.root import opened
 
 class ShapesLine(NamedTuple):
     number: int
-    """Its place among the card's lines."""
+    """The line's place in the card."""
     process: str
     channel: str
     file: str

@@ -67,7 +67,7 @@ def _table_histogram(path: Path, members: Members, rows: str | None) -> Histogra
 
 
 def _read_table(source: Source, request: Request) -> Content:
-    """Where the size of the set is not known, every size that the table allows is tried."""
+    """Read a text table. If the size of the set is not known, every size that the table allows is tried."""
     path, rows = source.path, request.rows
     known = request.wanted.members
     if known:

@@ -18,7 +18,7 @@ _MOST_LINES, _MOST_BYTES = 10**6, 2**27  # of a header, or of one event
 class Event(NamedTuple):
     text: bytes
     weights: Floats | None
-    """None for what stands after the last event."""
+    """The event's weights, or None for the text after the last event."""
 
 
 class Added(NamedTuple):

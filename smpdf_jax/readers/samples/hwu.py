@@ -29,7 +29,7 @@ def _read(source: Source, request: Request) -> Content:
         if not start or not closed:
             raise damaged(path, "a histogram lacks its title or its end")
         name = " ".join(_AXIS.sub("", start[2]).replace("|", " ").split())
-        rows = [numbers(words, path) for line in body.split("\n")[1:] if (words := line.split())]
+        rows = [numbers(line.split(), path) for line in body.split("\n")[1:] if line.strip()]
         if (
             len(rows) != int(start[1])
             or {len(row) for row in rows} != {len(names)}

@@ -22,29 +22,9 @@ _FACTOR = re.compile(
 _OTHER = re.compile(r"""(?i)dyn_scale(?!(_choice)?[ ="']*-1)|me_only""")
 LEAST_ID = 1000  # smaller numbers count members from 0
 _PLAIN_WORDS = frozenset(
-    [
-        "mur",
-        "muf",
-        "renscfact",
-        "facscfact",
-        "alpsfact",
-        "dyn",
-        "scale",
-        "choice",
-        "pdf",
-        "lhapdf",
-        "pdfset",
-        "set",
-        "id",
-        "member",
-        "memberid",
-        "weight",
-        "central",
-        "nominal",
-        "default",
-        "d",
-        "e",
-    ]
+    {"mur", "muf", "renscfact", "facscfact", "alpsfact", "dyn", "scale", "choice", "d", "e"}
+    | {"pdf", "lhapdf", "pdfset", "set", "id", "member", "memberid"}
+    | {"weight", "central", "nominal", "default"}
 )
 _LEAST_RUN = 3  # fewer consecutive IDs are central members of several sets
 _NEAR = 0.25  # a nominal weight further than this from the members has another normalisation
@@ -98,18 +78,21 @@ class Wanted:
 
 
 class Choice(NamedTuple):
+    """Which of a file's weights are the members."""
+
     columns: list[int]
     """The position of each member among the weights, from the first that is there."""
     has_central: bool
     first_id: int | None = None
 
+    @property
+    def first_member(self) -> int:
+        return 0 if self.has_central else 1
+
     def __str__(self) -> str:
-        first = int(not self.has_central)
-        count = len(self.columns)
-        ids = f" of the set with ID {self.first_id}" if self.first_id else ", by position"
-        return f"members {first} to {first + count - 1}{ids}" + (
-            "" if self.has_central else ", with no member 0"
-        )
+        members = f"members {self.first_member} to {self.first_member + len(self.columns) - 1}"
+        members += f" of the set with ID {self.first_id}" if self.first_id else ", by position"
+        return members if self.has_central else f"{members}, with no member 0"
 
     def take(
         self, weights: Floats, nominal: Floats | None, source: str, check: bool = True
@@ -165,13 +148,15 @@ def _first_id(runs: list[range], wanted: Wanted, source: str, held: str) -> int:
 
 
 def _last_id(first: int, runs: list[range], wanted: Wanted, source: str, held: str) -> int:
-    if wanted.ids and (last := _asked(wanted.ids)[1]):
+    last = _asked(wanted.ids)[1] if wanted.ids else None
+    if last:
         return last
     # Only an ID shows that a longer run goes on with another set, and is not itself another.
     known = wanted.members
     if known and (wanted.ids or first == known.set_index):
         core = first + known.core
-        return core + known.extra * any(core + 1 in run for run in runs)
+        has_variations = any(core + 1 in run for run in runs)
+        return core + known.extra if has_variations else core
     last = next((run[-1] for run in runs if first + 1 in run), first + 1)
     if any(0 < run.start - last < 5 and run.start % 10 for run in runs):
         raise InputError(
@@ -182,7 +167,7 @@ def _last_id(first: int, runs: list[range], wanted: Wanted, source: str, held: s
 
 
 def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
-    """Of two weights with one ID, the one that stands next to the other members is taken."""
+    """Find the members by their IDs. Of two weights with one ID, that beside the other members is taken."""
     places: dict[int, list[int]] = {}
     for place, each in enumerate(ids):
         if each is not None:
@@ -220,7 +205,7 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
 
 
 def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> Choice:
-    """For weights without IDs. `usual` is the first member, where the file leaves no doubt."""
+    """Take weights without IDs as the members. `usual` is the first, where the file leaves no doubt."""
     first, known = wanted.first_member, wanted.members
     first_id, last_id = _asked(wanted.ids) if wanted.ids else (None, None)
     if first_id is not None and last_id is not None:
@@ -231,8 +216,10 @@ def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> 
                 "0. Give the IDs of the set that it was made with, and check --first-member."
             )
         first = lacking
-    if first is None and known and len(ways := {zero for zero, _ in known.layouts(width)}) == 1:
-        first = int(not ways.pop())
+    if first is None and known:
+        possible = {0 if has_central else 1 for has_central, _ in known.layouts(width)}
+        if len(possible) == 1:
+            first = possible.pop()
     first = usual if first is None else first
     if first not in (0, 1):
         raise InputError(

@@ -57,7 +57,7 @@ def _id_in(attributes: bytes) -> bytes:
 
 
 class LheFile:
-    """Its first weight is the event's own, and the others are those that the header declares."""
+    """An LHE file. Its first weight is the event's own, and the others are those that the header declares."""
 
     nominal: int | None = 0
 

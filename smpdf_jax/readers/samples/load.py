@@ -26,26 +26,26 @@ def _total(kind: type[Events], source: Source, request: Request) -> Content:
     return Content(total(source, kind(source)), "the mean of each weight over the events")
 
 
-EVENT_FILES: tuple[type[Events], ...] = (LheFile, HepMCFile)
-FORMATS: tuple[Format, ...] = (
-    *(Format(kind.recognises, partial(_total, kind)) for kind in EVENT_FILES),
-    hwu.FORMAT,
-    yoda.FORMAT,
-    root.FORMAT,
-    arrays.NUMPY,
-    arrays.TABLE,
-)
+FORMATS: dict[str, Format] = {
+    "lhe": Format(LheFile.recognises, partial(_total, LheFile)),
+    "hepmc": Format(HepMCFile.recognises, partial(_total, HepMCFile)),
+    "hwu": hwu.FORMAT,
+    "yoda": yoda.FORMAT,
+    "root": root.FORMAT,
+    "numpy": arrays.NUMPY,
+    "table": arrays.TABLE,
+}
 """The first that recognises a file reads it."""
 
 
 def _read_file(source: Source, request: Request) -> Content:
-    kind = next((each for each in FORMATS if each.recognises(source)), None)
-    if not kind:
-        raise InputError(f"{source.path}: the file is compressed with gzip. Unpack it first.")
-    try:
-        return kind.read(source, request)
-    except MemoryError as error:
-        raise out_of_memory(source.path) from error
+    for kind in FORMATS.values():
+        if kind.recognises(source):
+            try:
+                return kind.read(source, request)
+            except MemoryError as error:
+                raise out_of_memory(source.path) from error
+    raise InputError(f"{source.path}: the file is compressed with gzip. Unpack it first.")
 
 
 def _matching(found: list[Histogram], patterns: Sequence[str], place: str) -> list[Histogram]:
@@ -81,7 +81,7 @@ def read_content(given: Any, place: str, request: Request) -> Content:
 
 
 def members_of(histogram: Histogram, wanted: Wanted, place: str) -> tuple[Floats, Choice]:
-    """Its values [bin, member], and which of its weights those are."""
+    """A histogram's values [bin, member], and which of its weights those are."""
     weights = histogram.weights
     choice = choose(histogram.ids, weights.shape[1], histogram.first_member, wanted, place)
     members = choice.take(weights, histogram.nominal, place)

@@ -35,9 +35,9 @@ class Family:
     """The histograms of one process in one channel."""
 
     stem: str
-    """Their name, with # for the member's number."""
+    """The name that the histograms share, with # for the member's number."""
     members: dict[int, str] = field(default_factory=dict)
-    """By number. Of pairs, the upper ones."""
+    """The name of each member's histogram. For pairs it is the upper one."""
     downs: dict[int, str] = field(default_factory=dict)
     nominal: str | None = None
     channel: str | None = None
@@ -107,7 +107,7 @@ def numbered_alike(names: Sequence[str]) -> list[Family]:
 
 
 def find_families(names: Sequence[str], request: Request, trusted: bool = False) -> list[Family]:
-    """Those that are PDF members. With `trusted`, the names are known to be of weights."""
+    """The families of histograms that are PDF members. `trusted` names are known to be of weights."""
     known = request.wanted.members
 
     def plausible(family: Family) -> bool:
@@ -169,7 +169,7 @@ def as_histogram(
     request: Request,
     place: str,
 ) -> Histogram:
-    """Without its edges. `values` and `variances` give those [bin] of a name."""
+    """A family as one histogram, without edges. `values` and `variances` read those of a name."""
     nominal = None if family.nominal is None else values(family.nominal)
     central = family.members[min(family.members)] if family.members else None
     if family.downs or central is None or min(family.members) % 10:

@@ -74,7 +74,7 @@ class Pattern:
         return {self._place(found) for found in matches if found}
 
     def read(self, name: str, place: str) -> Place | None:
-        """None if the name does not fit."""
+        """The fields in a histogram's name, or None if it does not fit the pattern."""
         ways = sorted(self.readings(name), key=str)
         if len(ways) > 1:
             raise InputError(

@@ -45,7 +45,7 @@ class Request:
     pattern: str | None = None
     regions: Sequence[Region] = ()
     cuts: Sequence[str] = ()
-    """For all regions."""
+    """The cuts that hold in all regions."""
     weight: str | None = None
     branch: str | None = None
     acceptance_only: bool = False
@@ -72,24 +72,24 @@ class Histogram(NamedTuple):
     """One process in one channel."""
 
     name: str
-    """Of the channel."""
+    """The channel's name."""
     weights: Floats
     """[bin, any weight]. A process without PDF weights has one column."""
     ids: Sequence[int | None] | None = None
-    """Of each weight: an LHAPDF ID or a member's number. None if the file gives neither."""
+    """Each weight's LHAPDF ID or member number, or None if the file gives neither."""
     nominal: Floats | None = None  # [bin]
     edges: Floats | None = None  # [bin, (lower, upper)]
     unit: Unit = "events"
     first_member: int | None = 0
-    """Of weights without `ids`, unless that is in doubt."""
+    """The member that weights without `ids` start with, or None if that is in doubt."""
     variance: Floats | None = None
     """[bin]: the sum of squared weights."""
     process: str | None = None
-    """Where the file names it."""
+    """The process's name, if the file has it."""
     named: bool = False
     """Whether the name is known to be a channel's, and not just a histogram's."""
     labels: Sequence[str] = ()
-    """Of a table's rows."""
+    """The labels of a table's rows."""
     totals: tuple[Floats, float] | None = None
     """The sums before all cuts, of each weight and of the nominal one."""
     wild: Sequence[WildEvent] = ()
@@ -125,7 +125,7 @@ def check_last_line(path: Path, text: str, start: str) -> None:
 
 
 def numbers(words: Sequence[str] | Sequence[bytes], place: object) -> Floats:
-    """As C or Fortran writes them. They need not be finite."""
+    """Parse numbers as C or Fortran writes them. They need not be finite."""
     try:
         return np.array(list(map(float, words)))
     except ValueError:

@@ -59,7 +59,7 @@ def _from_family(path: Path, file: Any, family: Family, request: Request) -> His
 
 
 def _member_numbers(axis: Any) -> list[int | None] | None:
-    """Of each bin, if the axis has numbered labels or counts in steps of 1."""
+    """The member of each bin of an axis, if it has numbered labels or counts in steps of 1."""
     labels = list(map(str, axis.labels() or ()))
     ids = ids_of(labels)
     if any(ids):
@@ -75,7 +75,7 @@ def _member_numbers(axis: Any) -> list[int | None] | None:
 
 
 def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | None:
-    """None if neither axis runs over members."""
+    """The histogram in a TH2, or None if neither axis runs over members."""
     values = both.values().astype(float)
     numbers = list(map(_member_numbers, both.axes))
     titles = [f"{axis.member('fName')} {axis.member('fTitle')}" for axis in both.axes]

@@ -37,7 +37,7 @@ def _like(kind: str) -> str:
 
 
 def _from_version_2(kind: str, listed: str, rows: list[list[str]], place: str) -> _Object:
-    """Its rows start with one for what is below the edges, or on none of a discrete axis's values."""
+    """Read an object of YODA 2. Its first row is the underflow, or a discrete axis's other values."""
     if _DISCRETE.fullmatch(kind):
         edges = None
         bins = rows[1:]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....base.arrays import Bools, Floats
 from ....base.errors import InputError
-from ....observables.expression import Evaluation, Term, inputs_of, parse
+from ....observables.expression import Evaluation, Operand, inputs_of, parse
 
 _COMPARISONS: dict[type, Callable[[Floats, Floats], Any]] = {
     ast.Lt: operator.lt,
@@ -73,28 +73,28 @@ class _Formula(Evaluation):
     def _condition(self, node: ast.expr) -> Bools:
         return as_condition(self._walk(node).values, ast.unparse(node))
 
-    def _walk(self, node: ast.expr) -> Term:
+    def _walk(self, node: ast.expr) -> Operand:
         match node:
             case ast.Compare(left=left, ops=ops, comparators=others) if all(
                 type(op) in _COMPARISONS for op in ops
             ):
                 sides = [self._walk(each).values for each in (left, *others)]
                 holds = [_COMPARISONS[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)]
-                return Term(np.asarray(reduce(operator.and_, holds), float))
+                return Operand(np.asarray(reduce(operator.and_, holds), float))
             case ast.BoolOp(op=op, values=parts):
                 join = operator.and_ if isinstance(op, ast.And) else operator.or_
-                return Term(np.asarray(reduce(join, map(self._condition, parts)), float))
+                return Operand(np.asarray(reduce(join, map(self._condition, parts)), float))
             case ast.UnaryOp(op=ast.Invert() | ast.Not(), operand=operand):
-                return Term(np.asarray(~self._condition(operand), float))
+                return Operand(np.asarray(~self._condition(operand), float))
             case ast.BinOp(left=left, op=ast.Mult(), right=right):
                 first = self._walk(left).values
                 second = self._walk(right).values
                 # A factor of 0 cuts the event, whatever else it holds.
-                return Term(np.where((first == 0) | (second == 0), 0.0, first * second))
+                return Operand(np.where((first == 0) | (second == 0), 0.0, first * second))
         return super()._walk(node)
 
 
 def evaluate(text: str, branches: Mapping[str, Floats], events: int) -> Floats:
     """The value in each of so many `events`, from each branch's values [index, event]."""
-    inputs = {name: Term(values) for name, values in branches.items()}
+    inputs = {name: Operand(values) for name, values in branches.items()}
     return np.broadcast_to(_Formula(text, inputs).result().values[0], events)

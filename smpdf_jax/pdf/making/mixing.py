@@ -10,18 +10,18 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.runtime import get_backend
-from .alphas import Coupling, Tabulated, Unreadable
-from .knots import Knots
-from .lhagrid.digits import WRITABLE, as_written
-from .lhagrid.info import MZ, physics_keys
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.runtime import get_backend
+from ..alphas import Coupling, Tabulated, Unreadable
+from ..knots import Knots
+from ..lhagrid.digits import WRITABLE, as_written
+from ..lhagrid.info import MZ, physics_keys
+from ..model import KIND_KEY, MemberGroup, PDFSet
+from ..table import KnotTable
+from ..uncertainty import ONE_SIGMA
 from .mixture import Mixture
-from .model import KIND_KEY, MemberGroup, PDFSet
 from .regrid import on_common_knots
-from .table import KnotTable
-from .uncertainty import ONE_SIGMA
 
 _GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "ForcePositive")
 _NOT_INHERITED = re.compile(
@@ -62,8 +62,9 @@ def table_keys(coupling: Tabulated) -> dict[str, Any]:
 def tabulate_couplings(couplings: Sequence[Coupling], knots: Knots) -> tuple[Floats, Floats]:
     """Scales, with thresholds twice, and alpha_s [scales, couplings] to stand for the couplings."""
     tables = {each.q if isinstance(each, Tabulated) else None for each in set(couplings)}
-    if len(tables) == 1 and (only := tables.pop()):
-        q = np.array(only)
+    shared_scales = tables.pop() if len(tables) == 1 else None
+    if shared_scales:
+        q = np.array(shared_scales)
     else:
         q = np.concatenate(
             [np.geomspace(s[0], s[-1], 4 + int(12 * np.log(s[-1] / s[0]))) for s in knots.q]
@@ -96,12 +97,15 @@ class Mixer:
             return None
         return tabulate_couplings(prior.couplings[: prior.errors.core.stop], self.common.knots)
 
-    def couplings(self, weights: Floats) -> list[tuple[Coupling, dict[str, Any]]]:
-        """Where alpha_s varies with the members it is part of the uncertainty, and mixes too."""
+    def couplings(self, factors: Floats) -> list[tuple[Coupling, dict[str, Any]]]:
+        """Each new member's alpha_s and its keys.
+
+        If alpha_s varies with the members, it is mixed like the PDFs.
+        """
         if self._coupling_table is None:
-            return [(self.prior.couplings[0], {})] * weights.shape[1]
+            return [(self.prior.couplings[0], {})] * factors.shape[1]
         q, values = self._coupling_table
-        mixed = as_written(weights[: values.shape[1]].T @ values.T)
+        mixed = as_written(factors[: values.shape[1]].T @ values.T)
         tables = [Tabulated(tuple(q.tolist()), tuple(row)) for row in mixed.tolist()]
         return [(table, table_keys(table)) for table in tables]
 
@@ -123,9 +127,9 @@ class Mixer:
 
     def _knot_values(self, mixture: Mixture) -> Floats:
         """x·f [member, x, Q, flavour] of the new set, rounded as in its files."""
-        count = mixture.weights.shape[1]
+        count = mixture.factors.shape[1]
         xf = np.empty((mixture.errors.n_members, *self.common.knots.shape))
-        self.table.mix(mixture.weights, xf[:count].reshape(count, -1))
+        self.table.mix(mixture.factors, xf[:count].reshape(count, -1))
         variations = mixture.variations(self.table.flat.T).T
         xf[count:] = as_written(variations.reshape(xf[count:].shape))
         if not -WRITABLE < xf.min() <= xf.max() < WRITABLE:
@@ -141,7 +145,7 @@ class Mixer:
         errors = mixture.errors
         varied = range(prior.errors.core.stop, prior.n_members)
         variations = [self._variation(member, mixture) for member in varied]
-        couplings, own_keys = zip(*self.couplings(mixture.weights), strict=True)
+        couplings, own_keys = zip(*self.couplings(mixture.factors), strict=True)
         couplings += tuple(coupling for coupling, _ in variations)
         central_keys = self._header(0) | own_keys[0]
 

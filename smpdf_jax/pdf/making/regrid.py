@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base.arrays import Floats
-from .knots import Knots
-from .model import MemberGroup, PDFSet
+from ...base.arrays import Floats
+from ..knots import Knots
+from ..model import MemberGroup, PDFSet
 
 _CLOSEST = 0.45
 """Knots may come this close, in units of the finest spacing that any grid has there."""

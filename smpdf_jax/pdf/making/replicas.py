@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import stage
-from ..base.warning import warn, warn_about
-from .alphas import Coupling
-from .lhagrid.info import DEFAULTS, physics_keys
-from .lhagrid.read import MAX_MEMBERS
-from .load import load_pdf
+from ...base.arguments import checks_types
+from ...base.errors import InputError
+from ...base.output import PathLike
+from ...base.runtime import stage
+from ...base.warning import warn, warn_about
+from ..alphas import Coupling
+from ..lhagrid.info import DEFAULTS, physics_keys
+from ..lhagrid.read import MAX_MEMBERS
+from ..load import load_pdf
+from ..model import MemberGroup, PDFSet
+from ..uncertainty import ONE_SIGMA, ErrorModel
 from .mixing import Mixer, grid_keys
 from .mixture import Mixture
-from .model import MemberGroup, PDFSet
 from .subset import mean_coupling, mean_member
-from .uncertainty import ONE_SIGMA, ErrorModel
 
 
 def check_seed(seed: int) -> None:
@@ -48,9 +48,9 @@ def _watt_thorne(
     if asymmetric and errors.kind == "hessian":
         # Each draw moves towards the member on its own side.
         sides = np.stack([draws, -draws], axis=1).reshape(errors.n_core, count).clip(min=0)
-        shifts = replace(errors, kind="symmhessian").member_weights(sides)
+        shifts = replace(errors, kind="symmhessian").member_factors(sides)
     else:
-        shifts = errors.member_weights(draws)
+        shifts = errors.member_factors(draws)
     mixture = Mixture.replicas(errors, errors.centre("member0")[:, None] + shifts)
     with stage("Making replicas"):
         return Mixer(pdf).make(f"{pdf.name}_mc{count}", mixture, description)
@@ -65,9 +65,30 @@ def hessian2mc(
     asymmetric: bool = False,
     cache: bool = True,
 ) -> PDFSet:
-    """Watt-Thorne replicas (arXiv:1205.4024) of a Hessian set, at one sigma. Member 0 is their mean.
+    """Make Watt-Thorne replicas (arXiv:1205.4024) of a Hessian set, at one sigma.
 
-    By default a pair of members gives one direction. With `asymmetric`, each keeps its own shift.
+    Parameters
+    ----------
+    prior
+        The set, or its name or folder.
+    replicas
+        How many to make.
+    seed
+        The seed of the random numbers.
+    asymmetric
+        Whether each member of a pair keeps its own shift. Otherwise a pair gives one direction.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    PDFSet
+        Member 0 is the mean of the replicas.
+
+    Raises
+    ------
+    InputError
+        If the prior has no Hessian eigenvectors.
     """
     random = _generator(replicas, seed)
     prior = load_pdf(prior, cache=cache)
@@ -120,9 +141,28 @@ def _own_keys(pdf: PDFSet, group: MemberGroup, row: int) -> dict[str, Any]:
 def merge(
     sets: Sequence[PDFSet | PathLike], *, replicas: int, seed: int, cache: bool = True
 ) -> PDFSet:
-    """A prior with so many replicas from each set, as PDF4LHC15 was made. Member 0 is their mean.
+    """Make one prior from equally many replicas of each set, as PDF4LHC15 was made.
 
-    Hessian sets are turned into Watt-Thorne replicas first. A replica keeps its knots and alpha_s.
+    Parameters
+    ----------
+    sets
+        The sets. Hessian ones are turned into Watt-Thorne replicas first.
+    replicas
+        How many to take from each.
+    seed
+        The seed of the random numbers.
+    cache
+        Whether to read and fill the cache.
+
+    Returns
+    -------
+    PDFSet
+        Member 0 is the mean. Each replica keeps its knots and its alpha_s.
+
+    Raises
+    ------
+    InputError
+        If a set has too few replicas, or describes another particle.
     """
     random = _generator(replicas, seed, len(sets))
     loaded = [load_pdf(each, cache=cache) for each in sets]

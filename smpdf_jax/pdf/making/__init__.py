@@ -1,0 +1,1 @@
+"""New sets that are made from a prior's members."""
