@@ -189,6 +189,21 @@ def test_compress(smpdf, job, in_turns, ratio):
     ratio("warm: compress / reduce", warm, reduce_warm, most=2)
 
 
+def test_report(smpdf, released, tmp_path, request, in_turns, ratio):
+    """The time that the demo's report adds."""
+    if request.config.option.size != "full":
+        pytest.skip("the tests run the demo already")
+    runs = [
+        partial(smpdf, "demo", *flags, cold=False, version=version)
+        for version in (released, None)
+        for flags in (["--no-report"], [])
+    ]
+    old_bare, old, bare, ours = (each.seconds for each in in_turns(*runs))
+    ratio("the demo's report: last release / ours", old - old_bare, ours - bare, least=2)
+    size = (tmp_path / "output/smpdf_TOY_demo_report.html").stat().st_size
+    ratio("the demo's report: size / limit", size / 1e6, 4, "MB", most=1)
+
+
 def test_scan(smpdf, released, job, in_turns, ratio):
     def scan(tolerances, thresholds, version):
         points = "--tolerance", tolerances, "--threshold", thresholds, "--central", "mean"

@@ -21,6 +21,7 @@ def private_folders(tmp_path_factory):
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
         patch.delenv("LHAPDF_DATA_PATH", raising=False)
         patch.delenv("LHAPATH", raising=False)
+        patch.setenv("COLUMNS", "80")
         yield
         shutil.rmtree(os.environ["SMPDF_CACHE_DIR"], ignore_errors=True)
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 GROUPS = {
-    "Observables": "derive derived-only q-min order bins antiproton expr",
+    "Observables": "derive derived-only label q-min order bins antiproton expr",
     "Input files": "pdf error-type confidence-level ids first-member histogram rows labels values "
     "pattern analysis variable edges weight cut branch acceptance-only factors luminosity",
     "Fit model": "model replace prefix basis alphas-uncertainty alphas-step mc-stat",

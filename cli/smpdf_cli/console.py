@@ -6,15 +6,16 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 import click
 
 import smpdf_jax as sm
 
+from . import layout
 from .process import drop_damaged_kernel
 
 DEBUG = "SMPDF_DEBUG"
@@ -25,6 +26,10 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
+def _for_stderr(text: str) -> str:
+    return layout.wrapped(printable(text), layout.width_of(sys.stderr), indent="  ")
+
+
 class Failure(click.ClickException):
     """Bad input or usage."""
 
@@ -32,6 +37,9 @@ class Failure(click.ClickException):
 
     def __init__(self, message: object) -> None:
         super().__init__(printable(message))
+
+    def show(self, file: IO[Any] | None = None) -> None:
+        click.echo(_for_stderr(f"Error: {self.message}"), file, err=True)
 
 
 class Missed(Failure):
@@ -102,7 +110,7 @@ class Console:
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
             if str(message) not in self.warned and not drop_damaged_kernel(str(message)):
                 self.warned.append(str(message))
-                print(f"Warning: {printable(message)}", file=sys.stderr)
+                print(_for_stderr(f"Warning: {message}"), file=sys.stderr)
 
         if self.quiet:
             progress = sm.report_progress(lambda *_: None)
@@ -122,25 +130,31 @@ class Console:
         if self.as_json:
             click.echo(json.dumps(_plain(content)))
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, indent: str = "") -> None:
+        """Print text, in lines that fit the terminal."""
+        self.say_whole(layout.wrapped(printable(text), layout.width_of(sys.stdout), indent))
+
+    def say_whole(self, text: str) -> None:
+        """Print lines that are to be copied, and so are never broken."""
         if not self.as_json and not self.quiet:
             click.echo(printable(text))
+
+    def topics(self, heading: str, topics: Mapping[str, str]) -> None:
+        self.say(heading)
+        for topic, words in topics.items():
+            self.say(f"- {topic}: {words}", indent="  ")
 
     def note(self, text: str) -> None:
         """A line on standard error, since the result may be on standard output."""
         if not self.quiet:
-            click.echo(printable(text), err=True)
+            click.echo(_for_stderr(text), err=True)
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-        """Aligned columns that are never wrapped or cut. Empty ones are left out."""
-        columns = []
-        for i, column in enumerate(zip(header, *rows, strict=True)):
-            title, *cells = map(printable, column)
-            if any(cells) or not rows:
-                width = max(map(len, [title, *cells]))
-                align = str.ljust if i == 0 or title == "edges" else str.rjust
-                columns.append([align(each, width) for each in (title, "-" * width, *cells)])
-        self.say("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+    def table(
+        self, header: Sequence[str], rows: Sequence[Sequence[object]], optional: str | None = None
+    ) -> None:
+        """Print aligned columns. The `optional` one is left out if the table would be too wide."""
+        cells = [list(map(printable, row)) for row in (header, *rows)]
+        self.say_whole(layout.table(cells, layout.width_of(sys.stdout), optional))
 
 
 def _plain(value: Any) -> Any:

@@ -22,11 +22,13 @@ from .commands import (
     steering,
 )
 from .console import Failure, Interrupted, Missed, Unexpected
+from .results import ARGUMENTS
 
 
 class _Group(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Take `smpdf CARD ...` for `smpdf run CARD ...`."""
+        ctx.meta[ARGUMENTS] = list(args)
         if args and args[0] not in self.commands:
             candidates = args if args[0].startswith("-") else args[:1]
             if any(

@@ -249,7 +249,9 @@ def with_observables(required: bool = True) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(*arguments: Any, **options: Any) -> Any:
-            named = Named(*(options.pop(key) for key in ("files", "derive", "derived_only")))
+            named = Named(
+                *(options.pop(key) for key in ("files", "derive", "derived_only", "label"))
+            )
             return command(*arguments, observables=named, **options)
 
         return _all(
@@ -262,6 +264,12 @@ def with_observables(required: bool = True) -> Decorator:
             ),
             click.option(
                 "--derived-only", is_flag=True, help="The files serve only as inputs of --derive."
+            ),
+            click.option(
+                "--label",
+                multiple=True,
+                metavar="NAME=X;Y",
+                help='Name the axes of an observable, as in "top=pT [GeV];dσ/dpT [pb/GeV]".',
             ),
             click.option(
                 "--q-min", type=float, metavar="GEV", help="Leave out bins whose scale is lower."

@@ -1,65 +1,97 @@
-"""Tables and JSON for results that compare a set with its prior."""
+"""Tables, verdicts and JSON for results that compare a set with its prior."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import click
 
 import smpdf_jax as sm
 
 from .console import Console, Missed
 from .options import Target
 
+ARGUMENTS = "smpdf_cli.arguments"
+"""The key under which click's context keeps the command line."""
 
-def show_comparison(console: Console, result: sm.Validation, facts: dict[str, Any]) -> None:
-    """The errors by observable, as a table or as JSON that also holds `facts`."""
-    if result.observables:
-        facts = facts | {
-            "max_error": result.max_error,
-            "combination_error": result.combination_error,
-            "shape_error": result.shape_error,
-            "passed": result.passed,
-            "exact": result.exact,
-            "observables": [
-                {
-                    "name": each.name,
-                    "bins": each.prior.observable.bins,
-                    "error": each.error,
-                    "shape_error": each.shape_error,
-                    "sigma": each.reduced.sigma,
-                    "prior_sigma": each.prior.sigma,
-                    "tolerance": each.tolerance,
-                    "protected": each.protected,
-                    "exact": each.exact,
-                    **each.prior.observable.binning.facts,
-                }
-                for each in result.observables
-            ],
-        }
-        rows = [
-            (
-                each.name,
-                each.n_counted,
-                f"{each.median_error:.2%}" if each.n_counted else "-",
-                f"{each.error.max():.2%}",
-                each.prior.observable.bins[each.error.argmax()],
-                ("ok" if each.passed else "MISSED")
-                + " (protected)" * each.protected
-                + " (linear)" * (not each.exact),
-                each.prior.observable.edges_in_words[each.error.argmax()],
-            )
+
+def _facts(result: sm.Validation) -> dict[str, Any]:
+    return {
+        "max_error": result.max_error,
+        "combination_error": result.combination_error,
+        "shape_error": result.shape_error,
+        "passed": result.passed,
+        "exact": result.exact,
+        "observables": [
+            {
+                "name": each.name,
+                "bins": each.prior.observable.bins,
+                "error": each.error,
+                "shape_error": each.shape_error,
+                "sigma": each.reduced.sigma,
+                "prior_sigma": each.prior.sigma,
+                "tolerance": each.tolerance,
+                "protected": each.protected,
+                "exact": each.exact,
+                **each.prior.observable.binning.facts,
+            }
             for each in result.observables
-        ]
-        console.table(
-            ("observable", "bins", "median error", "worst", "in bin", "verdict", "edges"), rows
+        ],
+    }
+
+
+def _row(each: sm.Comparison) -> list[object]:
+    if not each.n_counted:
+        return [each.name, 0, "-", "-", "-", "left out", ""]
+    verdict = "ok" if each.passed else "MISSED"
+    if each.protected:
+        verdict += " (protected)"
+    if not each.exact:
+        verdict += " (linear)"
+    worst = each.error.argmax()
+    observable = each.prior.observable
+    return [
+        each.name,
+        each.n_counted,
+        f"{each.median_error:.2%}",
+        f"{each.error[worst]:.2%}",
+        observable.bins[worst],
+        verdict,
+        observable.edges_in_words[worst],
+    ]
+
+
+def _show_table(console: Console, result: sm.Validation) -> None:
+    count = len(result.observables)
+    shown = result.featured
+    if len(shown) < count:
+        console.say(
+            f"Change in the PDF uncertainty, for the {len(shown)} worst of {count} observables:"
         )
-        within = f"{result.combination_error:.2%}, {result.measurement.in_words}"
-        console.say(result.not_covered or f"Any combination of the bins is within {within}.")
-        if result.shape_lost:
-            console.say(result.shape_lost)
-    if not result.exact:
-        console.say("(linear): no grid to convolve, so no exact recheck; the error is an estimate.")
+    else:
+        console.say("Change in the PDF uncertainty:")
+    header = "observable", "bins", "median", "worst", "in bin", "verdict", "edges"
+    console.table(header, list(map(_row, shown)), optional="edges")
+    console.say("")
+
+
+def show_comparison(
+    console: Console, result: sm.Validation, facts: dict[str, Any], findings: dict[str, str]
+) -> None:
+    """The table and the verdict with these further `findings`, or JSON that also holds `facts`."""
+    if result.observables:
+        facts = facts | _facts(result)
+        _show_table(console, result)
     console.document(facts)
+    console.topics(result.headline, result.findings | findings)
+    console.topics("Not covered:", result.limits)
+    console.say("")
+    if "path" in facts:
+        console.say_whole(f"Written to {facts['path']}")
+    if "report" in facts:
+        console.say_whole(f"Report: {facts['report']}")
 
 
 def in_figures(prediction: sm.Prediction) -> list[tuple[str, str, str]]:
@@ -70,9 +102,14 @@ def in_figures(prediction: sm.Prediction) -> list[tuple[str, str, str]]:
     ]
 
 
-def write_report(console: Console, result: sm.Validation, target: Target, name: str) -> Path:
+def write_report(console: Console, result: sm.Validation, path: Path) -> Path:
+    command = shlex.join(["smpdf", *click.get_current_context().meta[ARGUMENTS]])
+    return result.report(path, warnings=console.warned, command=command)
+
+
+def report_on_new_set(console: Console, result: sm.Validation, target: Target, name: str) -> Path:
     named = replace(result, pdf=replace(result.pdf, name=name))
-    return named.report(target.output / f"{name}_report.html", warnings=console.warned)
+    return write_report(console, named, target.output / f"{name}_report.html")
 
 
 def write_reduction(
@@ -87,30 +124,15 @@ def write_reduction(
     facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig, "calibration": result.calibration}
     if result.even_calibration is not None:
         facts["even_calibration"] = result.even_calibration
-    bounded = result.lower_bound is not None
-    if bounded:
+    if result.lower_bound is not None:
         facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
     if result.failure:
         facts["error"] = result.failure
     if report:
-        facts["report"] = write_report(console, result, target, name)
+        facts["report"] = report_on_new_set(console, result, target, name)
 
     def show() -> None:
-        show_comparison(console, result, facts)
-        error = f", largest error {result.max_error:.2%}" if result.observables else ""
-        error += f", calibration {result.calibration:.2g}" if result.calibration > 1e-9 else ""
-        if result.even_calibration is None:
-            size = f"{result.n_eig} eigenvector{'s' * (result.n_eig > 1)}"
-        else:
-            size = f"{result.n_eig} pair{'s' * (result.n_eig > 1)}"
-            error += f" and {result.even_calibration:.2g}"
-        console.say(f"{size}{error}. Written to {path}")
-        if bounded and result.settings.n_eig:
-            console.say(f"The best tolerance found for that size is {result.settings.tolerance:g}.")
-        if bounded:
-            console.say(result.bound_in_words)
-        if report:
-            console.say(f"Report: {facts['report']}")
+        show_comparison(console, result, facts, result.making)
         if result.failure:
             raise Missed("the best set was written, but misses the tolerance.")
         if isinstance(result, sm.JoinedSet) and not result.passed:

@@ -21,6 +21,7 @@ class Named(NamedTuple):
     arguments: Sequence[str]
     derive: Sequence[str] = ()
     derived_only: bool = False
+    label: Sequence[str] = ()
     reduced: str | None = None
 
 

@@ -13,6 +13,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.views import Row, Viewable
 from ..base.warning import gathered, warn, warn_of
+from ..base.words import counted
 from ..observables.expression import Evaluation, Operand
 from ..observables.model import Observable, name_bins
 from ..observables.prediction import NO_UNCERTAINTY, Prediction, correlations_of
@@ -45,7 +46,7 @@ class Combination(Viewable):
 
     def __repr__(self) -> str:
         name = self.result.name if self.result else ", ".join(self.inputs)
-        return f"<Combination {name}: {len(self.members)} bins>"
+        return f"<Combination {name}: {counted(len(self.members), 'bin')}>"
 
     def _rows(self) -> Iterator[Row]:
         for each in [self.result] if self.result else self.inputs.values():
@@ -105,7 +106,7 @@ def _as_prediction(expression: str, term: Operand, like: Prediction) -> Predicti
     binning = term.binning.of_other_quantity()
     source = Observable(expression, None, "derived", "", bins, binning=binning)
     unknown = np.full(len(bins), np.nan)
-    return Prediction(source, like.errors, term.values, unknown, unknown)
+    return Prediction(source, like.errors, term.values, unknown, unknown, like.set_name)
 
 
 def _checked(

@@ -17,6 +17,7 @@ from ..base.warning import gathered
 from ..observables.derived import make_derived
 from ..observables.expression import names_in
 from ..observables.given import GivenArray
+from ..observables.labels import labels_by_name, with_label
 from ..observables.model import ORDERS, Observable
 from ..readers.histograms import check_scales
 from ..readers.load import (
@@ -75,7 +76,9 @@ def derive(
     return choose_bins(make_derived(name or given or expression.strip(), expression, known), bins)
 
 
-def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> Observable:
+def from_array(
+    values: ArrayLike, *, scale: ArrayLike, name: str = "array", label: str | None = None
+) -> Observable:
     """Make an observable from the prior's predictions, as any other program has computed them.
 
     Parameters
@@ -86,6 +89,8 @@ def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> O
         The factorisation scale in GeV: one number, or one for each bin.
     name
         What tables call it.
+    label
+        Names for the axes of its plots, as "x label;y label".
 
     Returns
     -------
@@ -102,7 +107,7 @@ def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> O
         raise InputError(f"{name}: a value is not finite. Correct it, or leave out its bin.")
     count = len(members)
     scales = check_scales(scale, count, name)
-    return Observable(
+    observable = Observable(
         name,
         None,
         "array",
@@ -111,6 +116,7 @@ def from_array(values: ArrayLike, *, scale: ArrayLike, name: str = "array") -> O
         bins_in_file=count,
         content=GivenArray(scales, members),
     )
+    return observable if label is None else with_label(observable, label)
 
 
 def _split_name(text: str) -> tuple[str | None, str]:
@@ -178,6 +184,7 @@ def load_observables(
     *,
     derive: Sequence[str] = (),
     derived_only: bool = False,
+    label: str | Sequence[str] = (),
     reduced: ReducedLike | None = None,
     cache: bool = True,
     **defaults: Any,
@@ -192,6 +199,8 @@ def load_observables(
         Further observables, each as `NAME=EXPR` or `NAME=EXPR@BINS`.
     derived_only
         Whether the files serve only as inputs of those.
+    label
+        Names for the axes of plots, each as `NAME=x label;y label`. NAME may have wildcards.
     reduced
         A reduced set whose observables the expressions may use too.
     cache
@@ -207,7 +216,7 @@ def load_observables(
     Raises
     ------
     InputError
-        If a file cannot be read, or a name is given twice.
+        If a file cannot be read, or a name is given twice, or a label is for no observable.
     """
     if derived_only and not derive:
         raise InputError('--derived-only leaves no observable. Add --derive "NAME=EXPR".')
@@ -219,7 +228,17 @@ def load_observables(
         raise InputError(f"the name {twice!r} is given to two files. Choose another for one.")
     unnamed = iter(with_distinct_names((each for name, each in loaded if not name), taken=named))
     files = [each if name else next(unnamed) for name, each in loaded]
+    names = [each.name for each in files] + [_split_name(each)[0] or each for each in derive]
+    labels = labels_by_name([label] if isinstance(label, str) else label, names)
+
+    def labelled(observable: Observable) -> Observable:
+        for each in labels[observable.name]:
+            observable = with_label(observable, each)
+        return observable
+
+    files = list(map(labelled, files))  # first, so that derived observables inherit their variables
     used = {name for each in derive for name in names_in(_split_name(each)[1].partition("@")[0])}
     stored = load_reduced(reduced, cache).observables if reduced and used else ()
     earlier = {each.name: revived(each.prior, cache) for each in stored if each.name in used}
-    return [*([] if derived_only else files), *derive_all(derive, files, earlier)]
+    derived = list(map(labelled, derive_all(derive, files, earlier)))
+    return derived if derived_only else files + derived

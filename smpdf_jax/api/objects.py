@@ -10,12 +10,14 @@ from ..base.errors import InputError
 from ..base.output import PathLike, write_file
 from ..base.views import Row, Viewable
 from ..base.warning import recorded
+from ..base.words import counted
 from ..export.lincomb import write_lincomb_files
 from ..results.comparison import Compared
 from ..results.record import write_record
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
 from ..results.subset import Subset
+from ..results.verdict import Explained
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +38,7 @@ def keeps_warnings(function: Callable[P, C]) -> Callable[P, C]:
     return run
 
 
-class Validation(Compared):
+class Validation(Explained):
     """How well a set reproduces its prior. It is what `validate` returns.
 
     Attributes
@@ -51,7 +53,9 @@ class Validation(Compared):
         The warnings of the call that made it.
     """
 
-    def report(self, path: PathLike, *, warnings: Iterable[str] = ()) -> Path:
+    def report(
+        self, path: PathLike, *, warnings: Iterable[str] = (), command: str | None = None
+    ) -> Path:
         """Write one self-contained HTML page: the verdict, warnings, errors, plots and settings.
 
         Parameters
@@ -60,6 +64,8 @@ class Validation(Compared):
             The file, which is replaced.
         warnings
             Further ones to show with the result's own, such as those of loading the inputs.
+        command
+            What made the result, such as a command line. The page quotes it.
 
         Returns
         -------
@@ -76,7 +82,35 @@ class Validation(Compared):
             raise InputError(
                 f"{self.pdf.name} has no observables to report on. Validate it on some."
             )
-        return write_file(path, report_page(self, list(dict.fromkeys([*warnings, *self.warnings]))))
+        all_warnings = list(dict.fromkeys([*warnings, *self.warnings]))
+        return write_file(path, report_page(self, all_warnings, command))
+
+    def plot_pdfs(self, q: float | None = None) -> "Figure":
+        """Draw each flavour's uncertainty band against x, for the set and its prior.
+
+        Parameters
+        ----------
+        q
+            The scale in GeV. By default it is the median of the bins' scales, or 100 if there are none.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        InputError
+            If the result has no prior, as that of `join`.
+        """
+        from ..report.pdf_plots import flavours_figure, typical_scale  # imports matplotlib
+
+        if self.prior is None:
+            raise InputError(
+                f"{self.pdf.name} was made without its prior. Validate it against that."
+            )
+        if q is None:
+            q = typical_scale(self.prior, [each.prior for each in self.observables])
+        return flavours_figure(self.prior, self.pdf, q)
 
 
 class Reduction(ReducedSet, Validation):
@@ -209,7 +243,7 @@ class Scan(Viewable):
     points: tuple[ScanPoint, ...]
 
     def __repr__(self) -> str:
-        return f"<Scan {self.prior}: {len(self.points)} points>"
+        return f"<Scan {self.prior}: {counted(len(self.points), 'point')}>"
 
     def _rows(self) -> Iterator[Row]:
         return map(asdict, self.points)

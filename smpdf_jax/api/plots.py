@@ -43,7 +43,7 @@ def _errors(result: Compared) -> "Figure":
 
     if not result.observables:
         raise InputError(f"{result.pdf.name} has no observables to plot. Validate it on some.")
-    return error_figure(result.observables)
+    return error_figure(result)
 
 
 @figure_of.register(Scan)

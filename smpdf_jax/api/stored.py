@@ -57,6 +57,8 @@ def _reloaded(old: Observable, cache: bool) -> Observable:
         new = load_observable(old.path, name=old.name, bins=old.bins, cache=cache, **choices)
     if new.content_hash != old.content_hash:
         raise InputError(f"{old.path} has changed.")
+    if old.binning.axis.name or old.binning.quantity.name:  # the user may have given these
+        new = replace(new, binning=replace(new.binning, **old.binning.texts))
     return new
 
 

@@ -13,6 +13,7 @@ from .arrays import Floats
 from .errors import InputError
 from .numbering import is_run, numbering, skeleton
 from .text import read_lines, to_number
+from .words import counted
 
 Line = tuple[int, str]
 Block = tuple[list[str], Floats]
@@ -131,7 +132,7 @@ class Table:
             rows.append(cells)
             if len(cells) != self.columns:
                 raise InputError(
-                    f"{self.path}, line {number}: {len(cells)} columns, but other rows have "
+                    f"{self.path}, line {number}: {counted(len(cells), 'column')}, but other rows have "
                     f"{self.columns}. Complete or remove the row."
                 )
             if _gaps(text, self.delimiter) != self.gaps:
@@ -198,7 +199,7 @@ class Table:
         skip = self.columns - columns
         if skip not in (0, 1):
             raise InputError(
-                f"{self.path}, line {self.first_line}: {self.columns} columns, but {columns} are "
+                f"{self.path}, line {self.first_line}: {counted(self.columns, 'column')}, but {columns} are "
                 "expected, after an optional first one that names the row. Check the table."
             )
         labels, values = zip(*self.runs(skip), strict=True)

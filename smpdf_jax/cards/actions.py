@@ -13,7 +13,7 @@ from ..api.reducing.mc2hessian import mc2hessian
 from ..api.reducing.reduce import reduce
 from ..base.output import write_file
 from ..base.tables import text_cell
-from ..base.warning import warn_of
+from ..base.warning import warn_about
 from ..methods.registry import METHODS
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
@@ -21,10 +21,10 @@ from ..pdf.install import install_pdf
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.sampling import LIGHT_FLAVOURS, Sampling
-from ..report import bin_plots, matrix_plots, method_plots, pdf_plots, summary
+from ..report import bin_plots, matrix_plots, method_plots, pdf_plots, region_plots, summary
 from ..report.bin_plots import Series
 from ..report.style import save
-from ..results.regions import first_regions
+from ..results.regions import first_regions, iteration_regions
 from .context import Context, Products
 from .groups import ActionGroup
 
@@ -232,11 +232,11 @@ class Actions:
             name = self._group.products["smpdf", prior]
             self._keep(name, result)
             if result.not_covered:
-                warn_of(
-                    "{sets}: ratios and fits of its bins may have uncertainties that are {errors} off. "
-                    "`smpdf_method: covariance` holds them all.",
-                    sets=[name],
-                    errors=[f"{result.combination_error:.1%}"],
+                effect = result.measurement.effect_on_fits(result.combination_error)
+                warn_about(
+                    name,
+                    f"its tolerance is for single bins, not for their ratios or fits. {effect} For a "
+                    "fit, set `smpdf_method: covariance`.",
                 )
             self._reductions.append((name, result))
 
@@ -246,15 +246,17 @@ class Actions:
             for each in predictions:
                 regions = first_regions(pdf, each, Sampling(self._flavours(pdf)), threshold)
                 if regions:
-                    figure = method_plots.region_figure(
+                    figure = region_plots.region_figure(
                         regions, f"{each.name}, {self._labels[pdf]}"
                     )
                     self._save(f"smpdfplot_{pdf.name}_{_title(each.observable)}", figure)
         for name, result in self._reductions:
             if any(result.origins):
                 self._save(f"neig_{name}", method_plots.size_figure(result))
-            for number, figure in method_plots.iteration_figures(result):
-                self._save(f"iteration_{name}_{number}", figure)
+            for number, region in iteration_regions(result).items():
+                self._save(
+                    f"iteration_{name}_{number}", region_plots.iteration_figure(number, region)
+                )
 
     def mc2hessian(self) -> None:
         for prior, pdf in self._sets.items():

@@ -51,7 +51,9 @@ def _prediction(observable: Observable, result: Operand, pdf: PDFSet) -> Predict
         )
     assert result.notes is not None
     scale, extrapolated = result.notes.T
-    return Prediction(observable, pdf.errors, np.array(result.values), scale, extrapolated)
+    return Prediction(
+        observable, pdf.errors, np.array(result.values), scale, extrapolated, pdf.name
+    )
 
 
 class Predictor:

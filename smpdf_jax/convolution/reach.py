@@ -14,9 +14,8 @@ from ..observables.prediction import NOTABLE_SHARE
 from ..pdf.model import PDFSet
 from .survey import Survey, scale_range, survey
 
-_MISPLACED = (
-    0.25  # of a distribution: other PDFs, or a reference of few events, move less than this
-)
+# Other PDFs, or a reference of few events, move less than this share of a distribution.
+_MISPLACED = 0.25
 _QUARKS = ("down", "up", "strange", "charm", "bottom", "top")
 _PARTICLES = {pid: f"the {name} quark" for pid, name in enumerate(_QUARKS, 1)} | {
     11: "the electron",
@@ -82,7 +81,8 @@ def _warn_of_flavours(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None
         if grid.weights and bins.any():
             needed += grid.weights.vectors.pids.tolist()
     warn_of(
-        "{bins}: leans on {partons}, missing from {sets}; that counts as 0.",
+        "{bins}: some channels need a PDF for {partons}, missing from {sets}. The prediction and its "
+        "uncertainty leave those channels out.",
         bins=list_marked(affected.items()),
         partons=_in_words(np.setdiff1d(needed, pdf.groups[0].knots.pids).tolist()),
         sets=[pdf.name],
@@ -119,7 +119,7 @@ def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
         if reference is not None and widths is not None:
             misplaced = _misplaced(central, reference, widths)
             if misplaced > _MISPLACED:
-                far[str(grid.path)] = f"{misplaced:.0%}"
+                far[grid.name] = f"{misplaced:.0%}"
     warn_of(
         "{grids}: {shares} of its prediction lies in other bins than in its stored reference histogram. "
         "Check its beams, and that the set suits it.",

@@ -38,6 +38,14 @@ class Label(NamedTuple):
         found = re.fullmatch(r"([^[]*)\[([^]]*)\]", text)
         return cls(found[1].rstrip("_ "), found[2]) if found else cls(text)
 
+    @classmethod
+    def typed(cls, text: str) -> "Label":
+        """From a user's text, which may have TeX between dollar signs."""
+        name, unit, _ = cls.parse(text)
+        if "$" in unit or not name:
+            return cls(text, "", text)
+        return cls(name, unit, name)
+
     def __str__(self) -> str:
         return f"{self.name} [{self.unit}]" if self.name and self.unit else self.name
 
@@ -72,6 +80,8 @@ class Binning:
     Each bin is divided by the integral over the bins from `first` to `last`. They are -1 if those
     are another table's.
     """
+    axis: Label = Label()  # noqa: RUF009 (it is immutable)
+    """The user's name for the horizontal axis of plots."""
 
     @property
     def labels(self) -> list[str] | None:
@@ -113,7 +123,9 @@ class Binning:
 
     def of_other_quantity(self) -> "Binning":
         """The same bins, for something that is computed from their predictions."""
-        return Binning(self.edges, self.sizes, variables=self.variables, slices=self.slices)
+        return Binning(
+            self.edges, self.sizes, variables=self.variables, slices=self.slices, axis=self.axis
+        )
 
     def select(self, positions: Ints) -> "Binning":
         chosen: dict[str, Any] = {key: each[positions] for key, each in self.arrays.items()}
@@ -133,7 +145,10 @@ class Binning:
 
     @property
     def texts(self) -> dict[str, Any]:
-        return {"variables": self.variables, "quantity": self.quantity, "title": self.title}
+        texts = {"variables": self.variables, "quantity": self.quantity, "title": self.title}
+        if self.axis.name:
+            texts["axis"] = self.axis
+        return texts
 
     @classmethod
     def restore(
@@ -143,4 +158,5 @@ class Binning:
         edges, sizes, reference, slices = (arrays.get(key + suffix) for key in _ARRAYS)
         variables = tuple(Label(*each) for each in texts["variables"])
         quantity = Label(*texts["quantity"])
-        return cls(edges, sizes, reference, variables, quantity, texts["title"], slices)
+        axis = Label(*texts.get("axis", ()))
+        return cls(edges, sizes, reference, variables, quantity, texts["title"], slices, axis)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.views import Row, Viewable
+from ..base.words import counted
 from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
 from .model import Observable
 
@@ -32,6 +33,8 @@ class Prediction(Viewable):
         Each bin's mean factorisation scale in GeV.
     extrapolated : numpy.ndarray
         The share of each bin's central value that comes from beyond the set's knots.
+    set_name : str
+        The name of the set.
     """
 
     observable: Observable
@@ -39,9 +42,10 @@ class Prediction(Viewable):
     members: Floats
     scale: Floats
     extrapolated: Floats
+    set_name: str = ""
 
     def __repr__(self) -> str:
-        return f"<Prediction {self.name}: {len(self.members)} bins>"
+        return f"<Prediction {self.name}: {counted(len(self.members), 'bin')}>"
 
     def _rows(self) -> Iterator[Row]:
         observable = self.observable

@@ -17,6 +17,7 @@ from ..base.output import PathLike
 from ..base.runtime import get_backend
 from ..base.text import to_number
 from ..base.warning import warn_about
+from ..base.words import counted
 from .alphas import Coupling, alphas_of
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots
@@ -105,7 +106,7 @@ class PDFSet:
     """The folders of the sets that it was made from, which writing it never replaces."""
 
     def __repr__(self) -> str:
-        return f"<PDFSet {self.name}: {self.n_members} members, {self.error_type}>"
+        return f"<PDFSet {self.name}: {counted(self.n_members, 'member')}, {self.error_type}>"
 
     @property
     def n_members(self) -> int:

@@ -6,10 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.words import counted
 from .lhagrid.info import Metadata
 
 ONE_SIGMA = 68.268949
 KINDS = ("replicas", "symmhessian", "hessian")
+_DIRECTIONS = {"replicas": "replica", "symmhessian": "eigenvector", "hessian": "eigenvector pair"}
 _LEAST_SIDE = 1e-3  # of sigma
 
 
@@ -32,6 +34,11 @@ class ErrorModel:
     @property
     def n_directions(self) -> int:
         return self.n_core // 2 if self.kind == "hessian" else self.n_core
+
+    @property
+    def in_words(self) -> str:
+        """The set's size, such as '100 replicas'."""
+        return counted(self.n_directions, _DIRECTIONS[self.kind])
 
     @property
     def core(self) -> slice:

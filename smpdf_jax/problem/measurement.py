@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
+from ..base.words import counted, percent
 from ..observables.prediction import Prediction
 from ..readers.covariance import Covariance
 
@@ -45,12 +46,14 @@ class Measurement:
         variance = np.maximum(errors, _FINEST * sigma) ** 2
         return cls(np.where(variance > 0, variance, np.inf), precision)
 
-    @property
-    def in_words(self) -> str:
+    def effect_on_fits(self, combination_error: float) -> str:
+        """A sentence that says what a `combination_error` against this measurement means."""
+        condition = "With the data's covariance"
+        if self.precision:
+            condition = f"If each bin is measured to {percent(self.precision)}"
         return (
-            f"with {100 * self.precision:g}% data"
-            if self.precision
-            else "with the data's covariance"
+            f"{condition}, the total uncertainty of a fit to the bins (PDFs and data) changes by up to "
+            f"{combination_error:.1%}."
         )
 
     @property
@@ -130,8 +133,9 @@ def measure(
         fitting = [way for way in ways if way[0] == len(given.matrix)]
         if not fitting:
             raise InputError(
-                f"{given.source}: it has {len(given.matrix)} rows and columns, but there are "
-                f"{ways[0][0]} bins. Give one for each, in the order of the observables."
+                f"{given.source}: it is a matrix of size {len(given.matrix)}, for "
+                f"{counted(ways[0][0], 'bin')}. Give a row and a column for each, in the "
+                "order of the observables."
             )
         _, bins, rows = fitting[0]
         covariance[np.ix_(bins, bins)] = given.of_bins(rows)

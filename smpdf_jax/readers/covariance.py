@@ -15,6 +15,7 @@ from ..base.output import PathLike
 from ..base.tables import open_table
 from ..base.text import decode, read_bytes
 from ..base.unpack import NPY, load_arrays
+from ..base.words import counted
 from . import hepdata
 
 CovarianceLike: TypeAlias = PathLike | ArrayLike
@@ -155,7 +156,7 @@ def load_covariance(
         )
     if len(sizes) != len(matrix):
         raise InputError(
-            f"{of_errors}: it has {len(sizes)} errors, but {source} has {len(matrix)} bins. "
-            "Give one for each."
+            f"{of_errors}: it has {counted(len(sizes), 'error')}, but {source} has "
+            f"{counted(len(matrix), 'bin')}. Give one for each."
         )
     return Covariance(correlations * np.outer(sizes, sizes), source)

@@ -53,13 +53,15 @@ def _weights(source: Source, parse: Parser, content_hash: str) -> GridWeights:
 
 
 def _warn_of_choices(source: Source, weights: GridWeights) -> None:
-    path, order = source.path, source.order
+    order = source.order
     if order and weights.loops is not None and weights.loops < ORDERS.index(order):
-        warn_about(path, f"{order} was asked for, but it ends at {ORDERS[weights.loops]}.")
+        warn_about(source.name, f"{order} was asked for, but it ends at {ORDERS[weights.loops]}.")
     if source.antiproton and min(weights.hadrons) > 0:
-        warn_about(path, "MCgrid has built the beams into its luminosity, so it is used as it is.")
+        warn_about(
+            source.name, "MCgrid has built the beams into its luminosity, so it is used as it is."
+        )
     for doubt in weights.doubts:
-        warn_about(path, doubt)
+        warn_about(source.name, doubt)
 
 
 def grid_reader(

@@ -19,6 +19,7 @@ from ..base.output import PathLike
 from ..base.runtime import in_threads
 from ..base.warning import gathered, warn_about
 from ..observables.given import GivenArray
+from ..observables.labels import with_label
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
 from .protocol import Source, name_of
@@ -60,6 +61,7 @@ def load_observable(
     cache: bool = True,
     scale: float | Sequence[float] | None = None,
     mu: str | None = None,
+    label: str | None = None,
 ) -> Observable:
     """Read a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card.
 
@@ -81,6 +83,8 @@ def load_observable(
         A scale in GeV, or one for each bin. The file is then read as histograms for each member.
     mu
         The scale of a flexible-scale fastNLO table: "scale1", "scale2", "sum" or "mean".
+    label
+        Names for the axes of its plots, as "x label;y label". They may have TeX between dollar signs.
 
     Returns
     -------
@@ -111,9 +115,11 @@ def load_observable(
             f"{path}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
         )
     if order and (not observable.weights or observable.weights.loops is None):
-        warn_about(path, f"it has no separate orders, so {order} is ignored.")
+        warn_about(name, f"it has no separate orders, so {order} is ignored.")
     if antiproton and not observable.weights:
-        warn_about(path, "its predictions are given, so the antiproton beam is ignored.")
+        warn_about(name, "its predictions are given, so the antiproton beam is ignored.")
+    if label is not None:
+        observable = with_label(observable, label)
     return choose_bins(observable, bins)
 
 

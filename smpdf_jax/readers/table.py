@@ -11,6 +11,7 @@ from ..base.cache import digest
 from ..base.errors import InputError, suggest
 from ..base.tables import open_table
 from ..base.text import read_bytes, read_yaml, to_number
+from ..base.words import counted
 from ..observables.binning import MAX_BINS
 from ..observables.given import Given
 from ..observables.model import Observable
@@ -44,8 +45,8 @@ class CardTables(Given):
         labels, values = open_table(path).read(self.n_bins)
         if len(values) != pdf.n_members:
             raise InputError(
-                f"{path}: {len(values)} rows, but {pdf.name} has {pdf.n_members} members. Give one row "
-                "for each, member 0 included."
+                f"{path}: {counted(len(values), 'row')}, but {pdf.name} has {pdf.n_members} members. "
+                "Give one row for each, member 0 included."
             )
         if labels:
             numbers = [to_number(label) for label in labels]
@@ -53,13 +54,13 @@ class CardTables(Given):
             if absent:
                 raise InputError(
                     f"{path}: no row is numbered {absent[0]}. The first column must number the members "
-                    f"from 0 to {len(values) - 1}, followed by the {self.n_bins} bins of nbins."
+                    f"from 0 to {len(values) - 1}, followed by the {counted(self.n_bins, 'bin')} of nbins."
                 )
             values = values[np.argsort(np.array(numbers))]
         elif (values[:, 0] == np.arange(len(values))).all():
             raise InputError(
-                f"{path}: after the members' numbers there are {self.n_bins - 1} columns, but nbins is "
-                f"{self.n_bins} in {self.card}. Correct one of them."
+                f"{path}: after the members' numbers it has {counted(self.n_bins - 1, 'column')}, but "
+                f"nbins is {self.n_bins} in {self.card}. Correct one of them."
             )
         return values.T[list(bins)]
 

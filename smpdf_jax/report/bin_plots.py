@@ -16,7 +16,7 @@ from ..observables.prediction import Prediction
 from ..results.comparison import Comparison
 from .frame import Frame
 from .slices import Layout, Slice, arrange, rounded, widened
-from .style import band_style, colour, over, short, styled, typeset
+from .style import band_style, colour, over, set_label, short, styled, typeset
 from .ticks import whole_ticks
 
 _VIOLINS_PER_ROW = 80  # more would be too thin to read
@@ -25,13 +25,21 @@ _NEAR_ZERO = 5  # standard deviations, within which a ratio says little
 
 
 class Series(NamedTuple):
+    """One set's predictions in a plot."""
+
     label: str
     prediction: Prediction
 
+    @property
+    def legend(self) -> str:
+        return set_label(self.label, self.prediction.errors)
+
 
 def series_of(comparison: Comparison) -> tuple[list[Series], Series]:
-    prior = Series("Prior", comparison.prior)
-    return [prior, Series("Reduced set", comparison.reduced)], prior._replace(label="the prior")
+    """Both sets, and the prior again as the base of the ratios."""
+    prior = Series(comparison.prior.set_name or "Prior", comparison.prior)
+    reduced = Series(comparison.reduced.set_name or "Reduced set", comparison.reduced)
+    return [prior, reduced], prior._replace(label="the prior")
 
 
 class _View(NamedTuple):
@@ -124,9 +132,9 @@ def _draw_bands(
     for i, (name, each) in enumerate(series):
         low = steps(each.central - each.sigma)
         high = steps(each.central + each.sigma)
-        bands.append((f"{short(name)}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
+        bands.append((f"{series[i].legend}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
         axes.plot(x, steps(each.central), color=colour(i), lw=1.2)
-        if each.errors.kind == "replicas":
+        if each.errors.kind != "symmhessian":
             ends = np.column_stack([steps(end) for end in each.interval])
             line = axes.plot(x, ends, "--", color=colour(i), lw=1)[0]
             intervals.append((f"{short(name)}, 68% interval", line))
@@ -137,7 +145,7 @@ def _draw_bands(
 
 @styled
 def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
-    """One-sigma bands, and for replicas the central 68% interval, relative to any `base`.
+    """One-sigma bands, and for replicas or pairs the 68% interval, relative to any `base`.
 
     Each slice has a panel. A single slice of several bins has another for the values themselves.
     """
@@ -163,19 +171,23 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
 
 def prediction_figure(prediction: Prediction) -> Figure:
     """The values themselves; and their relative uncertainty, where a second panel has room."""
-    own = Series("Prediction", prediction)
+    own = Series(prediction.set_name or "Prediction", prediction)
     room = len(prediction.members) > 1 and len(arrange(prediction.observable).slices) == 1
     return band_figure([own], own._replace(label="member 0") if room else None)
 
 
 def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
-    """Values and their density, with a peak of 1: smoothed replicas, or a Hessian set's Gaussian."""
-    width = prediction.sigma[bin]
-    points = prediction.members[bin, :1]
-    if prediction.errors.kind == "replicas":
-        points = prediction.members[bin, prediction.errors.core]
+    """Values and their density, with a peak of 1.
+
+    Replicas are smoothed. A Hessian set has half a Gaussian on each side, of its down and its up error.
+    """
+    if prediction.errors.kind != "replicas":
+        sigmas = np.linspace(-3, 3, 41)
+        side = np.where(sigmas < 0, prediction.down[bin], prediction.up[bin])
+        return prediction.central[bin] + sigmas * side, np.exp(-0.5 * sigmas**2)
+    points = prediction.members[bin, prediction.errors.core]
     low, high = np.percentile(points, [0.5, 99.5])
-    width *= len(points) ** -0.2  # Scott's rule
+    width = prediction.sigma[bin] * len(points) ** -0.2  # Scott's rule
     values = np.linspace(low - 3 * width, high + 3 * width, 41)
     weight = np.exp(-0.5 * ((values[:, None] - points) / (width or 1)) ** 2).sum(axis=1)
     return values, weight / weight.max()
@@ -187,7 +199,7 @@ def _draw_violins(
     """Draw each set's distributions, and return the legend's entries."""
     entries = []
     slot = 0.86 / len(series)
-    for i, (name, each) in enumerate(series):
+    for i, (_, each) in enumerate(series):
         centres = np.arange(len(positions)) - 0.43 + slot * (i + 0.5)
         outlines = []
         for bin, centre in zip(positions, centres, strict=True):
@@ -198,7 +210,7 @@ def _draw_violins(
             outlines, facecolors=[(colour(i), 0.45)], edgecolors=colour(i), linewidths=0.6
         )
         shape.set_rasterized(len(each.members) * len(series) > _MOST_AS_CURVES)
-        entries.append((short(name), axes.add_collection(shape)))
+        entries.append((series[i].legend, axes.add_collection(shape)))
         axes.plot(centres, view(each.central[positions], positions), "_", color="k", ms=5)
     _log_if_wide(axes, view(series[0].prediction.central[positions], positions))
     return entries

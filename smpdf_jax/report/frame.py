@@ -10,11 +10,12 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from .style import Plot, add_legend, legend_rows, plain
-from .ticks import MinorTicks
+from .ticks import MinorTicks, leave_minor_ticks
 
 _LEFT = 1.25
 _RIGHT = 0.3
 _BELOW = 0.7
+_LABEL_BELOW = 0.32
 _ACROSS, _DOWN = 0.8, 0.7  # between panels
 _LINE = 0.24  # of the heading or the legend
 _LETTERS = 11  # in an inch
@@ -38,15 +39,17 @@ class Frame:
         title: str = "",
         subtitle: str = "",
         right: float = 0,
+        above: float = 0,
     ) -> None:
         """`count` panels of this `size`. `stacked` ones share their x axis. Titles are plain text.
 
-        `right` is further room on that side.
+        `right` and `above` are further room on those sides.
         """
         self.figure = Plot()
         self._size = size
         self._columns = columns
         self._stacked = stacked
+        self._above = above
         self.panels: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
         self._width = _LEFT + columns * (size[0] + _ACROSS) - _ACROSS + _RIGHT + right
         letters = int(_LETTERS * (self._width - _LEFT))
@@ -67,7 +70,8 @@ class Frame:
         across, down = self._size
         count = len(self.panels)
         step = down + (0.16 if self._stacked else _DOWN)
-        above = 0.3 + _LINE * (len(self._heading) + (1 if any(titles) else 0))
+        lines = len(self._heading) + (1 if any(titles) else 0)
+        above = 0.3 + _LINE * lines + self._above
         below = _BELOW + _LINE * legend_rows(self._width, entries) + (0.15 if entries else 0)
         height = above + step * ((count - 1) // self._columns) + down + below
         self.figure.set_size_inches(self._width, height)
@@ -81,13 +85,17 @@ class Frame:
             axes.set_position(
                 (left / self._width, bottom / height, across / self._width, down / height)
             )
+            leave_minor_ticks(axes)
             axes.add_artist(MinorTicks())
+            axes.xaxis.set_label_coords(1, -_LABEL_BELOW / down)
             if i + self._columns >= count:
                 axes.set_xlabel(xlabel)
             elif self._stacked:
                 axes.tick_params(which="both", labelbottom=False)
             if column == 0:
                 axes.set_ylabel(_broken(ylabels[i], down))
+            else:
+                axes.yaxis.set_label_coords(0, 1)  # or matplotlib would seek a place for no label
             if any(titles) and not (self._stacked and i):
                 axes.set_title(titles[i], loc="right", size=12)
         add_legend(self.figure, entries, "lower center")

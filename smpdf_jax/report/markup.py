@@ -1,20 +1,19 @@
 """Fill the HTML templates. Whatever text they are given is escaped."""
 
-import base64
+import re
 from functools import cache
 
 import jinja2
-from matplotlib.figure import Figure
+from markupsafe import Markup
 
-from .style import render
-
-_TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf"}
+_FLAG = re.compile(r"((?<!\S)--[a-z][a-z-]*)")
 
 
-def _data_url(figure: Figure, fmt: str) -> str:
-    content = render(figure, fmt, dpi=110)
-    figure.set_layout_engine("none")  # its margins are fitted now, for the other formats too
-    return f"data:{_TYPES[fmt]};base64,{base64.b64encode(content).decode()}"
+def _flags_as_code(text: str) -> Markup:
+    """The escaped text, with its flags marked so that no line breaks inside one."""
+    parts = _FLAG.split(text)
+    parts[1::2] = [Markup("<code>{}</code>").format(flag) for flag in parts[1::2]]
+    return Markup("").join(parts)
 
 
 @cache
@@ -26,7 +25,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"data_url": _data_url, "spelt": format}
+    templates.filters |= {"spelt": format, "flags_as_code": _flags_as_code}
     templates.globals["zip"] = zip
     return templates
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..base.arrays import Floats
 from ..observables.prediction import Prediction, correlations_of
 from .style import fitted_figure, plain, short, styled
-from .ticks import mark_blocks
+from .ticks import mark_blocks, room_for
 
 
 @styled
@@ -19,7 +19,7 @@ def matrix_figure(
 
     `labels` must be escaped by the caller, as they may hold mathematics.
     """
-    figure, (axes,) = fitted_figure(7.6, 6.8)
+    figure, (axes,) = fitted_figure(7.2 + room_for(labels), 6.4 + room_for(labels))
     limit = max(0.01, np.abs(matrix).max()) if difference else 1
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     figure.colorbar(

@@ -1,62 +1,114 @@
 """One self-contained HTML page for a reduction or a validation."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from matplotlib.figure import Figure
 
 from ..base.runtime import track
 from ..base.version import __version__
+from ..base.words import counted
 from ..observables.prediction import NOTABLE_SHARE
-from ..results.comparison import Compared, Comparison
+from ..results.comparison import Comparison
 from ..results.reduced import ReducedSet
+from ..results.regions import iteration_regions
+from ..results.subset import Subset
+from ..results.verdict import Explained
 from .bin_plots import band_figure, series_of, violin_figure
+from .gallery import Gallery
 from .markup import fill
 from .matrix_plots import correlation_figure
-from .method_plots import error_figure, iteration_figures, size_figure
+from .method_plots import error_figure, size_figure
+from .pdf_plots import flavours_figure, typical_scale
+from .region_plots import iteration_figure, regions_figure
+from .ticks import MOST_NAMED
 
 _MOST_VIOLINS = 200  # bins; beyond that, the bands say more
+_SHAPES_SHOWN = 2  # observables
 
 
-def _plotted(each: Comparison) -> tuple[Comparison, Figure, Figure | None]:
-    series = series_of(each)
-    few = len(each.error) <= _MOST_VIOLINS
-    return each, band_figure(*series), violin_figure(*series) if few else None
+def _with_set_name(result: Explained) -> Explained:
+    """The result, with the name that its set has now in every prediction."""
+    observables = tuple(
+        replace(each, reduced=replace(each.reduced, set_name=result.pdf.name))
+        for each in result.observables
+    )
+    return replace(result, observables=observables)
 
 
-def _settings(result: Compared) -> dict[str, object]:
+def _pdfs(result: Explained) -> Figure | None:
+    if result.prior is None:
+        return None
+    q = typical_scale(result.prior, [each.prior for each in result.observables])
+    return flavours_figure(result.prior, result.pdf, q)
+
+
+def _shapes(observables: Sequence[Comparison]) -> list[tuple[Comparison, Figure]]:
+    """The distributions of the observables whose 68% intervals have moved most."""
+    small = [each for each in observables if each.n_counted and len(each.error) <= _MOST_VIOLINS]
+    worst = sorted(small, key=lambda each: -each.shape_error.max())[:_SHAPES_SHOWN]
+    return [(each, violin_figure(*series_of(each))) for each in worst]
+
+
+def _correlations(result: Explained) -> Figure:
+    named = result.at_most(MOST_NAMED)
+    before = [each.prior for each in named]
+    after = [each.reduced for each in named]
+    return correlation_figure(after, before, f"{result.pdf.name} − {result.source.name}")
+
+
+def _loop(result: Explained) -> dict[str, Figure]:
+    """The figures of the paper's loop, if that made the set."""
+    regions = iteration_regions(result) if isinstance(result, ReducedSet) else {}
+    if not regions:
+        return {}
+    assert isinstance(result, ReducedSet)
+    first = min(regions)
+    return {
+        "sizes": size_figure(result),
+        "first": iteration_figure(first, regions[first]),
+        "all": regions_figure(regions),
+    }
+
+
+def _settings(result: Explained) -> dict[str, object]:
     prior = result.source
+    info = result.prior.info if result.prior else {}
     facts: dict[str, object] = {
         "Prior": f"{prior.name} ({prior.errors.kind}{prior.errors.suffix})",
         "Prior's hash": prior.hash,
-        "Prior's description": result.prior and result.prior.info.get("SetDesc"),
+        "Prior's description": info.get("SetDesc"),
+        "Prior's reference": info.get("Reference"),
         "Reduced set": result.pdf.name,
     }
-    if isinstance(result, ReducedSet):
+    if isinstance(result, ReducedSet | Subset):
         chosen = asdict(result.settings)
         chosen |= {f"sampling {key}": value for key, value in chosen.pop("sampling").items()}
-        facts |= {key.capitalize(): value for key, value in chosen.items()}
-    facts["Program"] = f"smpdf-jax {__version__}"
-    return {key: value for key, value in facts.items() if value is not None}
+        facts |= {key.capitalize().replace("_", " "): value for key, value in chosen.items()}
+    return {key: value for key, value in facts.items() if value not in (None, "")}
 
 
-def report_page(result: Compared, warnings: Sequence[str]) -> str:
-    """Figures are drawn one at a time, as the template comes to them."""
-    listed = result.observables
-    reduced = result if isinstance(result, ReducedSet) else None
-    before = [each.prior for each in listed]
-    after = [each.reduced for each in listed]
-    steps = sum(map(bool, reduced.origins)) if reduced else 0
+def report_page(result: Explained, warnings: Sequence[str], command: str | None) -> str:
+    """The page's text. The observables' bands are drawn one at a time, as the template comes to them."""
+    result = _with_set_name(result)
+    shown = result.featured
+    bands = ((each, band_figure(*series_of(each))) for each in track("Plotting", shown, len(shown)))
     return fill(
         "report.html",
         result=result,
-        reduced=reduced,
+        making=result.making if isinstance(result, ReducedSet | Subset) else {},
         warnings=warnings,
-        leans=NOTABLE_SHARE,
-        errors=error_figure(listed) if listed else None,
-        observables=(_plotted(each) for each in track("Plotting", listed, len(listed))),
-        correlations=correlation_figure(after, before, "Reduced set − prior") if listed else None,
-        sizes=size_figure(reduced) if reduced and steps else None,
-        iterations=reduced and track("Plotting iterations", iteration_figures(reduced), steps),
+        gallery=Gallery(),
+        errors=error_figure(result) if shown else None,
+        bands=bands,
+        others=[each for each in result.observables if each not in shown],
+        notable_share=NOTABLE_SHARE,
+        pdfs=_pdfs(result),
+        shapes=_shapes(result.observables),
+        correlations=_correlations(result) if shown else None,
+        loop_figures=_loop(result),
+        command=command,
+        version=__version__,
         settings=_settings(result),
+        counted=counted,
     )

@@ -60,7 +60,8 @@ def _title(binning: Binning, limits: Floats, along: int) -> str:
 def arrange(observable: Observable) -> Layout:
     """Along the innermost variable that serves, or else by bin number."""
     binning, count = observable.binning, observable.n_bins
-    numbered = Layout([Slice(np.arange(count), None)], "Bin" if count > 1 else "")
+    given = typeset(binning.axis)
+    numbered = Layout([Slice(np.arange(count), None)], given or ("Bin" if count > 1 else ""))
     edges = observable.edges
     if edges is None or not np.isfinite(edges).all():
         return numbered
@@ -78,7 +79,7 @@ def arrange(observable: Observable) -> Layout:
     least = edges[:, along].min()
     most = edges[:, along].max()
     wide = (least, most) if 0 < _LOGARITHMIC * least < most else None
-    return Layout(slices, typeset(binning.variable(along)) or unnamed, wide)
+    return Layout(slices, given or typeset(binning.variable(along)) or unnamed, wide)
 
 
 def widened(limits: Floats, logarithmic: tuple[float, float] | None) -> Floats:

@@ -19,6 +19,7 @@ from ..base.arrays import Floats, divided_up
 from ..base.errors import check_choice
 from ..base.output import PLOT_FORMATS, PathLike, write_file
 from ..observables.binning import Label
+from ..pdf.uncertainty import ErrorModel
 from .ticks import MinorTicks
 
 P = ParamSpec("P")
@@ -35,6 +36,7 @@ _LOOK: dict[Any, Any] = {
     "font.family": ["TeX Gyre Heros", "DejaVu Sans"],
     "font.size": 13,
     "axes.linewidth": 1,
+    "axes.titley": 1,
     "axes.titlesize": "medium",
     "axes.unicode_minus": True,
     "axes.formatter.useoffset": False,
@@ -106,6 +108,11 @@ def short(text: object, length: int = 44) -> str:
     return plain(
         whole if len(whole) <= length else f"{whole[: length // 2]}…{whole[1 - length // 2 :]}"
     )
+
+
+def set_label(name: str, errors: ErrorModel) -> str:
+    """A set's name and size, for a legend."""
+    return f"{short(name, 36)} ({errors.in_words})" if errors.n_core else short(name)
 
 
 @cache

@@ -14,10 +14,12 @@ from ..pdf.uncertainty import ErrorModel, correlation_matrix, side_scale
 from ..problem.combinations import Combinations
 from ..problem.goal import MEAN_TOLERANCES
 from ..problem.measurement import Measurement, measure
-from .shape import shape_errors, shape_limit, shape_remedy
+from .shape import shape_errors
 
 KIND_IN_WORDS = {"pairs": "a set of asymmetric pairs", "subset": "a subset of replicas"}
 
+_FEW = 20  # observables
+_WORST_OF_MANY = 12
 _ROWS_AT_ONCE = 512  # so that thousands of bins need no matrix of all against all
 
 
@@ -157,7 +159,7 @@ class Compared(Viewable):
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
-        size = f"{self.pdf.errors.n_core} error members"
+        size = self.pdf.errors.in_words
         return (
             f"<{type(self).__name__} {self.pdf.name}: {size}, largest error {self.max_error:.2%}>"
         )
@@ -165,45 +167,6 @@ class Compared(Viewable):
     def _rows(self) -> Iterator[Row]:
         for each in self.observables:
             yield from each._rows()
-
-    def _summary(self) -> tuple[list[str], list[Row]]:
-        if not self.observables:
-            return super()._summary()
-        sentences = [f"{self.pdf.name}: {self.verdict}.", *self.uses.values(), *self.warnings]
-        return sentences, [
-            {
-                "observable": each.name,
-                "bins": each.n_counted,
-                "largest error": f"{each.error.max():.2%}",
-                "tolerance": f"{100 * each.tolerance:.3g}%",
-            }
-            for each in self.observables
-        ]
-
-    @property
-    def verdict(self) -> str:
-        return "Tolerance met" if self.passed else "Tolerance not met"
-
-    @property
-    def uses(self) -> dict[str, str]:
-        """What the set may be used for, and what not."""
-        if not self.observables:
-            return {"Observables": "None was checked. Test yours with smpdf validate."}
-        worst, bin = self.worst
-        count = sum(each.n_counted for each in self.observables)
-        linear = " Where there is no grid, that is a linear estimate." * (not self.exact)
-        return {
-            "These bins": f"Over {count} bin{'s' * (count > 1)}, the worst uncertainty is off by "
-            f"{worst.error.max():.2%}, in {worst.name} bin {bin}, against a tolerance of "
-            f"{100 * worst.tolerance:.3g}%.{linear}",
-            "Combinations": self.not_covered
-            or f"Any linear combination of the bins is within {self.combination_error:.1%}, "
-            f"{self.measurement.in_words}.",
-            "Shape": self.shape_lost
-            or f"The ends of each 68% interval are within {self.shape_error:.2f} sigma of the prior's.",
-            "Other observables": "Nothing else was checked, and it can be far off. Test it with "
-            "smpdf validate.",
-        }
 
     @property
     def _main(self) -> list[Comparison]:
@@ -225,28 +188,23 @@ class Compared(Viewable):
         found = max(self.observables, key=lambda each: each.misses.max())
         return found, found.prior.observable.bins[found.misses.argmax()]
 
+    def at_most(self, count: int) -> list[Comparison]:
+        """All observables in their order; or if there are more than `count`, so many from the worst on."""
+        if len(self.observables) <= count:
+            return list(self.observables)
+        return sorted(self.observables, key=lambda each: -each.misses.max())[:count]
+
+    @property
+    def featured(self) -> list[Comparison]:
+        """The observables that get a row of a summary, and a plot of their own."""
+        few = len(self.observables) <= _FEW
+        return self.at_most(_FEW if few else _WORST_OF_MANY)
+
     @property
     def shape_error(self) -> float:
         """The largest distance between an end of the prior's 68% interval and the same end of the new
         set's, in the prior's sigma. Protected observables aside."""
         return max((float(each.shape_error.max()) for each in self._main), default=0.0)
-
-    @property
-    def shape_lost(self) -> str | None:
-        """A line for the user, if the intervals differ by more than the tolerance and chance explain."""
-        if not self._main or self._main[0].kind == "pairs":  # their tolerance covers both ends
-            return None
-        worst = max(self._main, key=lambda each: each.shape_error.max())
-        errors = np.concatenate([each.shape_error[each.prior.uncertain] for each in self._main])
-        limit = shape_limit([worst.prior, worst.reduced], max(1, len(errors)), worst.tolerance)
-        if errors.max(initial=0) <= limit:
-            return None
-        bin = worst.prior.observable.bins[worst.shape_error.argmax()]
-        return (
-            f"The shape of the uncertainty is not kept: in {worst.name} bin {bin}, an end of the 68% "
-            f"interval is {errors.max():.2f} sigma from the prior's. "
-            f"{shape_remedy(worst.prior, worst.reduced)}"
-        )
 
     @property
     def exact(self) -> bool:
@@ -263,20 +221,6 @@ class Compared(Viewable):
         after = deviations_of(each.reduced for each in self.observables)
         uncertain = np.concatenate([each.prior.uncertain for each in self.observables])
         return Combinations(before, self.measurement).error(after * uncertain[:, None])
-
-    @property
-    def not_covered(self) -> str | None:
-        """A line for the user, if combinations of the bins are out of tolerance."""
-        tolerance = max(
-            (each.tolerance for each in self.observables if not each.protected), default=1
-        )
-        if self.combination_error < tolerance:
-            return None
-        return (
-            f"Ratios and fits of these bins may have uncertainties that are {self.combination_error:.1%} "
-            f"off, {self.measurement.in_words}. Name what you need with --derive, or hold them all with "
-            "reduce --method covariance."
-        )
 
     @property
     def max_correlation_change(self) -> float:

@@ -202,7 +202,7 @@ def _matrices(facts: Facts, arrays: Arrays, names: str) -> list[Any]:
 def _comparisons(facts: Facts, arrays: Arrays, errors: ErrorModel) -> tuple[Comparison, ...]:
     """The observables with their stored values, and without the means to convolve them."""
     found = []
-    prior_errors = _source(facts).errors
+    origin = _source(facts)
     for i, own in enumerate(facts["observables"]):
         binning = Binning.restore(own["labels"], arrays, f"_{i}") if "labels" in own else Binning()
         source = replace(_observable(own), binning=binning)
@@ -210,8 +210,10 @@ def _comparisons(facts: Facts, arrays: Arrays, errors: ErrorModel) -> tuple[Comp
         scales = arrays[f"scale_{i}"]
         if any(len(each) != source.n_bins for each in (members, *binning.arrays.values())):
             raise ValueError("an observable's bins do not fit its values")
-        prior = Prediction(source, prior_errors, members, scales, np.zeros(source.n_bins))
-        reduced = replace(prior, errors=errors, members=arrays[f"reduced_{i}"])
+        prior = Prediction(
+            source, origin.errors, members, scales, np.zeros(source.n_bins), origin.name
+        )
+        reduced = replace(prior, errors=errors, members=arrays[f"reduced_{i}"], set_name="")
         asked = own["tolerance"], own["exact"], own["protected"]
         found.append(Comparison(prior, reduced, *asked, kind=facts["kind"]))
     return tuple(found)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..base.words import counted, percent
 from ..methods.protocol import Certificate
 from ..methods.registry import METHODS
 from ..pdf.alphas import alike
@@ -17,6 +18,8 @@ from ..problem.goal import Settings
 from ..problem.measurement import Measurement
 from .comparison import KIND_IN_WORDS, Compared
 from .projection import Projection, pair_projection, symmetric_projection
+
+_ROUNDING = 1e-9
 
 
 def held_combinations(
@@ -109,19 +112,42 @@ class ReducedSet(Compared):
         )
 
     @property
+    def making(self) -> dict[str, str]:
+        """What there is to say of how the set was made, by topic."""
+        topics = {}
+        if self.lower_bound is not None:
+            topics["Size"] = self.bound_in_words
+        if self.lower_bound is not None and self.settings.n_eig:
+            best = percent(self.settings.tolerance)
+            topics["Size"] = f"The best tolerance found for this size is {best}. {topics['Size']}"
+        if max(self.calibration, self.even_calibration or 0) > _ROUNDING:
+            topics["Calibration"] = self._calibration_in_words
+        return topics
+
+    @property
+    def _calibration_in_words(self) -> str:
+        moved = f"the eigenvectors were moved by at most {self.calibration:.1%} of their length"
+        if self.even_calibration is None:
+            return (
+                f"Predictions are not quite linear in the PDFs. To make up for that, {moved}. The "
+                "figures above include it."
+            )
+        return (
+            f"To match the up and down errors, {moved}, and the asymmetry of each new pair by at most "
+            f"{self.even_calibration:.1%} of the prior's. The figures above include that."
+        )
+
+    @property
     def bound_in_words(self) -> str:
-        kept = " that keeps the old eigenvectors" if self.n_kept else ""
-        if self.certificate:
-            return (
-                f"Under linear error propagation, no orthonormal P{kept} holds every bin with fewer "
-                f"than {self.lower_bound} eigenvectors."
-            )
-        if kept:
-            return (
-                f"Under linear error propagation, no orthonormal P{kept} holds every combination "
-                f"with fewer than {self.lower_bound} eigenvectors."
-            )
-        return f"No set with fewer than {self.lower_bound} eigenvectors holds every combination of the bins."
+        fewer = f"fewer than {counted(self.lower_bound or 1, 'eigenvector')}"
+        if not self.certificate and not self.n_kept:
+            return f"No set with {fewer} holds every combination of the bins."
+        kept = " that keeps the old ones" if self.n_kept else ""
+        held = "every bin" if self.certificate else "every combination of the bins"
+        return (
+            f"Under linear error propagation, no projection of the prior on {fewer}{kept} holds {held} "
+            "within the tolerance."
+        )
 
 
 def check_same_prior(sets: Sequence[ReducedSet]) -> None:

@@ -50,5 +50,14 @@ class Subset(Compared):
         return max((float(each.mean_error.max()) for each in self.observables), default=0.0)
 
     @property
+    def making(self) -> dict[str, str]:
+        """What there is to say of how the set was made, by topic."""
+        median, worst = self.pdf_errors
+        return {
+            "The PDFs": f"Their own uncertainty changes by {median:.1%} in the median over x and "
+            f"flavours, and by {worst:.0%} at worst."
+        }
+
+    @property
     def projection(self) -> Projection:
         return Projection(self.source, "subset", Mixture.subset(self.source.errors, self.members))

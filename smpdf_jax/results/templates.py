@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Bools, Floats
 from ..base.numbering import unused
 from ..base.views import Row, Viewable
+from ..base.words import counted
 from ..observables.binning import Binning
 from ..readers.analysis.basis import ParameterGroup
 from ..readers.analysis.table import Channel, bins_of
@@ -90,7 +91,8 @@ class Templates(Viewable):
     """What becomes of an existing model that the parameters go into."""
 
     def __repr__(self) -> str:
-        return f"<Nuisances: {self.n_eig} for {len(self.samples)} samples, off by {self.max_error:.2%}>"
+        samples = counted(len(self.samples), "sample")
+        return f"<Nuisances: {self.n_eig} for {samples}, off by {self.max_error:.2%}>"
 
     def _rows(self) -> Iterator[Row]:
         for sample, (_, channel, part) in itertools.product(self.samples, self.parts()):

@@ -136,7 +136,7 @@ def test_a_damaged_grid_shows_no_panic(tmp_path, toy_set, toy_grid):
         "convolve", toy_set, grid, "-q", status=2, RUST_BACKTRACE="1"
     ).stderr.splitlines()
     assert len(lines) == 1
-    assert f"{grid}: the grid is damaged" in lines[0]
+    assert f"{grid}: it is damaged" in lines[0]
 
 
 def test_a_grid_that_aborts_its_reader(tmp_path, toy_grid):
@@ -145,7 +145,7 @@ def test_a_grid_that_aborts_its_reader(tmp_path, toy_grid):
     data = bytearray(path.read_bytes())
     data[data.index(b"pineappl_gitversion") - 2] = 0x7F  # the length of that text
     path.write_bytes(data)
-    with pytest.raises(sm.InputError, match=r"plain\.pineappl: the grid is damaged"):
+    with pytest.raises(sm.InputError, match=r"plain\.pineappl: it is damaged"):
         sm.load_observable(path)
     assert sm.load_observable(toy_grid, cache=False).n_bins == 6
 

@@ -32,7 +32,7 @@ def warnings_of(run):
 
 @pytest.mark.parametrize("count", [2, 12])
 def test_one_line_for_each_cause(smpdf, tmp_path, toy_set, count):
-    """Each grid lacks an order, leans on the photon and reaches too high, with each of two sets."""
+    """Each grid lacks an order, needs the photon and reaches too high, with each of two sets."""
     shape = {"bins": 1, "channels": ([([21, 21], 1.0)], [([22, 21], 9.0)]), "scales": (1e6,)}
     grids = [toys.write_grid(tmp_path / f"g{{{i}}}", seed=i, **shape) for i in range(count)]
     other = toys.write_set(tmp_path, name="other")
@@ -48,6 +48,6 @@ def test_bins_that_are_left_out_are_not_counted(smpdf, tmp_path, toy_set):
     grid = toys.write_grid(tmp_path / "sparse.lz4", empty=(0, 1, 2, 3))
     result = sm.reduce(toy_set, grid, backend="numpy")
     errors = result.observables[0].error[4:]
-    row = smpdf("reduce", toy_set, grid, "--backend", "numpy").stdout.splitlines()[2]
+    row = smpdf("reduce", toy_set, grid, "--backend", "numpy").stdout.splitlines()[3]
     assert row.split()[1:3] == ["2", f"{errors.mean():.2%}"]
     assert "2 bins" in result.uses["These bins"]

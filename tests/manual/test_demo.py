@@ -19,7 +19,9 @@ def toy(tmp_path_factory):
 def test_the_demo(smpdf):
     made = smpdf("demo", "--json").json
     assert made["max_error"] < 0.05 and made["n_eig"] < 25
-    assert "Tolerance met" in Path(made["report"]).read_text()
+    page = Path(made["report"]).read_text()
+    assert '"box met"' in page and '"box wary"' not in page and "Not covered" in page
+    assert len(page.encode()) < 4e6
     grid, prior = (
         Path("output/demo_inputs/grids/hz_y_13tev.pineappl"),
         Path("output/demo_inputs/TOY_demo_nlo"),

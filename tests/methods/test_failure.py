@@ -76,7 +76,10 @@ def many_bins(tmp_path_factory):
 def test_a_failure_says_what_was_reached_and_offers_nothing_absurd(smpdf, nonlinear, many_bins):
     flags = "--method", "covariance", "--precision", 0.0001, "--backend", "numpy"
     message = smpdf("reduce", nonlinear, many_bins, *flags, status=1).stderr
-    assert "A combination of the bins stays" in message and "lean most on many bin" in message
+    assert (
+        "Combinations of the bins stay out" in message
+        and "adds most to that is many bin" in message
+    )
     assert "40 replicas give a Gaussian uncertainty only to 11.3%" in message
     assert "--keep-best" in message and "--tolerance" not in message
     assert "cannot be met" not in message and not Path("output").exists()

@@ -61,7 +61,7 @@ def test_the_antiproton_option(smpdf, tmp_path, toy_set, toy_grid):
         ({"scales": (750.0,)}, "g bins 4-5: up to 100% of the prediction is extrapolated"),
         (
             {"channels": ([([22, 21], 1.0)], [([1, 1], 1.0)])},
-            r"g bins 0-5: leans on the photon",
+            r"g bins 0-5: some channels need a PDF for the photon",
         ),
         ({"hadrons": (211, 211)}, "g: made for the pion, but convolved with toy for the proton"),
     ],

@@ -1,6 +1,9 @@
 """The HTML page and its plots."""
 
 import base64
+import io
+import re
+import zipfile
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,7 +15,7 @@ import smpdf_jax as sm
 import toys
 from literal import centred, sampling_matrix
 from oracles import lhapdf_predictions
-from smpdf_jax.report import bin_plots, method_plots, style
+from smpdf_jax.report import bin_plots, method_plots, region_plots, style
 from smpdf_jax.results.regions import iteration_regions
 
 NASTY = "=<script>$\\bad{$_x&"
@@ -31,6 +34,11 @@ class Page(HTMLParser):
     def handle_data(self, data):
         self.text += data + "\n"
 
+    def files(self, kind):
+        """The content of the embedded files of this kind."""
+        links = [link for link in self.links if link.startswith(f"data:{kind};")]
+        return [base64.b64decode(link.partition(",")[2]) for link in links]
+
 
 def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
     grid = toys.write_grid(tmp_path / NASTY, bins=3, empty=(1,))
@@ -39,20 +47,27 @@ def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
     ).json
     page = Page(made["report"])
     assert "script" not in page.tags and NASTY in page.text
-    figures = 5 + made["n_eig"]
-    kinds = [link.partition(";")[0] for link in page.links]
-    assert kinds == ["data:image/svg+xml", "data:application/pdf", "data:image/svg+xml"] * figures
-    svg, pdf = (base64.b64decode(link.partition(",")[2]) for link in page.links[:2])
-    assert pdf.startswith(b"%PDF") and ElementTree.fromstring(svg).tag.endswith("svg")
+    svgs, pdfs, (archive,) = map(
+        page.files, ("image/svg+xml", "application/pdf", "application/zip")
+    )
+    assert len(set(svgs)) == len(svgs) == len(pdfs) == 8
+    assert all(pdf.startswith(b"%PDF") for pdf in pdfs)
+    assert all(ElementTree.fromstring(svg).tag.endswith("svg") for svg in svgs)
+    with zipfile.ZipFile(io.BytesIO(archive)) as files:
+        assert list(map(files.read, files.namelist())) == svgs
+        assert all(re.fullmatch(r"[\w.+-]+", name) for name in files.namelist())
+    assert all(link.startswith(("data:", "#")) for link in page.links)
     assert page.text.count("no PDF uncertainty") == 1
     order = (
         "Tolerance met",
         f"{made['max_error']:.2%}",
-        "--method covariance" if made["combination_error"] > 0.1 else "Any linear combination",
         "bin 1: no PDF uncertainty",
+        "Not covered",
+        "smpdf validate",
         "Errors per bin",
-        "[3, 6]",
-        "Settings",
+        "The PDFs",
+        "arXiv:1602.00005",
+        f"smpdf reduce {toy_set} '{grid}' -t 0.1 --report",
         "Threshold",
     )
     assert sorted(order, key=page.text.index) == list(order)
@@ -61,7 +76,8 @@ def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
 def test_the_page_of_a_failed_validation(smpdf, tmp_path, toy_set, toy_grid, other_grid):
     folder = sm.reduce(toy_set, toy_grid, backend="numpy").write(tmp_path)
     found = smpdf("validate", toy_set, folder, other_grid, "--report", "--json", status=1).json
-    assert "Tolerance not met" in Page(found["report"]).text
+    verdict = Page(found["report"]).text.partition("Errors per bin")[0]
+    assert "Tolerance not met" in verdict and "smpdf validate" not in verdict
     after = lhapdf_predictions(folder, other_grid)
     shifts = (after - after[:, :1]) / np.linalg.norm(after - after[:, :1], axis=1, keepdims=True)
     change = shifts @ shifts.T - np.corrcoef(lhapdf_predictions(toy_set, other_grid)[:, 1:])
@@ -74,7 +90,7 @@ def test_the_library_reports_the_warnings_of_its_run(tmp_path, toy_set):
     assert "gap bin 1: no PDF uncertainty, so left out." in result.warnings
     path = result.report(tmp_path / "page.html", warnings=["From loading.", result.warnings[0]])
     opening = Page(path).text.partition("Errors per bin")[0]
-    assert f"with {len(result.warnings) + 1} warnings" in opening and 'wary"' in path.read_text()
+    assert f"{len(result.warnings) + 1} warnings" in opening and 'wary"' in path.read_text()
     assert all(opening.count(each) == 1 for each in ("From loading.", *result.warnings))
 
 
@@ -108,3 +124,44 @@ def test_names_stay_text_in_plots_of_any_size(tmp_path, toy_set, bins):
             b"\x89PNG"
         )  # as mathematics it would raise
         assert figure.legends[0].get_texts()[0].get_text().startswith("_=<script>\\$")
+
+
+def test_the_pdfs_are_drawn_as_lhapdf_gives_them(data):
+    """The prior's band is its up and down errors, at the median scale of the bins."""
+    prior = data.pdf("CT14nlo")
+    result = sm.reduce(prior, data.file("wz", "cms_wm_eta_8tev"), backend="numpy")
+    figure = result.plot_pdfs()
+    assert figure.texts[0].get_text() == "PDF uncertainties at Q = 80.4 GeV"
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "CT14nlo (28 eigenvector pairs), 1σ",
+        f"smpdf_CT14nlo ({result.n_eig} eigenvectors), 1σ",
+    ]
+    (panel,) = (axes for axes in figure.axes if axes.get_title("right") == "$s$")
+    x = panel.lines[0].get_xdata()[30]
+    old, new = (
+        np.unique(v[v[:, 0] == x, 1])
+        for v in (c.get_paths()[0].vertices for c in panel.collections)
+    )
+
+    xf = prior.xfx(3, x, 80.4)
+    pairs = (xf[1:] / xf[0] - 1).reshape(-1, 2) / 1.644854
+    up, down = (np.linalg.norm((sign * pairs).max(axis=1).clip(min=0)) for sign in (1, -1))
+    np.testing.assert_allclose(old, [1 - down, 1 + up], rtol=1e-6)
+    reduced = result.pdf.xfx(3, x, 80.4)
+    sigma = np.linalg.norm(reduced[1:] - reduced[0])
+    np.testing.assert_allclose(new * xf[0], [reduced[0] - sigma, reduced[0] + sigma], rtol=1e-6)
+
+    values, weight = bin_plots.density(result.observables[0].prior, 0)
+    ends = np.interp([-1, 1], np.sign(values - values[20]) * np.sqrt(-2 * np.log(weight)), values)
+    np.testing.assert_allclose(ends, result.observables[0].prior.interval[:, 0])
+
+
+def test_the_map_of_all_regions_has_each_eigenvectors_row(toy_set, toy_grid):
+    regions = iteration_regions(sm.reduce(toy_set, toy_grid, backend="numpy"))
+    axes = region_plots.regions_figure(regions).axes[0]
+    marks = axes.collections[0].get_segments()
+    for number, region in regions.items():
+        row = axes.images[0].get_array()[number - 1].reshape(7, -1)
+        np.testing.assert_array_equal(row[:, 0], region.rho[:, 0])
+        marked = {int(start[0]) for start, _ in marks if start[1] == number}
+        assert marked and marked <= set(np.flatnonzero(region.inside.any(axis=1)))

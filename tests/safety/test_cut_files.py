@@ -56,7 +56,7 @@ def test_an_fk_table_cut_at_any_lines_end(data, tmp_path, name):
 )
 def test_formats_with_an_end_mark(data, tmp_path, name):
     whole, path = text_of(data.more(name)), tmp_path / "cut"
-    for share in (0.3, 0.6, 0.85):
+    for share in (0.3, 0.6, 0.8):  # the last fifth of the .appl file is an index, which is not read
         end = int(share * len(whole))
         path.write_bytes(
             whole[: 8 * (end // 8) if "appl" in name else whole.rindex(b"\n", 0, end) + 1]

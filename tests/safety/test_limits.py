@@ -57,15 +57,9 @@ SAMPLES = {
 }
 
 
-def run_within(limit, size, *arguments):
-    command = [*SMPDF, *map(str, arguments)]
-    run = subprocess.run(
-        command,
-        capture_output=True,
-        text=True,
-        timeout=120,
-        preexec_fn=lambda: resource.setrlimit(limit, (size, size)),
-    )
+def run_within_3_gb(*arguments):
+    command = ["bash", "-c", 'ulimit -v 3000000 && exec "$@"', "bash", *SMPDF, *map(str, arguments)]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120)
     return run.returncode, run.stderr
 
 
@@ -76,7 +70,7 @@ def test_a_file_beyond_a_limit(tmp_path, name):
     command = (
         ["info"] if name in GRIDS else ["nuisances", "--error-type", "replicas", "--precision", 0.1]
     )
-    status, said = run_within(resource.RLIMIT_AS, 3 * 10**9, *command, path)
+    status, said = run_within_3_gb(*command, path)
     assert status == 2 and str(path) in said and "the limit of" in said, said
 
 

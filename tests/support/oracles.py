@@ -1,10 +1,13 @@
 """Programs that we did not write: PineAPPL's command, which has the real LHAPDF built in."""
 
+import contextlib
 import os
+import pty
 import re
 import subprocess
 import sys
 import tempfile
+import termios
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +30,8 @@ def needed(path):
     """The path, if it is there. Otherwise the test is skipped, or fails where none may skip."""
     if not path.exists():
         stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
+        if path.is_relative_to(SHARED):
+            stop(f"needs {path.name}, a reference that only the project's CI has")
         stop(f"needs {path}: see Real data in docs/architecture.md")
     return path
 
@@ -74,6 +79,23 @@ def run_process(*arguments, status=0, **environment):
     assert run.returncode == status, run.stderr
     assert "Traceback" not in run.stderr
     return run
+
+
+def in_a_terminal(*arguments):
+    """What a process writes to a terminal of 80 columns."""
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    environment = {key: value for key, value in os.environ.items() if key != "COLUMNS"}
+    with subprocess.Popen([*SMPDF, *map(str, arguments)], stdout=theirs, env=environment):
+        os.close(theirs)
+        shown = b""
+        with (
+            os.fdopen(ours, "rb", buffering=0) as screen,
+            contextlib.suppress(OSError),
+        ):  # at its end
+            while piece := screen.read(4096):
+                shown += piece
+    return shown.decode()
 
 
 def check_reduction(prior, reduced, grids, tolerance=0.05):

@@ -9,7 +9,7 @@ import smpdf_jax as sm
 
 from .. import options
 from ..command import command
-from ..results import show_comparison, write_report
+from ..results import report_on_new_set, show_comparison
 from ..session import Named, Session
 
 
@@ -62,14 +62,6 @@ def compress(
     if listed:
         facts |= {"tolerance": result.settings.tolerance, "mean_error": result.mean_error}
     if report:
-        facts["report"] = write_report(console, result, target, name)
+        facts["report"] = report_on_new_set(console, result, target, name)
 
-    def show() -> None:
-        show_comparison(console, result, facts)
-        median, worst = result.pdf_errors
-        console.say(
-            f"The PDFs' own sigma is off by {median:.1%} in the median, and {worst:.0%} at worst."
-        )
-        console.say(f"{result.n_replicas} replicas. Written to {facts['path']}")
-
-    return show
+    return lambda: show_comparison(console, result, facts, result.making)

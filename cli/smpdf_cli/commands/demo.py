@@ -1,5 +1,6 @@
 """The main job on the bundled example."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -37,10 +38,12 @@ def demo(
 
     def show() -> None:
         show_result()
-        named = " ".join(each for each in arguments if each.startswith(tuple(_NAMES.values())))
+        named = [each for each in arguments if each.startswith(tuple(_NAMES.values()))]
+        job = [f"smpdf reduce {shlex.quote(str(prior))}", *map(shlex.quote, named)]
+        job.append(f'--derive "{_ASYMMETRY}" --report')
         session.console.say(
-            f"The {pdf.errors.n_core} replicas and the grids are toys, not for physics. A job like it:\n"
-            f'  smpdf reduce {prior} {named} --derive "{_ASYMMETRY}" --report'
+            "\nThe replicas and the grids are toys, not for physics. A job like it:"
         )
+        session.console.say_whole("  " + " \\\n    ".join(job))
 
     return show

@@ -15,12 +15,13 @@ from ..session import Session
 _TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance", "even_shifts"
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def _layout(result: sm.Nuisances) -> list[str]:
     """The processes and channels that were found."""
-    channels = [
-        f"{each.name} ({each.n_bins} bin{'s' if each.n_bins > 1 else ''})"
-        for each in result.channels
-    ]
+    channels = [f"{each.name} ({_counted(each.n_bins, 'bin')})" for each in result.channels]
     processes = []
     for sample in result.samples:
         absent = [
@@ -39,16 +40,18 @@ def _verdict(result: sm.Nuisances) -> list[str]:
     names = result.parameters[: result.n_eig]
     further = result.parameters[result.n_eig :]
     span = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+    others = "".join(f", and {name}" for name in further)
     lines = [
-        f"{result.n_eig} nuisance parameter{'s' if result.n_eig > 1 else ''} ({span})"
-        f"{''.join(f', and {name}' for name in further)}, for {len(result.total)} bins. The worst bin is "
-        f"off by {result.max_error:.2%}, and the worst combination by {result.combination_error:.2%}."
+        f"{_counted(result.n_eig, 'nuisance parameter')} ({span}){others}, for "
+        f"{_counted(len(result.total), 'bin')}. The PDF uncertainty of a bin changes by at most "
+        f"{result.max_error:.2%}, and the total uncertainty of a fit to the bins (PDFs and data) by at "
+        f"most {result.combination_error:.2%}."
     ]
     if result.asymmetric:
         odd, even = result.calibration
         lines.append(
-            f"That includes the up and down errors. For them the parameters were adjusted by {odd:.2f} "
-            f"in their odd part and {even:.2f} in their even part, where 1 is a whole parameter."
+            f"That includes the up and down errors. For them the parameters were moved by at most "
+            f"{odd:.1%} of their length, and the asymmetry of each by at most {even:.1%} of the old ones'."
         )
     if result.alphas_step:
         lines.append(f"alphas = +1 changes alpha_s(MZ) by {result.alphas_step:+g}.")
@@ -154,6 +157,7 @@ def nuisances(
             | {"files": files, "samples": samples}
             | {"channels": [each._asdict() for each in result.channels]}
         )
-        console.say("\n".join([*_verdict(result), f"Written to {', '.join(map(str, files))}"]))
+        console.say("\n".join(_verdict(result)))
+        console.say(f"Written to {', '.join(map(str, files))}")
 
     return show

@@ -1,7 +1,8 @@
 """Commands about files and caches, which compute nothing."""
 
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,29 @@ def _spelt(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
+def _confidence(sigmas: float) -> str:
+    """What a set's `sigmas` means for its user."""
+    if sigmas == 1:
+        return "68%, or one sigma"
+    level = math.erf(sigmas / math.sqrt(2))
+    return f"{level:.0%}: its errors are divided by {sigmas:.3f} to give one sigma"
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The label and the text of each line of `info`."""
+    for key, value in facts.items():
+        if value is None:
+            continue
+        if key == "sigmas":
+            yield "confidence", _confidence(value)
+        elif key == "edges":
+            yield from ((f"bin {i}", _spelt(edges)) for i, edges in enumerate(value))
+        elif key == "knots":
+            yield from (("knots", _spelt(group)) for group in value)
+        else:
+            yield key.replace("_", " "), _spelt(value)
+
+
 @command
 @click.argument("item", metavar="PDF|OBS")
 @options.session_of("grids", "sets")
@@ -50,13 +74,8 @@ def info(session: Session, item: str) -> Callable[[], None]:
 
     def show() -> None:
         session.console.document(facts)
-        for key, value in facts.items():
-            if value is None:
-                continue
-            lines = value if key in ("knots", "edges") else [value]
-            for i, line in enumerate(lines):
-                label = f"bin {i}" if key == "edges" else key.replace("_", " ")
-                session.console.say(f"{label:14} {_spelt(line)}")
+        for label, text in _lines(facts):
+            session.console.say(f"{label:14} {text}", indent=" " * 15)
 
     return show
 

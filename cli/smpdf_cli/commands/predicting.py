@@ -11,7 +11,7 @@ import smpdf_jax as sm
 from .. import options
 from ..command import command
 from ..console import Missed
-from ..results import in_figures, show_comparison
+from ..results import in_figures, show_comparison, write_report
 from ..session import Named, Session
 
 
@@ -101,24 +101,15 @@ def validate(
     options.warn_unless_used(report, "without --report", "output")
     pdf, listed = session.inputs(prior, observables)
     result = sm.validate(pdf, session.pdf(reduced), listed, **settings, **session.engine)
-    page = (
-        {
-            "report": result.report(
-                output / f"{result.pdf.name}_validation.html", warnings=session.console.warned
-            )
-        }
-        if report
-        else {}
-    )
+    change = result.max_correlation_change
+    facts: dict[str, Any] = {"max_correlation_change": change}
+    if report:
+        page = output / f"{result.pdf.name}_validation.html"
+        facts["report"] = write_report(session.console, result, page)
 
     def show() -> None:
-        change = result.max_correlation_change
-        show_comparison(session.console, result, {"max_correlation_change": change, **page})
-        session.console.say(
-            f"Largest error {result.max_error:.2%}, largest change in correlation {change:.3f}."
-        )
-        if page:
-            session.console.say(f"Report: {page['report']}")
+        correlations = f"The correlation between any two bins changes by at most {change:.3f}."
+        show_comparison(session.console, result, facts, {"Correlations": correlations})
         if not result.passed:
             worst, bin = result.worst
             raise Missed(_miss(worst, bin))

@@ -67,6 +67,6 @@ def project(
         console.note(reading)
         console.document(facts | {"reading": reading})
         if output:
-            console.say(f"{facts['rows']} rows. Written to {output}")
+            console.say(f"Rows: {facts['rows']}. Written to {output}")
 
     return show

@@ -77,6 +77,7 @@ def scan(
     """Give the size of the set at every tolerance and threshold."""
     settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
     settings = options.only_given(settings, "thresholds")
+    options.warn_unless_used(False, "on scan", "label")
     options.warn_unless_used(not plot, "with --plot", "output")
     settings["distributed"] |= (coordinator, processes, rank) != (None, None, None)
     formats = sm.CHOICES["plot"]

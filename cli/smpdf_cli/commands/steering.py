@@ -56,6 +56,6 @@ def run(
         if rows:
             session.console.table(("set", "eigenvectors", "largest error"), rows)
         for path in products.files:
-            session.console.say(f"Written {path}")
+            session.console.say_whole(f"Written {path}")
 
     return show

@@ -202,7 +202,11 @@ def compress(
     # A replica's given predictions are its own, so nothing here is a linear estimate.
     comparisons = tuple(
         Comparison(
-            old, replace(old, errors=pdf.errors, members=new), aim, exact=True, kind="subset"
+            old,
+            replace(old, errors=pdf.errors, members=new, set_name=pdf.name),
+            aim,
+            exact=True,
+            kind="subset",
         )
         for old, new in zip(predictions, values, strict=True)
     )

@@ -16,6 +16,7 @@ from ...base.errors import InputError, check_choice
 from ...base.output import PathLike, check_free, move_all, scratch
 from ...base.runtime import get_backend
 from ...base.warning import gathered, warn
+from ...base.words import counted
 from ...export.fits.common import plot_name
 from ...export.fits.pyhf import workspace
 from ...export.fits.registry import WRITERS
@@ -127,7 +128,7 @@ def _measurement(
         return Measurement.uncorrelated(errors, np.linalg.norm(deviations, axis=1), precision)
     if len(given.matrix) not in (len(kept), count):
         raise InputError(
-            f"{given.source}: it has {len(given.matrix)} rows and columns, but there are {count} bins. "
+            f"{given.source}: it is a matrix of size {len(given.matrix)}, for {counted(count, 'bin')}. "
             "Give one for each."
         )
     return Measurement(given.of_bins(kept if len(given.matrix) == count else np.arange(len(kept))))

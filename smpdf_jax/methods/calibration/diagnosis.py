@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...base.errors import ToleranceError
+from ...base.words import counted, percent
 from ...observables.model import list_marked, name_marked
 from ...observables.prediction import NOTABLE_SHARE
 from ...problem.problem import OFF_CENTRE, Problem
@@ -47,9 +48,9 @@ def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
     if fails_in_combinations(trial):
         leading = int(blame(problem, trial).argmax())
         lines.append(
-            f"A combination of the bins stays {trial.combination_error:.1%} off, "
-            f"{problem.measurement.in_words}. Such combinations lean most on "
-            f"{problem.rows.name(leading)}. {' '.join(_causes(problem, trial, leading))}"
+            "Combinations of the bins stay out of tolerance. "
+            f"{problem.measurement.effect_on_fits(trial.combination_error)} The bin that adds most to "
+            f"that is {problem.rows.name(leading)}. {' '.join(_causes(problem, trial, leading))}"
         )
     if trial.failing.any():
         error = trial.errors[row]
@@ -107,8 +108,9 @@ def diagnose(problem: Problem, trial: Trial, with_advice: bool = True) -> Tolera
         tolerance = trial.goal.settings.tolerance
     moved = np.linalg.norm(trial.coefficients - trial.solution.vectors, 2)
     lines = [
-        f"no set was found that meets the tolerance of {100 * tolerance:.3g}%. The best has "
-        f"{trial.shifts.shape[1]} eigenvectors, calibrated by {moved:.2f} of at most {CAP}.",
+        f"no set was found that meets the tolerance of {percent(tolerance)}. The best has "
+        f"{counted(trial.shifts.shape[1], 'eigenvector')}. Calibration moved them by up to {moved:.0%} of "
+        f"their length, where {CAP:.0%} is allowed.",
         *_reached(problem, trial, row),
         *_sampling_error(problem, tolerance),
     ]

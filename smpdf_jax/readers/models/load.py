@@ -13,6 +13,7 @@ from ...base.cache import digest
 from ...base.errors import InputError, suggest
 from ...base.text import decode, read_bytes
 from ...base.warning import warn_of
+from ...base.words import counted
 from ...observables.binning import Binning
 from ..analysis.table import Analysis, Channel, Origin, Process, bins_of
 from ..samples.names import bare
@@ -125,7 +126,7 @@ def with_its_own(
         if any(cell.process == each.name for cell in kinds):
             each = replace(each, deviations=odd[each.name], even=even[each.name], origin=origin)
         processes.append(each)
-    reading = f"{model.path}: {len(names)} parameters are replaced, from {names[0]} to {names[-1]}."
+    reading = f"{model.path}: replacing {counted(len(names), 'parameter')}, from {names[0]} to {names[-1]}."
     return replace(analysis, processes=processes, readings=[reading]), Change(model, names, kinds)
 
 

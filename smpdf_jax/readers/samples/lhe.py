@@ -9,6 +9,7 @@ from pathlib import Path
 from ...base.arrays import Floats
 from ...base.damage import damaged
 from ...base.errors import InputError
+from ...base.words import counted
 from ..protocol import Source
 from .events import Added, Event, event_lines, joined_lines
 from .protocol import numbers
@@ -110,7 +111,7 @@ class LheFile:
             text = joined_lines(self._until(b"</event>"), place)
             if b"</event>" not in text:
                 if _OPENING.search(text) or b"</LesHouchesEvents>" not in text:
-                    raise damaged(self._path, f"it breaks off after {number - 1} events")
+                    raise damaged(self._path, f"it breaks off after {counted(number - 1, 'event')}")
                 yield Event(text, None)
                 return
             yield Event(text, self._weights(text, place))

@@ -8,6 +8,7 @@ import numpy as np
 from ....base.arrays import Bools, Floats, Ints
 from ....base.errors import InputError
 from ....base.warning import warn_of
+from ....base.words import counted
 from ..protocol import Content, Histogram, Region, Request, WildEvent, pairs
 from .formula import as_condition
 from .tree import Run, Tree
@@ -109,7 +110,7 @@ class _Totals:
         tree = self._tree
         if self._zeros > _FEW_ZEROS * tree.events:
             raise InputError(
-                f"{tree.path}: the weight is 0 in {self._zeros} events, so it holds a cut. The "
+                f"{tree.path}: the weight is 0 in {counted(self._zeros, 'event')}, so it holds a cut. The "
                 "acceptance needs the sums before all cuts: give the cut as a cut."
             )
         if self._unusable:
