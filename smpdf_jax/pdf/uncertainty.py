@@ -63,6 +63,12 @@ class ErrorModel:
     def sigma(self, values: Floats) -> Floats:
         return np.linalg.norm(self.deviations(values), axis=-1)
 
+    def middle(self, values: Floats) -> Floats:
+        """From [..., members] to what the uncertainty lies about: the replicas' mean, or else member 0."""
+        if self.kind == "replicas" and self.n_core:
+            return values[..., self.core].mean(axis=-1)
+        return values[..., 0]
+
     def even_parts(self, values: Floats) -> Floats:
         """From [..., members] to what both members of each pair have in common, at one sigma.
 

@@ -24,6 +24,10 @@ _MOST_AS_CURVES = 400  # more violins become pixels, or the file would take many
 _NEAR_ZERO = 5  # standard deviations, within which a ratio says little
 
 
+def _middle(prediction: Prediction) -> Floats:
+    return prediction.errors.middle(prediction.members)
+
+
 class Series(NamedTuple):
     """One set's predictions in a plot."""
 
@@ -54,7 +58,7 @@ class _View(NamedTuple):
         zeros = np.zeros(observable.n_bins)
         if base is None:
             return cls(typeset(observable.binning.quantity) or "Prediction", zeros, zeros + 1)
-        central = base.prediction.central
+        central = _middle(base.prediction)
         margin = _NEAR_ZERO * base.prediction.sigma
         if observable.kind == "derived" and not (
             (central > margin).all() or (central < -margin).all()
@@ -130,15 +134,15 @@ def _draw_bands(
         return np.insert(np.repeat(view(values[positions], positions), 2), gaps, np.nan)
 
     for i, (name, each) in enumerate(series):
-        low = steps(each.central - each.sigma)
-        high = steps(each.central + each.sigma)
+        low = steps(_middle(each) - each.sigma)
+        high = steps(_middle(each) + each.sigma)
         bands.append((f"{series[i].legend}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
-        axes.plot(x, steps(each.central), color=colour(i), lw=1.2)
+        axes.plot(x, steps(_middle(each)), color=colour(i), lw=1.2)
         if each.errors.kind != "symmhessian":
             ends = np.column_stack([steps(end) for end in each.interval])
             line = axes.plot(x, ends, "--", color=colour(i), lw=1)[0]
             intervals.append((f"{short(name)}, 68% interval", line))
-    _log_if_wide(axes, view(series[0].prediction.central[positions], positions))
+    _log_if_wide(axes, view(_middle(series[0].prediction)[positions], positions))
     axes.margins(y=0.12)
     return [*bands, *intervals]
 
@@ -173,7 +177,8 @@ def prediction_figure(prediction: Prediction) -> Figure:
     """The values themselves; and their relative uncertainty, where a second panel has room."""
     own = Series(prediction.set_name or "Prediction", prediction)
     room = len(prediction.members) > 1 and len(arrange(prediction.observable).slices) == 1
-    return band_figure([own], own._replace(label="member 0") if room else None)
+    middle = "the mean" if prediction.errors.kind == "replicas" else "member 0"
+    return band_figure([own], own._replace(label=middle) if room else None)
 
 
 def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
@@ -211,8 +216,8 @@ def _draw_violins(
         )
         shape.set_rasterized(len(each.members) * len(series) > _MOST_AS_CURVES)
         entries.append((series[i].legend, axes.add_collection(shape)))
-        axes.plot(centres, view(each.central[positions], positions), "_", color="k", ms=5)
-    _log_if_wide(axes, view(series[0].prediction.central[positions], positions))
+        axes.plot(centres, view(_middle(each)[positions], positions), "_", color="k", ms=5)
+    _log_if_wide(axes, view(_middle(series[0].prediction)[positions], positions))
     return entries
 
 

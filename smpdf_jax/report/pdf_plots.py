@@ -29,12 +29,12 @@ _WIDEST_RATIO = 0.5  # or the bands where a PDF vanishes would flatten all other
 def _draw_bands(
     axes: Axes, sets: Sequence[PDFSet], base: PDFSet | None, pid: int, x: Floats, q: float
 ) -> list[Artist]:
-    """Draw each set's x·f with its one-sigma band, over the central member of any `base`."""
+    """Draw each set's x·f with its one-sigma band, over the central value of any `base`."""
     values = {pdf: pdf.xfx(pid, x, q) for pdf in {*sets, base} if pdf}
-    reference = values[base][:, 0] if base else np.ones(len(x))
+    reference = base.errors.middle(values[base]) if base else np.ones(len(x))
     bands: list[Artist] = []
     for i, pdf in enumerate(sets):
-        central = values[pdf][:, 0]
+        central = pdf.errors.middle(values[pdf])
         up, down = pdf.errors.up_and_down(values[pdf])
         low = over(central - down, reference)
         high = over(central + up, reference)
@@ -54,7 +54,7 @@ def _entries(sets: Labelled, bands: Sequence[Artist]) -> list[tuple[str, Artist]
 
 @styled
 def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figure:
-    """x·f of one flavour with its one-sigma band, or its ratio to the central member of `base`."""
+    """x·f of one flavour with its one-sigma band, or its ratio to the central value of `base`."""
     frame = Frame()
     bands = _draw_bands(frame.panels[0], list(sets), base, pid, _X, q)
     label = f"Ratio to {short(sets[base], 30)}" if base else "$x f(x, Q)$"
@@ -93,7 +93,7 @@ def flavours_figure(prior: PDFSet, reduced: PDFSet, q: float) -> Figure:
 def _show_the_band(axes: Axes, prior: PDFSet, pid: int, x: Floats, q: float) -> None:
     """Choose the vertical range by the prior's band at these x. It diverges where a PDF vanishes."""
     xf = prior.xfx(pid, x, q)
-    widest = np.nanmax(over(prior.errors.sigma(xf), abs(xf[:, 0])), initial=0)
+    widest = np.nanmax(over(prior.errors.sigma(xf), abs(prior.errors.middle(xf))), initial=0)
     reach = np.clip(2 * widest, _NARROWEST_RATIO, _WIDEST_RATIO)
     axes.set_ylim(1 - reach, 1 + reach)
 

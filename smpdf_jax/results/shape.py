@@ -38,4 +38,4 @@ def shape_remedy(prior: Prediction, reduced: Prediction) -> str:
         return "Check that both sets have the same central member."
     if reduced.errors.kind == "replicas":
         return "More replicas, with smpdf compress --replicas, follow the shape better."
-    return "smpdf compress takes real replicas, which follow it the better the more there are."
+    return "smpdf compress follows it with real replicas: the more, the better."

@@ -3,8 +3,11 @@
 The terminal, the report and the notebook all show these sentences.
 """
 
+import numpy as np
+
 from ..base.views import Row
 from ..base.words import counted, percent
+from ..problem.goal import MEAN_TOLERANCES
 from .comparison import Compared
 from .reduced import ReducedSet, held_combinations
 from .shape import shape_limit, shape_remedy
@@ -105,16 +108,17 @@ class Explained(Compared):
         """A line for the user, if the intervals differ by more than the tolerance and chance explain."""
         if not self._main or self._main[0].kind == "pairs":  # their tolerance covers both ends
             return None
-        worst = max(self._main, key=lambda each: each.shape_error.max())
+        # A bin whose sigma is wrong has another fault than its shape.
+        errors = {each: np.where(each.misses < 1, each.shape_error, 0) for each in self._main}
+        worst = max(errors, key=lambda each: errors[each].max())
+        largest = errors[worst].max()
         n_bins = sum(each.n_counted for each in self._main)
-        limit = shape_limit([worst.prior, worst.reduced], max(1, n_bins), worst.tolerance)
-        if self.shape_error <= limit:
+        if largest <= shape_limit([worst.prior, worst.reduced], max(1, n_bins), worst.tolerance):
             return None
-        bin = worst.prior.observable.bins[worst.shape_error.argmax()]
+        bin = worst.prior.observable.bins[errors[worst].argmax()]
         return (
             f"The shape of the uncertainty is not kept: in {worst.name} bin {bin}, an end of the 68% "
-            f"interval is {self.shape_error:.2f} sigma from the prior's. "
-            f"{shape_remedy(worst.prior, worst.reduced)}"
+            f"interval is {largest:.2f} sigma from the prior's. {shape_remedy(worst.prior, worst.reduced)}"
         )
 
     def _bins_within(self) -> str:
@@ -122,7 +126,10 @@ class Explained(Compared):
         n_missed = sum(int((each.misses >= 1).sum()) for each in self.observables)
         tolerances = sorted({each.tolerance for each in self.observables})
         tolerance = f"the tolerance of {' or '.join(map(percent, tolerances))}"
-        held = _HELD[self.observables[0].kind]
+        kind = self.observables[0].kind
+        held = _HELD[kind]
+        if kind == "subset":
+            tolerance += f" (for the mean, {MEAN_TOLERANCES * tolerances[0]:.2g} sigma)"
         if n_missed:
             return f"In {n_missed} of {counted(n_bins, 'bin')}, {held} not kept within {tolerance}."
         where = "the only bin" if n_bins == 1 else f"all {n_bins} bins"

@@ -165,3 +165,16 @@ def test_the_map_of_all_regions_has_each_eigenvectors_row(toy_set, toy_grid):
         np.testing.assert_array_equal(row[:, 0], region.rho[:, 0])
         marked = {int(start[0]) for start, _ in marks if start[1] == number}
         assert marked and marked <= set(np.flatnonzero(region.inside.any(axis=1)))
+
+
+def test_the_band_of_replicas_lies_about_their_mean(data):
+    """JAM21's member 0 is a replica, and its reduced sets are centred on the mean."""
+    result = sm.reduce(
+        data.pdf("JAM21PDF_proton_nlo"), data.file("wz", "cms_wm_eta_8tev"), backend="numpy"
+    )
+    (found,) = result.observables
+    assert (abs(found.prior.central - found.prior.mean) > 0.3 * found.prior.sigma).any()
+    for axes in (result.plot_pdfs().axes[0], found.plot().axes[1]):
+        for line in axes.lines:
+            if line.get_linestyle() == "-":
+                np.testing.assert_allclose(line.get_ydata(), 1, atol=1e-3)

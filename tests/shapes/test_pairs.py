@@ -155,3 +155,10 @@ def test_real_priors_need_few_pairs(tmp_path, data, name, folders, most):
     if "jets" not in folders:
         found = check_shape(data.folder(name), result.write(tmp_path), data.few()[2:])
         assert found["pairs"] == result.n_eig
+
+
+def test_a_wrong_sigma_is_not_called_a_lost_shape(data):
+    sets = data.pdf("CT14nlo"), data.pdf("MMHT2014nlo68cl")
+    result = sm.validate(*sets, data.file("wz", "cms_wm_eta_8tev"), backend="numpy")
+    assert result.observables[0].error.min() > 0.05
+    assert result.shape_error > 0.3 and result.shape_lost is None
