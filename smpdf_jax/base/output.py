@@ -63,9 +63,8 @@ def move_all(moves: Iterable[tuple[Path, Path]]) -> None:
     begun: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
-            begun.append(
-                (source, target)
-            )  # first, as an interruption can come just after the rename
+            # Recorded first, as an interruption can come just after the rename.
+            begun.append((source, target))
             source.rename(target)
     except BaseException:
         _undo(begun)

@@ -244,9 +244,8 @@ class Convolver:
         tasks = []
         for placed, own in zip(plan, blocks, strict=True):
             batches = range(len(placed.part.batches))
-            lanes = divided_up(
-                threads, len(own)
-            )  # with few blocks, threads share a block's batches
+            # With few blocks, threads share a block's batches.
+            lanes = divided_up(threads, len(own))
             for i, block in enumerate(own):
                 for lane in batches[:lanes]:
                     tasks.append(_Task(placed, batches[lane::lanes], block, i * placed.width))

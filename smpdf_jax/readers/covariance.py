@@ -66,9 +66,8 @@ def _errors_from_table(path: Path, head: str) -> Floats:
     counted = values.shape[1] == 2 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
     if len(named) == 1:
         return values[:, named[0]]
-    measured = any(
-        map(_VALUE_TITLE.search, titles[-1:])
-    )  # or may be, as sigma is a cross section too
+    # A title `sigma` counts as a value, since it may be a cross section.
+    measured = any(map(_VALUE_TITLE.search, titles[-1:]))
     if min(values.shape) == 1 and not measured:
         return values.ravel()
     if counted and not measured:

@@ -12,9 +12,8 @@ from .style import render
 
 _DPI = 110
 _PLACES = re.compile(rb' [dxy]="[^"]*"|translate\([^)]*\)')
-_BEYOND_TWO_DECIMALS = re.compile(
-    rb"(?<=\.\d\d)\d+"
-)  # of a point: a few thousandths of a millimetre
+# A hundredth of a point is a few thousandths of a millimetre.
+_BEYOND_TWO_DECIMALS = re.compile(rb"(?<=\.\d\d)\d+")
 _LINE_BREAK = re.compile(rb"\s*\n\s*")
 
 

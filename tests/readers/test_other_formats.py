@@ -127,9 +127,8 @@ def test_norm_follows_a_fastnlo_tables_own_pointers(data, tmp_path):
     plain, normalised = (
         each.members for each in sm.convolve(data.pdf(NNPDF), listed, backend="numpy")
     )
-    integrals = np.repeat(
-        [plain[:2].sum(axis=0), plain[2:].sum(axis=0)], 2, axis=0
-    )  # chi has width 1
+    # chi has width 1.
+    integrals = np.repeat([plain[:2].sum(axis=0), plain[2:].sum(axis=0)], 2, axis=0)
     np.testing.assert_allclose(normalised, plain / integrals, rtol=1e-12)
 
     assert sm.derive("norm(a)", a=sm.load_observable(path, bins="2-3")).n_bins == 2

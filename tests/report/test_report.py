@@ -120,9 +120,8 @@ def test_names_stay_text_in_plots_of_any_size(tmp_path, toy_set, bins):
     series = [bin_plots.Series("_" + NASTY, found)]
     for draw in (bin_plots.band_figure, bin_plots.violin_figure):
         figure = draw(series, series[0])
-        assert style.render(figure, "png", dpi=40).startswith(
-            b"\x89PNG"
-        )  # as mathematics it would raise
+        # As mathematics it would raise.
+        assert style.render(figure, "png", dpi=40).startswith(b"\x89PNG")
         assert figure.legends[0].get_texts()[0].get_text().startswith("_=<script>\\$")
 
 

@@ -55,6 +55,16 @@ def test_pairs_hold_all_three_errors_in_lhapdf(tmp_path, prior, toy_grid, other_
     assert result.shape_lost is None
 
 
+def test_the_members_are_what_the_matrices_say(prior, toy_grid):
+    """f₀ ± d·M + e·N, from the prior's own files."""
+    result = sm.reduce(prior, toy_grid, asymmetric=True, backend="numpy")
+    old, new = (pdf.groups[0].xf[:-2] for pdf in (result.prior, result.pdf))
+    odd = np.tensordot(result.coefficients.T, (old[1::2] - old[2::2]) / 2, 1)
+    even = np.tensordot(result.even_coefficients.T, (old[1::2] + old[2::2]) / 2 - old[0], 1)
+    np.testing.assert_allclose(new[1::2], old[0] + odd + even, rtol=1e-7, atol=1e-12)
+    np.testing.assert_allclose(new[2::2], old[0] - odd + even, rtol=1e-7, atol=1e-12)
+
+
 def test_a_symmetric_set_says_what_it_loses(smpdf, prior, toy_grid):
     made = smpdf("reduce", prior, toy_grid, "--backend", "numpy", "--json").json
     up, down, sigma = pair_errors(lhapdf_predictions(prior, toy_grid)[:, :-2]) / Z_90

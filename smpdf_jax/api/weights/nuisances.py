@@ -30,6 +30,7 @@ from ...readers.covariance import Covariance, CovarianceLike, load_covariance
 from ...readers.load import chosen_bins
 from ...readers.models.load import Change, load_model, with_its_own, with_samples
 from ...readers.samples.protocol import Request
+from ...results.template_verdict import layout_lines, verdict_lines
 from ...results.templates import Templates
 from ..reducing.steps import choose_precision
 from .gather import check_counts, check_variances, inputs_of, listed, refuse, with_factors
@@ -59,6 +60,16 @@ class Nuisances(Templates):
     alphas_step : float or None
         The change of alpha_s(MZ) that the parameter `alphas` stands for, if it is known.
     """
+
+    @property
+    def layout(self) -> list[str]:
+        """Lines on the processes and channels that were found."""
+        return layout_lines(self)
+
+    @property
+    def verdict(self) -> list[str]:
+        """Lines on the parameters, and on how well they hold."""
+        return verdict_lines(self)
 
     def workspace(self) -> dict[str, Any]:
         """Build the model for `pyhf.Workspace`.
