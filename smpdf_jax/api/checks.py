@@ -39,8 +39,10 @@ def check_output(
 
     Parameters
     ----------
-    output, name
-        The folder, and the set's name.
+    output
+        The folder that the set's own folder goes into.
+    name
+        The set's name.
     force
         Whether an earlier result may be replaced.
     set_index

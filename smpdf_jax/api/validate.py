@@ -64,9 +64,10 @@ def validate(
 
     Parameters
     ----------
-    prior, reduced
-        The sets, or their names or folders. Pairs are held to their up and down errors too, and a subset
-        to its means.
+    prior
+        The set to compare with, or its name or folder.
+    reduced
+        The set to judge. Pairs are held to their up and down errors too, and a subset to its means.
     observables
         Files, or what `load_observable`, `derive` and `from_array` return.
     tolerance
@@ -77,8 +78,12 @@ def validate(
         Whether to read and fill the cache.
     q_min
         Bins below this scale, in GeV, are left out.
-    precision, data_covariance, data_errors
-        The measurement that combinations of bins are judged against, as in `reduce`.
+    precision
+        The measurement's relative error in each bin, for judging combinations of bins: 0.01 by default.
+    data_covariance
+        The measurement's covariance instead, as a file or an array.
+    data_errors
+        Each bin's error, alone or with correlations in `data_covariance`.
 
     Returns
     -------

@@ -19,8 +19,12 @@ class ToleranceError(SmpdfError):
     ----------
     message
         What was reached, why no more, and what to do.
-    observable, bin, max_error
-        The worst bin and its error. These are attributes too.
+    observable
+        The name of the observable with the worst bin.
+    bin
+        The number of that bin.
+    max_error
+        Its error. These are attributes too.
     failing
         All bins that are out of tolerance, by the name of their observable.
     """

@@ -56,8 +56,12 @@ def run_card(
         The folder for all that is written.
     force
         Whether to replace earlier sets.
-    order, bins, antiproton
-        Defaults for its observables, as in `load_observable`.
+    order
+        The highest order to keep, where the card names none.
+    bins
+        The bins to keep, where the card names none.
+    antiproton
+        Whether the second beam is one, where the card does not say.
     source
         What evaluates its sets, as in `load_pdf`.
     backend

@@ -31,8 +31,10 @@ class Sampling:
         PDG codes. By default they are the gluon and the six light quarks and antiquarks.
     x_min
         The least x.
-    n_log, n_linear
-        The number of logarithmic points from `x_min` to 0.1, and of linear ones from there to 1.
+    n_log
+        The number of logarithmic points from `x_min` to 0.1.
+    n_linear
+        The number of linear points from 0.1 to 1.
     q
         A scale in GeV, in place of each bin's own mean scale.
 

@@ -51,8 +51,10 @@ class Comparison(Viewable):
 
     Attributes
     ----------
-    prior, reduced : Prediction
-        The predictions of both sets.
+    prior : Prediction
+        The prior's predictions.
+    reduced : Prediction
+        The reduced set's predictions.
     tolerance : float
         The tolerance that it is held to.
     exact : bool

@@ -9,8 +9,10 @@ class ScanPoint:
 
     Attributes
     ----------
-    tolerance, threshold : float
-        The point.
+    tolerance : float
+        The tolerance of this point.
+    threshold : float
+        Its correlation threshold.
     n_eig : int or None
         The size of the set, or None if none was found.
     max_error : float

@@ -22,7 +22,13 @@ METHODS = {
             sm.Reduction.write,
             sm.Compression.write,
         ),
-        *(sm.Validation.report, sm.Validation.plot, sm.Validation.to_frame, sm.Scan.plot),
+        *(
+            sm.Validation.report,
+            sm.Validation.plot,
+            sm.Validation.plot_pdfs,
+            sm.Validation.to_frame,
+            sm.Scan.plot,
+        ),
         *(sm.Nuisances.write, sm.Nuisances.workspace),
     )
 }
@@ -36,7 +42,7 @@ def section(documented, title):
 
 def names_in(text):
     heads = (line.partition(" : ")[0] for line in text.splitlines() if not line.startswith(" "))
-    return {name.strip("* ") for head in heads for name in head.split(",")}
+    return {name.strip("* ") for name in heads}
 
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, *METHODS, "Sampling", "ToleranceError"])

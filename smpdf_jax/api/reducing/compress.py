@@ -141,8 +141,12 @@ def compress(
         Whether to read and fill the cache.
     q_min
         Bins below this scale, in GeV, are left out.
-    precision, data_covariance, data_errors
-        The measurement for `combination_error`, as in `reduce`. Combinations are reported, not held.
+    precision
+        The measurement's relative error in each bin: 0.01 by default. Combinations are reported, not held.
+    data_covariance
+        The measurement's covariance instead, as a file or an array.
+    data_errors
+        Each bin's error, alone or with correlations in `data_covariance`.
 
     Returns
     -------

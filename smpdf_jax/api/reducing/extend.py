@@ -77,16 +77,30 @@ def extend(
         The tolerance of the new observables. The old keep theirs.
     n_eig
         Find the best tolerance for this size, which counts the old eigenvectors too.
-    threshold, method, protect, protect_tolerance, recheck, keep_best
-        As in `reduce`.
+    threshold
+        The correlation threshold of the paper's loop. By default it is the set's own.
+    method
+        "smpdf", "minimal" or "covariance". By default it is the set's own.
+    protect
+        Further observables, which are held within a looser tolerance.
+    protect_tolerance
+        The tolerance of those: 0.2 by default.
+    recheck
+        If false, tolerances hold only under linear error propagation.
+    keep_best
+        If the tolerance is not met, warn and return the best set.
     backend
         A name, or what `get_backend` returns.
     cache
         Whether to read and fill the cache.
     q_min
         Bins below this scale, in GeV, are left out.
-    precision, data_covariance, data_errors
-        The measurement that combinations of bins are judged against, as in `reduce`.
+    precision
+        The measurement's relative error in each bin, for judging combinations of bins.
+    data_covariance
+        The measurement's covariance instead, as a file or an array.
+    data_errors
+        Each bin's error, alone or with correlations in `data_covariance`.
 
     Returns
     -------

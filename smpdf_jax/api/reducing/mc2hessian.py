@@ -41,8 +41,10 @@ def mc2hessian(
         The number of eigenvectors.
     q
         The scale in GeV at which the PDFs are sampled.
-    central, sampling
-        As in `reduce`.
+    central
+        The new central member: "member0", "mean" or "auto", as in `reduce`.
+    sampling
+        The flavours and x at which the PDFs are sampled.
     backend
         A name, or what `get_backend` returns.
     cache

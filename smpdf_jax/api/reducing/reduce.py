@@ -71,8 +71,10 @@ def reduce(
         "covariance", which also holds every linear combination of the bins.
     n_eig
         With the minimal method: find the best tolerance for this size instead.
-    protect, protect_tolerance
-        Further observables, and the looser tolerance that they are held within: 0.2 by default.
+    protect
+        Further observables, which are held within a looser tolerance.
+    protect_tolerance
+        The tolerance of those: 0.2 by default.
     recheck
         If false, tolerances hold only under linear error propagation.
     central
@@ -85,9 +87,12 @@ def reduce(
         Whether to read and fill the cache.
     q_min
         Bins below this scale, in GeV, are left out.
-    precision, data_covariance, data_errors
-        The measurement's relative error in each bin (1% by default); or else its covariance; or
-        each bin's error, with or without a matrix of correlations.
+    precision
+        The measurement's relative error in each bin, for judging combinations of bins: 0.01 by default.
+    data_covariance
+        The measurement's covariance instead, as a file or an array.
+    data_errors
+        Each bin's error, alone or with correlations in `data_covariance`.
     keep_best
         If the tolerance is not met, warn and return the best set. Its `passed` is false, and its
         `failure` says what it reaches.

@@ -68,10 +68,22 @@ def scan(
         A set, or its name or folder.
     observables
         Files, or what `load_observable`, `derive` and `from_array` return.
-    tolerances, thresholds
-        The values to try. The default threshold is 0.9.
-    method, protect, protect_tolerance, recheck, central, sampling
-        As in `reduce`.
+    tolerances
+        The tolerances to try.
+    thresholds
+        The correlation thresholds to try: 0.9 by default.
+    method
+        "smpdf", "minimal" or "covariance", as in `reduce`.
+    protect
+        Further observables, which are held within a looser tolerance.
+    protect_tolerance
+        The tolerance of those: 0.2 by default.
+    recheck
+        If false, tolerances hold only under linear error propagation.
+    central
+        The new central member: "member0", "mean" or "auto", as in `reduce`.
+    sampling
+        The flavours and x at which the PDFs are sampled.
     distributed
         Whether the processes of `jax.distributed` share the points. Each then gets them all.
     backend
@@ -80,8 +92,12 @@ def scan(
         Whether to read and fill the cache.
     q_min
         Bins below this scale, in GeV, are left out.
-    precision, data_covariance, data_errors
-        The measurement that combinations of bins are judged against, as in `reduce`.
+    precision
+        The measurement's relative error in each bin, for judging combinations of bins: 0.01 by default.
+    data_covariance
+        The measurement's covariance instead, as a file or an array.
+    data_errors
+        Each bin's error, alone or with correlations in `data_covariance`.
 
     Returns
     -------

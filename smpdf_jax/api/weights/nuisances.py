@@ -204,30 +204,48 @@ def nuisances(
         A file, an array [bin, member] or a `hist` with a member axis; a list of them, the signal
         first; or a mapping from names. "NAME=FILE" names a file. Files of one name are added up,
         and may have wildcards.
-    pdf, error_type, confidence_level
-        The set that the weights were made with; or else its error type, such as "symmhessian+as",
-        and for a Hessian set its confidence level in percent.
+    pdf
+        The set that the weights were made with.
+    error_type
+        In place of that set, its error type, such as "symmhessian+as".
+    confidence_level
+        That of a Hessian set, in percent.
     tolerance
         The largest relative change of any uncertainty.
-    precision, data_covariance, data_errors
-        The measurement, in place of Poisson errors: each bin's relative error; or a covariance; or
-        each bin's error, with or without a matrix of correlations.
-    luminosity, factors
-        What multiplies all inputs, in 1/pb, and what multiplies each.
-    ids, first_member
-        The set's LHAPDF IDs, as "FIRST-LAST"; and whether the weights start with member 0 or 1.
+    precision
+        The measurement's relative error in each bin, in place of Poisson errors.
+    data_covariance
+        The measurement's covariance instead, as a file or an array.
+    data_errors
+        Each bin's error, alone or with correlations in `data_covariance`.
+    luminosity
+        What multiplies all inputs, in 1/pb.
+    factors
+        What multiplies each input.
+    ids
+        The LHAPDF IDs of the weights' set in the file, as "FIRST-LAST".
+    first_member
+        Whether the weights start with member 0 or 1.
     histograms
         Patterns of the channels to keep.
     rows
         Whether the rows of a table are "bins" or "members".
-    variable, edges, weight, cut, branch
-        For trees: the expression to bin and its edges, the event weight, the conditions that events
-        must meet, and the array of PDF weights, which may end in a slice.
+    variable
+        The expression that a tree's events are binned in.
+    edges
+        The edges of those bins.
+    weight
+        The expression for an event's weight.
+    cut
+        The conditions that events must meet.
+    branch
+        A tree's array of PDF weights. It may end in a slice.
     backend
         It has no effect, as the work is done with NumPy.
-    model, replace
-        A pyhf workspace or Combine datacard. Its parameters that match `replace` give way to the
-        new ones; or else those of the `samples` are added to it.
+    model
+        A pyhf workspace or Combine datacard, which gets the new parameters.
+    replace
+        Patterns of the model's parameters that give way to them. No `samples` are needed then.
     pattern
         How a ROOT file's histograms are named, such as "$CHANNEL/$PROCESS_pdf$MEMBER".
     analysis
@@ -240,9 +258,10 @@ def nuisances(
         The start of the parameters' names: "pdf" by default.
     basis
         An earlier run's `nuisances.npz`. Its parameters keep their meaning, and new ones follow.
-    alphas_uncertainty, alphas_step
-        The uncertainty of alpha_s(MZ) to scale `alphas` to; and half the step between the set's
-        last two members, where that is not known.
+    alphas_uncertainty
+        The uncertainty of alpha_s(MZ) to scale the parameter `alphas` to.
+    alphas_step
+        Half the step in alpha_s(MZ) between the set's last two members, where that is not known.
     mc_stat
         Whether the model is to have the samples' statistical uncertainties.
     asymmetric

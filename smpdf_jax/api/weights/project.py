@@ -209,8 +209,10 @@ def project_file(
         The file to write. A table may also go into a stream.
     force
         Whether to replace that file.
-    ids, first_member
-        The prior's LHAPDF IDs in the file, as "FIRST-LAST"; and whether its weights start with member 0 or 1.
+    ids
+        The LHAPDF IDs of the weights' set in the file, as "FIRST-LAST".
+    first_member
+        Whether the weights start with member 0 or 1.
     branch
         A tree's array of PDF weights.
     **options
