@@ -109,7 +109,7 @@ class Validation(Explained):
                 f"{self.pdf.name} was made without its prior. Validate it against that."
             )
         if q is None:
-            q = typical_scale(self.prior, [each.prior for each in self.observables])
+            q = typical_scale([self.prior, self.pdf], [each.prior for each in self.observables])
         return flavours_figure(self.prior, self.pdf, q)
 
 

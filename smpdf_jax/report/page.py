@@ -39,7 +39,7 @@ def _with_set_name(result: Explained) -> Explained:
 def _pdfs(result: Explained) -> Figure | None:
     if result.prior is None:
         return None
-    q = typical_scale(result.prior, [each.prior for each in result.observables])
+    q = typical_scale([result.prior, result.pdf], [each.prior for each in result.observables])
     return flavours_figure(result.prior, result.pdf, q)
 
 

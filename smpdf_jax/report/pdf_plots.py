@@ -62,13 +62,15 @@ def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figur
     return frame.finish("$x$", [label], [title], _entries(sets, bands))
 
 
-def typical_scale(prior: PDFSet, predictions: Sequence[Prediction]) -> float:
-    """The median scale of the bins in GeV, to three digits and within the prior's range."""
+def typical_scale(sets: Sequence[PDFSet], predictions: Sequence[Prediction]) -> float:
+    """The median scale of the bins in GeV, to three digits and within the range of all the sets."""
     scales = np.concatenate([[], *(each.scale[each.uncertain] for each in predictions)])
     scales = scales[scales > 0]
     median = np.median(scales) if len(scales) else _USUAL_SCALE
-    subgrids = prior.groups[0].knots.q
-    return float(np.clip(float(f"{median:.3g}"), subgrids[0][0], subgrids[-1][-1]))
+    knots = [group.knots.q for pdf in sets for group in pdf.groups]
+    least = max(subgrids[0][0] for subgrids in knots)
+    most = min(subgrids[-1][-1] for subgrids in knots)
+    return float(np.clip(float(f"{median:.3g}"), least, most))
 
 
 @styled

@@ -177,3 +177,14 @@ def test_the_band_of_replicas_lies_about_their_mean(data):
         for line in axes.lines:
             if line.get_linestyle() == "-":
                 np.testing.assert_allclose(line.get_ydata(), 1, atol=1e-3)
+
+
+def test_the_pdfs_are_drawn_within_a_set_that_forbids_extrapolation(tmp_path):
+    x = np.geomspace(1e-3, 1, 30)
+    folder = toys.write_set(tmp_path, pids=(1, 21), x=x, info={"Extrapolator": "error"})
+    prior = sm.load_pdf(folder)
+    given = sm.from_array(prior.xfx(21, [0.01, 0.1], 10.0), scale=1e7)
+    figure = sm.reduce(prior, given, method="minimal", backend="numpy").plot_pdfs()
+    assert [axes.get_title("right") for axes in figure.axes] == ["$g$", "$d$"]
+    assert f"Q = {toys.SUBGRIDS[-1][-1]:.4g} GeV" in figure.texts[0].get_text()
+    assert figure.axes[0].get_xlim()[0] == pytest.approx(1e-3)
