@@ -133,9 +133,8 @@ def measure(
         fitting = [way for way in ways if way[0] == len(given.matrix)]
         if not fitting:
             raise InputError(
-                f"{given.source}: it is a matrix of size {len(given.matrix)}, for "
-                f"{counted(ways[0][0], 'bin')}. Give a row and a column for each, in the "
-                "order of the observables."
+                f"{given.source}: it has {len(given.matrix)} rows and columns, for "
+                f"{counted(ways[0][0], 'bin')}. Give one for each, in the order of the observables."
             )
         _, bins, rows = fitting[0]
         covariance[np.ix_(bins, bins)] = given.of_bins(rows)

@@ -217,11 +217,12 @@ def test_what_the_plots_show(card, figures, sets, toy_grid):
     def heights(collection, path=0):
         return collection.get_paths()[path].vertices[:, 1]
 
-    relative = base[:, 1:].std(axis=1, ddof=1) / base[:, 0]
+    base_mean, first_mean = base[:, 1:].mean(axis=1), first[:, 1:].mean(axis=1)
+    relative = base[:, 1:].std(axis=1, ddof=1) / base_mean
     ratios = axes["ciplot_first"].figure.axes[1]
     assert heights(ratios.collections[0]).max() == pytest.approx(1 + relative.max())
-    np.testing.assert_allclose(ratios.lines[3].get_ydata()[::2], first[:, 0] / base[:, 0])
-    np.testing.assert_allclose(axes["ciplot_first"].lines[3].get_ydata()[::2], first[:, 0])
+    np.testing.assert_allclose(ratios.lines[3].get_ydata()[::2], first_mean / base_mean)
+    np.testing.assert_allclose(axes["ciplot_first"].lines[3].get_ydata()[::2], first_mean)
     violin = heights(axes["violinplot_first"].collections[0], 2)
     assert (
         violin.min()

@@ -129,7 +129,7 @@ def test_a_covariance_file(smpdf, toy_set, toy_grid, other_grid, values, before,
 @pytest.mark.parametrize(
     ("matrix", "cause"),
     [
-        (2 * np.eye(5), "5 rows and columns, but there are 6 bins"),
+        (2 * np.eye(5), "5 rows and columns, for 6 bins"),
         (np.full((6, 6), 2), "not positive definite"),
         (np.eye(6) - 0.5, "not positive definite"),
         (np.tri(6), "not symmetric"),

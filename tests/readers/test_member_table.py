@@ -104,7 +104,7 @@ GOOD = [[f"1:17:{i}", *row] for i, row in enumerate(WEIGHTS)]
     [
         ([[*GOOD[0][:20], "", *GOOD[0][21:]], *GOOD[1:]], "line 1: 43 columns"),
         ([GOOD[0][:2], GOOD[1]], "line 1: 2 columns"),
-        ([["1:17:0", *[""] * 43], *GOOD[1:]], "line 1: 1 columns"),
+        ([["1:17:0", *[""] * 43], *GOOD[1:]], "line 1: 1 column,"),
         ([[*row[: 5 + i], "", *row[6 + i :]] for i, row in enumerate(GOOD)], "empty cells"),
         ([[13100 + m for m in range(43)], *WEIGHTS], "IDs from 13100, but toy starts at 260000"),
         ([[f"m{m + (m > 9)}" for m in range(43)], *WEIGHTS], "with gaps or twice"),

@@ -139,7 +139,7 @@ def _measurement(
         return Measurement.uncorrelated(errors, np.linalg.norm(deviations, axis=1), precision)
     if len(given.matrix) not in (len(kept), count):
         raise InputError(
-            f"{given.source}: it is a matrix of size {len(given.matrix)}, for {counted(count, 'bin')}. "
+            f"{given.source}: it has {len(given.matrix)} rows and columns, for {counted(count, 'bin')}. "
             "Give one for each."
         )
     return Measurement(given.of_bins(kept if len(given.matrix) == count else np.arange(len(kept))))
