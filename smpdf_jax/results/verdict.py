@@ -129,7 +129,7 @@ class Explained(Compared):
         kind = self.observables[0].kind
         held = _HELD[kind]
         if kind == "subset":
-            tolerance += f" (for the mean, {MEAN_TOLERANCES * tolerances[0]:.2g} sigma)"
+            tolerance += f" (for the mean, {MEAN_TOLERANCES * tolerances[0]:.3g} sigma)"
         if n_missed:
             return f"In {n_missed} of {counted(n_bins, 'bin')}, {held} not kept within {tolerance}."
         where = "the only bin" if n_bins == 1 else f"all {n_bins} bins"
