@@ -78,8 +78,7 @@ def _rechecked(
 
     def compared(old: Comparison) -> Comparison:
         values = exact[old] if old in exact else mixture.apply(old.prior.members)
-        after = replace(old.prior, errors=pdf.errors, members=values)
-        return replace(old, reduced=after, exact=old in exact)
+        return replace(old, reduced=old.prior.with_set(pdf, values), exact=old in exact)
 
     return tuple(map(compared, found))
 

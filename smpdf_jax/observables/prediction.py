@@ -1,7 +1,7 @@
 """An observable's values for every member of a set."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints
 from ..base.views import Row, Viewable
 from ..base.words import counted
+from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
 from .model import Observable
 
@@ -58,6 +59,10 @@ class Prediction(Viewable):
             if self.errors.kind == "hessian":
                 values |= {"up": self.up[i], "down": self.down[i]}
             yield place | values | ends
+
+    def with_set(self, pdf: PDFSet, members: Floats) -> "Prediction":
+        """The same bins for a set that was made from this one's, with its values [bin, member]."""
+        return replace(self, errors=pdf.errors, members=members, set_name=pdf.name)
 
     @property
     def name(self) -> str:

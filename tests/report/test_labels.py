@@ -66,3 +66,10 @@ def test_legends_name_the_sets_and_their_sizes(tmp_path, toy_set):
     for figure in (result.plot(), result.observables[0].plot(), result.plot_pdfs(10.0)):
         legend = " ".join(text.get_text() for text in figure.legends[0].get_texts())
         assert prior in legend and new in legend
+
+
+def test_a_joined_set_has_its_own_name_in_legends(toy_set, toy_grid, other_grid):
+    parts = [sm.reduce(toy_set, grid, backend="numpy") for grid in (toy_grid, other_grid)]
+    joined = sm.join(parts, backend="numpy")
+    legend = [text.get_text() for text in joined.observables[0].plot().legends[0].get_texts()]
+    assert legend[1] == f"joined_toy ({joined.n_eig} eigenvectors), 1σ"

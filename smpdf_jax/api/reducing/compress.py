@@ -205,13 +205,7 @@ def compress(
 
     # A replica's given predictions are its own, so nothing here is a linear estimate.
     comparisons = tuple(
-        Comparison(
-            old,
-            replace(old, errors=pdf.errors, members=new, set_name=pdf.name),
-            aim,
-            exact=True,
-            kind="subset",
-        )
+        Comparison(old, old.with_set(pdf, new), aim, exact=True, kind="subset")
         for old, new in zip(predictions, values, strict=True)
     )
     result = Compression(

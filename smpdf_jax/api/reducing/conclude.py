@@ -45,7 +45,7 @@ def _comparisons(
     return tuple(
         Comparison(
             prior,
-            replace(prior, errors=pdf.errors, members=members, set_name=pdf.name),
+            prior.with_set(pdf, members),
             demand.tolerance or tolerance,
             exact=prior.observable.exact,
             protected=demand.protected,
