@@ -102,18 +102,59 @@ class Validation(Explained):
         InputError
             If the result has no prior, as that of `join`.
         """
-        from ..report.pdf_plots import flavours_figure, typical_scale  # imports matplotlib
+        from ..report.pdf_plots import flavours_figure  # imports matplotlib
 
         if self.prior is None:
             raise InputError(
                 f"{self.pdf.name} was made without its prior. Validate it against that."
             )
-        if q is None:
-            q = typical_scale([self.prior, self.pdf], [each.prior for each in self.observables])
-        return flavours_figure(self.prior, self.pdf, q)
+        return flavours_figure(self, q)
 
 
-class Reduction(ReducedSet, Validation):
+class _NewSet(Validation):
+    """The result of a run that has made a set."""
+
+    def _add_files(self, folder: Path) -> None:
+        """Write what goes with the members."""
+        raise NotImplementedError
+
+    def write(
+        self,
+        output: PathLike = "output",
+        name: str | None = None,
+        *,
+        force: bool = False,
+        set_index: int | None = None,
+    ) -> Path:
+        """Write the LHAPDF6 set `output/name` with its record and any matrices, whole or not at all.
+
+        Parameters
+        ----------
+        output
+            The folder that the set's own folder goes into.
+        name
+            The set's name, in place of the one that it has.
+        force
+            Whether to replace an earlier set of that name. Only one that this program wrote is replaced.
+        set_index
+            The LHAPDF ID of member 0. By default it follows from the name.
+
+        Returns
+        -------
+        pathlib.Path
+            The set's folder.
+
+        Raises
+        ------
+        InputError
+            If the name is taken, or the folder cannot be written. Nothing is changed then.
+        """
+        with self.pdf.writing(output, name, force, set_index) as folder:
+            self._add_files(folder)
+        return Path(output, folder.name)
+
+
+class Reduction(ReducedSet, _NewSet):
     """A Hessian set with its errors. It is what `reduce`, `extend` and `mc2hessian` return.
 
     It has all that a `Validation` has.
@@ -134,45 +175,13 @@ class Reduction(ReducedSet, Validation):
         If it was kept although it misses its tolerance: what it reaches, and why.
     """
 
-    def write(
-        self,
-        output: PathLike = "output",
-        name: str | None = None,
-        *,
-        force: bool = False,
-        set_index: int | None = None,
-    ) -> Path:
-        """Write the LHAPDF6 set `output/name` with its record and matrices, whole or not at all.
-
-        Parameters
-        ----------
-        output
-            The folder that the set's own folder goes into.
-        name
-            The set's name, in place of the one that it has.
-        force
-            Whether to replace an earlier set of that name. Only one that this program wrote is replaced.
-        set_index
-            The LHAPDF ID of member 0. By default it follows from the name.
-
-        Returns
-        -------
-        pathlib.Path
-            The set's folder.
-
-        Raises
-        ------
-        InputError
-            If the name is taken, or the folder cannot be written. Nothing is changed then.
-        """
-        with self.pdf.writing(output, name, force, set_index) as folder:
-            write_record(self, folder)
-            if self.even_coefficients is None:
-                write_lincomb_files(self, folder)
-        return Path(output, folder.name)
+    def _add_files(self, folder: Path) -> None:
+        write_record(self, folder)
+        if self.even_coefficients is None:
+            write_lincomb_files(self, folder)
 
 
-class Compression(Subset, Validation):
+class Compression(Subset, _NewSet):
     """A subset of replicas with its errors. It is what `compress` returns.
 
     It has all that a `Validation` has.
@@ -187,40 +196,8 @@ class Compression(Subset, Validation):
         The `median` and `worst` relative error of the PDFs' own sigma.
     """
 
-    def write(
-        self,
-        output: PathLike = "output",
-        name: str | None = None,
-        *,
-        force: bool = False,
-        set_index: int | None = None,
-    ) -> Path:
-        """Write the LHAPDF6 set `output/name` with its record, whole or not at all.
-
-        Parameters
-        ----------
-        output
-            The folder that the set's own folder goes into.
-        name
-            The set's name, in place of the one that it has.
-        force
-            Whether to replace an earlier set of that name. Only one that this program wrote is replaced.
-        set_index
-            The LHAPDF ID of member 0. By default it follows from the name.
-
-        Returns
-        -------
-        pathlib.Path
-            The set's folder.
-
-        Raises
-        ------
-        InputError
-            If the name is taken, or the folder cannot be written. Nothing is changed then.
-        """
-        with self.pdf.writing(output, name, force, set_index) as folder:
-            write_record(self, folder)
-        return Path(output, folder.name)
+    def _add_files(self, folder: Path) -> None:
+        write_record(self, folder)
 
 
 class JoinedSet(Reduction):

@@ -16,7 +16,7 @@ from ..pdf.model import PDFSet
 from ..readers import histograms
 from ..readers.load import choose_bins, load_observable
 from ..results.projection import Projection
-from ..results.record import read_projection, read_record
+from ..results.record import folder_of, read_projection, read_record
 from ..results.reduced import ReducedSet, refuse_kind
 from ..results.subset import Subset
 
@@ -37,13 +37,9 @@ def load_projection(reduced: ReducedLike) -> Projection:
     """The sums that make a reduced set of any kind."""
     if isinstance(reduced, ReducedSet | Subset):
         return reduced.projection
-    if not isinstance(reduced, PDFSet):
-        return read_projection(find_pdf(reduced).parent)
-    if reduced.path is None:
-        raise InputError(
-            f"{reduced.name}: it has no matrix P. Pass the result of `reduce`, not its `pdf`."
-        )
-    return read_projection(reduced.path)
+    if isinstance(reduced, PDFSet):
+        return read_projection(folder_of(reduced))
+    return read_projection(find_pdf(reduced).parent)
 
 
 def _reloaded(old: Observable, cache: bool) -> Observable:

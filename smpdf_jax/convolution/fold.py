@@ -58,7 +58,7 @@ def _along_x(grid: GridWeights, knots: Knots, **manner: bool) -> tuple[Ints, Flo
 
 
 def _fold(grid: GridWeights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, Floats]:
-    """FlavourTerms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
+    """Terms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
     manner = {"log": scheme.interpolator != "linear", "linear": scheme.interpolator != "logcubic"}
     bin, q2, on_knots = _along_x(grid, knots, **manner)
     _, nq, nf = knots.shape

@@ -59,7 +59,7 @@ class PlaneBatch(NamedTuple):
 
 
 def runs_of(bins_by_batch: list[Ints]) -> tuple[list[Ints], list[Ints]]:
-    """Group each batch's terms into runs that belong to one bin. FlavourTerms of bin -1 are left out.
+    """Group each batch's terms into runs that belong to one bin. Terms of bin -1 are left out.
 
     Returns the terms [runs, length] of each batch, in one shape and padded with -1, and the bin of
     each run that is no padding.

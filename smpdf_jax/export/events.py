@@ -101,7 +101,7 @@ def _friend(job: Job, output: Path) -> Projected:
             if not count:
                 friend = file.mktree(name, {FRIEND_BRANCH: np.dtype((float, values.shape[1:]))})
             friend.extend({FRIEND_BRANCH: values})
-            count = count + len(values)
+            count += len(values)
             done = job.done(count, choice)
     return done
 

@@ -96,10 +96,10 @@ class Prediction(Viewable):
         """The error downwards at one sigma, as a positive number."""
         return self._up_and_down[1]
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
-        """The mean of the error members, which for replicas is their central value."""
-        return self.members[:, self.errors.core].mean(axis=1)
+        """What the uncertainty lies about: the replicas' mean, or member 0 of a Hessian set."""
+        return self.errors.middle(self.members)
 
     @cached_property
     def sigma(self) -> Floats:

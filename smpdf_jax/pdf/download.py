@@ -29,7 +29,7 @@ def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
     with tarfile.open(fileobj=stream, mode="r|gz") as archive:
         for count, entry in enumerate(archive):
             parts = PurePosixPath(entry.name).parts
-            total = total + entry.size
+            total += entry.size
             if entry.size > MAX_BYTES or total > MAX_SET_BYTES or count > 3 * MAX_MEMBERS:
                 raise InputError(
                     f"{url}: the archive is far larger than a PDF set. Check the server."

@@ -1,6 +1,6 @@
 """A PDF set in memory."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +26,8 @@ from .lhagrid.info import MZ, Metadata
 from .lhagrid.target import replacing
 from .lhagrid.write import MemberFile, write_folder
 from .uncertainty import ErrorModel
+
+Range = tuple[float, float]
 
 KIND_KEY = "SMPDFKind"
 """The key of the `.info` file that marks a reduced set as `pairs` or `subset`."""
@@ -286,6 +288,14 @@ class PDFSet:
                 [files[member] for member in sorted(files)],
             )
             yield folder
+
+
+def common_range(sets: Iterable[PDFSet]) -> tuple[Range, Range]:
+    """The ranges of x, and of Q in GeV, that lie within the knots of every member of these sets."""
+    knots = [group.knots for pdf in sets for group in pdf.groups]
+    of_x = max(each.x[0] for each in knots), min(each.x[-1] for each in knots)
+    of_q = max(each.q[0][0] for each in knots), min(each.q[-1][-1] for each in knots)
+    return of_x, of_q
 
 
 def _scales(q: ArrayLike) -> Floats:

@@ -79,8 +79,7 @@ class Problem:
         if self.prior.errors.kind != "replicas" or self.central != "member0":
             return np.zeros(len(self.rows.sigma))
         members = self.rows.members
-        mean = members[:, self.prior.errors.core].mean(axis=1)
-        return np.abs(members[:, 0] - mean) / self.rows.sigma
+        return np.abs(members[:, 0] - self.prior.errors.middle(members)) / self.rows.sigma
 
     @cached_property
     def samples(self) -> tuple[Backend, SampledPDFs]:

@@ -13,7 +13,7 @@ from ..observables.binning import Binning
 from ..observables.weights import GridWeights, Tiles, Vectors
 
 Channel: TypeAlias = Iterable[tuple[Sequence[int], float]]
-"""FlavourTerms (a PDG code per hadron, factor) of a parton luminosity."""
+"""Terms (a PDG code per hadron, factor) of a parton luminosity."""
 _Mixture: TypeAlias = tuple[tuple[int, float], ...]
 K = TypeVar("K")
 

@@ -24,10 +24,6 @@ _MOST_AS_CURVES = 400  # more violins become pixels, or the file would take many
 _NEAR_ZERO = 5  # standard deviations, within which a ratio says little
 
 
-def _middle(prediction: Prediction) -> Floats:
-    return prediction.errors.middle(prediction.members)
-
-
 class Series(NamedTuple):
     """One set's predictions in a plot."""
 
@@ -39,10 +35,10 @@ class Series(NamedTuple):
         return set_label(self.label, self.prediction.errors)
 
 
-def series_of(comparison: Comparison) -> tuple[list[Series], Series]:
-    """Both sets, and the prior again as the base of the ratios."""
+def series_of(comparison: Comparison, name: str = "") -> tuple[list[Series], Series]:
+    """Both sets, and the prior again as the base of the ratios. `name` renames the reduced set."""
     prior = Series(comparison.prior.set_name or "Prior", comparison.prior)
-    reduced = Series(comparison.reduced.set_name or "Reduced set", comparison.reduced)
+    reduced = Series(name or comparison.reduced.set_name or "Reduced set", comparison.reduced)
     return [prior, reduced], prior._replace(label="the prior")
 
 
@@ -58,7 +54,7 @@ class _View(NamedTuple):
         zeros = np.zeros(observable.n_bins)
         if base is None:
             return cls(typeset(observable.binning.quantity) or "Prediction", zeros, zeros + 1)
-        central = _middle(base.prediction)
+        central = base.prediction.mean
         margin = _NEAR_ZERO * base.prediction.sigma
         if observable.kind == "derived" and not (
             (central > margin).all() or (central < -margin).all()
@@ -134,15 +130,15 @@ def _draw_bands(
         return np.insert(np.repeat(view(values[positions], positions), 2), gaps, np.nan)
 
     for i, (name, each) in enumerate(series):
-        low = steps(_middle(each) - each.sigma)
-        high = steps(_middle(each) + each.sigma)
+        low = steps(each.mean - each.sigma)
+        high = steps(each.mean + each.sigma)
         bands.append((f"{series[i].legend}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
-        axes.plot(x, steps(_middle(each)), color=colour(i), lw=1.2)
+        axes.plot(x, steps(each.mean), color=colour(i), lw=1.2)
         if each.errors.kind != "symmhessian":
             ends = np.column_stack([steps(end) for end in each.interval])
             line = axes.plot(x, ends, "--", color=colour(i), lw=1)[0]
             intervals.append((f"{short(name)}, 68% interval", line))
-    _log_if_wide(axes, view(_middle(series[0].prediction)[positions], positions))
+    _log_if_wide(axes, view(series[0].prediction.mean[positions], positions))
     axes.margins(y=0.12)
     return [*bands, *intervals]
 
@@ -216,8 +212,8 @@ def _draw_violins(
         )
         shape.set_rasterized(len(each.members) * len(series) > _MOST_AS_CURVES)
         entries.append((series[i].legend, axes.add_collection(shape)))
-        axes.plot(centres, view(_middle(each)[positions], positions), "_", color="k", ms=5)
-    _log_if_wide(axes, view(_middle(series[0].prediction)[positions], positions))
+        axes.plot(centres, view(each.mean[positions], positions), "_", color="k", ms=5)
+    _log_if_wide(axes, view(series[0].prediction.mean[positions], positions))
     return entries
 
 

@@ -1,25 +1,25 @@
 """One self-contained HTML page for a reduction or a validation."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from matplotlib.figure import Figure
 
 from ..base.runtime import track
 from ..base.version import __version__
-from ..base.words import counted
+from ..base.words import counted, percent
 from ..observables.prediction import NOTABLE_SHARE
 from ..results.comparison import Comparison
 from ..results.reduced import ReducedSet
 from ..results.regions import iteration_regions
 from ..results.subset import Subset
 from ..results.verdict import Explained
-from .bin_plots import band_figure, series_of, violin_figure
+from .bin_plots import Series, band_figure, series_of, violin_figure
 from .gallery import Gallery
 from .markup import fill
 from .matrix_plots import correlation_figure
 from .method_plots import error_figure, size_figure
-from .pdf_plots import flavours_figure, typical_scale
+from .pdf_plots import flavours_figure
 from .region_plots import iteration_figure, regions_figure
 from .ticks import MOST_NAMED
 
@@ -27,27 +27,18 @@ _MOST_VIOLINS = 200  # bins; beyond that, the bands say more
 _SHAPES_SHOWN = 2  # observables
 
 
-def _with_set_name(result: Explained) -> Explained:
-    """The result, with the name that its set has now in every prediction."""
-    observables = tuple(
-        replace(each, reduced=replace(each.reduced, set_name=result.pdf.name))
-        for each in result.observables
-    )
-    return replace(result, observables=observables)
+def _series(result: Explained, each: Comparison) -> tuple[list[Series], Series]:
+    """The set may have been renamed since its predictions were made."""
+    return series_of(each, result.pdf.name)
 
 
-def _pdfs(result: Explained) -> Figure | None:
-    if result.prior is None:
-        return None
-    q = typical_scale([result.prior, result.pdf], [each.prior for each in result.observables])
-    return flavours_figure(result.prior, result.pdf, q)
-
-
-def _shapes(observables: Sequence[Comparison]) -> list[tuple[Comparison, Figure]]:
+def _shapes(result: Explained) -> list[tuple[Comparison, Figure]]:
     """The distributions of the observables whose 68% intervals have moved most."""
-    small = [each for each in observables if each.n_counted and len(each.error) <= _MOST_VIOLINS]
+    small = [
+        each for each in result.observables if each.n_counted and len(each.error) <= _MOST_VIOLINS
+    ]
     worst = sorted(small, key=lambda each: -each.shape_error.max())[:_SHAPES_SHOWN]
-    return [(each, violin_figure(*series_of(each))) for each in worst]
+    return [(each, violin_figure(*_series(result, each))) for each in worst]
 
 
 def _correlations(result: Explained) -> Figure:
@@ -90,9 +81,10 @@ def _settings(result: Explained) -> dict[str, object]:
 
 def report_page(result: Explained, warnings: Sequence[str], command: str | None) -> str:
     """The page's text. The observables' bands are drawn one at a time, as the template comes to them."""
-    result = _with_set_name(result)
     shown = result.featured
-    bands = ((each, band_figure(*series_of(each))) for each in track("Plotting", shown, len(shown)))
+    bands = (
+        (each, band_figure(*_series(result, each))) for each in track("Plotting", shown, len(shown))
+    )
     return fill(
         "report.html",
         result=result,
@@ -103,12 +95,13 @@ def report_page(result: Explained, warnings: Sequence[str], command: str | None)
         bands=bands,
         others=[each for each in result.observables if each not in shown],
         notable_share=NOTABLE_SHARE,
-        pdfs=_pdfs(result),
-        shapes=_shapes(result.observables),
+        pdfs=flavours_figure(result) if result.prior else None,
+        shapes=_shapes(result),
         correlations=_correlations(result) if shown else None,
         loop_figures=_loop(result),
         command=command,
         version=__version__,
         settings=_settings(result),
         counted=counted,
+        percent=percent,
     )

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.arrays import Floats
-from ..observables.prediction import Prediction
-from ..pdf.model import PDFSet
+from ..pdf.model import PDFSet, common_range
 from ..pdf.uncertainty import correlation_matrix
 from ..problem.sampling import Sampling
+from ..results.comparison import Compared
 from .frame import Frame
 from .matrix_plots import matrix_figure
 from .style import band_style, colour, flavour_label, over, set_label, short, styled
@@ -27,22 +27,17 @@ _WIDEST_RATIO = 0.5  # or the bands where a PDF vanishes would flatten all other
 
 
 def _draw_bands(
-    axes: Axes, sets: Sequence[PDFSet], base: PDFSet | None, pid: int, x: Floats, q: float
+    axes: Axes, x: Floats, values: Mapping[PDFSet, Floats], reference: Floats
 ) -> list[Artist]:
-    """Draw each set's x·f with its one-sigma band, over the central value of any `base`."""
-    values = {pdf: pdf.xfx(pid, x, q) for pdf in {*sets, base} if pdf}
-    reference = base.errors.middle(values[base]) if base else np.ones(len(x))
+    """Draw each set's `values` [x, member] of x·f with their one-sigma band, over the `reference`."""
     bands: list[Artist] = []
-    for i, pdf in enumerate(sets):
-        central = pdf.errors.middle(values[pdf])
-        up, down = pdf.errors.up_and_down(values[pdf])
+    for i, (pdf, xf) in enumerate(values.items()):
+        central = pdf.errors.middle(xf)
+        up, down = pdf.errors.up_and_down(xf)
         low = over(central - down, reference)
         high = over(central + up, reference)
         bands.append(axes.fill_between(x, low, high, **band_style(i)))
         axes.plot(x, over(central, reference), color=colour(i), lw=1.2)
-    if base:
-        bottom, top = axes.get_ylim()
-        axes.set_ylim(max(bottom, 1 - _WIDEST_RATIO), max(1.001, min(top, 1 + _WIDEST_RATIO)))
     axes.set(xscale="log", xlim=(x[0], x[-1]))
     return bands
 
@@ -56,46 +51,54 @@ def _entries(sets: Labelled, bands: Sequence[Artist]) -> list[tuple[str, Artist]
 def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figure:
     """x·f of one flavour with its one-sigma band, or its ratio to the central value of `base`."""
     frame = Frame()
-    bands = _draw_bands(frame.panels[0], list(sets), base, pid, _X, q)
+    (axes,) = frame.panels
+    values = {pdf: pdf.xfx(pid, _X, q) for pdf in sets}
+    reference = base.errors.middle(values[base]) if base else np.ones(len(_X))
+    bands = _draw_bands(axes, _X, values, reference)
+    if base:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, 1 - _WIDEST_RATIO), max(1.001, min(top, 1 + _WIDEST_RATIO)))
     label = f"Ratio to {short(sets[base], 30)}" if base else "$x f(x, Q)$"
     title = f"{flavour_label(pid)} at $Q$ = {q:g} GeV"
     return frame.finish("$x$", [label], [title], _entries(sets, bands))
 
 
-def typical_scale(sets: Sequence[PDFSet], predictions: Sequence[Prediction]) -> float:
-    """The median scale of the bins in GeV, to three digits and within the range of all the sets."""
+def _typical_scale(result: Compared) -> float:
+    """The median scale of the bins in GeV, to three digits."""
+    predictions = [each.prior for each in result.observables]
     scales = np.concatenate([[], *(each.scale[each.uncertain] for each in predictions)])
     scales = scales[scales > 0]
     median = np.median(scales) if len(scales) else _USUAL_SCALE
-    knots = [group.knots.q for pdf in sets for group in pdf.groups]
-    least = max(subgrids[0][0] for subgrids in knots)
-    most = min(subgrids[-1][-1] for subgrids in knots)
-    return float(np.clip(float(f"{median:.3g}"), least, most))
+    return float(f"{median:.3g}")
 
 
 @styled
-def flavours_figure(prior: PDFSet, reduced: PDFSet, q: float) -> Figure:
-    """A panel for each flavour, with the new set's band over the prior's."""
-    knots = [group.knots.x for pdf in (prior, reduced) for group in pdf.groups]
-    least = max(_X[0], *(each[0] for each in knots))
-    most = min(_LARGEST_X, *(each[-1] for each in knots))
-    x = np.geomspace(least, most, 80)
+def flavours_figure(result: Compared, q: float | None = None) -> Figure:
+    """A panel for each flavour, with the new set's band over the prior's, by default at the bins' scale."""
+    prior = result.prior
+    assert prior is not None
+    sets = {prior: prior.name, result.pdf: result.pdf.name}
+    x_range, q_range = common_range(sets)
+    if q is None:
+        q = float(np.clip(_typical_scale(result), *q_range))
+    x = np.geomspace(max(_X[0], x_range[0]), min(_LARGEST_X, x_range[1]), 80)
+    in_bulk = x <= max(x[0], _BULK_X)
     flavours = [pid for pid in _PLOTTED if prior.xfx(pid, x[::8], q)[:, 0].any()]
     flavours = flavours or list(prior.flavours[: len(_PLOTTED)])
     title = f"PDF uncertainties at Q = {q:.4g} GeV"
     frame = Frame(len(flavours), (2.9, 1.9), columns=min(3, len(flavours)), title=title)
-    sets = {prior: prior.name, reduced: reduced.name}
     for axes, pid in zip(frame.panels, flavours, strict=True):
-        bands = _draw_bands(axes, list(sets), prior, pid, x, q)
-        _show_the_band(axes, prior, pid, x[x <= max(least, _BULK_X)], q)
+        values = {pdf: pdf.xfx(pid, x, q) for pdf in sets}
+        reference = prior.errors.middle(values[prior])
+        bands = _draw_bands(axes, x, values, reference)
+        _show_the_band(axes, over(prior.errors.sigma(values[prior]), abs(reference))[in_bulk])
     labels = ["Ratio to the prior"] * len(flavours)
     return frame.finish("$x$", labels, list(map(flavour_label, flavours)), _entries(sets, bands))
 
 
-def _show_the_band(axes: Axes, prior: PDFSet, pid: int, x: Floats, q: float) -> None:
-    """Choose the vertical range by the prior's band at these x. It diverges where a PDF vanishes."""
-    xf = prior.xfx(pid, x, q)
-    widest = np.nanmax(over(prior.errors.sigma(xf), abs(prior.errors.middle(xf))), initial=0)
+def _show_the_band(axes: Axes, relative_sigma: Floats) -> None:
+    """Choose the vertical range by this part of the prior's band, which diverges where a PDF vanishes."""
+    widest = np.nanmax(relative_sigma, initial=0)
     reach = np.clip(2 * widest, _NARROWEST_RATIO, _WIDEST_RATIO)
     axes.set_ylim(1 - reach, 1 + reach)
 

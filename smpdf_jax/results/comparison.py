@@ -14,7 +14,6 @@ from ..pdf.uncertainty import ErrorModel, correlation_matrix, side_scale
 from ..problem.combinations import Combinations
 from ..problem.goal import MEAN_TOLERANCES
 from ..problem.measurement import Measurement, measure
-from .shape import shape_errors
 
 KIND_IN_WORDS = {"pairs": "a set of asymmetric pairs", "subset": "a subset of replicas"}
 
@@ -128,7 +127,7 @@ class Comparison(Viewable):
     @cached_property
     def shape_error(self) -> Floats:
         """How far an end of each bin's 68% interval has moved, in the prior's sigma."""
-        return shape_errors(self.prior, self.reduced)
+        return self._in_sigmas(np.abs(self.reduced.interval - self.prior.interval).max(axis=0))
 
     @property
     def misses(self) -> Floats:
@@ -224,7 +223,7 @@ class Compared(Viewable):
         uncertain = np.concatenate([each.prior.uncertain for each in self.observables])
         return Combinations(before, self.measurement).error(after * uncertain[:, None])
 
-    @property
+    @cached_property
     def max_correlation_change(self) -> float:
         """The largest change in the correlation between any two bins."""
         if not self.observables:

@@ -147,6 +147,15 @@ _MIGRATIONS = (_from_version_1, _from_version_2)
 """From each version to the next."""
 
 
+def folder_of(pdf: PDFSet) -> Path:
+    """Where a loaded set has its record."""
+    if pdf.path is None:
+        raise InputError(
+            f"{pdf.name}: it has no matrix P. Pass the result of `reduce`, not its `pdf`."
+        )
+    return pdf.path
+
+
 def has_record(folder: Path | None) -> bool:
     return folder is not None and os.path.lexists(folder / FACTS)
 
@@ -292,11 +301,7 @@ def _certificate(arrays: Arrays) -> Certificate | None:
 def read_record(pdf: PDFSet) -> ReducedSet:
     """The symmetric reduced set whose members are `pdf`."""
     refuse_kind(pdf.name, pdf.reduced_kind)
-    if pdf.path is None:
-        raise InputError(
-            f"{pdf.name}: it has no matrix P. Pass the result of `reduce`, not its `pdf`."
-        )
-    with _opened(pdf.path) as (facts, arrays):
+    with _opened(folder_of(pdf)) as (facts, arrays):
         refuse_kind(pdf.name, facts["kind"])
         vectors, coefficients = _matrices(facts, arrays, "PM")
         settings = _settings(facts)

@@ -1,23 +1,16 @@
-"""How far a set's 68% intervals lie from its prior's, and whether that is worth a line."""
+"""Whether a set's 68% intervals lie so far from its prior's that it is worth a line, and the remedy."""
 
 from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 
-from ..base.arrays import Floats
 from ..observables.prediction import Prediction
 
 _LARGE = 0.1  # sigmas
 _FALSE_ALARMS = 0.01  # the chance that sampling noise alone reaches the limit in some bin
 _END_NOISE = 0.9
 """An end of the interval of N Gaussian replicas scatters about their mean ± sigma by this over √N."""
-
-
-def shape_errors(prior: Prediction, reduced: Prediction) -> Floats:
-    """The larger distance between the same ends of both intervals in each bin, in the prior's σ."""
-    distance = np.abs(reduced.interval - prior.interval).max(axis=0)
-    return np.divide(distance, prior.sigma, out=np.zeros(len(distance)), where=prior.uncertain)
 
 
 def shape_limit(sets: Sequence[Prediction], bins: int, tolerance: float) -> float:

@@ -12,6 +12,7 @@ from ...base.errors import InputError, ToleranceError
 from ...base.output import PathLike
 from ...base.runtime import get_backend, stage
 from ...base.warning import warn
+from ...base.words import percent
 from ...convolution.predictor import Predictor
 from ...convolution.reach import above
 from ...methods.subset.features import sampled_pdfs, standardised
@@ -89,7 +90,7 @@ def _missed(result: Compression) -> ToleranceError:
     }
     return ToleranceError(
         f"no {result.n_replicas} replicas were found that meet the tolerance of "
-        f"{100 * worst.tolerance:.3g}%. The best keep sigma within {result.max_error:.1%} and the mean "
+        f"{percent(worst.tolerance)}. The best keep sigma within {result.max_error:.1%} and the mean "
         f"within {result.mean_error:.2f} sigma, and the worst is {worst.name} bin {bin}. Ask for more "
         "replicas, or leave out --tolerance to take these.",
         worst.name,

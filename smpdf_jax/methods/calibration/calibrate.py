@@ -67,7 +67,7 @@ class _Search:
             if after < _PROGRESS * before:
                 idle = 0
             else:
-                idle = idle + 1
+                idle += 1
                 radius = min(radius, length) / 2
             if idle == _MOST_IDLE or not radius:
                 return

@@ -12,7 +12,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...observables.prediction import NO_UNCERTAINTY
-from ...pdf.model import PDFSet
+from ...pdf.model import PDFSet, common_range
 from ...problem.sampling import Sampling
 
 _SCALES = (1.65, 100.0)  # GeV: where PDFs are fitted, and where the LHC uses them
@@ -42,9 +42,8 @@ class Cost:
 
 def sampled_pdfs(prior: PDFSet, sampling: Sampling) -> Floats:
     """x·f [points, replicas] within the prior's range, at the points where the replicas differ."""
-    all_knots = [group.knots for group in prior.groups]
-    x = sampling.x.clip(max(k.x[0] for k in all_knots), min(k.x[-1] for k in all_knots))
-    q_range = max(k.q[0][0] for k in all_knots), min(k.q[-1][-1] for k in all_knots)
+    x_range, q_range = common_range([prior])
+    x = sampling.x.clip(*x_range)
     q = np.clip([sampling.q] if sampling.q else _SCALES, *q_range)
     sampling.check_flavours(prior.name, prior.flavours)
     points = np.meshgrid(sampling.flavours, np.unique(x), np.unique(q))

@@ -67,8 +67,8 @@ def read_basis(path: Path) -> list[ParameterGroup]:
             groups.append(
                 ParameterGroup(origin, vectors[block], names[column : column + size], pairs)
             )
-            row = row + origin.directions
-            column = column + size
+            row += origin.directions
+            column += size
     except InputError:
         raise
     except (LookupError, ValueError, TypeError, AttributeError) as error:
@@ -86,6 +86,6 @@ def as_blocks(matrices: Sequence[Floats]) -> Floats:
     column = 0
     for each in matrices:
         whole[row : row + each.shape[0], column : column + each.shape[1]] = each
-        row = row + each.shape[0]
-        column = column + each.shape[1]
+        row += each.shape[0]
+        column += each.shape[1]
     return whole

@@ -22,7 +22,7 @@ class _Words:
 
     def count(self) -> int:
         count = int(self._words.view("<i8")[self._at])
-        self._at = self._at + 1
+        self._at += 1
         if not 0 <= count <= len(self._words) - self._at:
             raise ValueError("a list is longer than its record")
         return count

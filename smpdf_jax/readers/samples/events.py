@@ -84,7 +84,7 @@ def total(source: Source, events: Events) -> list[Histogram]:
     for event in events:
         if event.weights is not None:
             sums = sums + event.weights
-            count = count + 1
+            count += 1
             squares += event.weights[events.nominal or 0] ** 2
     if not count:
         raise no_events(source)
