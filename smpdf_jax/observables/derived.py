@@ -12,6 +12,12 @@ from .expression import Evaluation, Operand, names_in
 from .model import Formula, Observable
 
 
+def hash_of(formula: Formula) -> str:
+    """The content hash of a derived observable. It follows from the expression and its inputs."""
+    names = names_in(formula.expression)
+    return digest(formula.expression, [(name, formula.inputs[name].fingerprint) for name in names])
+
+
 def make_derived(name: str, expression: str, known: Mapping[str, Observable]) -> Observable:
     """The observable of an expression in `known` ones. All is checked that needs no PDF set."""
     blanks = {key: Operand(np.ones((each.n_bins, 1)), each.binning) for key, each in known.items()}
@@ -31,17 +37,17 @@ def make_derived(name: str, expression: str, known: Mapping[str, Observable]) ->
             names=[name],
             parts=evaluation.unsized,
         )
-    content = digest(expression, [(key, each.fingerprint) for key, each in inputs.items()])
+    formula = Formula(expression, inputs)
     count = len(shape.values)
     return Observable(
         name,
         None,
         "derived",
-        content,
+        hash_of(formula),
         tuple(range(count)),
         bins_in_file=count,
         binning=shape.binning.of_other_quantity(),
-        formula=Formula(expression, inputs),
+        formula=formula,
     )
 
 

@@ -136,7 +136,10 @@ class Observable:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that decides its predictions."""
+        """A hash of all that decides its predictions.
+
+        Reduced sets store it within a derived observable's hash, so its recipe is part of their format.
+        """
         return digest(self.content_hash, self.bins, *self.choices)
 
     @property

@@ -16,6 +16,7 @@ from ..base.unpack import load_arrays
 from ..base.version import __version__
 from ..methods.protocol import Certificate
 from ..observables.binning import Binning
+from ..observables.derived import hash_of
 from ..observables.model import Choices, Formula, Observable
 from ..observables.prediction import Prediction
 from ..pdf.lhagrid.target import RECORD
@@ -63,14 +64,17 @@ def _describe(source: Observable) -> Facts:
 def _observable(facts: Facts) -> Observable:
     """What `_describe` described, without the means to predict it."""
     formula = None
+    content_hash = facts["hash"]
     if "expression" in facts:
         inputs = {key: _observable(each) for key, each in facts["inputs"].items()}
         formula = Formula(facts["expression"], inputs)
+        # Releases have stored different hashes for one formula. Those of its files are all alike.
+        content_hash = hash_of(formula)
     return Observable(
         facts["name"],
         facts["path"] and Path(facts["path"]),
         facts["kind"],
-        facts["hash"],
+        content_hash,
         tuple(facts["bins"]),
         choices=Choices(facts["order"], facts["antiproton"], facts.get("mu")),
         formula=formula,

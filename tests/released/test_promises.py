@@ -1,6 +1,8 @@
 """What later releases must keep: the public names, and the sets that users have stored."""
 
 import inspect
+import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +12,7 @@ import pytest
 
 import samples
 import smpdf_jax as sm
+import toys
 from smpdf_cli.main import cli
 
 FORMAT_1 = Path(__file__).parent / "format1"
@@ -18,6 +21,9 @@ FORMAT_2 = Path(__file__).parent / "format2"
 """With M and a derived observable, from the same prior. Never write it again."""
 FORMAT_3 = Path(__file__).parent / "format3"
 """A subset of the same prior, and pairs with their own. Never write them again."""
+WITH_GRIDS = Path(__file__).parent / "with_grids"
+"""Sets of the same prior for a grid and a card, by the `first`, `second` and `third` release, and a
+`subset` by the third. All but the first, which could not, derive `r` and `s`. Never write them again."""
 EXAMPLES_1 = Path(__file__).parent / "examples1"
 """The Python examples of the first release's manual. Never change them."""
 
@@ -106,6 +112,43 @@ def test_a_set_of_format_3_still_opens(smpdf, monkeypatch, name, prior):
     made, before = (sm.load_pdf(each).xfx(21, 0.1, 9.0) for each in (name, prior))
     np.testing.assert_allclose(sm.project(name, before), made, rtol=1e-8)
     assert smpdf("info", name, "--json").json["reduced_kind"] == name
+
+
+@pytest.mark.parametrize("command", ["extend", "join"])
+@pytest.mark.parametrize("name", ["first", "second", "third"])
+def test_every_releases_set_keeps_its_exact_recheck(smpdf, monkeypatch, tmp_path, name, command):
+    monkeypatch.chdir(WITH_GRIDS)
+    other = "again=grid.pineappl.lz4" if command == "extend" else name
+    run = smpdf(command, name, other, "-o", tmp_path, "--json", "--backend", "numpy")
+    exact = [each["name"] for each in run.json["observables"] if each["exact"]]
+    assert set(exact) - {"again"} == ({"grid"} if name == "first" else {"g", "r"})
+    assert "gone or" not in run.stderr
+
+
+def test_two_releases_sets_share_their_observables(monkeypatch):
+    monkeypatch.chdir(WITH_GRIDS)
+    joined = sm.join(["second", "third"], backend="numpy")
+    assert [each.name for each in joined.observables] == ["g", "c", "r", "s"]
+
+
+def test_a_changed_input_of_a_derived_observable_is_noticed(smpdf):
+    shutil.copytree(WITH_GRIDS / "second", "second")
+    toys.write_grid(Path("grid.pineappl.lz4"), bins=2)
+    run = smpdf("join", "second", "second", "--json", "--backend", "numpy")
+    assert "gone or has changed" in run.stderr
+    assert not any(each["exact"] for each in run.json["observables"])
+
+
+@pytest.mark.parametrize("name", ["third", "subset"])
+def test_the_stored_digests_keep_their_recipes(monkeypatch, name):
+    monkeypatch.chdir(WITH_GRIDS)
+    files = ["g=grid.pineappl.lz4", "c=../format1/card.yaml"]
+    found = sm.load_observables(files, derive=["r=g[0]/g[1]", "s=c*r@1"])
+    stored = json.loads(Path(name, "smpdf.json").read_text())
+    assert [each.content_hash for each in found] == [each["hash"] for each in stored["observables"]]
+    assert sm.load_pdf("../format1/toy").fingerprint == stored["prior"]["hash"]
+    smaller, prior = (sm.convolve(pdf, found[0])[0].members for pdf in (name, "../format1/toy"))
+    assert np.abs(sm.project(name, prior) - smaller).max() < 0.1 * prior[:, 1:].std(axis=1).min()
 
 
 def test_version_3_of_nuisances_npz_serves_as_a_basis():
