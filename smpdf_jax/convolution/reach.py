@@ -89,9 +89,21 @@ def _warn_of_flavours(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None
     )
 
 
+def _warn_of_high_x(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
+    warn_of(
+        "{bins}: part of the prediction comes from x above {last}, the last knot of {sets}. The PDFs "
+        "are taken as zero there, which may change the prediction by more than {share}.",
+        bins=list_marked((grid, found.cut_off > NOTABLE_SHARE) for grid, found in surveys.items()),
+        last=[f"{pdf.groups[0].knots.x[-1]:.4g}"],
+        sets=[pdf.name],
+        share=[f"{NOTABLE_SHARE:.0%}"],
+    )
+
+
 def warn_of_reach(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
     """Warn of the bins that need the set beyond its range, and of those that need flavours it lacks."""
     _warn_of_extrapolation(surveys, pdf)
+    _warn_of_high_x(surveys, pdf)
     _warn_of_flavours(surveys, pdf)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..observables.weights import GridWeights
-from ..pdf.interpolation import outside
+from ..pdf.interpolation import above_last_knot, outside
 from ..pdf.model import PDFSet
 
 _STAND_IN = 0.02
@@ -36,21 +36,36 @@ class Survey(NamedTuple):
     """The share of the prediction that comes from beyond the set's knots."""
     lacking: Floats
     """A guess at the share that the flavours which the set lacks would have."""
+    cut_off: Floats
+    """A guess at the share that would come from x above the set's last knot, where x·f is zero."""
 
 
 def _vectors(weights: GridWeights, pdf: PDFSet, lenient: bool) -> Floats:
-    """The central member's G [vector, node, 3]: as it is, only within the knots, and with all flavours."""
-    group, vectors = pdf.groups[0], weights.vectors
+    """The central member's G [vector, node, variant].
+
+    The variants are: as it is, only within the knots, and with all flavours. If some x lies above the
+    last knot, a fourth has x·f fall in a straight line from that knot to zero at x = 1.
+    """
+    group = pdf.groups[0]
+    knots = group.knots
+    vectors = weights.vectors
+    terms = vectors.terms()
+    too_high = above_last_knot(knots, group.scheme, terms.x) & (terms.x < 1)
     if lenient and group.scheme.extrapolator == "error":
         group = replace(group, scheme=replace(group.scheme, extrapolator="nearest"))
-    terms = vectors.terms()
-    present = group.knots.columns(terms.pid) >= 0
-    inside = ~outside(group.knots, terms.x, terms.q2)
-    xf = group.evaluate(np.where(present, terms.pid, 21), terms.x, terms.q2, pdf.name, count=1)
-    stand_in = np.where(np.abs(terms.pid) == 6, _TOP_STAND_IN, _STAND_IN)
-    variants = xf * np.stack([present, present & inside, np.where(present, 1, stand_in)], axis=1)
+    present = knots.columns(terms.pid) >= 0
+    inside = ~outside(knots, terms.x, terms.q2)
+    x = np.where(too_high, knots.x[-1], terms.x)
+    xf = group.evaluate(np.where(present, terms.pid, 21), x, terms.q2, pdf.name, count=1)
 
-    g = np.zeros((len(vectors.nodes), vectors.x.shape[1], 3))
+    stand_in = np.where(np.abs(terms.pid) == 6, _TOP_STAND_IN, _STAND_IN)
+    factors = [present, present & inside, np.where(present, 1, stand_in)]
+    factors = [factor * ~too_high for factor in factors]
+    if too_high.any():
+        factors.append(present * np.where(too_high, (1 - terms.x) / (1 - knots.x[-1]), 1))
+    variants = xf * np.stack(factors, axis=1)
+
+    g = np.zeros((len(vectors.nodes), vectors.x.shape[1], len(factors)))
     filled, starts = np.unique(terms.vector, return_index=True)
     g[filled] = np.add.reduceat(terms.factor[:, None, None] * variants[terms.point], starts)
     return g
@@ -69,7 +84,9 @@ def survey(weights: GridWeights, pdf: PDFSet, lenient: bool = False) -> Survey:
     left = g[tiles.left] if len(weights.hadrons) == 2 else 1.0
     of_tiles = (left * (tiles.values @ g[tiles.right])).sum(axis=1)
     of_tiles *= (pdf.couplings[0](tiles.mur2) ** tiles.power)[:, None]
-    full, in_range, completed = (np.bincount(tiles.bin, each, n_bins) for each in of_tiles.T)
+    sums = [np.bincount(tiles.bin, variant, n_bins) for variant in of_tiles.T]
+    full, in_range, completed = sums[:3]
+    continued = sums[3] if len(sums) > 3 else full
 
     q = np.sqrt(weights.vectors.q2[tiles.right])
     mean_q = _ratio(np.bincount(tiles.bin, of_tiles[:, 0] * q, n_bins), full)
@@ -78,4 +95,5 @@ def survey(weights: GridWeights, pdf: PDFSet, lenient: bool = False) -> Survey:
         scale=mean_q.clip(*scale_range(weights)),
         extrapolated=np.abs(_ratio(full - in_range, full)),
         lacking=np.abs(_ratio(completed - full, completed)),
+        cut_off=np.abs(_ratio(continued - full, continued)),
     )

@@ -19,6 +19,7 @@ INTERPOLATORS = ("logcubic", "log", "linear")
 EXTRAPOLATORS = ("continuation", "nearest", "error")
 FLOORS = (-np.inf, 0.0, 1e-10)
 """The least x·f, by the value of ForcePositive."""
+_X_ROUNDING = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,16 @@ def outside(knots: Knots, x: Floats, q2: Floats) -> Bools:
     return (x * slack < knots.x[0]) | (q2 * slack < knots.q2[0]) | (q2 > knots.q2[-1] * slack)
 
 
+def above_last_knot(knots: Knots, scheme: Scheme, x: Floats) -> Bools:
+    """Which points lie between the last knot in x and 1, where x·f is taken as zero.
+
+    LHAPDF has no value there, unless its extrapolator is `nearest`. PineAPPL takes zero too.
+    """
+    if scheme.extrapolator == "nearest":
+        return np.zeros(len(x), bool)
+    return x > knots.x[-1] * _X_ROUNDING
+
+
 def _split(
     points: Points, rows: Ints, axis: int, ends: Floats, t: Floats
 ) -> tuple[Points, Extrapolation]:
@@ -123,7 +134,7 @@ def _distinct(values: Floats) -> tuple[Floats, Ints]:
 def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Stencil:
     """The stencil of `points`, over the rows of a flattened [x, Q, flavour] table of set `name`."""
     x, q2, column = points
-    refused = x > knots.x[-1] * (1 + 1e-9) if scheme.extrapolator != "nearest" else x > 1
+    refused = x > max(1, knots.x[-1]) * _X_ROUNDING
     if scheme.extrapolator == "error":
         refused |= outside(knots, x, q2)
     if refused.any():
@@ -135,9 +146,8 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     if scheme.extrapolator != "continuation":
         x = x.clip(min=knots.x[0])
         q2 = q2.clip(knots.q2[0], knots.q2[-1])
-    points = Points(x.clip(max=knots.x[-1]), q2, column)
-    points, high_q, low_x, low_q = _into_range(knots, points)
-    x = points.x
+    points, high_q, low_x, low_q = _into_range(knots, Points(x, q2, column))
+    x = points.x.clip(max=knots.x[-1])
     q2 = points.q2
     column = points.column
 
@@ -150,6 +160,7 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     nodes, node = _distinct(np.where(two_knots[scale], -x, x))
     along_x = spline_weights(np.array(knots.x), abs(nodes), log=log, linear=linear | (nodes < 0))
     x_index, x_weight = (each.take(node, axis=0) for each in along_x[:2])
+    x_weight[above_last_knot(knots, scheme, points.x)] = 0
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
     keys = (scale * nf + column)[:, None] * nx + x_index.astype(np.intp, copy=False)
     used, position = renumber(keys, len(scales) * nf * nx)

@@ -1,5 +1,6 @@
 """Let the `lhapdf` module evaluate a set, point by point, in place of our interpolation."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from .interpolation import Points, Stencil, copying_stencil, share_table
+from .interpolation import Points, Stencil, above_last_knot, copying_stencil, share_table
 from .model import MemberGroup
 
 
@@ -79,7 +80,11 @@ class LhapdfGroup(MemberGroup):
         return [(self.knots.pids[int(c)], x, q2) for x, q2, c in distinct.tolist()], stencils
 
     def table(self, rows: Any, members: slice) -> Floats:
+        zero = above_last_knot(self.knots, self.scheme, np.array([x for _, x, _ in rows]))
+        asked = list(itertools.compress(rows, ~zero))
+        objects = self.objects[members]
+        table = np.zeros((len(rows), len(objects)))
         with _asking(f"member {self.members[members][0]}"):
-            return np.array(
-                [[each.xfxQ2(*row) for row in rows] for each in self.objects[members]]
-            ).T
+            for column, member in enumerate(objects):
+                table[~zero, column] = [member.xfxQ2(*row) for row in asked]
+        return table

@@ -182,7 +182,7 @@ class PDFSet:
         pid
             PDG codes. The gluon is 21 or 0, and a flavour that the set lacks gives 0.
         x
-            Momentum fractions.
+            Momentum fractions. Above the set's last knot, where LHAPDF has no value, x·f is 0.
         q
             Scales in GeV.
 

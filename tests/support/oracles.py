@@ -1,6 +1,7 @@
 """Programs that we did not write: PineAPPL's command, which has the real LHAPDF built in."""
 
 import contextlib
+import importlib
 import os
 import pty
 import re
@@ -36,11 +37,18 @@ def needed(path):
     return path
 
 
+def needed_module(name, extra):
+    """The module of an optional extra. Without it, the test is skipped, or fails where none may skip."""
+    if os.environ.get("SMPDF_NO_SKIPS"):
+        return importlib.import_module(name)
+    return pytest.importorskip(name, reason=f"needs {name}: install the extra [{extra}]")
+
+
 def shared(name):
     return needed(SHARED / name)
 
 
-def pineappl_command(folder, *arguments):
+def pineappl_command(folder, *arguments, extrapolate=True):
     """Run `pineappl` on the sets beside `folder`, with downloads switched off."""
     with tempfile.TemporaryDirectory() as home:
         Path(home, "pdfsets.index").touch()
@@ -53,7 +61,7 @@ def pineappl_command(folder, *arguments):
             'pdfsets_index_url = "http://127.0.0.1/pdfsets.index"\n'
         )
         run = subprocess.run(
-            ["pineappl", "--allow-extrapolation", *map(str, arguments)],
+            ["pineappl", *(["--allow-extrapolation"] if extrapolate else []), *map(str, arguments)],
             env=os.environ | {"XDG_CONFIG_HOME": home, "PATH": PATH},
             capture_output=True,
             text=True,
