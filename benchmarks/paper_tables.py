@@ -129,6 +129,7 @@ def shapes(priors, grids, nearby):
             sets["minimal, pairs"] = sm.reduce(prior, grids, method="minimal", asymmetric=True)
         else:
             sets["subset"] = sm.compress(prior, grids)
+            sets["subset, shape not held"] = sm.compress(prior, grids, shape_tolerance=np.inf)
         if prior.errors.n_core > 500:
             sets["subset of 100"] = sm.compress(prior, grids, replicas=100)
         for kind, result in sets.items():
@@ -140,6 +141,18 @@ def shapes(priors, grids, nearby):
                 f"{np.median(ends):.2f} / {ends.max():.2f}",
                 f"{np.median(errors):.1%} / {errors.max():.0%}",
                 f"{result.combination_error:.0%}",
+            )
+
+
+def moved_means(priors, grids, others):
+    for name, prior in priors.items():
+        for size in (5, 20, 50):
+            subset = sm.compress(prior, grids, replicas=size).pdf
+            compared = [sm.validate(prior, subset, group).observables for group in others]
+            yield (
+                name,
+                size,
+                *(f"{max(each.mean_error.max() for each in group):.2f}" for group in compared),
             )
 
 
@@ -166,6 +179,8 @@ def main(root):
     header = "Prior", "Set", "Members", "Interval's ends, in σ", "On `nearby`", "Any fit"
     four = {"CT14": ct, "MMHT14": mmht, **replicas}
     table("The shape of the uncertainty", header, shapes(four, groups["W, Z"], grids("nearby")))
+    means = moved_means(replicas, groups["W, Z"], [grids("nearby"), groups["top"]])
+    table("The mean of other observables", ("Prior", "Replicas", "On `nearby`", "On `top`"), means)
     header = "Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"
     table("Size at 5% / 10%", header, sizes(priors, groups))
     table(

@@ -14,6 +14,7 @@ import numpy as np
 import pineappl
 import pytest
 
+import smpdf_jax as sm
 import toys
 from oracles import SMPDF, pineappl_command
 
@@ -185,8 +186,32 @@ def test_compress(smpdf, job, in_turns, ratio):
         for cold in (True, False)
     ]
     cold, warm, reduce_cold, reduce_warm = (each.seconds for each in in_turns(*runs, turns=3))
-    ratio("cold: compress / reduce", cold, reduce_cold, most=2)
-    ratio("warm: compress / reduce", warm, reduce_warm, most=2)
+    ratio("cold: compress / reduce", cold, reduce_cold, most=3)
+    ratio("warm: compress / reduce", warm, reduce_warm, most=3)
+
+
+def test_compress_of_many_replicas(smpdf, tmp_path, request, in_turns, ratio):
+    """The demo's prior is made into 10,000 replicas."""
+    if request.config.option.size != "full":
+        pytest.skip("needs --size full")
+    prior, grids = sm.unpack_demo(tmp_path / "demo")
+    hessian = sm.mc2hessian(prior, n_eig=50, q=100).pdf
+    many = sm.hessian2mc(hessian, replicas=10_000, seed=1).write(tmp_path)
+    compress, reduce = in_turns(
+        *(
+            partial(smpdf, command, many, *grids, "--no-cache", "--force")
+            for command in ("compress", "reduce")
+        ),
+        turns=1,
+    )
+    ratio(
+        "10,000 replicas: compress / reduce, memory",
+        compress.gigabytes,
+        reduce.gigabytes,
+        "GB",
+        most=1.3,
+    )
+    ratio("10,000 replicas: compress / reduce, time", compress.seconds, reduce.seconds)
 
 
 def test_report(smpdf, released, tmp_path, request, in_turns, ratio):

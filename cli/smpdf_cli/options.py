@@ -343,6 +343,9 @@ report = click.option(
 no_recheck = click.option(
     "--no-recheck", is_flag=True, help="Meet the tolerance only under linear error propagation."
 )
+asymmetric = click.option(
+    "--asymmetric", is_flag=True, help="For a hessian prior: pairs that keep up and down errors."
+)
 keep_best = click.option(
     "--keep-best",
     is_flag=True,

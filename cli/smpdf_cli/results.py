@@ -15,6 +15,36 @@ from .options import Target
 
 ARGUMENTS = "smpdf_cli.arguments"
 """The key under which click's context keeps the command line."""
+_JUDGED = {
+    "symmetric": ("sigma",),
+    "pairs": ("sigma", "up", "down"),
+    "subset": ("sigma", "mean", "interval"),
+}
+_TITLES = {
+    "symmetric": "Change in the PDF uncertainty",
+    "pairs": "Largest change among the up, down and symmetric PDF errors",
+    "subset": "Change in the PDF uncertainty, and the worst shift in sigmas of the mean and of the 68% "
+    "interval's ends",
+}
+
+
+def _facts_of_observable(comparison: sm.Comparison) -> dict[str, Any]:
+    facts = {
+        "name": comparison.name,
+        "bins": comparison.prior.observable.bins,
+        "error": comparison.error,
+        "shape_error": comparison.shape_error,
+        "passed": comparison.misses < 1,
+        "tolerance": comparison.tolerance,
+        "protected": comparison.protected,
+        "exact": comparison.exact,
+    }
+    for quantity in _JUDGED[comparison.kind]:
+        facts[quantity] = getattr(comparison.reduced, quantity)
+        facts[f"prior_{quantity}"] = getattr(comparison.prior, quantity)
+    if comparison.kind == "subset":
+        facts["mean_error"] = comparison.mean_error
+    return facts | comparison.prior.observable.binning.facts
 
 
 def _facts(result: sm.Validation) -> dict[str, Any]:
@@ -24,40 +54,31 @@ def _facts(result: sm.Validation) -> dict[str, Any]:
         "shape_error": result.shape_error,
         "passed": result.passed,
         "exact": result.exact,
-        "observables": [
-            {
-                "name": each.name,
-                "bins": each.prior.observable.bins,
-                "error": each.error,
-                "shape_error": each.shape_error,
-                "sigma": each.reduced.sigma,
-                "prior_sigma": each.prior.sigma,
-                "tolerance": each.tolerance,
-                "protected": each.protected,
-                "exact": each.exact,
-                **each.prior.observable.binning.facts,
-            }
-            for each in result.observables
-        ],
+        "confidence_level": result.pdf.errors.confidence_level,
+        "observables": list(map(_facts_of_observable, result.observables)),
     }
 
 
-def _row(each: sm.Comparison) -> list[object]:
-    if not each.n_counted:
-        return [each.name, 0, "-", "-", "-", "left out", ""]
-    verdict = "ok" if each.passed else "MISSED"
-    if each.protected:
+def _row(comparison: sm.Comparison) -> list[object]:
+    of_subset = []
+    if comparison.kind == "subset":
+        of_subset = [f"{comparison.mean_error.max():.2f}", f"{comparison.shape_error.max():.2f}"]
+    if not comparison.n_counted:
+        return [comparison.name, 0, "-", "-", "-", *["-"] * len(of_subset), "left out", ""]
+    verdict = "ok" if comparison.passed else "MISSED"
+    if comparison.protected:
         verdict += " (protected)"
-    if not each.exact:
+    if not comparison.exact:
         verdict += " (linear)"
-    worst = each.error.argmax()
-    observable = each.prior.observable
+    worst = comparison.error.argmax()
+    observable = comparison.prior.observable
     return [
-        each.name,
-        each.n_counted,
-        f"{each.median_error:.2%}",
-        f"{each.error[worst]:.2%}",
+        comparison.name,
+        comparison.n_counted,
+        f"{comparison.median_error:.2%}",
+        f"{comparison.error[worst]:.2%}",
         observable.bins[worst],
+        *of_subset,
         verdict,
         observable.edges_in_words[worst],
     ]
@@ -66,13 +87,11 @@ def _row(each: sm.Comparison) -> list[object]:
 def _show_table(console: Console, result: sm.Validation) -> None:
     count = len(result.observables)
     shown = result.featured
-    if len(shown) < count:
-        console.say(
-            f"Change in the PDF uncertainty, for the {len(shown)} worst of {count} observables:"
-        )
-    else:
-        console.say("Change in the PDF uncertainty:")
-    header = "observable", "bins", "median", "worst", "in bin", "verdict", "edges"
+    kind = shown[0].kind
+    which = f", for the {len(shown)} worst of {count} observables" if len(shown) < count else ""
+    console.say(f"{_TITLES[kind]}{which}:")
+    of_subset = ["mean", "ends"] if kind == "subset" else []
+    header = "observable", "bins", "median", "worst", "in bin", *of_subset, "verdict", "edges"
     console.table(header, list(map(_row, shown)), optional="edges")
     console.say("")
 

@@ -214,10 +214,13 @@ class Scan(Viewable):
         The prior's name.
     points : tuple of ScanPoint
         One for each tolerance and threshold.
+    asymmetric : bool
+        Whether the sizes count pairs.
     """
 
     prior: str
     points: tuple[ScanPoint, ...]
+    asymmetric: bool = False
 
     def __repr__(self) -> str:
         return f"<Scan {self.prior}: {counted(len(self.points), 'point')}>"

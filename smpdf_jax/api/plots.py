@@ -50,7 +50,7 @@ def _errors(result: Compared) -> "Figure":
 def _sizes(result: Scan) -> "Figure":
     from ..report.method_plots import scan_figure
 
-    return scan_figure(result.prior, result.points)
+    return scan_figure(result.prior, result.points, result.asymmetric)
 
 
 @figure_of.register(Templates)

@@ -34,7 +34,9 @@ from .simplify import with_coupling, with_flavours
 
 _FEW_BLOCKS = 4  # a set that fills no more takes half the width, which makes a recheck cheaper
 _MOST_HALVINGS = 4  # of the width: each of several devices must still get as many members
-_WORTH_REPLANNING = 512  # new members, after a prior that has far fewer
+# More than 512 new members, and over twice as many as the prior has, are planned for as if they were 2048.
+_WORTH_REPLANNING = 512
+_MANY = 2048
 _RECHECKED = 128  # members that a prior's rechecks add, at least
 _MIXED_AT_ONCE = 256  # new members, rounded up to whole blocks: the host holds their knots
 
@@ -92,10 +94,18 @@ class Convolver:
         self._n_bins = sum(grid.n_bins for grid in grids)
         self._pairs = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
         self._plans: dict[object, list[_Placed]] = {}
+        self._usual_members = members
+        self._members = -1
         self._expect(members)
 
     def _expect(self, members: int) -> None:
-        """From now on, plan for about so many members."""
+        """Plan for about so many members.
+
+        A plan decides the rounding. So each call states what it expects, and no call depends on an
+        earlier one.
+        """
+        if members == self._members:
+            return
         self._members = members
         self._limits = self._backend.limits
         width = self._limits.members
@@ -112,11 +122,13 @@ class Convolver:
 
     def prepare(self, pdf: PDFSet) -> None:
         """Plan ahead, so that convolving `pdf` starts with compiling the kernels."""
+        self._expect(self._usual_members)
         group = pdf.groups[0]
         self._plan(group, self._powers_of(pdf)[0][:, group.members], pdf.name)
 
     def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:
         """Predictions [bins of all grids, members]. Progress is reported as that `stage`."""
+        self._expect(self._usual_members)
         powers, unknown = self._powers_of(pdf)
         values = np.zeros((self._n_bins, pdf.n_members))
         for group in pdf.groups:
@@ -139,8 +151,8 @@ class Convolver:
         On a GPU they are made on the device, so only the factors are uploaded.
         """
         assert self._prior
-        if factors.shape[1] > max(_WORTH_REPLANNING, 2 * self._members):
-            self._expect(factors.shape[1])
+        are_many = factors.shape[1] > max(_WORTH_REPLANNING, 2 * self._usual_members)
+        self._expect(_MANY if are_many else self._usual_members)
         powers = self._powers(couplings)
         plan = self._plan(self._prior.group, powers, name)
         values = np.zeros((self._n_bins, factors.shape[1]))

@@ -10,7 +10,7 @@ from ..base.arrays import Bools, Floats, Ints
 from ..base.views import Row, Viewable
 from ..base.words import counted
 from ..pdf.model import PDFSet
-from ..pdf.uncertainty import ONE_SIGMA, ErrorModel, correlation_matrix
+from ..pdf.uncertainty import INTERVAL_ENDS, ErrorModel, correlation_matrix
 from .model import Observable
 
 NO_UNCERTAINTY = 1e-10  # relative to the prediction: rounding noise
@@ -78,8 +78,7 @@ class Prediction(Viewable):
     def interval(self) -> Floats:
         """The ends [2, bin] of the 68.27% interval: of the replicas, or else down and up from member 0."""
         if self.errors.kind == "replicas" and self.errors.n_core:
-            ends = [50 - ONE_SIGMA / 2, 50 + ONE_SIGMA / 2]
-            return np.percentile(self.members[:, self.errors.core], ends, axis=1)
+            return np.quantile(self.members[:, self.errors.core], INTERVAL_ENDS, axis=1)
         return np.stack([self.central - self.down, self.central + self.up])
 
     @cached_property

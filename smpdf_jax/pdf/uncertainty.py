@@ -10,6 +10,8 @@ from ..base.words import counted
 from .lhagrid.info import Metadata
 
 ONE_SIGMA = 68.268949
+INTERVAL_ENDS = (0.5 - ONE_SIGMA / 200, 0.5 + ONE_SIGMA / 200)
+"""The quantiles that bound the 68% interval of replicas."""
 KINDS = ("replicas", "symmhessian", "hessian")
 _DIRECTIONS = {"replicas": "replica", "symmhessian": "eigenvector", "hessian": "eigenvector pair"}
 _LEAST_SIDE = 1e-3  # of sigma
@@ -39,6 +41,11 @@ class ErrorModel:
     def in_words(self) -> str:
         """The set's size, such as '100 replicas'."""
         return counted(self.n_directions, _DIRECTIONS[self.kind])
+
+    @property
+    def confidence_level(self) -> float:
+        """The confidence level of the members, in percent."""
+        return round(200 * NormalDist().cdf(self.sigmas) - 100, 6)
 
     @property
     def core(self) -> slice:

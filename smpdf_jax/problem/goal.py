@@ -14,6 +14,15 @@ MARGIN = 1 - 1e-4
 LEAST_TOLERANCE = 1e-6  # written sets have nine digits
 MEAN_TOLERANCES = 2
 """The mean of a subset of replicas may be off by so many tolerances, in units of sigma."""
+SHAPE_TOLERANCES = 3
+"""By default, an end of a subset's 68% interval may move by at least 3 tolerances, in units of sigma."""
+# N replicas know an end of their own interval to 1.5/√N sigma. A subset is allowed 2.5/√N.
+_END_NOISE = 2.5
+
+
+def default_shape_tolerance(tolerance: float, replicas: int) -> float:
+    """How far an end of a subset's 68% interval may move, in sigmas, if its prior has so many replicas."""
+    return float(f"{max(SHAPE_TOLERANCES * tolerance, _END_NOISE / replicas**0.5):.12g}")
 
 
 def check_tolerance(tolerance: float) -> None:

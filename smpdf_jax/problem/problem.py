@@ -59,6 +59,8 @@ class Problem:
     """What is asked of each observable."""
     measurement: Measurement
     """The data's covariance, for all bins of all observables."""
+    asymmetric: bool = False
+    """Whether the new set has pairs, which hold the up and down errors too."""
 
     @property
     def prior(self) -> PDFSet:
@@ -110,8 +112,10 @@ class Problem:
         measurement = self.measurement.only(~self.rows.bins_of(rows))
         return replace(self, rows=self.rows.without(rows), measurement=measurement)
 
-    def mixture(self, coefficients: Floats) -> Mixture:
-        """The symmetric set of M = `coefficients`."""
+    def mixture(self, coefficients: Floats, even_coefficients: Floats | None = None) -> Mixture:
+        """The symmetric set of M = `coefficients`, or the pairs of M and N = `even_coefficients`."""
+        if even_coefficients is not None:
+            return Mixture.pairs(self.prior.errors, coefficients, even_coefficients)
         return Mixture.symmetric(self.prior.errors, coefficients, self.central)
 
     def with_earlier_values(self, values: list[Floats]) -> list[Floats]:

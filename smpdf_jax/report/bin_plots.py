@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ..base.arrays import Floats, Ints
-from ..observables.binning import adjacent, joined
+from ..observables.binning import adjacent
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..results.comparison import Comparison
@@ -87,13 +87,19 @@ def _numbered_axis(axes: Axes, observable: Observable, positions: Ints) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda i, _: str(numbers.get(round(i), ""))))
 
 
-def _even_axis(axes: Axes, limits: Floats, marks: int) -> None:
-    """Mark about `marks` edges on an axis whose bins are drawn equally wide."""
+def _axis_of_ranges(axes: Axes, limits: Floats, marks: int) -> None:
+    """Name about `marks` bins by their range, on an axis that gives each bin the same room."""
     axes.set_xlim(-0.5, len(limits) - 0.5)
-    edges = joined(limits) if np.ptp(limits, axis=1).all() else None
-    values, shift = (limits.mean(axis=1), 0.0) if edges is None else (edges, 0.5)
-    marked = np.arange(0, len(values), 1 + (len(values) - 1) // marks)
-    axes.set_xticks(marked - shift, [f"{rounded(each):g}" for each in values[marked]])
+    marked = np.arange(0, len(limits), 1 + (len(limits) - 1) // marks)
+    names = []
+    for low, high in limits[marked]:
+        if low == high:
+            names.append(f"{rounded(low):g}")
+        else:
+            between = "–" if low >= 0 else " to "
+            names.append(f"{rounded(low):g}{between}{rounded(high):g}")
+    axes.set_xticks(marked, names, fontsize=9)
+    axes.tick_params(axis="x", which="minor", bottom=False, top=False)
 
 
 def _bin_axis(axes: Axes, observable: Observable, layout: Layout, part: Slice) -> Floats:
@@ -178,14 +184,7 @@ def prediction_figure(prediction: Prediction) -> Figure:
 
 
 def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
-    """Values and their density, with a peak of 1.
-
-    Replicas are smoothed. A Hessian set has half a Gaussian on each side, of its down and its up error.
-    """
-    if prediction.errors.kind != "replicas":
-        sigmas = np.linspace(-3, 3, 41)
-        side = np.where(sigmas < 0, prediction.down[bin], prediction.up[bin])
-        return prediction.central[bin] + sigmas * side, np.exp(-0.5 * sigmas**2)
+    """Values and the smoothed density of a bin's replicas there, with a peak of 1."""
     points = prediction.members[bin, prediction.errors.core]
     low, high = np.percentile(points, [0.5, 99.5])
     width = prediction.sigma[bin] * len(points) ** -0.2  # Scott's rule
@@ -195,31 +194,48 @@ def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:
 
 
 def _draw_violins(
+    axes: Axes, replicas: Prediction, view: _View, positions: Ints, centres: Floats, width: float
+) -> PolyCollection:
+    outlines = []
+    for bin, centre in zip(positions, centres, strict=True):
+        values, weight = density(replicas, bin)
+        side = np.column_stack([width / 2 * weight, view(values, bin)])
+        outlines.append(np.vstack([side, side[::-1] * [-1, 1]]) + np.array([centre, 0]))
+    violins = PolyCollection(outlines, linewidths=0.6)
+    axes.add_collection(violins)
+    return violins
+
+
+def _draw_distributions(
     axes: Axes, series: Sequence[Series], view: _View, positions: Ints
 ) -> list[tuple[str, Any]]:
-    """Draw each set's distributions, and return the legend's entries."""
-    entries = []
+    """Draw each set's 68% interval, and the violins of replicas. Returns the legend's entries.
+
+    A Hessian set has no distribution to draw.
+    """
+    entries: list[tuple[str, Any]] = []
     slot = 0.86 / len(series)
-    for i, (_, each) in enumerate(series):
+    for i, (_, prediction) in enumerate(series):
         centres = np.arange(len(positions)) - 0.43 + slot * (i + 0.5)
-        outlines = []
-        for bin, centre in zip(positions, centres, strict=True):
-            values, weight = density(each, bin)
-            side = np.column_stack([0.48 * slot * weight, view(values, bin)])
-            outlines.append(np.vstack([side, side[::-1] * [-1, 1]]) + np.array([centre, 0]))
-        shape = PolyCollection(
-            outlines, facecolors=[(colour(i), 0.45)], edgecolors=colour(i), linewidths=0.6
-        )
-        shape.set_rasterized(len(each.members) * len(series) > _MOST_AS_CURVES)
-        entries.append((series[i].legend, axes.add_collection(shape)))
-        axes.plot(centres, view(each.mean[positions], positions), "_", color="k", ms=5)
+        if prediction.errors.kind == "replicas":
+            violins = _draw_violins(axes, prediction, view, positions, centres, 0.96 * slot)
+            violins.set(facecolor=(colour(i), 0.3), edgecolor=colour(i))
+            violins.set_rasterized(len(prediction.members) * len(series) > _MOST_AS_CURVES)
+            entries.append((series[i].legend, violins))
+            label = f"{short(series[i].label)}, 68% interval"
+        else:
+            label = f"{series[i].legend}, 68% interval"
+        low, high = view(prediction.interval[:, positions], positions)
+        bars = axes.vlines(centres, low, high, color=colour(i), lw=2.2)
+        entries.append((label, bars))
+        axes.plot(centres, view(prediction.mean[positions], positions), "_", color="k", ms=5)
     _log_if_wide(axes, view(series[0].prediction.mean[positions], positions))
     return entries
 
 
 @styled
 def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
-    """Each set's distribution in each bin, side by side. A long slice takes several panels."""
+    """Each set's distribution or interval in each bin, side by side. A long slice takes several panels."""
     observable = series[0].prediction.observable
     layout = arrange(observable)
     view = _View.of(observable, base)
@@ -236,9 +252,9 @@ def violin_figure(series: Sequence[Series], base: Series | None) -> Figure:
     size = (width if columns > 1 else max(width, 5.4), 2.1 if len(parts) > 1 else 4.3)
     frame = _frame(observable, len(parts), size, columns=columns)
     for axes, part in zip(frame.panels, parts, strict=True):
-        entries = _draw_violins(axes, series, view, part.positions)
+        entries = _draw_distributions(axes, series, view, part.positions)
         if part.limits is None:
             _numbered_axis(axes, observable, part.positions)
         else:
-            _even_axis(axes, part.limits, int(1.6 * size[0]))
+            _axis_of_ranges(axes, part.limits, int(1.2 * size[0]))
     return frame.finish(layout.label, [view.label] * len(parts), [p.title for p in parts], entries)

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.words import percent
-from ..results.comparison import Compared
+from ..results.comparison import Compared, Comparison
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
 from .frame import Frame
@@ -19,11 +21,26 @@ from .style import (
     short,
     styled,
 )
-from .ticks import MOST_NAMED, mark_blocks, room_for, whole_ticks
+from .ticks import MOST_NAMED, mark_blocks, room_for, rule_off, whole_ticks
+
+_RATIO = "PDF uncertainty, new set / prior"
+_PANELS = {
+    "symmetric": {_RATIO: ["σ"]},
+    "pairs": {_RATIO: ["σ", "up error", "down error"]},
+    "subset": {
+        "σ, new set / prior": ["σ"],
+        "Shift of the mean [σ]": ["mean"],
+        "Shift of an end [σ]": ["lower end", "upper end"],
+    },
+}
+"""For each kind of set: the label of each panel of the errors, and the quantities in it."""
+_SYMBOLS = {"up error": "^", "down error": "v", "upper end": "^", "lower end": "v"}
+_BAND = "Tolerance"
+_OUT = "Out of tolerance"
 
 
 @styled
-def scan_figure(prior: str, points: Sequence[ScanPoint]) -> Figure:
+def scan_figure(prior: str, points: Sequence[ScanPoint], asymmetric: bool) -> Figure:
     """The number of eigenvectors against whichever of threshold and tolerance takes more values."""
     frame = Frame(title=prior)
     (axes,) = frame.panels
@@ -44,7 +61,7 @@ def scan_figure(prior: str, points: Sequence[ScanPoint]) -> Figure:
     axes.set_ylim(0, 1.1 * max(point.n_eig or 1 for point in points))
     whole_ticks(axes.yaxis)
     entries = list(zip(map(spelling.format, others), lines, strict=True))
-    return frame.finish(label, ["Eigenvectors"], entries=entries)
+    return frame.finish(label, ["Pairs" if asymmetric else "Eigenvectors"], entries=entries)
 
 
 @styled
@@ -68,34 +85,73 @@ def size_figure(result: ReducedSet) -> Figure:
     return figure
 
 
+def _draw_changes(
+    axes: Axes, observables: Sequence[Comparison], quantities: Sequence[str]
+) -> list[tuple[str, Artist]]:
+    """Draw these quantities' changes in every bin, over their tolerance. Returns the legend's entries."""
+    of_observables = [
+        {change.quantity: change for change in comparison.changes} for comparison in observables
+    ]
+    first = of_observables[0][quantities[0]]
+    centre = 1 if first.relative else 0
+    uncertain = np.concatenate([comparison.prior.uncertain for comparison in observables])
+    limits = [changes[first.quantity].limit for changes in of_observables]
+    limit = np.repeat(limits, [len(comparison.error) for comparison in observables])
+    edges = np.arange(len(limit) + 1) - 0.5
+
+    entries: list[tuple[str, Artist]] = []
+    reach = [0.01]
+    for quantity in quantities:
+        values = np.concatenate([changes[quantity].values for changes in of_observables])
+        reach.append(np.nanmax(np.abs(values), initial=0))
+        within = np.abs(values) < limit
+        shown = np.where(uncertain, centre + values, np.nan)
+        symbol = _SYMBOLS.get(quantity, "o")
+        (dots,) = axes.plot(np.where(within, shown, np.nan), symbol, ms=3.5, color=colour(0))
+        entries.append((quantity, dots))
+        if not within.all():
+            (crosses,) = axes.plot(np.where(within, np.nan, shown), "X", ms=5, color=colour(1))
+            entries.append((_OUT, crosses))
+    if np.isfinite(limit).all():
+        half = np.repeat(limit, 2)
+        x = np.repeat(edges, 2)[1:-1]
+        band = axes.fill_between(x, centre - half, centre + half, color=colour(2), alpha=0.18, lw=0)
+        entries.append((_BAND, band))
+        reach[0] = limit.max()
+    axes.axhline(centre, color="0.4", lw=0.6)
+    axes.set(xlim=edges[[0, -1]], ylim=centre + 1.25 * max(reach) * np.array([-1, 1]))
+    return entries
+
+
 @styled
 def error_figure(result: Compared) -> Figure:
-    """The reduced set's uncertainty over the prior's in every bin, with the tolerance."""
+    """All that is judged in every bin, with its tolerance."""
     observables = result.at_most(MOST_NAMED)
-    names = [short(each.name) for each in observables]
-    figure, (axes,) = fitted_figure(8.5, 4.2 + room_for(names))
-    counts = [len(each.error) for each in observables]
-    edges = np.arange(sum(counts) + 1) - 0.5
-    limit = np.repeat([each.tolerance for each in observables], counts)
-    x = np.repeat(edges, 2)[1:-1]
-    half = np.repeat(limit, 2)
-    band = axes.fill_between(x, 1 - half, 1 + half, color=colour(2), alpha=0.18, lw=0)
-    ratios = np.concatenate([each.ratio for each in observables])
-    within = np.abs(1 - ratios) < limit
-    dots = axes.plot(np.where(within, ratios, np.nan), "o", ms=3.5, color=colour(0))
-    dots += axes.plot(np.where(within, np.nan, ratios), "X", ms=5, color=colour(1))
-    axes.axhline(1, color="0.4", lw=0.6)
-    axes.set(ylabel="PDF uncertainty, new set / prior", xlim=edges[[0, -1]])
+    names = [short(comparison.name) for comparison in observables]
+    counts = [len(comparison.error) for comparison in observables]
+    kind = observables[0].kind
+    panels = _PANELS[kind]
+    height = 4.2 + 1.8 * (len(panels) - 1) + room_for(names)
+    figure, all_axes = fitted_figure(8.5, height, rows=len(panels))
+    entries: dict[str, Artist] = {}
+    for axes, (label, quantities) in zip(all_axes, panels.items(), strict=True):
+        entries |= dict(_draw_changes(axes, observables, quantities))
+        axes.set_ylabel(label)
+    for axes in all_axes[:-1]:
+        axes.set_xticks([])
+        rule_off(axes, counts, both=False)
+    mark_blocks(all_axes[-1], names, counts, both=False)
     if len(observables) < len(result.observables):
-        axes.set_title(f"The {len(observables)} worst of {len(result.observables)} observables")
-    reach = 1.25 * np.nanmax([*limit, *np.abs(1 - ratios)])
-    axes.set_ylim(1 - reach, 1 + reach)
-    mark_blocks(axes, names, counts, both=False)
-    new = set_label(result.pdf.name, result.pdf.errors)
+        all_axes[0].set_title(
+            f"The {len(observables)} worst of {len(result.observables)} observables"
+        )
+
     prior = set_label(result.source.name, result.source.errors)
-    tolerances = " and ".join(map(percent, np.unique(limit)))
-    entries = [(new, dots[0]), (f"{prior} ± {tolerances}", band)]
-    if (np.abs(1 - ratios) >= limit).any():
-        entries.append(("Out of tolerance", dots[1]))
-    add_legend(figure, entries)
+    tolerances = sorted({comparison.tolerance for comparison in observables})
+    band = f"{prior} ± {' and '.join(map(percent, tolerances))}"
+    if kind == "subset":
+        band = f"{prior}, with the tolerances"
+    legend = [(set_label(result.pdf.name, result.pdf.errors), entries["σ"]), (band, entries[_BAND])]
+    legend += [(label, entries[label]) for label in (*_SYMBOLS, _OUT) if label in entries]
+    add_legend(figure, legend)
     return figure

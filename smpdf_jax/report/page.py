@@ -32,6 +32,27 @@ def _series(result: Explained, each: Comparison) -> tuple[list[Series], Series]:
     return series_of(each, result.pdf.name)
 
 
+def _judged(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    """The titles, and each bin's cells, of the columns that decide whether a bin passes."""
+    titles = []
+    columns = []
+    for change in comparison.changes:
+        if change.relative:
+            titles.append(f"Change of {change.quantity}")
+            columns.append([f"{value:+.2%}" for value in change.values])
+        else:
+            titles.append(f"Shift of {change.quantity}")
+            columns.append([f"{value:+.3f} σ" for value in change.values])
+    if not comparison.passed:
+        titles.append("Verdict")
+        columns.append(["ok" if miss < 1 else "missed" for miss in comparison.misses])
+    rows = [
+        cells if uncertain else ["none"] * len(cells)
+        for uncertain, *cells in zip(comparison.prior.uncertain, *columns, strict=True)
+    ]
+    return titles, rows
+
+
 def _shapes(result: Explained) -> list[tuple[Comparison, Figure]]:
     """The distributions of the observables whose 68% intervals have moved most."""
     small = [
@@ -102,6 +123,7 @@ def report_page(result: Explained, warnings: Sequence[str], command: str | None)
         command=command,
         version=__version__,
         settings=_settings(result),
+        judged=_judged,
         counted=counted,
         percent=percent,
     )

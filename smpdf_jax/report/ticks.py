@@ -75,6 +75,14 @@ def room_for(labels: Sequence[str]) -> float:
     return 0.08 * max(map(len, labels))
 
 
+def rule_off(axes: Axes, counts: Sequence[int], both: bool) -> None:
+    """Draw lines between runs of `counts` entries along x, or along `both` axes."""
+    for end in np.cumsum(counts)[:-1] - 0.5:
+        axes.axvline(end, color="0.45", lw=0.4)
+        if both:
+            axes.axhline(end, color="0.45", lw=0.4)
+
+
 def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: bool) -> None:
     """Rule off runs of `counts` entries along x, or `both` axes, and name them without overlap."""
     ends = np.cumsum(counts) - 0.5
@@ -97,7 +105,4 @@ def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: 
     if both:
         axes.set_yticks(places, labels, **style)
         axes.add_artist(Line2D(outward, leaders, transform=axes.get_yaxis_transform(), **line))
-    for end in ends[:-1]:
-        axes.axvline(end, color="0.45", lw=0.4)
-        if both:
-            axes.axhline(end, color="0.45", lw=0.4)
+    rule_off(axes, counts, both)

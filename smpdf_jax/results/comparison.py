@@ -1,12 +1,14 @@
 """Compare a reduced set's uncertainties with its prior's."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Bools, Floats
 from ..base.views import Row, Viewable
 from ..observables.prediction import Prediction, deviations_of
 from ..pdf.model import PDFSet
@@ -44,6 +46,18 @@ class PriorFacts:
         )
 
 
+class Change(NamedTuple):
+    """How one quantity of each bin differs between the prior and the new set."""
+
+    quantity: str
+    values: Floats
+    """The new set's less the prior's. A bin without uncertainty has 0."""
+    limit: float
+    """The size from which a change is out of tolerance. It is infinite if there is none."""
+    relative: bool
+    """Whether the values are fractions of the prior's. Otherwise they are in the prior's sigma."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Viewable):
     """One observable, with the prior and with the reduced set.
@@ -62,6 +76,8 @@ class Comparison(Viewable):
         Whether it was only protected, and so stays out of `max_error`.
     kind : str
         What is held. "symmetric" is sigma, "pairs" adds the up and down errors, and "subset" the mean.
+    shape_tolerance : float
+        How far an end of a subset's 68% interval may move, in the prior's sigma. It may be infinite.
     """
 
     prior: Prediction
@@ -70,15 +86,24 @@ class Comparison(Viewable):
     exact: bool
     protected: bool = False
     kind: str = "symmetric"
+    shape_tolerance: float = math.inf
 
     def __repr__(self) -> str:
         return f"<Comparison {self.name}: largest error {self.error.max():.2%}>"
 
     def _rows(self) -> Iterator[Row]:
-        for row, sigma, error in zip(
-            self.prior._rows(), self.reduced.sigma, self.error, strict=True
-        ):
-            yield {**row, "reduced_sigma": sigma, "error": error}
+        new = self.reduced
+        columns: dict[str, Floats | Bools] = {"reduced_sigma": new.sigma, "error": self.error}
+        if self.kind == "pairs":
+            columns |= {"reduced_up": new.up, "reduced_down": new.down}
+        if self.kind == "subset":
+            columns |= {"mean": self.prior.mean, "reduced_mean": new.mean}
+            columns |= {"mean_error": self.mean_error, "shape_error": self.shape_error}
+            for name, prediction in (("interval", self.prior), ("reduced_interval", new)):
+                columns[f"{name}_low"], columns[f"{name}_high"] = prediction.interval
+        columns["passed"] = self.misses < 1
+        for i, row in enumerate(self.prior._rows()):
+            yield {**row, **{name: values[i] for name, values in columns.items()}}
 
     @property
     def name(self) -> str:
@@ -105,19 +130,36 @@ class Comparison(Viewable):
         return values / np.where(self.prior.uncertain, self.prior.sigma, np.inf)
 
     @property
-    def side_errors(self) -> Floats:
-        """The relative change [(up, down), bin] of each bin's errors."""
+    def _side_changes(self) -> Floats:
         before = self._in_sigmas(np.stack([self.prior.up, self.prior.down]))
         after = self._in_sigmas(np.stack([self.reduced.up, self.reduced.down]))
-        return np.abs(after - before) / side_scale(before)
+        return (after - before) / side_scale(before)
+
+    @property
+    def side_errors(self) -> Floats:
+        """The relative change [(up, down), bin] of each bin's errors."""
+        return np.abs(self._side_changes)
+
+    @cached_property
+    def changes(self) -> tuple[Change, ...]:
+        """All that is judged. The verdict, the tables and the plots are made from this."""
+        of_sigma = np.where(self.prior.uncertain, self.ratio - 1, 0.0)
+        found = [Change("σ", of_sigma, self.tolerance, relative=True)]
+        if self.kind == "pairs":
+            for side, values in zip(("up error", "down error"), self._side_changes, strict=True):
+                found.append(Change(side, values, self.tolerance, relative=True))
+        if self.kind == "subset":
+            of_mean = self._in_sigmas(self.reduced.mean - self.prior.mean)
+            found.append(Change("mean", of_mean, MEAN_TOLERANCES * self.tolerance, relative=False))
+            of_ends = self._in_sigmas(self.reduced.interval - self.prior.interval)
+            for end, values in zip(("lower end", "upper end"), of_ends, strict=True):
+                found.append(Change(end, values, self.shape_tolerance, relative=False))
+        return tuple(found)
 
     @cached_property
     def error(self) -> Floats:
         """The relative change of each bin's sigma, or for pairs of up or down if that is larger."""
-        symmetric = np.where(self.prior.uncertain, np.abs(1 - self.ratio), 0.0)
-        if self.kind == "pairs":
-            return np.maximum(symmetric, self.side_errors.max(axis=0))
-        return symmetric
+        return np.abs([change.values for change in self.changes if change.relative]).max(axis=0)
 
     @property
     def mean_error(self) -> Floats:
@@ -132,9 +174,12 @@ class Comparison(Viewable):
     @property
     def misses(self) -> Floats:
         """Each bin's largest error of what is held, in units of its tolerance."""
-        if self.kind == "subset":
-            return np.maximum(self.error, self.mean_error / MEAN_TOLERANCES) / self.tolerance
-        return self.error / self.tolerance
+        return np.abs([change.values / change.limit for change in self.changes]).max(axis=0)
+
+    @property
+    def central_error(self) -> Floats:
+        """How far member 0 of each bin has moved, in the prior's sigma."""
+        return self._in_sigmas(np.abs(self.reduced.central - self.prior.central))
 
     @property
     def passed(self) -> bool:

@@ -115,11 +115,14 @@ class ReducedSet(Compared):
     def making(self) -> dict[str, str]:
         """What there is to say of how the set was made, by topic."""
         topics = {}
-        if self.lower_bound is not None:
-            topics["Size"] = self.bound_in_words
+        of_size = []
         if self.lower_bound is not None and self.settings.n_eig:
             best = percent(self.settings.tolerance)
-            topics["Size"] = f"The best tolerance found for this size is {best}. {topics['Size']}"
+            of_size.append(f"The best tolerance found for this size is {best}.")
+        if (self.lower_bound or 0) > 1:
+            of_size.append(self.bound_in_words)
+        if of_size:
+            topics["Size"] = " ".join(of_size)
         if max(self.calibration, self.even_calibration or 0) > _ROUNDING:
             topics["Calibration"] = self._calibration_in_words
         return topics

@@ -1,34 +1,48 @@
 """Whether a set's 68% intervals lie so far from its prior's that it is worth a line, and the remedy."""
 
-from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
 
-from ..observables.prediction import Prediction
+from ..problem.goal import default_shape_tolerance
+from .comparison import Comparison
 
-_LARGE = 0.1  # sigmas
-_FALSE_ALARMS = 0.01  # the chance that sampling noise alone reaches the limit in some bin
+# An end that moves by less than 0.1 sigma is never worth a line.
+_LARGE = 0.1
+# The replicas' noise alone causes a line in one run of 100.
+_FALSE_ALARMS = 0.01
+# An end of the interval of N Gaussian replicas scatters about their mean ± sigma by 0.9/√N sigma.
 _END_NOISE = 0.9
-"""An end of the interval of N Gaussian replicas scatters about their mean ± sigma by this over √N."""
 
 
-def shape_limit(sets: Sequence[Prediction], bins: int, tolerance: float) -> float:
-    """The largest shape error of so many bins that the tolerance, or the replicas' noise, explains.
+def _of_a_subset(comparison: Comparison) -> float:
+    """The shape tolerance that a subset of this prior has by default."""
+    return default_shape_tolerance(comparison.tolerance, comparison.prior.errors.n_core)
 
-    `sets` has any one prediction of each set.
-    """
-    counts = [each.errors.n_core for each in sets if each.errors.kind == "replicas"]
+
+def shape_limit(comparison: Comparison, bins: int) -> float:
+    """The largest shape error of so many bins that the tolerance, or the replicas' noise, explains."""
+    if comparison.kind == "subset":
+        # A subset's replicas are chosen, so that their own noise is no excuse.
+        return _of_a_subset(comparison)
+    sets = comparison.prior.errors, comparison.reduced.errors
+    counts = [errors.n_core for errors in sets if errors.kind == "replicas"]
     noise = _END_NOISE / np.sqrt(max(1, min(counts))) if counts else 0.0
     sigmas = NormalDist().inv_cdf(1 - _FALSE_ALARMS / (4 * bins))
-    return max(_LARGE, 2 * tolerance, tolerance + sigmas * noise)
+    return max(_LARGE, 2 * comparison.tolerance, comparison.tolerance + sigmas * noise)
 
 
-def shape_remedy(prior: Prediction, reduced: Prediction) -> str:
-    if prior.errors.kind == "hessian":
+def shape_remedy(comparison: Comparison, shape_error: float) -> str:
+    """What would do better than this `shape_error`. It is empty if nothing is known to."""
+    prior = comparison.prior.errors
+    if prior.kind == "hessian":
         return "smpdf reduce --asymmetric keeps the up and down errors."
-    if prior.errors.kind != "replicas":
+    if prior.kind != "replicas":
         return "Check that both sets have the same central member."
-    if reduced.errors.kind == "replicas":
-        return "More replicas, with smpdf compress --replicas, follow the shape better."
-    return "smpdf compress follows it with real replicas: the more, the better."
+    kept = _of_a_subset(comparison)
+    if shape_error <= kept:
+        return ""
+    defaults = ", without --replicas and --shape-tolerance," if comparison.kind == "subset" else ""
+    return (
+        f"For these observables, smpdf compress{defaults} keeps every end within {kept:.2g} sigma."
+    )

@@ -21,6 +21,8 @@ class SubsetSettings:
     sampling: Sampling
     q_min: float | None
     precision: float
+    shape_tolerance: float | None = None
+    """How far an end of a bin's 68% interval may move, in sigmas. It is None if the ends are not held."""
 
 
 class PDFErrors(NamedTuple):

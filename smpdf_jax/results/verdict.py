@@ -3,12 +3,16 @@
 The terminal, the report and the notebook all show these sentences.
 """
 
+import math
+
 import numpy as np
 
 from ..base.views import Row
 from ..base.words import counted, percent
+from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import MEAN_TOLERANCES
-from .comparison import Compared
+from ..problem.problem import OFF_CENTRE
+from .comparison import Compared, Comparison
 from .reduced import ReducedSet, held_combinations
 from .shape import shape_limit, shape_remedy
 from .subset import Subset
@@ -16,8 +20,41 @@ from .subset import Subset
 _HELD = {
     "symmetric": "the PDF uncertainty is",
     "pairs": "the up, down and symmetric PDF errors are",
-    "subset": "the PDF uncertainty and the mean are",
+    "subset": "the PDF uncertainty is",
 }
+
+
+def _how_to_add_up(errors: ErrorModel) -> str:
+    """The confidence level of a set, and the formula for an uncertainty from its members."""
+    if errors.kind == "replicas":
+        return "The uncertainty at 68% confidence is the standard deviation of the replicas."
+    if errors.kind == "symmhessian":
+        formula = "The uncertainty is sqrt(sum (X_k - X_0)^2), over the eigenvectors k."
+    else:
+        formula = (
+            "The up error is sqrt(sum max(X+ - X_0, X- - X_0, 0)^2), over the pairs X+ and X-. The "
+            "down error has X_0 - X in place of X - X_0."
+        )
+    level = f"They are at {errors.confidence_level:.0f}% confidence. {formula}"
+    if errors.sigmas == 1:
+        return level
+    return (
+        f"{level} Divide by {errors.sigmas:.3f} for one sigma, at which all figures here are given."
+    )
+
+
+def _largest_changes(comparison: Comparison) -> Row:
+    """An observable's row in the summary."""
+    row = {
+        "observable": comparison.name,
+        "bins": comparison.n_counted,
+        "largest change": f"{comparison.error.max():.2%}",
+        "tolerance": percent(comparison.tolerance),
+    }
+    if comparison.kind == "subset":
+        row["mean, in sigmas"] = f"{comparison.mean_error.max():.2f}"
+        row["interval's ends, in sigmas"] = f"{comparison.shape_error.max():.2f}"
+    return row
 
 
 class Explained(Compared):
@@ -33,16 +70,7 @@ class Explained(Compared):
             sentences.append(
                 f"The {len(self.featured)} worst of {len(self.observables)} observables:"
             )
-        rows: list[Row] = [
-            {
-                "observable": each.name,
-                "bins": each.n_counted,
-                "largest change": f"{each.error.max():.2%}",
-                "tolerance": percent(each.tolerance),
-            }
-            for each in self.featured
-        ]
-        return sentences, rows
+        return sentences, list(map(_largest_changes, self.featured))
 
     @property
     def verdict(self) -> str:
@@ -60,8 +88,9 @@ class Explained(Compared):
     @property
     def findings(self) -> dict[str, str]:
         """What was checked, and how it came out, by topic."""
+        members = {"Members": _how_to_add_up(self.pdf.errors)}
         if not self.observables:
-            return {}
+            return members
         found = {"These bins": f"{self._bins_within()} {self._worst_bin()}"}
         if not self.exact:
             found["Estimates"] = (
@@ -70,19 +99,19 @@ class Explained(Compared):
             )
         if not self.not_covered:
             found["Combinations"] = self.measurement.effect_on_fits(self.combination_error)
-        return found
+        return found | members
 
     @property
     def limits(self) -> dict[str, str]:
         """What the set must not be relied on for, and the remedy, by topic."""
-        found = {"Combinations": self.not_covered, "Shape": self.shape_lost}
-        limits = {topic: words for topic, words in found.items() if words}
         topic = "Other observables" if self.observables else "Observables"
-        if isinstance(self, ReducedSet | Subset):
-            limits[topic] = "Not checked, and they can be far off. Test them with smpdf validate."
-        else:
-            limits[topic] = "This comparison says nothing of them."
-        return limits
+        found = {
+            "Combinations": self.not_covered,
+            "Shape": self.shape_lost,
+            "Member 0": self._member_0_moved(),
+            topic: self._other_observables(),
+        }
+        return {topic: words for topic, words in found.items() if words}
 
     @property
     def uses(self) -> dict[str, str]:
@@ -113,27 +142,59 @@ class Explained(Compared):
         worst = max(errors, key=lambda each: errors[each].max())
         largest = errors[worst].max()
         n_bins = sum(each.n_counted for each in self._main)
-        if largest <= shape_limit([worst.prior, worst.reduced], max(1, n_bins), worst.tolerance):
+        if largest <= shape_limit(worst, max(1, n_bins)):
             return None
         bin = worst.prior.observable.bins[errors[worst].argmax()]
         return (
             f"The shape of the uncertainty is not kept: in {worst.name} bin {bin}, an end of the 68% "
-            f"interval is {largest:.2f} sigma from the prior's. {shape_remedy(worst.prior, worst.reduced)}"
+            f"interval is {largest:.2f} sigma from the prior's. {shape_remedy(worst, largest)}"
+        ).strip()
+
+    def _member_0_moved(self) -> str | None:
+        """A line for the user, if member 0 of a subset is far from the prior's."""
+        if not self.observables or self.observables[0].kind != "subset":
+            return None
+        worst = max(self.observables, key=lambda comparison: comparison.central_error.max())
+        position = worst.central_error.argmax()
+        distance = worst.central_error[position]
+        if distance <= OFF_CENTRE:
+            return None
+        prior = worst.prior
+        of_prior = abs(prior.central[position] - prior.mean[position]) / prior.sigma[position]
+        return (
+            f"It is the mean of the subset's replicas. In {worst.name} bin "
+            f"{prior.observable.bins[position]} it lies {distance:.2f} sigma from the prior's member 0, "
+            f"which is {of_prior:.2f} sigma from the mean of the prior's replicas."
         )
+
+    def _other_observables(self) -> str:
+        if isinstance(self, Subset):
+            by_chance = math.sqrt(1 / self.n_replicas - 1 / self.source.errors.n_core)
+            return (
+                "Not checked, and their uncertainty can be far off. A subset moves their central "
+                f"prediction too: {self.n_replicas} random replicas would by about {by_chance:.2f} "
+                "sigma. Test them with smpdf validate."
+            )
+        if isinstance(self, ReducedSet):
+            return "Not checked, and they can be far off. Test them with smpdf validate."
+        return "This comparison says nothing of them."
 
     def _bins_within(self) -> str:
         n_bins = sum(each.n_counted for each in self.observables)
         n_missed = sum(int((each.misses >= 1).sum()) for each in self.observables)
         tolerances = sorted({each.tolerance for each in self.observables})
-        tolerance = f"the tolerance of {' or '.join(map(percent, tolerances))}"
-        kind = self.observables[0].kind
-        held = _HELD[kind]
-        if kind == "subset":
-            tolerance += f" (for the mean, {MEAN_TOLERANCES * tolerances[0]:.3g} sigma)"
+        limits = f"the tolerance of {' or '.join(map(percent, tolerances))}"
+        first = self.observables[0]
+        if first.kind == "subset":
+            joint = "or" if n_missed else "and"
+            limits += f", {joint} the mean within {MEAN_TOLERANCES * first.tolerance:.3g} sigma"
+            if math.isfinite(first.shape_tolerance):
+                limits += f", {joint} both ends of the 68% interval within {first.shape_tolerance:.3g} sigma"
+        held = _HELD[first.kind]
         if n_missed:
-            return f"In {n_missed} of {counted(n_bins, 'bin')}, {held} not kept within {tolerance}."
+            return f"In {n_missed} of {counted(n_bins, 'bin')}, {held} not kept within {limits}."
         where = "the only bin" if n_bins == 1 else f"all {n_bins} bins"
-        return f"In {where}, {held} kept within {tolerance}."
+        return f"In {where}, {held} kept within {limits}."
 
     def _worst_bin(self) -> str:
         worst, bin = self.worst
@@ -142,7 +203,9 @@ class Explained(Compared):
         edges = worst.prior.observable.edges_in_words[position]
         if edges:
             place += f" ({edges})"
-        change = f"{worst.error[position]:.2%}"
-        if worst.kind == "subset":
-            change += f", and the mean by {worst.mean_error[position]:.2f} sigma"
-        return f"At worst, in {place}, the uncertainty changes by {change}."
+        change = max(worst.changes, key=lambda change: abs(change.values[position]) / change.limit)
+        size = abs(change.values[position])
+        if not change.relative:
+            return f"At worst, in {place}, the {change.quantity} moves by {size:.3f} sigma."
+        quantity = "uncertainty" if change.quantity == "σ" else change.quantity
+        return f"At worst, in {place}, the {quantity} changes by {size:.2%}."

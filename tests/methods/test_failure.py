@@ -1,6 +1,7 @@
 """Runs at the edge of what a Hessian set can do: a set, or else the truth about the best one."""
 
 import json
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,12 @@ from oracles import (
     combination_error,
     errors_of,
     lhapdf_predictions,
+    run_process,
 )
+from smpdf_jax.api.reducing import steps
+from smpdf_jax.methods import solve
+from smpdf_jax.pdf.table import KnotRows
+from smpdf_jax.problem.goal import Settings
 
 NNPDF, PDF4LHC = "NNPDF30_nlo_as_0118", "PDF4LHC15_nnlo_mc_pdfas"
 
@@ -83,6 +89,62 @@ def test_a_failure_says_what_was_reached_and_offers_nothing_absurd(smpdf, nonlin
     assert "40 replicas give a Gaussian uncertainty only to 11.3%" in message
     assert "--keep-best" in message and "--tolerance" not in message
     assert "cannot be met" not in message and not Path("output").exists()
+
+
+def test_a_convolution_does_not_depend_on_earlier_ones(nonlinear, many_bins, monkeypatch):
+    """Many members get another plan, which rounds differently. It must not outlast their call."""
+    settings = Settings(method="covariance")
+    inputs = steps.load(nonlinear, many_bins, None, None, None, settings, cache=False)
+    problem = steps.pose(inputs, settings, "numpy", cache=False)
+    widths = []
+    mixtures = KnotRows.mixtures
+
+    def watched(self, factors, width):
+        widths.append(width)
+        return mixtures(self, factors, width)
+
+    monkeypatch.setattr(KnotRows, "mixtures", watched)
+    members = np.random.default_rng(0).normal(size=(40, 600)) / 10
+    first = problem.responses(members[:, :5])
+    problem.responses(members)
+    assert (problem.responses(members[:, :5]) == first).all()
+    assert widths[0] == widths[-1] != widths[1]
+
+
+def with_attempts(monkeypatch, excess):
+    """Let each attempt end `excess(tolerance)` times as far off as its own tolerance."""
+    attempt = solve._attempt
+
+    def changed(problem, goal):
+        trial = yield from attempt(problem, goal)
+        error = excess(round(goal.tolerance[0], 6)) * goal.tolerance[0]
+        unit = trial.shifts / np.linalg.norm(trial.shifts, axis=1, keepdims=True)
+        return replace(trial, shifts=(1 - error) * unit)
+
+    monkeypatch.setattr(solve, "_attempt", changed)
+
+
+def test_a_tighter_goal_that_meets_the_tolerance_is_kept(monkeypatch, toy_set, toy_grid):
+    plain = sm.reduce(toy_set, toy_grid, method="minimal", backend="numpy")
+    with_attempts(monkeypatch, lambda tolerance: 1.05)
+    result = sm.reduce(toy_set, toy_grid, method="minimal", backend="numpy")
+    assert result.passed and result.settings.tolerance == 0.05
+    assert (result.certificate.need == plain.certificate.need).all()
+
+
+def test_a_remedy_that_only_just_passes_is_not_offered(monkeypatch, toy_set, toy_grid):
+    """The first to be tried is 0.068. It passes, but 0.9 of it does not."""
+    with_attempts(monkeypatch, lambda tolerance: 0.99 if tolerance > 0.065 else 1.245)
+    with pytest.raises(sm.ToleranceError, match=r"gives a set: give --tolerance 0\.085\."):
+        sm.reduce(toy_set, toy_grid, backend="numpy")
+
+
+def test_a_real_remedy_gives_a_set_in_a_new_process(data, tmp_path):
+    job = "reduce", data.folder(NNPDF), *data.files("wz"), "--method", "covariance", "-o", tmp_path
+    said = run_process(*job, "-t", 0.01, status=1).stderr
+    assert "smpdf compress" not in said
+    tolerance = re.search(r"gives a set: give --tolerance (\S+)\.", said)[1]
+    run_process(*job, "-t", tolerance, OPENBLAS_NUM_THREADS="1")
 
 
 def test_the_sampling_error_is_named_only_if_it_exceeds_the_tolerance(tmp_path):

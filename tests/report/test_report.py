@@ -150,9 +150,13 @@ def test_the_pdfs_are_drawn_as_lhapdf_gives_them(data):
     sigma = np.linalg.norm(reduced[1:] - reduced[0])
     np.testing.assert_allclose(new * xf[0], [reduced[0] - sigma, reduced[0] + sigma], rtol=1e-6)
 
-    values, weight = bin_plots.density(result.observables[0].prior, 0)
-    ends = np.interp([-1, 1], np.sign(values - values[20]) * np.sqrt(-2 * np.log(weight)), values)
-    np.testing.assert_allclose(ends, result.observables[0].prior.interval[:, 0])
+    (comparison,) = result.observables
+    axes = bin_plots.violin_figure(bin_plots.series_of(comparison)[0], None).axes[0]
+    for bars, prediction in zip(
+        axes.collections, (comparison.prior, comparison.reduced), strict=True
+    ):
+        np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 1].T, prediction.interval)
+    assert [label.get_text() for label in axes.get_xticklabels()][:2] == ["0–0.2", "0.4–0.6"]
 
 
 def test_the_map_of_all_regions_has_each_eigenvectors_row(toy_set, toy_grid):

@@ -1,6 +1,7 @@
 """`reduce --asymmetric`: pairs that hold the up, down and symmetric errors."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,6 +91,53 @@ def test_a_size_and_protected_and_derived_bins(prior, toy_grid, other_grid):
     one_bin = sm.load_observable(toy_grid, bins="0")
     sized = sm.reduce(prior, one_bin, n_eig=3, **options)
     assert sized.n_eig == 3 and sized.max_error < sized.settings.tolerance < 0.002
+
+
+def test_too_few_pairs_fail_as_other_sets_do(smpdf, prior, toy_grid, other_grid):
+    protect = "--protect", other_grid, "--protect-tolerance", 0.002
+    job = "reduce", prior, toy_grid, *protect, "--asymmetric", "--backend", "numpy"
+    said = smpdf(*job, "--neig", 1, status=1).stderr
+    assert "allows 1 pair, too few" in said and "rounded" not in said
+    assert "gives a set: give --method minimal --tolerance 0.05 in place of --neig" in said
+    smpdf(*job, "--method", "minimal", "--tolerance", 0.05, "--name", "as_advised")
+
+    kept = smpdf(*job, "--neig", 1, "--keep-best", "--json", status=1).json
+    assert kept["n_eig"] == 1 and not kept["passed"] and "allows 1 pair, too few" in kept["error"]
+    written = sm.load_pdf(kept["path"])
+    before, after = (lhapdf_predictions(pdf, other_grid)[:, :-2] for pdf in (prior, written.path))
+    error = np.abs(1 - pair_errors(after) / pair_errors(before)).max()
+    assert f"stays {error:.1%} too" in kept["error"] and "NOT MET" in written.info["SetDesc"]
+
+
+@pytest.mark.parametrize("recheck", [True, False])
+def test_a_scan_gives_what_reduce_does(smpdf, prior, toy_grid, recheck):
+    flags = "--asymmetric", "--backend", "numpy", *([] if recheck else ["--no-recheck"])
+    points = smpdf("scan", prior, toy_grid, "-t", "0.02,0.2", *flags, "--json").json["points"]
+    for point in points:
+        options = {"tolerance": point["tolerance"], "recheck": recheck, "backend": "numpy"}
+        made = sm.reduce(prior, toy_grid, asymmetric=True, **options)
+        assert point["n_eig"] == made.n_eig
+        assert point["max_error"] == pytest.approx(made.max_error, abs=1e-6)
+    assert "pairs" in smpdf("scan", prior, toy_grid, *flags).stdout
+
+
+@pytest.mark.parametrize("asymmetric", [True, False])
+def test_the_verdicts_formula_gives_one_sigma(smpdf, prior, toy_grid, asymmetric):
+    job = "reduce", prior, toy_grid, "--backend", "numpy", "--force"
+    job += ("--asymmetric",) if asymmetric else ()
+    made = smpdf(*job, "--report", "--json").json
+    members = lhapdf_predictions(Path(made["path"]), toy_grid)[:, :-2]
+    (stated,) = made["observables"]
+    if asymmetric:
+        words = ["at 90% confidence", "sqrt(sum max(X+ - X_0, X- - X_0, 0)^2)", "Divide by 1.645"]
+        np.testing.assert_allclose(pair_errors(members)[0] / 1.645, stated["up"], rtol=1e-4)
+    else:
+        words = ["at 68% confidence", "sqrt(sum (X_k - X_0)^2)"]
+        by_hand = np.linalg.norm(members - members[:, :1], axis=1)
+        np.testing.assert_allclose(by_hand, stated["sigma"], rtol=1e-6)
+    assert round(made["confidence_level"]) == (90 if asymmetric else 68)
+    for text in (Path(made["report"]).read_text(), smpdf(*job).stdout):
+        assert all(each in text for each in words) and ("Divide by" in text) == asymmetric
 
 
 def test_other_priors_are_refused_or_warned_of(tmp_path, toy_set, toy_grid):

@@ -8,6 +8,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
+from oracles import lhapdf_predictions, pair_errors
 
 WORDS = {"pairs": "asymmetric pairs", "subset": "subset of replicas"}
 
@@ -19,7 +20,7 @@ def made(request, tmp_path_factory, toy_set, toy_grid):
         prior = toys.write_lopsided(folder, spread=0.2)
         result = sm.reduce(prior, toy_grid, method="minimal", asymmetric=True, backend="numpy")
     else:
-        result = sm.compress(toy_set, toy_grid, backend="numpy")
+        result = sm.compress(toy_set, toy_grid, replicas=8, backend="numpy")
     return request.param, result, result.write(folder, "small")
 
 
@@ -69,12 +70,42 @@ def test_validate_judges_what_the_set_holds(smpdf, made, toy_grid):
     values = np.zeros((1, result.prior.n_members))
     if isinstance(result, sm.Compression):
         signs = (-1.0) ** np.arange(values.shape[1])
-        values[0], values[0, list(result.members)] = signs, 0.3 + signs[: result.n_replicas]
+        values[0], values[0, list(result.members)] = signs, 0.5 + signs[: result.n_replicas]
     else:
         odd, lacking = result.vectors[:, 0], np.linalg.svd(result.even_coefficients)[0][:, -1]
         values[0, 1::2], values[0, 2::2] = lacking + odd, lacking - odd
     checked = sm.validate(result.prior, folder, sm.from_array(10 + values, scale=50), tolerance=0.1)
     assert abs(1 - checked.observables[0].ratio[0]) < 0.1 and not checked.passed
+
+    # What fails is in the plot, the page's table and the frame.
+    lines = [line for axes in checked.plot().axes for line in axes.lines]
+    crosses = np.hstack([line.get_ydata() for line in lines if line.get_marker() == "X"])
+    row = checked.to_frame().iloc[0]
+    if isinstance(result, sm.Compression):
+        shift = (row.reduced_mean - row["mean"]) / row.sigma
+        assert np.nanmax(crosses) == pytest.approx(shift) and shift > 0.2
+        cell = f"{shift:+.3f} σ"
+    else:
+        ratio = max(row.reduced_up / row.up, row.reduced_down / row.down, key=lambda r: abs(r - 1))
+        assert np.nanmin(np.abs(crosses - ratio)) < 1e-9 and abs(ratio - 1) > 0.1
+        cell = f"{ratio - 1:+.2%}"
+    page = checked.report("page.html").read_text()
+    assert f"<td>{cell}</td>" in page and "<td>missed</td>" in page and not row.passed
+
+
+def test_json_has_all_that_is_judged(smpdf, made, toy_grid):
+    kind, result, folder = made
+    job = "validate", result.prior.path, folder, toy_grid, "--json", "--backend", "numpy"
+    (found,) = smpdf(*job).json["observables"]
+    for prefix, pdf in (("", folder), ("prior_", result.prior.path)):
+        members = lhapdf_predictions(pdf, toy_grid)
+        if kind == "pairs":
+            wanted = dict(zip(("up", "down"), pair_errors(members) / 1.6448536, strict=False))
+        else:
+            ends = np.percentile(members[:, 1:], [15.8655255, 84.1344745], axis=1)
+            wanted = {"mean": members[:, 1:].mean(axis=1), "interval": ends}
+        for key, values in wanted.items():
+            np.testing.assert_allclose(found[prefix + key], values, rtol=1e-6)
 
 
 def test_the_other_commands_refuse_them_by_name(smpdf, made, toy_grid):

@@ -1,6 +1,9 @@
 """`compress`: real replicas that keep each bin's mean, sigma and distribution."""
 
 import itertools
+import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +11,7 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import check_shape, lhapdf_predictions
-from smpdf_jax.methods.subset import features
+from smpdf_jax.methods.subset import features, search
 from smpdf_jax.methods.subset.swaps import swap_replicas
 
 
@@ -43,13 +46,88 @@ def test_the_walk_prices_its_swaps_and_finds_the_optimum(backend, count, size):
     )
 
 
+def worst_end(prior, subset):
+    """How far an end of the 68% interval has moved at worst, in sigmas."""
+    before, after = (
+        np.percentile(each, [15.8655255, 84.1344745], axis=1) for each in (prior, subset)
+    )
+    return (np.abs(after - before) / prior.std(axis=1, ddof=1)).max()
+
+
+def replicas_of(result):
+    """The replicas [bin, replica] of the prior and of the subset."""
+    prior = np.vstack([each.prior.members for each in result.observables])
+    return prior[:, result.prior.errors.core], prior[:, list(result.members)]
+
+
 def test_the_cost_of_covariances_is_that_of_all_products():
     z = features.standardised(np.random.default_rng(0).normal(size=(4, 30)))
     products = (z[:, None] * z).reshape(16, 30)
     products -= products.mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(
-        features.of_covariances(z).gram, products.T @ products / 32, atol=1e-12
+    some = products[:, ::3]
+    found = features.cost_of_covariances(z, np.arange(0, 30, 3))
+    np.testing.assert_allclose(found.gram, some.T @ some / 32, atol=1e-12)
+
+
+@pytest.mark.parametrize(("asked", "limit"), [(None, 2.5 / 120**0.5), (0.08, 0.08)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ends_of_skewed_bins_are_held(prior, seed, asked, limit):
+    values = np.random.default_rng(seed).lognormal(sigma=0.6, size=(12, 121))
+    given = sm.from_array(values, scale=10)
+    result = sm.compress(prior, given, shape_tolerance=asked, backend="numpy")
+    assert result.settings.shape_tolerance == pytest.approx(limit)
+    assert result.shape_error == pytest.approx(worst_end(*replicas_of(result)), abs=1e-6)
+    assert result.shape_error < limit and result.shape_lost is None and result.n_replicas < 100
+
+
+def test_one_bin_gets_twenty_replicas_unless_the_shape_is_given_up(smpdf, prior, toy_grid):
+    job = "compress", prior.path, f"{toy_grid}@0", "--backend", "numpy", "--json", "--force"
+    made = smpdf(*job).json
+    assert made["n_replicas"] == 20 and made["shape_error"] < made["shape_tolerance"]
+    made = smpdf(*job, "--shape-tolerance", "inf").json
+    assert made["n_replicas"] < 5 and made["shape_tolerance"] is None
+    assert "Infinity" not in Path(made["path"], "smpdf.json").read_text()
+
+
+def test_a_size_must_meet_only_a_shape_tolerance_that_is_given(prior, toy_grid):
+    options = {"replicas": 8, "tolerance": 0.1, "backend": "numpy"}
+    assert sm.compress(prior, toy_grid, **options).settings.shape_tolerance is None
+    with pytest.raises(sm.ToleranceError, match=r"shape tolerance of 0\.01 sigma"):
+        sm.compress(prior, toy_grid, shape_tolerance=0.01, **options)
+
+
+@pytest.mark.parametrize("size", [None, 30, 70])
+def test_a_large_prior_needs_no_matrix_of_all_its_replicas(prior, toy_grid, monkeypatch, size):
+    sizes = []
+
+    def watched(backend, gram, *rest):
+        sizes.append(len(gram))
+        return swap_replicas(backend, gram, *rest)
+
+    monkeypatch.setattr(search, "_CANDIDATES", 80)
+    monkeypatch.setattr(search, "swap_replicas", watched)
+    result = sm.compress(prior, toy_grid, replicas=size, backend="numpy")
+    assert set(sizes) == {110 if size == 70 else 80} and max(result.members) > 80
+    assert max(moments(*replicas_of(result))) < 0.1 and result.max_error < 0.05
+
+
+def test_the_verdict_says_what_moves(prior, toy_grid):
+    values = np.random.default_rng(0).normal(size=(2, 121))
+    values[:, 0] = values[:, 1:].mean(axis=1)
+    centred = sm.compress(prior, sm.from_array(values, scale=10), backend="numpy")
+    assert "Member 0" not in centred.limits
+    assert "20 random replicas would by about 0.20 sigma" in centred.limits["Other observables"]
+    values[1, 0] += 2 * values[1, 1:].std(ddof=1)
+    moved = sm.compress(prior, sm.from_array(values, scale=10), backend="numpy")
+    assert re.search(
+        r"bin 1 it lies (1\.9|2\.0). sigma .* is 2\.00 sigma", moved.limits["Member 0"]
     )
+
+
+def test_member_0_is_judged_by_the_pdfs_without_observables(tmp_path):
+    prior = toys.write_set(tmp_path, deform=lambda shifts: np.vstack([shifts[1:2] * 3, shifts[1:]]))
+    result = sm.compress(prior, replicas=20, backend="numpy")
+    assert any("sigma from those of member 0" in warning for warning in result.warnings)
 
 
 def test_a_subset_is_real_replicas_that_hold_the_bins_in_lhapdf(smpdf, tmp_path, toy_grid):
@@ -63,7 +141,7 @@ def test_a_subset_is_real_replicas_that_hold_the_bins_in_lhapdf(smpdf, tmp_path,
     )
     made = smpdf("compress", prior, toy_grid, "--backend", "numpy", "--json").json
     members, folder = made["members"], tmp_path / made["path"]
-    assert len(set(members)) == len(members) == made["n_replicas"] < 25
+    assert len(set(members)) == len(members) == made["n_replicas"] < 30
 
     before, after = (lhapdf_predictions(each, toy_grid) for each in (prior, folder))
     np.testing.assert_allclose(after[:, 1:], before[:, [*members, 61, 62]], rtol=1e-9)
@@ -132,6 +210,8 @@ def test_given_and_derived_predictions_are_exact(prior, toy_grid):
     ("arguments", "words"),
     [
         ([], "Give observables"),
+        (["--replicas", 5, "--shape-tolerance", 0], "shape tolerance is 0"),
+        (["--replicas", 5, "--shape-tolerance", "nan"], "shape tolerance is nan"),
         (["--replicas", 121], "2 to 120"),
         (["--replicas", 5, "--seed", -1], "seed"),
     ],
@@ -164,10 +244,35 @@ def test_only_a_shape_beyond_the_sampling_noise_gets_a_line(prior, seed):
     assert "smpdf compress" in line(np.exp(draws))
 
 
+def test_compress_is_recommended_only_where_it_would_do_better(prior):
+    values = np.random.default_rng(0).choice([-1.0, 0, 1], p=[0.2, 0.6, 0.2], size=(1, 121))
+    values[:, 0] = values[:, 1:].mean()
+    given = sm.from_array(10 + values, scale=10)
+    strict, loose = (sm.reduce(prior, given, tolerance=t, backend="numpy") for t in (0.05, 0.3))
+    assert 0.5 < strict.shape_error < 0.9
+    assert "smpdf compress keeps every end within 0.23 sigma" in strict.shape_lost
+    assert sm.compress(prior, given, backend="numpy").shape_error < 0.23
+    assert "is not kept" in loose.shape_lost and "compress" not in loose.shape_lost
+
+
+@pytest.mark.parametrize("bins", ["wz", "one file", "one bin"])
+@pytest.mark.parametrize(
+    "name", ["JAM21PDF_proton_nlo", "NNPDF30_nlo_as_0118", "PDF4LHC15_nnlo_mc_pdfas"]
+)
+def test_the_shape_tolerance_holds_for_real_priors(data, name, bins):
+    grids = data.grids("wz")
+    chosen = {"wz": grids, "one file": grids[:1], "one bin": grids[1:2]}[bins]
+    result = sm.compress(data.pdf(name), chosen)
+    assert worst_end(*replicas_of(result)) < (0.15 if "JAM" in name else 0.25)
+    assert 20 <= result.n_replicas <= (100 if "JAM" in name else 60) and result.shape_lost is None
+
+
 def test_jam21(tmp_path, data):
     prior, grids = data.pdf("JAM21PDF_proton_nlo"), data.grids("wz")
-    fewest, hundred = sm.compress(prior, grids), sm.compress(prior, grids, replicas=100)
-    assert fewest.n_replicas <= 24 and hundred.max_error < 0.03
+    fewest = sm.compress(prior, grids, shape_tolerance=math.inf)
+    assert fewest.n_replicas <= 27 and "shape of the uncertainty is not kept" in fewest.shape_lost
+    hundred = sm.compress(prior, grids, replicas=100)
+    assert hundred.max_error < 0.03
     check_shape(data.folder(prior.name), fewest.write(tmp_path), data.few()[2:])
     xf = prior.xfx(np.array(sm.Sampling().flavours)[:, None], sm.Sampling().x, 1.65).reshape(
         700, -1
@@ -182,5 +287,5 @@ def test_nnpdf_keeps_its_intervals_better_than_a_gaussian_set(data):
     ends = [
         np.median(np.hstack([e.shape_error for e in r.observables])) for r in (subset, gaussian)
     ]
-    assert subset.n_replicas <= 33 and ends[0] < 0.6 * ends[1]
+    assert ends[0] < 0.6 * ends[1]
     assert gaussian.shape_lost and not subset.shape_lost

@@ -17,6 +17,13 @@ from ..session import Named, Session
 @click.argument("prior")
 @options.with_observables(required=False)
 @options.tolerance
+@click.option(
+    "--shape-tolerance",
+    type=float,
+    metavar="SIGMAS",
+    help="How far an end of a bin's 68% interval may move, or inf. "
+    "[default: the larger of 3 tolerances and 2.5/sqrt(N), for N replicas]",
+)
 @click.option("--replicas", type=int, metavar="N", help="The best N, in place of the fewest.")
 @click.option("--seed", default=1, show_default=True, help="Seed of the search.")
 @options.measurement
@@ -60,7 +67,9 @@ def compress(
         "pdf_errors": result.pdf_errors._asdict(),
     }
     if listed:
-        facts |= {"tolerance": result.settings.tolerance, "mean_error": result.mean_error}
+        facts["tolerance"] = result.settings.tolerance
+        facts["shape_tolerance"] = result.settings.shape_tolerance
+        facts["mean_error"] = result.mean_error
     if report:
         facts["report"] = report_on_new_set(console, result, target, name)
 

@@ -24,9 +24,7 @@ from ..session import Named, Session
 @options.protect
 @options.no_recheck
 @options.keep_best
-@click.option(
-    "--asymmetric", is_flag=True, help="For a hessian prior: pairs that keep up and down errors."
-)
+@options.asymmetric
 @options.central
 @options.scale
 @options.report

@@ -46,6 +46,7 @@ from ..session import Named, Session
 @options.measurement
 @options.protect
 @options.no_recheck
+@options.asymmetric
 @options.central
 @options.scale
 @options.output
@@ -100,7 +101,8 @@ def scan(
 
     def show() -> None:
         session.console.document({"points": [asdict(p) for p in result.points], "plot": path})
-        header = ["tolerance", "threshold", "eigenvectors", "largest error"]
+        size = "pairs" if result.asymmetric else "eigenvectors"
+        header = ["tolerance", "threshold", size, "largest error"]
         if any(point.lower_bound is not None for point in result.points):
             header.append("lower bound")
         rows = [

@@ -1,5 +1,6 @@
 """A subset of a prior's replicas."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,8 @@ from ...base.warning import warn
 from ...base.words import percent
 from ...convolution.predictor import Predictor
 from ...convolution.reach import above
-from ...methods.subset.features import sampled_pdfs, standardised
-from ...methods.subset.search import best_of_size, fewest
+from ...methods.subset.features import Tolerances, sampled_pdfs, standardised
+from ...methods.subset.search import LEAST_WITH_SHAPE, best_of_size, fewest
 from ...observables.prediction import Prediction
 from ...pdf.load import load_pdf
 from ...pdf.making.mixing import Mixer
@@ -24,9 +25,16 @@ from ...pdf.making.mixture import Mixture
 from ...pdf.making.replicas import check_seed
 from ...pdf.making.subset import subset_of
 from ...pdf.model import PDFSet
-from ...problem.goal import MEAN_TOLERANCES, Settings, check_tolerance, tolerance_for
+from ...problem.goal import (
+    LEAST_TOLERANCE,
+    MEAN_TOLERANCES,
+    Settings,
+    check_tolerance,
+    default_shape_tolerance,
+    tolerance_for,
+)
 from ...problem.measurement import check_precision, measure
-from ...problem.problem import check_prior
+from ...problem.problem import OFF_CENTRE, check_prior
 from ...problem.recheck import Recheck
 from ...problem.rows import Rows
 from ...problem.sampling import Sampling
@@ -54,6 +62,14 @@ def _check_request(prior: PDFSet, has_observables: bool, replicas: int | None) -
         )
 
 
+def _check_shape_tolerance(shape_tolerance: float | None) -> None:
+    if shape_tolerance is not None and not shape_tolerance >= LEAST_TOLERANCE:
+        raise InputError(
+            f"the shape tolerance is {shape_tolerance:g}, but must be a number of sigmas from "
+            f"{LEAST_TOLERANCE:g} upwards. Give one such as 0.15, or inf to hold only the mean and sigma."
+        )
+
+
 def _description(prior: PDFSet, size: int, predictions: list[Prediction], seed: int) -> str:
     held = ", ".join(each.name for each in predictions) or "the PDFs themselves"
     return (
@@ -62,9 +78,19 @@ def _description(prior: PDFSet, size: int, predictions: list[Prediction], seed: 
     )
 
 
-def _pdf_errors(pdfs: Floats, chosen: Floats) -> PDFErrors:
-    errors = np.abs(1 - chosen.std(axis=1, ddof=1) / pdfs.std(axis=1, ddof=1))
+def _pdf_errors(pdfs: Floats, sigma: Floats, members: list[int]) -> PDFErrors:
+    errors = np.abs(1 - pdfs[:, members].std(axis=1, ddof=1) / sigma)
     return PDFErrors(float(np.median(errors)), float(errors.max()))
+
+
+def _warn_of_member_0(prior: PDFSet, pdfs: Floats, sigma: Floats, members: list[int]) -> None:
+    """Judge member 0 by the PDFs, for a subset that has no bins to judge it by."""
+    distance = np.median(np.abs(pdfs[:, members].mean(axis=1) - pdfs[:, 0]) / sigma)
+    if distance > OFF_CENTRE:
+        warn(
+            f"the new member 0 is the mean of the chosen replicas. Its PDFs lie {distance:.2f} sigma "
+            f"from those of member 0 of {prior.name}, in the median over x and flavours."
+        )
 
 
 def _with_reached_tolerance(result: Compression) -> Compression:
@@ -88,16 +114,29 @@ def _missed(result: Compression) -> ToleranceError:
         for each in result.observables
         if not each.passed
     }
+    asked = f"the tolerance of {percent(worst.tolerance)}"
+    if math.isfinite(worst.shape_tolerance):
+        asked += f" and the shape tolerance of {worst.shape_tolerance:g} sigma"
     return ToleranceError(
-        f"no {result.n_replicas} replicas were found that meet the tolerance of "
-        f"{percent(worst.tolerance)}. The best keep sigma within {result.max_error:.1%} and the mean "
-        f"within {result.mean_error:.2f} sigma, and the worst is {worst.name} bin {bin}. Ask for more "
-        "replicas, or leave out --tolerance to take these.",
+        f"no {result.n_replicas} replicas were found that meet {asked}. The best keep sigma within "
+        f"{result.max_error:.1%}, the mean within {result.mean_error:.2f} sigma and the ends of the 68% "
+        f"interval within {result.shape_error:.2f} sigma. The worst is {worst.name} bin {bin}. Ask for "
+        "more replicas, or give no tolerance to take the best.",
         worst.name,
         bin,
         result.max_error,
         failing,
     )
+
+
+def _warn_that_all_are_kept(result: Compression) -> None:
+    if result.settings.shape_tolerance is None:
+        remedy = "Raise the tolerance to get fewer."
+    elif result.n_replicas <= LEAST_WITH_SHAPE:
+        remedy = f"The shape takes at least {LEAST_WITH_SHAPE}; --shape-tolerance inf gives it up."
+    else:
+        remedy = "Raise --tolerance or --shape-tolerance to get fewer."
+    warn(f"all {result.n_replicas} replicas are needed. {remedy}")
 
 
 @checks_types
@@ -116,8 +155,9 @@ def compress(
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
     data_errors: CovarianceLike | None = None,
+    shape_tolerance: float | None = None,
 ) -> Compression:
-    """Choose real replicas that keep each bin's mean, uncertainty and distribution.
+    """Choose real replicas that keep each bin's mean, uncertainty and 68% interval.
 
     Parameters
     ----------
@@ -148,6 +188,11 @@ def compress(
         The measurement's covariance instead, as a file or an array.
     data_errors
         Each bin's error, alone or with correlations in `data_covariance`.
+    shape_tolerance
+        How far an end of a bin's 68% interval may move, in the prior's sigma. The default is the larger
+        of three times the tolerance and 2.5/√N, for a prior of N replicas. The subset then has at least
+        20 replicas, if the prior does. `math.inf` asks only for the mean and sigma, with no least size.
+        With `replicas`, the default is aimed at, and only a value that is given must be met.
 
     Returns
     -------
@@ -159,7 +204,7 @@ def compress(
     InputError
         If the prior has no replicas, or neither observables nor a size are given.
     ToleranceError
-        If both a size and a tolerance are given, and no such subset was found.
+        If both a size and one of the tolerances are given, and no such subset was found.
 
     Examples
     --------
@@ -173,17 +218,24 @@ def compress(
     check_seed(seed)
     covariance = load_covariance(data_covariance, data_errors)
     aim = Settings.tolerance if tolerance is None else tolerance
-    settings = SubsetSettings(
-        aim, replicas, seed, sampling or Sampling(), q_min, choose_precision(precision, covariance)
-    )
+    sampling = sampling or Sampling()
+    data_precision = choose_precision(precision, covariance)
     check_tolerance(aim)
-    check_precision(settings.precision)
+    _check_shape_tolerance(shape_tolerance)
+    check_precision(data_precision)
     listed = [] if observables is None or observables == [] else as_observables(observables, cache)
     prior = load_pdf(prior, cache=cache)
     backend = get_backend(backend)
     _check_request(prior, bool(listed), replicas)
-    if not listed and any(each is not None for each in (tolerance, q_min, precision, covariance)):
-        warn("--tolerance, --q-min and the data's precision have no effect without observables.")
+    for_bins = tolerance, shape_tolerance, q_min, precision, covariance
+    if not listed and any(option is not None for option in for_bins):
+        warn("the tolerances, --q-min and the data's precision have no effect without observables.")
+
+    shape_aim = shape_tolerance or default_shape_tolerance(aim, prior.errors.n_core)
+    holds_shape = bool(listed) and (replicas is None or shape_tolerance is not None)
+    shape_limit = shape_aim if holds_shape else math.inf
+    stored_limit = shape_limit if math.isfinite(shape_limit) else None
+    settings = SubsetSettings(aim, replicas, seed, sampling, q_min, data_precision, stored_limit)
 
     predictions = []
     bins = np.zeros((0, prior.errors.n_core))
@@ -194,28 +246,35 @@ def compress(
         bins = standardised(Rows.of(predictions, prior).members[:, prior.errors.core])
 
     with stage("Choosing replicas"):
-        pdfs = sampled_pdfs(prior, settings.sampling)
+        pdfs = sampled_pdfs(prior, sampling)
+        tolerances = Tolerances(aim, shape_aim)
         if replicas is None:
-            chosen = fewest(bins, aim, seed, backend)
+            chosen = fewest(bins, tolerances, seed, backend)
         else:
-            chosen = best_of_size(bins, standardised(pdfs), replicas, aim, seed, backend)
-        members = tuple((1 + chosen).tolist())
+            of_pdfs = standardised(pdfs[:, prior.errors.core])
+            chosen = best_of_size(bins, of_pdfs, replicas, tolerances, holds_shape, seed, backend)
+        members = (1 + chosen).tolist()
         description = _description(prior, len(members), predictions, seed)
         pdf = subset_of(prior, members, f"compressed_{prior.name}", description)
         values = recheck.of_set(Mixture.subset(prior.errors, members), pdf) if listed else []
 
     # A replica's given predictions are its own, so nothing here is a linear estimate.
     comparisons = tuple(
-        Comparison(old, old.with_set(pdf, new), aim, exact=True, kind="subset")
+        Comparison(
+            old, old.with_set(pdf, new), aim, exact=True, kind="subset", shape_tolerance=shape_limit
+        )
         for old, new in zip(predictions, values, strict=True)
     )
+    pdf_sigma = np.array([row[prior.errors.core].std(ddof=1) for row in pdfs])
+    if not listed:
+        _warn_of_member_0(prior, pdfs, pdf_sigma, members)
     result = Compression(
         prior,
         pdf,
         comparisons,
-        members,
+        tuple(members),
         settings,
-        _pdf_errors(pdfs, pdfs[:, chosen]),
+        _pdf_errors(pdfs, pdf_sigma, members),
         source=PriorFacts.of(prior),
         measurement=measure(
             predictions, [False] * len(predictions), settings.precision, covariance
@@ -226,5 +285,5 @@ def compress(
     if not result.passed:
         raise _missed(result)
     if replicas is None and result.n_replicas == prior.errors.n_core:
-        warn(f"all {result.n_replicas} replicas are needed. Raise the tolerance to get fewer.")
+        _warn_that_all_are_kept(result)
     return result

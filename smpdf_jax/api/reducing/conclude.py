@@ -1,18 +1,14 @@
 """The last step of a reduction: make the set as it will be written, and measure its errors afresh."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...base.arrays import Floats
 from ...base.errors import ToleranceError
 from ...base.warning import warn, warn_of
-from ...methods.calibration.diagnosis import diagnose
 from ...methods.calibration.trial import Trial
-from ...methods.pairs.method import PairSolution
-from ...methods.protocol import Solution
+from ...methods.failure.diagnosis import diagnose
 from ...pdf.making.mixture import Mixture
 from ...pdf.model import PDFSet
+from ...pdf.uncertainty import ErrorModel
 from ...problem.goal import Settings
 from ...problem.problem import Problem
 from ...results.comparison import Comparison, PriorFacts
@@ -57,14 +53,9 @@ def _comparisons(
     )
 
 
-def _reduction(
-    problem: Problem,
-    solution: Solution,
-    settings: Settings,
-    mixture: Mixture,
-    pdf: PDFSet,
-    coefficients: Floats,
-) -> Reduction:
+def _reduction(problem: Problem, trial: Trial, mixture: Mixture, pdf: PDFSet) -> Reduction:
+    solution = trial.solution
+    settings = trial.goal.settings
     rows = problem.rows
     last_row = np.cumsum(rows.counted) - 1
     sizes = rows.split(np.searchsorted(np.sort(solution.origin), last_row, side="right"))
@@ -84,7 +75,9 @@ def _reduction(
         lower_bound=solution.bound,
         source=PriorFacts.of(problem.prior),
         measurement=problem.measurement,
-        coefficients=coefficients,
+        coefficients=trial.coefficients,
+        even_coefficients=trial.even_coefficients,
+        failure=str(diagnose(problem, trial, with_advice=False)) if trial.failed else None,
         n_kept=problem.n_fixed,
     )
 
@@ -110,28 +103,24 @@ def _checked_as_written(result: Reduction) -> Reduction:
     return result
 
 
-def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
-    """The symmetric set of a trial."""
-    settings = trial.goal.settings
-    mixture = problem.mixture(trial.coefficients)
-    sentences = [_made_for(problem, settings)]
+def _description(problem: Problem, trial: Trial, errors: ErrorModel) -> str:
+    sentences = [_made_for(problem, trial.goal.settings)]
     if trial.failed:
         sentences.append(_not_met(trial))
-    sentences.append(f"mem=0 => central; mem=1-{mixture.errors.n_core} => symmetric eigenvectors.")
-    pdf = problem.recheck.mixer.make(name, mixture, " ".join(sentences))
-    result = _reduction(problem, trial.solution, settings, mixture, pdf, trial.coefficients)
-    if trial.failed:
-        result = replace(result, failure=str(diagnose(problem, trial, with_advice=False)))
+    members = "symmetric eigenvectors"
+    if problem.asymmetric:
+        level = f"{errors.confidence_level:.0f}% confidence"
+        members = f"pairs at {level} that keep the up and down errors"
+    sentences.append(f"mem=0 => central; mem=1-{errors.n_core} => {members}.")
+    return " ".join(sentences)
+
+
+def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
+    """The set of a trial."""
+    mixture = problem.mixture(trial.coefficients, trial.even_coefficients)
+    pdf = problem.recheck.mixer.make(name, mixture, _description(problem, trial, mixture.errors))
+    result = _reduction(problem, trial, mixture, pdf)
+    has_all_pairs = problem.asymmetric and result.n_eig == problem.prior.errors.n_directions > 1
+    if has_all_pairs and result.settings.n_eig is None:
+        warn(f"all {result.n_eig} pairs of the prior are needed. Raise the tolerance to get fewer.")
     return _checked_as_written(result)
-
-
-def conclude_pairs(problem: Problem, found: PairSolution, name: str) -> Reduction:
-    """The set of pairs."""
-    settings, pairs = found.goal.settings, found.pairs
-    mixture = Mixture.pairs(problem.prior.errors, pairs.odd, pairs.even)
-    members = f"mem=0 => central; mem=1-{2 * pairs.size} => pairs that keep the up and down errors."
-    pdf = problem.recheck.mixer.make(name, mixture, f"{_made_for(problem, settings)} {members}")
-    result = _reduction(problem, found.solution, settings, mixture, pdf, pairs.odd)
-    if pairs.size == problem.prior.errors.n_directions > 1 and settings.n_eig is None:
-        warn(f"all {pairs.size} pairs of the prior are needed. Raise the tolerance to get fewer.")
-    return _checked_as_written(replace(result, even_coefficients=pairs.even))

@@ -3,11 +3,8 @@
 from smpdf_backends import Backend
 
 from ...base.arguments import checks_types
-from ...base.errors import InputError
 from ...base.output import PathLike
 from ...base.runtime import stage
-from ...base.warning import warn_about
-from ...methods.pairs.method import solve_pairs
 from ...methods.registry import default_method
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
@@ -16,18 +13,7 @@ from ...readers.covariance import CovarianceLike, load_covariance
 from ...readers.load import Observables
 from ..objects import Reduction, keeps_warnings
 from . import steps
-from .conclude import conclude, conclude_pairs
-
-
-def _has_pairs(prior: PDFSet) -> bool:
-    if prior.errors.kind == "replicas":
-        raise InputError(
-            f"{prior.name} has replicas, and --asymmetric needs the pairs of a hessian set. Use "
-            "smpdf compress, which keeps the shape with real replicas."
-        )
-    if prior.errors.kind == "symmhessian":
-        warn_about(prior.name, "its up and down errors are equal, so --asymmetric has no effect.")
-    return prior.errors.kind == "hessian"
+from .conclude import conclude
 
 
 @checks_types
@@ -136,10 +122,7 @@ def reduce(
     )
     steps.warn_of_unused(settings, tolerance, threshold, sampling)
     inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, settings, cache)
-    as_pairs = asymmetric and _has_pairs(inputs.prior)
-    problem = steps.pose(inputs, settings, backend, cache)
-    name = f"smpdf_{problem.prior.name}"
+    problem = steps.pose(inputs, settings, backend, cache, asymmetric)
     with stage("Reducing"):
-        if as_pairs:
-            return conclude_pairs(problem, solve_pairs(problem, settings), name)
-        return conclude(problem, steps.solve(problem, settings, keep_best), name)
+        trial = steps.solve(problem, settings, keep_best)
+        return conclude(problem, trial, f"smpdf_{problem.prior.name}")

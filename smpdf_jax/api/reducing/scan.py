@@ -13,11 +13,10 @@ from ...base.errors import InputError
 from ...base.output import PathLike
 from ...base.runtime import backend_errors, repeatedly, track
 from ...base.warning import warn
-from ...methods.calibration.asking import answer_all
-from ...methods.calibration.attempts import solve_and_calibrate
-from ...methods.calibration.diagnosis import diagnose
 from ...methods.calibration.trial import Trial
+from ...methods.failure.diagnosis import diagnose
 from ...methods.registry import method_of
+from ...methods.solve import best_trials
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
 from ...problem.problem import Problem
@@ -59,6 +58,7 @@ def scan(
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
     data_errors: CovarianceLike | None = None,
+    asymmetric: bool = False,
 ) -> Scan:
     """Find what `reduce` gives at every tolerance and threshold, from one convolution of the prior.
 
@@ -98,6 +98,8 @@ def scan(
         The measurement's covariance instead, as a file or an array.
     data_errors
         Each bin's error, alone or with correlations in `data_covariance`.
+    asymmetric
+        For a `hessian` prior: count pairs, which hold the up and down errors too.
 
     Returns
     -------
@@ -132,12 +134,11 @@ def scan(
             rank, count = cluster.place()
 
     inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, every[0], cache)
-    problem = steps.pose(inputs, every[0], backend, cache)
+    problem = steps.pose(inputs, every[0], backend, cache, asymmetric)
     own = every[rank::count]
-    solving = answer_all(problem, [solve_and_calibrate(problem, settings) for settings in own])
-    trials = dict(track("Scanning", solving, len(own)))
+    trials = dict(track("Scanning", best_trials(problem, own), len(own)))
     points = [_point(problem, trials[position]) for position in sorted(trials)]
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
         points = [ScanPoint(*shares[i % count][i // count]) for i in range(len(every))]
-    return Scan(problem.prior.name, tuple(points))
+    return Scan(problem.prior.name, tuple(points), problem.asymmetric)

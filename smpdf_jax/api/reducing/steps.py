@@ -10,13 +10,13 @@ from smpdf_backends import Backend
 from ...base.errors import InputError
 from ...base.output import PathLike
 from ...base.runtime import get_backend
-from ...base.warning import gathered, warn, warn_of
+from ...base.warning import gathered, warn, warn_about, warn_of
 from ...convolution.predictor import Predictor
 from ...convolution.reach import above
-from ...methods.calibration.attempts import best_trial
-from ...methods.calibration.diagnosis import diagnose
 from ...methods.calibration.trial import Trial
+from ...methods.failure.diagnosis import diagnose
 from ...methods.registry import method_of
+from ...methods.solve import best_trial
 from ...observables.given import GivenArray
 from ...observables.model import Observable, list_marked
 from ...observables.prediction import Prediction
@@ -123,9 +123,27 @@ def _warn_of_outliers(predictions: list[Prediction], pdf: PDFSet) -> None:
     )
 
 
-def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool) -> Problem:
+def _has_pairs(prior: PDFSet) -> bool:
+    if prior.errors.kind == "replicas":
+        raise InputError(
+            f"{prior.name} has replicas, and --asymmetric needs the pairs of a hessian set. Use "
+            "smpdf compress, which keeps the shape with real replicas."
+        )
+    if prior.errors.kind == "symmhessian":
+        warn_about(prior.name, "its up and down errors are equal, so --asymmetric has no effect.")
+    return prior.errors.kind == "hessian"
+
+
+def pose(
+    inputs: Inputs,
+    settings: Settings,
+    backend: str | Backend,
+    cache: bool,
+    asymmetric: bool = False,
+) -> Problem:
     """Convolve the prior."""
     prior = inputs.prior
+    asymmetric = asymmetric and _has_pairs(prior)
     mixer = Mixer(inputs.prior, get_backend(backend))
     predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
     sampler = PDFSampler(mixer, settings.sampling)
@@ -144,6 +162,7 @@ def pose(inputs: Inputs, settings: Settings, backend: str | Backend, cache: bool
         _earlier(inputs),
         inputs.demands,
         measure(predictions, protected, settings.precision, inputs.covariance, known),
+        asymmetric,
     )
     _warn_of_outliers(predictions, prior)
     offset = problem.off_centre.max()

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Floats
-from ...problem.goal import LEAST_TOLERANCE, Goal, Settings, tolerance_for
+from ...problem.goal import LEAST_TOLERANCE, Goal, tolerance_for
 from ...problem.problem import Problem, shortfall
 from ..protocol import Solution
 from ..registry import method_of
-from .asking import Asking, answer
+from .asking import Asking
 from .calibrate import calibrate
 from .trial import Trial, better, check
 
@@ -66,14 +66,13 @@ def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Tri
     return replace(trial, goal=goal_reached(goal, trial.errors))
 
 
-def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:
+def solve_and_calibrate(problem: Problem, goal: Goal) -> Asking[Trial]:
     """Choose the vectors, check their members exactly, and calibrate them if need be.
 
     Returns the first trial that passes, or else the best one.
     """
-    method = method_of(settings)
+    method = method_of(goal.settings)
     fixed = problem.earlier.vectors
-    goal = problem.goal(settings, method.holds_combinations)
     first = method.solve(problem, goal, fixed)
     if goal.settings.n_eig is not None:
         return (yield from _at_its_size(problem, goal, first))
@@ -81,7 +80,7 @@ def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:
         best = yield from _spread(problem, goal, first)
     else:
         best = yield from check(problem, goal, first)
-    if not settings.recheck:
+    if not goal.settings.recheck:
         return best
     best = yield from calibrate(problem, best, may_turn=bool(goal.combined))
 
@@ -96,8 +95,3 @@ def solve_and_calibrate(problem: Problem, settings: Settings) -> Asking[Trial]:
             trial = yield from _spread(problem, goal, replace(first, vectors=solution.vectors))
             best = better(best, (yield from calibrate(problem, trial, may_turn=True)))
     return best
-
-
-def best_trial(problem: Problem, settings: Settings) -> Trial:
-    """`solve_and_calibrate`, with no other solver to share its convolutions."""
-    return answer(problem, solve_and_calibrate(problem, settings))

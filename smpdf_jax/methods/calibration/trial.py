@@ -24,6 +24,10 @@ class Trial:
     """Each member's exact shift [rows, k], in units of the prior's uncertainty."""
     combination_error: float
     """0 if the goal does not hold combinations."""
+    even_coefficients: Floats | None = None
+    """The matrix N of pairs. Their `coefficients` and `shifts` are those of their odd parts."""
+    side_errors: Floats | None = None
+    """For pairs, how far the up and the down error [2, rows] fall short, relative to the prior's."""
 
     def with_shifts(self, problem: Problem, shifts: Floats) -> "Trial":
         """The trial as it would be if its members caused these shifts."""
@@ -32,7 +36,12 @@ class Trial:
 
     @property
     def errors(self) -> Floats:
-        return shortfall(self.shifts)
+        """How far each row's uncertainty falls short. For pairs, it is the worst of their three errors."""
+        symmetric = shortfall(self.shifts)
+        if self.side_errors is None:
+            return symmetric
+        all_three = np.vstack([symmetric, self.side_errors])
+        return np.choose(np.abs(all_three).argmax(axis=0), all_three)
 
     @property
     def failing(self) -> Bools:

@@ -84,6 +84,11 @@ class PairModel:
         odd, even, measured = self.prior
         return Shifts(odd @ pairs.odd, even @ pairs.even, measured @ pairs.odd)
 
+    def side_errors(self, shifts: Shifts) -> Floats:
+        """How far the up and the down error [2, rows] fall short, relative to the prior's."""
+        found = pair_errors(shifts.odd, shifts.even)
+        return ((self._wanted - found) / side_scale(self._wanted))[:2]
+
     def misses(self, shifts: Shifts) -> Floats:
         """Each row's largest error of up, down and the symmetric one, in units of its tolerance."""
         found = pair_errors(shifts.odd, shifts.even)

@@ -1,27 +1,20 @@
 """Pairs for the observables of a problem, by any method, checked by exact convolutions."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from ...base.arrays import Floats
-from ...pdf.making.mixture import Mixture
 from ...pdf.uncertainty import ErrorModel
-from ...problem.goal import Goal, Settings
+from ...problem.goal import Goal
 from ...problem.problem import Problem
 from ..calibration.attempts import goal_at_size, goal_reached
+from ..calibration.trial import Trial
 from ..protocol import Solution
 from ..registry import method_of
 from .fit import PairModel, Pairs, Shifts
 from .search import best_of_size, fewest_pairs
-
-
-class PairSolution(NamedTuple):
-    solution: Solution
-    """The method's own, with any vectors that were added."""
-    goal: Goal
-    pairs: Pairs
 
 
 def _shifts(problem: Problem, errors: ErrorModel, members: Floats) -> Shifts:
@@ -32,34 +25,56 @@ def _shifts(problem: Problem, errors: ErrorModel, members: Floats) -> Shifts:
     return Shifts(odd, even, problem.rows.in_all_bins(odd))
 
 
-def solve_pairs(problem: Problem, settings: Settings) -> PairSolution:
-    """Choose the vectors by the settings' method, and fit a pair to each."""
-    method = method_of(settings)
-    prior = problem.prior.errors
-    goal = problem.goal(settings, method.holds_combinations)
-    solution = method.solve(problem, goal, problem.earlier.vectors)
-    if settings.n_eig is not None:
-        goal = goal_at_size(problem, goal, solution)
-    combinations = problem.combinations if goal.combined else None
-    model = PairModel(_shifts(problem, prior, problem.rows.members), goal, combinations)
+def _convolved(problem: Problem, pairs: Pairs) -> Shifts:
+    mixture = problem.mixture(pairs.odd, pairs.even)
+    members = problem.rows.take(problem.recheck.of_trial(mixture))
+    return _shifts(problem, mixture.errors, members)
 
-    def respond(pairs: Pairs) -> Shifts:
-        if not settings.recheck:
-            return model.shifts(pairs)
-        mixture = Mixture.pairs(prior, pairs.odd, pairs.even)
-        members = problem.rows.take(problem.recheck.of_trial(mixture))
-        return _shifts(problem, mixture.errors, members)
+
+def _fitted(problem: Problem, goal: Goal, solution: Solution) -> Trial:
+    """Fit a pair to each of the solution's vectors, and to any further ones that are needed."""
+    settings = goal.settings
+    combinations = problem.combinations if goal.combined else None
+    of_prior = _shifts(problem, problem.prior.errors, problem.rows.members)
+    model = PairModel(of_prior, goal, combinations)
+    respond = partial(_convolved, problem) if settings.recheck else model.shifts
 
     if settings.n_eig is None:
         none = Pairs.start(problem.earlier.vectors)
-        pairs = fewest_pairs(model, none, solution.vectors, respond).pairs
+        pairs, shifts, _ = fewest_pairs(model, none, solution.vectors, respond)
     else:
         pairs, shifts, _ = best_of_size(model, solution.vectors, settings.n_eig, respond)
-        goal = goal_reached(goal, model.misses(shifts) * goal.tolerance)
+    if not settings.recheck:
+        shifts = _convolved(problem, pairs)
 
     # Only the method's own vectors have a row behind them.
     origin = np.full(pairs.size, -1)
     count = len(solution.origin)
     if np.array_equal(pairs.vectors[:, :count], solution.vectors):
         origin[:count] = solution.origin
-    return PairSolution(replace(solution, vectors=pairs.vectors, origin=origin), goal, pairs)
+    return Trial(
+        replace(solution, vectors=pairs.vectors, origin=origin),
+        goal,
+        pairs.odd,
+        shifts.odd,
+        problem.combination_error(shifts.odd) if goal.combined else 0.0,
+        even_coefficients=pairs.even,
+        side_errors=model.side_errors(shifts),
+    )
+
+
+def solve_pairs(problem: Problem, goal: Goal) -> Trial:
+    """Choose the vectors by the goal's method, and make pairs of them."""
+    solution = method_of(goal.settings).solve(problem, goal, problem.earlier.vectors)
+    if goal.settings.n_eig is None:
+        return _fitted(problem, goal, solution)
+    # With a given size, the tolerance is whatever is reached. But an aim that is out of reach can draw
+    # the protected bins out of their own tolerance, so a second fit aims at what the first one reached.
+    aim = goal_at_size(problem, goal, solution)
+    for _ in range(2):
+        trial = _fitted(problem, aim, solution)
+        aim = goal_reached(goal, trial.errors)
+        trial = replace(trial, goal=aim)
+        if not trial.failed:
+            break
+    return trial

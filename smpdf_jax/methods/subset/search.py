@@ -1,5 +1,6 @@
 """The fewest replicas that hold every bin, or the best subset of a given size."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,143 +8,206 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ...base.arrays import Floats, Ints, pad
-from ...problem.goal import MARGIN, MEAN_TOLERANCES
-from . import features
-from .features import Cost
+from ...pdf.uncertainty import INTERVAL_ENDS
+from ...problem.goal import MARGIN, MEAN_TOLERANCES, SHAPE_TOLERANCES
+from .features import KINDS, Cost, Distributions, Tolerances, cost_of_covariances
 from .swaps import swap_replicas
 
-_WALKS = 10  # at one size. Between them, the bins that fail gain weight
-_LOOKED_AT = 100  # the cheapest subsets of a walk, whose bins are checked
-_RAISED_FROM = 0.85  # of the tolerance: a bin that is further off gains weight
-_GAIN = 0.5  # the weight that is shared out after a walk. All bins together start with 1
-_HOPELESS = 1.6  # tolerances: a size that is still so far off after half the walks is given up
+# A subset that is to keep the shape has at least 20 replicas. Fewer leave under 3 beyond each end.
+LEAST_WITH_SHAPE = 20
+# Of a larger prior, 2048 random replicas are candidates, so that the Gram matrix stays small.
+_CANDIDATES = 2048
+# Each size gets up to 10 walks. A walk goes on from the one before, but every 5th starts afresh.
+_WALKS = 10
+_FRESH_EVERY = 5
+# A size that the user has given gets up to 30 walks, since no other size can stand in for it.
+_WALKS_OF_GIVEN_SIZE = 30
+# The bins are checked for the 30 cheapest subsets of a walk.
+_LOOKED_AT = 30
+# After a walk the total weight grows by 10%. It goes to the features beyond 0.9 of their tolerance.
+_GAIN = 0.1
+_RAISED_FROM = 0.9
+# A size is given up if it is still 1.6 tolerances off after half of its walks.
+_HOPELESS = 1.6
+# The search starts with 32 replicas.
 _FIRST_SIZE = 32
-_SHRINK = 0.8  # the next size is no smaller than this share of one that passed
-_FINEST_STEP = 0.04  # of the size
-_SPARE = 0.6  # of the tolerance: what a given size aims at, before it serves the PDFs
-_PDF_SIGMA_WEIGHT = 5.0  # further weight of the PDFs' sigma, which no tolerance raises
+# After a size has passed, the next one is at least 0.8 of it.
+_SHRINK = 0.8
+# The search ends when the sizes that passed and failed are within 4% of each other.
+_FINEST_STEP = 0.04
+# A given size aims at 0.6 of the tolerance of sigma, and serves the PDFs with what is left.
+_SPARE = 0.6
+# The PDFs' sigma weighs 6 times as much as their other features, since no tolerance raises its weight.
+_PDF_SIGMA_WEIGHT = 6.0
 
 
 class _Choice(NamedTuple):
     replicas: Ints
     """The positions of the chosen replicas among the prior's, counted from 0."""
     worst: float
-    """The largest error of a bin's mean or sigma, in units of its tolerance."""
+    """The largest error of any bin, in units of its tolerance."""
+
+    @property
+    def passed(self) -> bool:
+        return self.worst < MARGIN
+
+
+def _even_weights(rows: int) -> Floats:
+    """Weights [kinds, rows] that add up to 1 for each kind of feature."""
+    return np.full((len(KINDS), rows), 1 / max(1, rows))
+
+
+def _ends(ordered: Floats) -> list[Floats]:
+    """Both ends of the 68% interval, as `np.quantile` gives them, of values sorted along the last axis."""
+    ends = []
+    for quantile in INTERVAL_ENDS:
+        below, fraction = divmod(quantile * (ordered.shape[-1] - 1), 1)
+        lower = ordered[..., int(below)]
+        upper = ordered[..., int(below) + 1]
+        ends.append(lower + fraction * (upper - lower))
+    return ends
 
 
 class _Search:
-    """Keeps the weight that each bin has gained, from one size to the next."""
+    """Keeps the weight that each feature has gained, from one size to the next."""
 
     def __init__(
-        self, bins: Floats, tolerance: float, cost: Cost, seed: int, backend: Backend
+        self, bins: Floats, pdfs: Floats | None, tolerances: Tolerances, seed: int, backend: Backend
     ) -> None:
-        self._z = bins
-        self._tolerance = tolerance
-        self._cost = cost
+        self._tolerances = tolerances
+        # Ends that are not held still draw the subset a little.
+        self._usual = Tolerances(tolerances.sigma, SHAPE_TOLERANCES * tolerances.sigma)
+        self._bins = Distributions(
+            bins, self._usual if math.isinf(tolerances.shape) else tolerances
+        )
+        self._pdfs = pdfs
+        self._weights = _even_weights(len(bins))
         self._random = np.random.default_rng(seed)
         self._backend = backend
+        self._n_replicas = bins.shape[1]
+        self._candidates: Ints = np.zeros(0, int)
+        self._cost: Cost
 
-    def _errors(self, subsets: Ints) -> Floats:
-        """[subsets, (mean, sigma), bins] in units of their tolerances, for [subsets, size]."""
-        size = subsets.shape[1]
-        used, places = np.unique(subsets, return_inverse=True)
-        shares = np.zeros((len(subsets), len(used)))
-        np.put_along_axis(shares, places, 1 / size, axis=1)
-        z = self._z[:, used].T
-        mean = shares @ z
-        variance = (shares @ z**2 - mean**2) * size / (size - 1)
-        of_sigma = np.abs(1 - np.sqrt(variance.clip(min=0)))
-        return np.stack([np.abs(mean) / MEAN_TOLERANCES, of_sigma], axis=1) / self._tolerance
+    def _draw_candidates(self, size: int) -> None:
+        """Have enough candidates for a subset of this size, and their cost."""
+        count = min(self._n_replicas, max(_CANDIDATES, size + _CANDIDATES // 2))
+        if count <= len(self._candidates):
+            return
+        self._candidates = np.sort(self._random.permutation(self._n_replicas)[:count])
+        self._cost = self._bins.cost(self._weights, self._candidates)
+        if self._pdfs is not None:
+            weights = _even_weights(len(self._pdfs))
+            weights[KINDS.index("sigma")] *= _PDF_SIGMA_WEIGHT
+            self._cost += Distributions(self._pdfs, self._usual).cost(weights, self._candidates)
+            self._cost += cost_of_covariances(self._pdfs, self._candidates)
+
+    def _errors(self, subset: Ints) -> Floats:
+        """The errors [kinds, bins] of a subset of the candidates, in units of their tolerances."""
+        z = np.sort(self._bins.z.take(self._candidates[subset], axis=1), axis=1)
+        of_mean = z.mean(axis=1) / (MEAN_TOLERANCES * self._tolerances.sigma)
+        of_sigma = (z.std(axis=1, ddof=1) - 1) / self._tolerances.sigma
+        of_ends = (_ends(z) - self._bins.ends) / self._tolerances.shape
+        return np.abs([of_mean, of_sigma, *of_ends])
 
     def _raise_weights(self, errors: Floats) -> None:
-        """Share a fixed gain among the bins, by how far each is beyond the limit in these subsets."""
+        """Share a gain among the features, by their `errors` [subsets, kinds, bins]."""
         beyond = (errors - _RAISED_FROM).clip(0, 2).mean(axis=0)
-        # Each bin that gains costs a term of the Gram matrix, so the slightest gains are dropped.
+        # Each feature that gains costs a term of the Gram matrix, so the slightest gains are dropped.
         beyond[beyond < 0.02 * beyond.max()] = 0
-        gains = _GAIN * beyond / beyond.sum()
-        for gain, cost_of in zip(gains, (features.of_means, features.of_sigmas), strict=True):
-            rows = np.flatnonzero(gain)
-            if len(rows):
-                self._cost += cost_of(self._z[rows], gain[rows])
+        gains = _GAIN * self._weights.sum() * beyond / beyond.sum()
+        self._weights += gains
+        self._cost += self._bins.cost(gains, self._candidates)
 
-    def _walk(self, replicas: Ints) -> Ints:
-        """The cheapest subsets [subsets, size] on a walk from this one, in order."""
-        size = len(replicas)
-        count = len(self._cost.gram)
-        room = max(_FIRST_SIZE, 2 ** (size - 1).bit_length())  # each room costs a compilation
-        pull = self._cost.pull * (1 - size / count)
-        arguments = self._backend.put((self._cost.gram, pull, pad(replicas, room), np.int64(size)))
+    def _walk(self, start: Ints) -> Ints:
+        """The cheapest subsets [subsets, size] of the candidates on a walk from `start`, in order."""
+        size = len(start)
+        room = max(_FIRST_SIZE, 2 ** (size - 1).bit_length())  # Each room costs a compilation.
+        pull = self._cost.pull * (1 - size / self._n_replicas)
+        arguments = self._backend.put((self._cost.gram, pull, pad(start, room), np.int64(size)))
         path = self._backend.get(self._backend.jit(swap_replicas)(*arguments))
         return path.subsets[np.argsort(path.costs, kind="stable")[:_LOOKED_AT], :size]
 
     def at_size(self, size: int, give_up: bool) -> _Choice:
         """The first subset of this size that passes, or else the best one.
 
-        Each walk starts afresh. No single swap gets an outlying replica into a subset or out of it,
-        so the start decides that.
+        No single swap gets an outlying replica into a subset or out of it. The start decides that,
+        which is why some walks start afresh.
         """
-        count = len(self._cost.gram)
-        if size == count:
-            return _Choice(np.arange(count), 0.0)
+        if size == self._n_replicas:
+            return _Choice(np.arange(size), 0.0)
+        self._draw_candidates(size)
         best = _Choice(np.arange(size), np.inf)
-        for number in range(_WALKS):
-            subsets = self._walk(self._random.permutation(count)[:size])
-            errors = self._errors(subsets)
+        for number in range(_WALKS if give_up else _WALKS_OF_GIVEN_SIZE):
+            if number % _FRESH_EVERY == 0:
+                start = self._random.permutation(len(self._candidates))[:size]
+            subsets = self._walk(start)
+            errors = np.array([self._errors(subset) for subset in subsets])
             worst = errors.max(axis=(1, 2), initial=0)
-            passing = np.flatnonzero(worst < MARGIN)
-            if len(passing):
-                # The cheapest of them follows the distributions best.
-                return _Choice(np.sort(subsets[passing[0]]), float(worst[passing[0]]))
-            if worst.min() < best.worst:
-                best = _Choice(np.sort(subsets[worst.argmin()]), float(worst.min()))
-            if give_up and number >= _WALKS // 2 and best.worst > _HOPELESS:
+            # Of those that pass, the first is the cheapest, and follows the distributions best.
+            position = worst.clip(min=np.nextafter(MARGIN, 0)).argmin()
+            start = subsets[position]
+            if worst[position] < best.worst:
+                best = _Choice(np.sort(self._candidates[start]), float(worst[position]))
+            if best.passed or (give_up and number >= _WALKS // 2 and best.worst > _HOPELESS):
                 break
             self._raise_weights(errors)
         return best
 
 
-def _cost_of_rows(z: Floats) -> Cost:
-    """The cost of the rows' means, sigmas and quantiles. Each kind has a total weight of 1."""
-    weights = np.full(len(z), 1 / max(1, len(z)))
-    return (
-        features.of_means(z, weights)
-        + features.of_sigmas(z, weights)
-        + features.of_quantiles(z, weights)
-    )
+def _narrowed(search: _Search, best: _Choice, too_few: int) -> _Choice:
+    """Bisect between a choice that has passed and a size that is taken to fail."""
+    while len(best.replicas) - too_few > max(1, _FINEST_STEP * too_few):
+        size = max((len(best.replicas) + too_few) // 2, int(_SHRINK * len(best.replicas)))
+        smaller = search.at_size(size, give_up=True)
+        if smaller.passed:
+            best = smaller
+        else:
+            too_few = size
+    return best
 
 
-def fewest(bins: Floats, tolerance: float, seed: int, backend: Backend) -> Ints:
+def fewest(bins: Floats, tolerances: Tolerances, seed: int, backend: Backend) -> Ints:
     """The smallest subset that is found to hold the standardised `bins` [rows, replicas].
 
     The size is doubled until one passes, and then narrowed down. All replicas together always pass.
     """
     count = bins.shape[1]
-    search = _Search(bins, tolerance, _cost_of_rows(bins), seed, backend)
+    search = _Search(bins, None, tolerances, seed, backend)
+    least = 2 if math.isinf(tolerances.shape) else LEAST_WITH_SHAPE
+    too_few = least - 1
     best = search.at_size(min(_FIRST_SIZE, count), give_up=True)
-    too_few = 1
-    while best.worst >= MARGIN:
+    while not best.passed:
         too_few = len(best.replicas)
         best = search.at_size(min(2 * too_few, count), give_up=True)
 
-    while len(best.replicas) - too_few > max(1, _FINEST_STEP * too_few):
-        size = max((len(best.replicas) + too_few) // 2, int(_SHRINK * len(best.replicas)))
+    best = _narrowed(search, best, too_few)
+
+    # A size can fail by bad luck, and hide the smaller ones. So one of those gets a try.
+    size = int(_SHRINK * len(best.replicas))
+    if size >= least:
         smaller = search.at_size(size, give_up=True)
-        if smaller.worst < MARGIN:
-            best = smaller
-        else:
-            too_few = size
+        if smaller.passed:
+            best = _narrowed(search, smaller, least - 1)
     return best.replicas
 
 
 def best_of_size(
-    bins: Floats, pdfs: Floats, size: int, tolerance: float, seed: int, backend: Backend
+    bins: Floats,
+    pdfs: Floats,
+    size: int,
+    tolerances: Tolerances,
+    needs_shape: bool,
+    seed: int,
+    backend: Backend,
 ) -> Ints:
-    """Choose `size` replicas that hold the `bins` well within the tolerance, and then the `pdfs`.
+    """Choose `size` replicas that hold the `bins` well within the tolerances, and then the `pdfs`.
 
-    Both are standardised, [rows, replicas], and there may be no bins.
+    Both are standardised, [rows, replicas], and there may be no bins. If so few replicas cannot do
+    that, they give up the shape; or if it `needs_shape`, the room that was to be left in sigma.
     """
-    cost = _cost_of_rows(bins) + _cost_of_rows(pdfs)
-    cost += features.of_sigmas(pdfs, np.full(len(pdfs), _PDF_SIGMA_WEIGHT / len(pdfs)))
-    cost += features.of_covariances(pdfs)
-    search = _Search(bins, _SPARE * tolerance, cost, seed, backend)
-    return search.at_size(size, give_up=False).replicas
+    with_room = Tolerances(_SPARE * tolerances.sigma, tolerances.shape)
+    best = _Search(bins, pdfs, with_room, seed, backend).at_size(size, give_up=False)
+    if best.passed or math.isinf(tolerances.shape):
+        return best.replicas
+    lesser = tolerances if needs_shape else with_room._replace(shape=math.inf)
+    return _Search(bins, pdfs, lesser, seed, backend).at_size(size, give_up=False).replicas

@@ -1,4 +1,4 @@
-"""Changes to a failed run that give a set. Each is one that a user might make, and is tried first."""
+"""Changes to a failed run that give a set. Each is offered only if it passes with a margin."""
 
 import math
 from dataclasses import replace
@@ -7,19 +7,27 @@ import numpy as np
 
 from ...base.arrays import Bools
 from ...convolution.reach import least_q
-from ...observables.model import spell_bins
+from ...observables.model import Choices, spell_bins
+from ...problem.goal import Settings
 from ...problem.measurement import Measurement
 from ...problem.problem import OFF_CENTRE, Earlier, Problem
-from .attempts import best_trial
+from ..calibration.trial import Trial
+from ..solve import best_trial, passes_with_margin
 from .blame import culprits, fails_in_combinations
-from .trial import Trial
 
 _MOST_ROUNDS = 3  # of leaving bins out: others can fail once the worst no longer draw the members
 _MOST_DROPPED = 0.5  # of the bins
 _LOOSEST = 0.1  # a tolerance is offered up to this value,
 _MOST_LOOSENING = 2.0  # or up to so many times the one that was asked for
 _COARSEST = 5.0  # times the precision
-_ROOM = 1.1  # what is offered lies this far beyond what was reached
+# A tolerance or a precision is offered at 1.2 times what was reached, or else at 1.5 times.
+_ROOMS = 1.2, 1.5
+
+
+def _spell(choices: Choices) -> str:
+    """How a grid was read, as it is typed after its file."""
+    words = choices.order, choices.antiproton and "antiproton", choices.mu and f"mu={choices.mu}"
+    return "".join(f"@{word}" for word in words if word)
 
 
 def leaving_out(problem: Problem, rows: Bools) -> str:
@@ -33,7 +41,7 @@ def leaving_out(problem: Problem, rows: Bools) -> str:
         elif marks.any() and observable.expression:
             given.append(f'--derive "{observable.name}={observable.expression}@{kept}"')
         elif marks.any():
-            given.append(f"{observable.path or observable.name}@{kept}")
+            given.append(f"{observable.path or observable.name}@{kept}{_spell(observable.choices)}")
     parts = ("give", given), ("drop", dropped)
     return ", and ".join(f"{verb} {' '.join(items)}" for verb, items in parts if items)
 
@@ -52,7 +60,7 @@ def _about_the_mean(problem: Problem, trial: Trial) -> str | None:
     """Try the replicas' mean as the central member."""
     if problem.off_centre.max() <= OFF_CENTRE or problem.n_fixed:
         return None
-    passed = best_trial(replace(problem, central="mean"), trial.goal.settings).passed
+    passed = passes_with_margin(replace(problem, central="mean"), trial.goal.settings)
     return "give --central mean" if passed else None
 
 
@@ -61,7 +69,7 @@ def _afresh(problem: Problem, trial: Trial) -> str | None:
     if not problem.n_fixed or problem.earlier.values:
         return None
     fresh = replace(problem, earlier=Earlier.none(problem.prior))
-    passed = best_trial(fresh, trial.goal.settings).passed
+    passed = passes_with_margin(fresh, trial.goal.settings)
     return "reduce all the observables afresh" if passed else None
 
 
@@ -73,7 +81,7 @@ def _above_a_scale(problem: Problem, trial: Trial) -> str | None:
     low = problem.rows.scales < q_min
     if not 0 < highest < 2 * least or problem.n_fixed or low.all():
         return None
-    passed = best_trial(problem.without(low), trial.goal.settings).passed
+    passed = passes_with_margin(problem.without(low), trial.goal.settings)
     return f"give --q-min {q_min:g}" if passed else None
 
 
@@ -83,27 +91,44 @@ def _rounded_up(value: float) -> float:
     return float(f"{math.ceil(value / unit) * unit:.2g}")
 
 
-def _looser(problem: Problem, trial: Trial) -> str | None:
-    """Try a tolerance just above what was reached."""
-    settings = trial.goal.settings
-    reached = _ROOM * trial.worst * settings.tolerance
-    loosest = min(0.9, max(_LOOSEST, _MOST_LOOSENING * settings.tolerance))
-    if settings.n_eig or not reached < loosest:
+def _any_size(problem: Problem, trial: Trial) -> str | None:
+    """Try the default tolerance in place of a given size."""
+    if trial.goal.settings.n_eig is None:
         return None
-    tolerance = _rounded_up(reached)
-    passed = best_trial(problem, replace(settings, tolerance=tolerance)).passed
-    return f"give --tolerance {tolerance:g}" if passed else None
+    settings = replace(trial.goal.settings, n_eig=None, tolerance=Settings.tolerance)
+    if not passes_with_margin(problem, settings):
+        return None
+    return f"give --method {settings.method} --tolerance {settings.tolerance:g} in place of --neig"
+
+
+def _looser(problem: Problem, trial: Trial) -> str | None:
+    """Try tolerances a little above what was reached."""
+    settings = trial.goal.settings
+    loosest = min(0.9, max(_LOOSEST, _MOST_LOOSENING * settings.tolerance))
+    for room in _ROOMS:
+        reached = room * trial.worst * settings.tolerance
+        if settings.n_eig or not reached < loosest:
+            break
+        tolerance = _rounded_up(reached)
+        if passes_with_margin(problem, replace(settings, tolerance=tolerance)):
+            return f"give --tolerance {tolerance:g}"
+    return None
 
 
 def _coarser_data(problem: Problem, trial: Trial) -> str | None:
     """Try less precise data. An error of combinations falls about as fast as the data's errors grow."""
     precision = problem.measurement.precision
-    if not precision or not fails_in_combinations(trial) or _ROOM * trial.worst > _COARSEST:
+    if not precision or not fails_in_combinations(trial):
         return None
-    coarser = _rounded_up(_ROOM * trial.worst * precision)
-    data = Measurement(problem.measurement.covariance * (coarser / precision) ** 2, coarser)
-    if coarser < 1 and best_trial(replace(problem, measurement=data), trial.goal.settings).passed:
-        return f"give --precision {coarser:g}, if the data are no more precise"
+    for room in _ROOMS:
+        factor = room * trial.worst
+        if factor > _COARSEST:
+            break
+        coarser = _rounded_up(factor * precision)
+        data = Measurement(problem.measurement.covariance * (coarser / precision) ** 2, coarser)
+        changed = replace(problem, measurement=data)
+        if coarser < 1 and passes_with_margin(changed, trial.goal.settings):
+            return f"give --precision {coarser:g}, if the data are no more precise"
     return None
 
 
@@ -116,14 +141,23 @@ def _without_culprits(problem: Problem, trial: Trial) -> str | None:
         rest = problem.without(dropped)
         trial = best_trial(rest, trial.goal.settings)
         if trial.passed:
-            return leaving_out(problem, dropped)
+            is_safe = passes_with_margin(rest, trial.goal.settings)
+            return leaving_out(problem, dropped) if is_safe else None
         dropped[~dropped] = culprits(rest, trial)
     return None
 
 
 def find_remedy(problem: Problem, trial: Trial) -> str | None:
     """What to do instead, found by doing it. Those that give up least are tried first."""
-    remedies = _about_the_mean, _afresh, _above_a_scale, _looser, _coarser_data, _without_culprits
+    remedies = (
+        _any_size,
+        _about_the_mean,
+        _afresh,
+        _above_a_scale,
+        _looser,
+        _coarser_data,
+        _without_culprits,
+    )
     for remedy in remedies:
         advice = remedy(problem, trial)
         if advice:

@@ -7,14 +7,22 @@ from ...base.words import counted, percent
 from ...observables.model import list_marked, name_marked
 from ...observables.prediction import NOTABLE_SHARE
 from ...problem.problem import OFF_CENTRE, Problem
-from .anchor import CAP
+from ..calibration.anchor import CAP
+from ..calibration.trial import Trial
 from .blame import blame, culprits, fails_in_combinations
 from .remedies import can_drop, find_remedy, leaving_out
-from .trial import Trial
+
+
+def _size(problem: Problem, trial: Trial) -> str:
+    return counted(trial.shifts.shape[1], "pair" if problem.asymmetric else "eigenvector")
 
 
 def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
     """Why this row is hard to reproduce."""
+    if trial.goal.settings.n_eig is not None and np.isfinite(trial.worst):
+        return [
+            f"--neig allows {_size(problem, trial)}, too few for the tolerance that this bin has."
+        ]
     prediction, position = problem.rows.place(row)
     prior = problem.prior
     causes = []
@@ -62,7 +70,10 @@ def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
         # Beside failing combinations, bins fail because the members were moved for those.
         causes = [] if lines else _causes(problem, trial, row)
         named = "; ".join(list_marked(marked)) if lines else name_marked(marked)
-        sentences = [f"The uncertainty of {problem.rows.name(row)} {miss}.", *causes]
+        what = (
+            "One of the up, down and symmetric errors" if problem.asymmetric else "The uncertainty"
+        )
+        sentences = [f"{what} of {problem.rows.name(row)} {miss}.", *causes]
         lines.append(f"{' '.join(sentences)} Out of tolerance: {named}.")
     return lines
 
@@ -91,9 +102,10 @@ def _advice(problem: Problem, trial: Trial) -> list[str]:
             lines.append(
                 f"To leave out the worst, though others then fail: {leaving_out(problem, dropped)}."
             )
-    if problem.prior.errors.kind == "replicas":
-        but = ", though not their combinations" if trial.goal.combined else ""
-        lines.append(f"smpdf compress takes real replicas instead, which can hold any bins{but}.")
+    # A subset holds no combinations, and is no small set.
+    subset_would_do = not trial.goal.combined and trial.goal.settings.n_eig is None
+    if problem.prior.errors.kind == "replicas" and subset_would_do:
+        lines.append("smpdf compress takes real replicas instead, which can hold any bins.")
     if np.isfinite(trial.worst):
         lines.append("--keep-best writes the best set all the same.")
     return lines
@@ -109,7 +121,7 @@ def diagnose(problem: Problem, trial: Trial, with_advice: bool = True) -> Tolera
     moved = np.linalg.norm(trial.coefficients - trial.solution.vectors, 2)
     lines = [
         f"no set was found that meets the tolerance of {percent(tolerance)}. The best has "
-        f"{counted(trial.shifts.shape[1], 'eigenvector')}. Calibration moved them by up to {moved:.0%} of "
+        f"{_size(problem, trial)}. Calibration moved the members by up to {moved:.0%} of "
         f"their length, where {CAP:.0%} is allowed.",
         *_reached(problem, trial, row),
         *_sampling_error(problem, tolerance),

@@ -5,7 +5,7 @@ import numpy as np
 from ...base.arrays import Bools, Floats
 from ...problem.goal import MARGIN
 from ...problem.problem import Problem
-from .trial import Trial
+from ..calibration.trial import Trial
 
 _MOST_OF_IT = 0.8  # of the blame for failing combinations
 
