@@ -18,9 +18,9 @@ from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
 from ..readers.load import load_observable, with_distinct_names
 from ..readers.table import CardTables
+from ..readers.yaml_values import Value
 from .context import Context
 from .keys import KEYS, NAME_KEYS, NEEDS, OPTIONS, formulae, has_effect
-from .values import Value
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def _files(name: Value) -> list[str]:
     pattern = os.path.expanduser(name.text())  # noqa: PTH111
     near = ""
     if pattern.isprintable():
-        beside_card = f"{glob.escape(str(name.card.parent))}/{pattern}"
+        beside_card = f"{glob.escape(str(name.file.parent))}/{pattern}"
         for reading in (glob.escape(pattern), pattern, beside_card):
             files = glob.glob(reading)
             if files:

@@ -10,7 +10,7 @@ from ..methods.registry import METHODS, default_method
 from ..pdf.lhagrid.index import check_index
 from ..problem.goal import CENTRALS, Settings
 from ..readers.covariance import load_covariance
-from .values import Value
+from ..readers.yaml_values import Value
 
 NEEDS = {
     "testas": ("observables",),
@@ -58,7 +58,7 @@ def _covariance(value: Value) -> Floats:
     """From the working folder, or else from the card's."""
     path = Path(value.text()).expanduser()
     return value.checked(
-        load_covariance, path if path.exists() else value.card.parent / path
+        load_covariance, path if path.exists() else value.file.parent / path
     ).matrix
 
 

@@ -142,14 +142,16 @@ def test_an_analysis_file(analysis, no_warning):
             "factor: 0.05",
             "facter: 0.05",
             [],
-            "line 4: the key 'facter' is unknown here. Did you mean 'factor'",
+            "line 4, processes.ttbar: the key 'facter' is unknown. Did you mean 'factor'",
         ),
-        ("  CR:", "  SR:", [], "line 7: SR is given twice"),
-        ("[0, 200]", "[200, 0]", [], "line 7: the edges must be"),
+        ("  CR:", "  SR:", [], "line 7, channels: the key 'SR' is given twice"),
+        ("[0, 200]", "[200, 0]", [], "line 7, channels.CR: the edges must be"),
         ("cut: nJet < 4", "cut: !ok", [], "line 7"),
-        ("error_type: symmhessian\n", "", [], "for signal, the error type decides"),
-        ("", "", ["--error-type", "replicas"], "line 1: error_type is also given"),
+        ("error_type: symmhessian\n", "", [], "processes.signal: the error type decides"),
+        ("", "", ["--error-type", "replicas"], "line 1, error_type: it is also given"),
         ("", "", ["--variable", "met"], "--variable cannot be used with --analysis"),
+        ("  CR:", "  VR:\n  CR:", [], "channels.VR: lines of"),
+        ("cut: nJet < 4", "cut: ", [], "channels.CR.cut: its value is missing"),
         ("sig_*", "none_*", [], "no file matches"),
         ("true}", "true, weight: genWeight*(met>30)}", [], "give the cut as a cut"),
     ],
@@ -158,6 +160,17 @@ def test_a_wrong_analysis_file(smpdf, analysis, old, new, flags, message):
     analysis.write_text(ANALYSIS.replace(old, new))
     assert message in smpdf("nuisances", "--analysis", analysis, *flags, status=2).stderr
     assert not Path("output").exists()
+
+
+def test_an_analysis_file_with_merge_keys(analysis):
+    plain = sm.nuisances(analysis=analysis)
+    merged = ANALYSIS.replace("SR: {", "SR: &region {").replace(
+        "CR: {variable: met,", "CR: {<<: *region,"
+    )
+    analysis.write_text(merged)
+    np.testing.assert_array_equal(
+        sm.nuisances(analysis=analysis).samples[1].shifts, plain.samples[1].shifts
+    )
 
 
 def test_channels_that_share_events_are_warned_of(analysis):

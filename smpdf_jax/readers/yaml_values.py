@@ -1,4 +1,4 @@
-"""A card's values, which remember their place so that an error can name it."""
+"""The values of a steering card or an analysis file. They know their place, which an error names."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,15 +16,15 @@ _FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "n
 @dataclass(frozen=True)
 class Value:
     node: yaml.Node
-    card: Path
+    file: Path
     key: str
 
     @classmethod
-    def read(cls, card: Path) -> "Value":
-        return cls(compose_yaml(card), card, "")
+    def read(cls, file: Path) -> "Value":
+        return cls(compose_yaml(file), file, "")
 
     def error(self, cause: object) -> InputError:
-        place = f"{self.card}, line {self.node.start_mark.line + 1}"
+        place = f"{self.file}, line {self.node.start_mark.line + 1}"
         return InputError(f"{place}, {self.key}: {cause}" if self.key else f"{place}: {cause}")
 
     @property
@@ -40,6 +40,8 @@ class Value:
     def text(self) -> str:
         if not isinstance(self.node, yaml.ScalarNode):
             raise self.error("a single value is expected here. Remove the list or the nested keys.")
+        if self.node.tag.startswith("!"):
+            raise self.error("YAML takes a leading ! for a tag. Put the value in quotes.")
         return self.node.value
 
     def choice(self, choices: Iterable[str]) -> str:
@@ -77,28 +79,32 @@ class Value:
         if not self.node.value:
             raise self.error("the list is empty. Add an entry, or remove the key.")
         return [
-            Value(node, self.card, f"{self.key}[{i}]") for i, node in enumerate(self.node.value)
+            Value(node, self.file, f"{self.key}[{i}]") for i, node in enumerate(self.node.value)
         ]
 
     def mapping(self, keys: Iterable[str] | None = None) -> dict[str, "Value"]:
         """The keys that have a value, each of which must be among `keys`."""
+        return {key: value for key, value in self.all_entries(keys).items() if not value.is_null}
+
+    def all_entries(self, keys: Iterable[str] | None = None) -> dict[str, "Value"]:
+        """The same with the keys that are left empty. `<<` merges in those of other mappings."""
         if not self.is_mapping:
             raise self.error("lines of `key: value` are expected here. Check the indentation.")
         merged: dict[str, Value] = {}
         own: dict[str, Value] = {}
         for name, node in self.node.value:
-            key = Value(name, self.card, self.key)
+            key = Value(name, self.file, self.key)
             if key.text() == "<<":
-                for base in Value(node, self.card, self.key).items():
-                    merged = base.mapping(keys) | merged
+                for base in Value(node, self.file, self.key).items():
+                    merged = base.all_entries(keys) | merged
                 continue
             if keys is not None and key.text() not in keys:
                 near = suggest(key.text(), keys) or f" Valid are: {', '.join(keys)}."
                 raise key.error(f"the key {key.text()!r} is unknown.{near}")
             if key.text() in own:
                 raise key.error(f"the key {key.text()!r} is given twice. Remove one.")
-            own[key.text()] = Value(node, self.card, f"{self.key}.{key.text()}".lstrip("."))
-        return {key: value for key, value in (merged | own).items() if not value.is_null}
+            own[key.text()] = Value(node, self.file, f"{self.key}.{key.text()}".lstrip("."))
+        return merged | own
 
     def entry(self, keys: Iterable[str]) -> tuple["Value", dict[str, "Value"]]:
         """The name and the other keys of an entry that is a name, or has the key `name`."""
