@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +111,8 @@ class Table:
     header: tuple[str, ...]
     """The titles of the last columns. The first column may have none."""
     gaps: list[int]
+    heading: tuple[str, ...]
+    """The cells of the line above the first row, whether or not they fit the columns."""
 
     def _order(self, columns: int) -> list[int]:
         """Columns go by position, unless the header numbers them all in another order."""
@@ -188,11 +190,23 @@ class Table:
             point = point or self._decimal_mark(lines, labels)
             yield self._parse(lines, labels, point)
 
-    def text_columns(self) -> int:
-        """How many columns at the start hold text in most of the first rows."""
+    def holds_text(self) -> list[bool]:
+        """Whether each column holds text in most of the first rows."""
         columns = zip(*self.head(_HEAD), strict=True)
-        textual = (2 * sum(map(_is_value, cells)) < len(cells) for cells in columns)
-        return len(list(itertools.takewhile(bool, textual)))
+        return [2 * sum(map(_is_value, cells)) < len(cells) for cells in columns]
+
+    def text_columns(self) -> int:
+        """How many columns at the start hold text."""
+        return len(list(itertools.takewhile(bool, self.holds_text())))
+
+    def column(self, position: int) -> Floats:
+        """The numbers of one column. The others may hold anything."""
+        lines = list(self._all_lines())
+        rows = self._rows(lines)
+        # As a table of its own, each cell is quoted, so that a decimal comma stays in it.
+        cells = [(line[0], f'"{row[position]}"') for line, row in zip(lines, rows, strict=True)]
+        alone = replace(self, columns=1, gaps=[])
+        return alone._parse(cells, 0, self._decimal_mark(lines, 0))[1][:, 0]
 
     def read(self, columns: int) -> Block:
         """The whole table, with `columns` numbers in each row after one column of labels at most."""
@@ -226,6 +240,25 @@ def _commented_header(path: Path, line: int, delimiter: str) -> list[str]:
     return _cells(above[-1].lstrip("# "), delimiter) if above and above[-1].startswith("#") else []
 
 
+def open_titled(path: Path, title: re.Pattern[str]) -> Table | None:
+    """The table below a header that has this `title`, however many of its columns hold text.
+
+    It is None if there is no such header with a mark between its cells.
+    """
+    head = list(itertools.islice(_content(path), _HEAD))
+    for (_, text), (number, below) in itertools.pairwise(head):
+        delimiter = _delimiter(text)
+        cells = tuple(_cells(text, delimiter))
+        if any(map(_is_value, cells)):
+            break
+        first_row = _cells(below, delimiter)
+        # A header with fewer cells has left out the title of the first column.
+        is_above_data = len(first_row) <= len(cells) and any(map(_is_value, first_row))
+        if delimiter != " " and is_above_data and any(map(title.search, cells)):
+            return Table(path, delimiter, number, len(cells), cells, _gaps(text, delimiter), cells)
+    return None
+
+
 def open_table(path: Path) -> Table:
     """Find the delimiter and the first row, below any title and header."""
     head = list(itertools.islice(_content(path), _HEAD))
@@ -251,6 +284,7 @@ def open_table(path: Path) -> Table:
                     columns,
                     tuple(header[-columns:]),
                     _gaps(text, delimiter),
+                    tuple(next(filter(None, above), ())),
                 )
     raise InputError(
         f"{path}: no rows of numbers were found. Save the table as text, with tabs, commas, "

@@ -1,7 +1,6 @@
 """A measurement's covariance, from a matrix of covariances, or of correlations with the bins' errors."""
 
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -17,12 +16,11 @@ from ..base.text import decode, read_bytes
 from ..base.unpack import NPY, load_arrays
 from ..base.words import counted
 from . import hepdata
+from .error_column import read_errors
 
 CovarianceLike: TypeAlias = PathLike | ArrayLike
 _MAX_BYTES = 2**31
 _ASYMMETRY = 1e-3  # in a correlation: what printing four digits can leave
-_ERROR_TITLE = re.compile(r"(?i)err|unc")
-_VALUE_TITLE = re.compile(r"(?i)value|measure|data|cross|xsec|yield|events|sigma|σ")
 
 
 class Covariance(NamedTuple):
@@ -59,20 +57,7 @@ def _matrix_from_table(path: Path, head: str) -> Floats:
 def _errors_from_table(path: Path, head: str) -> Floats:
     if hepdata.is_csv(head):
         return hepdata.errors_from_csv(path)
-    table = open_table(path)
-    values = np.concatenate([each for _, each in table.runs(table.text_columns())])
-    titles = table.header[-values.shape[1] :]
-    named = [i - len(titles) for i, title in enumerate(titles) if _ERROR_TITLE.search(title)]
-    counted = values.shape[1] == 2 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
-    if len(named) == 1:
-        return values[:, named[0]]
-    # A title `sigma` counts as a value, since it may be a cross section.
-    measured = any(map(_VALUE_TITLE.search, titles[-1:]))
-    if min(values.shape) == 1 and not measured:
-        return values.ravel()
-    if counted and not measured:
-        return values[:, 1]
-    raise InputError(f"{path}: it is not clear which column has the errors. Title it `error`.")
+    return read_errors(path)
 
 
 def _array(

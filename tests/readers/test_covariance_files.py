@@ -1,5 +1,6 @@
 """Measurements as they are published."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -139,9 +140,79 @@ def test_every_command_takes_the_errors_and_a_singular_matrix_less_one_bin(
 def test_a_column_titled_sigma_may_be_the_cross_section(tmp_path, title):
     path = tmp_path / "errors.csv"
     path.write_text(f"bin,{title}\n1,120.5\n2,80.25\n3,31.5\n")
-    with pytest.raises(sm.InputError, match="Title it `error`"):
+    with pytest.raises(sm.InputError, match="titled `error`"):
         load_covariance(None, path)
     path.write_text(f"bin,{title},error\n1,120.5,3.5\n2,80.25,2.5\n3,31.5,1.5\n")
     np.testing.assert_allclose(
         load_covariance(None, path).matrix.diagonal(), np.square([3.5, 2.5, 1.5])
     )
+
+
+def table_with(titles):
+    """Two bins. The column whose title ends in ! has the errors 1.5 and 12.25, and others have 7 and 9."""
+    rows = [titles.replace("!", "")]
+    for bin, (error, other) in enumerate([("1.5", "7"), ("12.25", "9")]):
+        special = {"bin": str(bin), "note": "ok"}
+        rows.append(
+            ",".join(special.get(t, error if t.endswith("!") else other) for t in titles.split(","))
+        )
+    return "\n".join(rows)
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "bin,error!,note",
+        "note,error!,note",
+        "note,value,Uncertainty [pb/GeV^2]!",
+        "bin,stat error,syst error,total error!",
+        "bin,stat,syst,total!",
+        "bin,total yield,err!",
+        "bin,stat error!",
+        "bin,dy!",
+    ],
+)
+def test_a_column_that_is_clearly_the_error(tmp_path, titles):
+    (tmp_path / "errors.csv").write_text(table_with(titles))
+    found = load_covariance(None, tmp_path / "errors.csv").matrix.diagonal()
+    np.testing.assert_allclose(found, [1.5**2, 12.25**2])
+
+
+@pytest.mark.parametrize(
+    ("titles", "named"),
+    [
+        ("bin,error (%)", "error (%)"),
+        ("bin,value,rel_err", "rel_err"),
+        ("fractional uncertainty", "fractional uncertainty"),
+        ("bin,variance", "variance"),
+        ("bin,value,err^2", "err^2"),
+        ("sigma", "sigma"),
+        ("bin,value,stat error,syst", "syst"),
+        ("bin,value,error,sys", "sys"),
+        ("bin,err_up,err_down", "err_down"),
+        ("bin,stat,total (%)", "total (%)"),
+    ],
+)
+def test_a_column_that_may_be_something_else_is_named(tmp_path, titles, named):
+    (tmp_path / "errors.csv").write_text(table_with(titles))
+    with pytest.raises(sm.InputError, match=re.escape(repr(named))):
+        load_covariance(None, tmp_path / "errors.csv")
+
+
+@pytest.mark.parametrize(
+    "heading", ["bin error (%)", "# bin relative error of the data", "bin variance"]
+)
+def test_titles_between_blanks(tmp_path, heading):
+    path = tmp_path / "errors.txt"
+    path.write_text(f"{heading}\n1 1.5\n2 12.25\n3 2.5\n")
+    with pytest.raises(sm.InputError, match="seems to hold"):
+        load_covariance(None, path)
+    path.write_text("bin error [pb]\n1 1.5\n2 12.25\n3 2.5\n")
+    assert load_covariance(None, path).matrix[0, 0] == 1.5**2
+
+
+@pytest.mark.parametrize("cell", ["", "about 1.5"])
+def test_a_damaged_first_row_is_no_header(tmp_path, cell):
+    (tmp_path / "errors.csv").write_text(f"bin,error,note\n0,{cell},ok\n1,2.5,ok\n2,3.5,ok\n")
+    with pytest.raises(sm.InputError, match="line 2"):
+        load_covariance(None, tmp_path / "errors.csv")
