@@ -62,7 +62,8 @@ def _text(kind: type[Events], job: Job, output: Path) -> Projected:
     choice = by_ids(ids_of(events.names), job.wanted, place)
     given = choice.first_member + len(choice.columns)
     size = job.apply(np.ones((1, given)), 0).shape[1]
-    added = Added(job.name, size, job.first_id, job.projection.mixture.errors.kind)
+    model = events.names[choice.columns[0]] if choice.first_id else ""
+    added = Added(job.name, size, job.first_id, job.projection.mixture.errors.kind, model)
     with gzip.open(output, "wb", 6) if output.suffix == ".gz" else output.open("wb") as file:
         file.write(events.header_with(added))
         for text, weights in events:

@@ -81,9 +81,15 @@ def test_a_faulty_file_leaves_nothing(smpdf, small, tmp_path, old, new, message)
 
 
 @pytest.mark.parametrize("version", ["hepmc2", "hepmc3"])
-def test_hepmc(smpdf, small, version):
+@pytest.mark.parametrize(
+    "style", ["MUR1_MUF1_PDF{id}", "MUR=1__MUF=1__LHAPDF={id}", "PDF={first}_MemberID={member}"]
+)
+def test_hepmc(smpdf, small, version, style):
+    def names(first, count):
+        return [style.format(id=first + i, first=first, member=i) for i in range(count)]
+
     info = pyhepmc.GenRunInfo()
-    info.weight_names = NAMES
+    info.weight_names = NAMES[:2] + names(5000, 41)
     with pyhepmc.open("in.hepmc", "w", format=version) as file:
         for weights in ALL:
             event, vertex = pyhepmc.GenEvent(), pyhepmc.GenVertex()
@@ -98,7 +104,8 @@ def test_hepmc(smpdf, small, version):
     np.testing.assert_allclose(
         [list(e.weights) for e in events], np.c_[ALL, sm.project(small, WEIGHTS)]
     )
-    assert events[0].weight_names[43] == f"MUR1_MUF1_PDF{sm.load_pdf(small).set_index}"
+    made = sm.load_pdf(small)
+    assert events[0].weight_names[43:] == names(made.set_index, made.n_members)
 
 
 def test_a_friend_tree_and_an_array(smpdf, small):

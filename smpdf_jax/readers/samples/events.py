@@ -28,6 +28,8 @@ class Added(NamedTuple):
     size: int
     first_id: int | None
     error_type: str
+    model: str = ""
+    """The name of one of the file's own PDF weights, whose style the new names follow."""
 
 
 class Events(Protocol):

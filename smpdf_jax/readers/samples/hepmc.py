@@ -3,15 +3,18 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 from ...base.arrays import Floats
 from ...base.damage import damaged
 from ..protocol import Source
 from .events import Added, Event, event_lines, joined_lines
+from .ids import named_like
 from .protocol import numbers
 
 _NOMINAL = re.compile(r"(?i)(weight|default|nominal|0|)(_merging=[\d.]+)?")
 _RANDOM = 11  # in version 2's event line: the count of random states, which the weights follow
+_USUAL_STYLE = "MUR1_MUF1_PDF1000"
 _END = b"END_EVENT_LISTING"
 
 
@@ -24,12 +27,16 @@ def _replaced(text: bytes, line: re.Match[bytes] | None, content: bytes) -> byte
     return text[: line.start(1)] + content + text[line.end(1) :]
 
 
+@cache
 def _labels(added: Added) -> list[bytes]:
-    first = added.first_id
-    spelt = (
-        f"MUR1_MUF1_PDF{first + i}" if first else f"{added.name}_{i}" for i in range(added.size)
-    )
-    return [label.encode() for label in spelt]
+    """The names of the new weights. They follow the file's own, if those have an LHAPDF ID."""
+    members = range(added.size)
+    if added.first_id:
+        model = added.model or _USUAL_STYLE
+        names = [named_like(model, added.first_id, member) for member in members]
+    else:
+        names = [f"{added.name}_{member}" for member in members]
+    return [name.encode() for name in names]
 
 
 class HepMCFile:

@@ -39,6 +39,19 @@ def lhapdf_id(name: str) -> int | None:
     return int(found[0]) + (int(member[1]) if member else 0)
 
 
+def named_like(model: str, first_id: int, member: int) -> str:
+    """The name of a member's weight, in the style of the weight that is called `model`."""
+
+    def with_number(found: re.Match[str], number: int) -> str:
+        return f"{found[0].removesuffix(found[1])}{number}"
+
+    if len(set(_ID.findall(model))) == 1 and _MEMBER.search(model):
+        name = _ID.sub(lambda found: with_number(found, first_id), model)
+        return _MEMBER.sub(lambda found: with_number(found, member), name)
+    name = _ID.sub(lambda found: with_number(found, first_id + member), model)
+    return _MEMBER.sub(lambda found: with_number(found, member), name)
+
+
 def _with_first_hundred(names: Sequence[str], ids: list[int | None]) -> list[int | None]:
     """Beside pdf_100, the name pdf_7 counts a member too, which the 30 in NNPDF30 does not."""
     hundredths = [name for name, id in zip(names, ids, strict=True) if id == 100]
