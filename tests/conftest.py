@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import smpdf_jax as sm
 import toys
 from oracles import needed
 from smpdf_cli.main import cli
+from smpdf_jax.export.fits.registry import WRITERS
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -24,6 +26,25 @@ def private_folders(tmp_path_factory):
         patch.setenv("COLUMNS", "80")
         yield
         shutil.rmtree(os.environ["SMPDF_CACHE_DIR"], ignore_errors=True)
+
+
+@pytest.fixture(autouse=True)
+def workspaces_load_in_pyhf(monkeypatch):
+    """Every workspace that a test writes must give pyhf a model."""
+    write = WRITERS["pyhf"]
+
+    def write_and_load(result, folder):
+        import pyhf
+
+        write(result, folder)
+        spec = json.loads((folder / "workspace.json").read_text())
+        with warnings.catch_warnings(action="ignore"):  # The command would show pyhf's own.
+            if "measurements" in spec:
+                pyhf.Workspace(spec).model()
+            else:
+                pyhf.Model(spec)
+
+    monkeypatch.setitem(WRITERS, "pyhf", write_and_load)
 
 
 class RealData:

@@ -147,10 +147,15 @@ class Templates(Viewable):
         names = identifiers([each.name for each in self.channels])
         return zip(names, self.channels, bins_of(self.channels), strict=True)
 
+    def sample_in(self, channel: str, process: str) -> tuple[Template, slice]:
+        """The sample of a process, and the bins of a channel."""
+        position = [each.name for each in self.channels].index(channel)
+        sample = next(each for each in self.samples if each.name == process)
+        return sample, bins_of(self.channels)[position]
+
     def sides_in(self, channel: str, process: str) -> dict[str, Sides]:
         """A process's `sides` in the bins of one channel."""
-        bins = next(own for _, each, own in self.parts() if each.name == channel)
-        sample = next(each for each in self.samples if each.name == process)
+        sample, bins = self.sample_in(channel, process)
         return {name: sides.of_bins(bins) for name, sides in sample.sides.items()}
 
 

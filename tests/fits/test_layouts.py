@@ -11,6 +11,7 @@ import uproot
 
 import samples
 import smpdf_jax as sm
+from oracles import shared
 from samples import EDGES, hessian_sigma
 from smpdf_jax.readers.samples.ids import ids_of
 
@@ -265,3 +266,35 @@ def test_implausible_weights(change, options, message, no_warning):
 def test_weights_that_count_members_keep_those_with_few_digits(count):
     names = ["NNPDF30_nlo", *(f"PDF_{i}" for i in range(count + 1))]
     assert ids_of(names) == [None, *range(count + 1)]
+
+
+@pytest.mark.parametrize("side", [("Up", "Down"), ("_up", "_down")])
+def test_a_side_after_a_suffix(smpdf, side):
+    named = {}
+    for (channel, process), values in CELLS.items():
+        named[f"{channel}/{process}"] = values[:, 0]
+        for i in range(1, 11):
+            named[f"{channel}/{process}_pdf{i}_2018{side[0]}"] = values[:, i]
+            named[f"{channel}/{process}_pdf{i}_2018{side[1]}"] = 2 * values[:, 0] - values[:, i]
+    write("in.root", named)
+    pattern = "$CHANNEL/$PROCESS_pdf$MEMBER_2018"
+    assert f"--pattern '{pattern}'" in smpdf("nuisances", "in.root", *FLAGS, status=2).stderr
+    result = sm.nuisances("in.root", pattern=pattern, **HESSIAN)
+    assert [channel.name for channel in result.channels] == ["SR", "CR"]
+    check(result.samples[0], CELLS["SR", "sig"][:, :11], slice(12))
+
+
+def test_an_axis_that_root_has_grown_beyond_its_labels():
+    result = sm.nuisances(shared("cases/labelled-axis/th2lab.root"), error_type="replicas")
+    np.testing.assert_allclose(result.samples[0].nominal, [900, 500, 200, 40])
+    assert len(result.vectors) == 100
+
+
+@pytest.mark.parametrize("format", ["pyhf", "combine"])
+def test_a_model_without_a_signal_is_refused(smpdf, format):
+    named = {}
+    for (channel, process), values in CELLS.items():
+        named |= members(f"{channel}/{process}_pdf{{}}", values[:, :11])
+    flags = "--pattern", "$CHANNEL/$PROCESS_pdf$MEMBER", "--bins", "12-23", "--format", format
+    said = smpdf("nuisances", write("in.root", named), *FLAGS, *flags, status=2).stderr
+    assert "no signal is left" in said

@@ -11,7 +11,8 @@ import uproot
 import fit_models
 import samples
 import smpdf_jax as sm
-from fit_models import datacard_shifts, workspace_shifts
+from combine import check_replaced, datacard_shifts
+from fit_models import workspace_shifts
 
 CELLS = {
     ("SR", "sig"): samples.histogram(seed=1, slope=-1, size=300)[:6],
@@ -46,33 +47,28 @@ def without_pdfs(spec):
 
 
 @pytest.mark.parametrize("flat", [(), ("sig",), ("sig", "tt")])
-def test_a_workspace_and_its_datacard_get_the_same_few_parameters(smpdf, flat):
+def test_a_workspace_and_its_datacard_get_few_parameters(smpdf, flat):
     """The `flat` processes have normsys and lnN, and the others histosys and shape."""
     spec = fit_models.workspace(CELLS, flat)
     Path("full.json").write_text(json.dumps(spec))
     card = fit_models.write_datacard(Path("cards"), CELLS, flat)
     made = smpdf("nuisances", "--model", "full.json", "--replace", "pdf*", "--json").json
-    smpdf("nuisances", "--model", card, "--replace", "pdf*")
+    of_card = smpdf("nuisances", "--model", card, "--replace", "pdf*", "--json").json
 
     new = json.loads(Path("output/workspace.json").read_text())
     assert without_pdfs(new) == without_pdfs(spec) and made["n_eig"] <= 8
     assert "pdf17" not in json.dumps(new)
     check_variances(workspace_shifts(spec), workspace_shifts(new))
-    from_card, old_card = datacard_shifts(Path("output/datacard.txt")), datacard_shifts(card)
-    for cell, own in workspace_shifts(new).items():
-        for name in made["parameters"]:
-            np.testing.assert_allclose(from_card[cell][name], own[name], rtol=1e-6, atol=1e-7)
-        for name in ("jes", "lumi_unc"):
-            np.testing.assert_array_equal(from_card[cell].get(name, 0), old_card[cell].get(name, 0))
+    new_card = check_replaced(card, "output/datacard.txt")
+    assert new_card.parameters == ["lumi_unc", *of_card["parameters"], "jes"]
 
     lines = Path("output/datacard.txt").read_text().splitlines()
     changed = ("pdf", "kmax", "shapes", "theory")
     kept = [line for line in card.read_text().splitlines() if not line.startswith(changed)]
     assert [line for line in lines if not line.startswith(changed)] == kept
-    assert f"theory group = jes {' '.join(made['parameters'])}" in lines
+    assert f"theory group = jes {' '.join(of_card['parameters'])}" in lines
     with uproot.open("output/shapes.root") as file:
         np.testing.assert_allclose(file["SR/tt"].variances(), 0.3 * CELLS["SR", "tt"][:, 0])
-        assert "SR/data_obs" in file and not [key for key in file if "pdf17" in key]
 
 
 def test_the_fit_of_a_real_model_keeps_the_signals_uncertainty(tmp_path):
@@ -82,6 +78,78 @@ def test_the_fit_of_a_real_model_keeps_the_signals_uncertainty(tmp_path):
     full = samples.error_of_mu(spec)
     assert samples.error_of_mu(result.workspace()) == pytest.approx(full, rel=0.05)
     assert result.n_eig < 25 and samples.error_of_mu(without_pdfs(spec)) < 0.9 * full
+
+
+def model_of(**modifiers_by_sample):
+    """One channel of two bins, in which each sample has 1000 events."""
+    strength = {"name": "mu", "type": "normfactor", "data": None}
+    listed = [
+        {"name": name, "data": [1000.0, 1000.0], "modifiers": [strength, *modifiers]}
+        for name, modifiers in modifiers_by_sample.items()
+    ]
+    return {
+        "channels": [{"name": "SR", "samples": listed}],
+        "observations": [{"name": "SR", "data": [1.0, 1.0]}],
+        "measurements": [{"name": "fit", "config": {"poi": "mu", "parameters": []}}],
+        "version": "1.0.0",
+    }
+
+
+def histosys(name, up, down=None):
+    down = np.negative(up) if down is None else down
+    sides = {"hi_data": np.add(1000.0, up).tolist(), "lo_data": np.add(1000.0, down).tolist()}
+    return {"name": name, "type": "histosys", "data": sides}
+
+
+def replaced_in(spec, path, **options):
+    path.write_text(json.dumps(spec))
+    return sm.nuisances(model=path, replace="pdf*", **options)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_histosys_and_a_normsys_of_one_name_add_up(tmp_path, order):
+    norm = {"name": "pdf1", "type": "normsys", "data": {"hi": 1.03, "lo": 0.97}}
+    spec = model_of(s=[histosys("pdf1", [10, -10]), norm][::order])
+    (shift,) = workspace_shifts(replaced_in(spec, tmp_path / "a.json").workspace())[
+        "SR", "s"
+    ].values()
+    np.testing.assert_allclose(np.abs(shift), [40, 20])
+
+
+def test_the_total_is_held_where_its_processes_cancel(tmp_path):
+    """Each process is served by pdf1 alone, and the total is too faint for the data to see."""
+    small = histosys("pdf2", [1, 1])
+    spec = model_of(s=[histosys("pdf1", [50, 50]), small], t=[histosys("pdf1", [-50, -50]), small])
+    shifts = workspace_shifts(replaced_in(spec, tmp_path / "a.json").workspace())
+    totals = [shift + shifts["SR", "t"][name] for name, shift in shifts["SR", "s"].items()]
+    np.testing.assert_allclose(np.linalg.norm(totals, axis=0), [2, 2], rtol=0.05)
+
+
+@pytest.mark.parametrize("also_odd", [True, False])
+def test_a_bin_that_only_goes_up_keeps_that_error(tmp_path, also_odd):
+    odd = [histosys("pdf1", [50, 0])] if also_odd else []
+    spec = model_of(s=[*odd, histosys("pdf2", [0, 100], [0, 100])])
+    (sample,) = replaced_in(spec, tmp_path / "a.json", asymmetric=True).samples
+    up = np.linalg.norm([np.max(sides[:2], axis=0) for sides in sample.sides.values()], axis=0)
+    np.testing.assert_allclose(up, [50 * also_odd, 100], rtol=0.05, atol=1e-9)
+
+
+def test_a_basis_serves_only_a_model_with_the_same_parameters(tmp_path):
+    spec = model_of(s=[histosys("pdf1", [50, 0]), histosys("pdf2", [0, 50])])
+    basis = replaced_in(spec, tmp_path / "a.json").write(tmp_path, "npz")[0]
+    assert replaced_in(spec, tmp_path / "a.json", basis=basis).n_eig == 2
+    other = json.loads(json.dumps(spec).replace("pdf2", "pdf3"))
+    with pytest.raises(sm.InputError, match="the basis is for"):
+        replaced_in(other, tmp_path / "b.json", basis=basis)
+
+
+def test_force_replaces_no_basis(smpdf):
+    Path("a.json").write_text(json.dumps(model_of(s=[histosys("pdf1", [50, 0])])))
+    job = "nuisances", "--model", "a.json", "--replace", "pdf*", "--format", "npz", "--force"
+    smpdf(*job)
+    before = Path("output/nuisances.npz").stat()
+    assert "is an input" in smpdf(*job, "--basis", "output/nuisances.npz", status=2).stderr
+    assert Path("output/nuisances.npz").stat().st_ino == before.st_ino
 
 
 def test_free_normalisations_count_at_their_starting_values(tmp_path):
@@ -182,7 +250,7 @@ def test_a_counting_experiment_with_asymmetric_and_scaled_entries(smpdf):
             "* autoMC",
             "nuisance edit drop tt SR pdf.*\n* autoMC",
             ["--replace", "pdf*"],
-            "edits pdf.*",
+            "edits pdf1, which",
         ),
         ("card.txt", "$CHANNEL/$PROCESS ", "w:$PROCESS ", ["--replace", "pdf*"], "no RooWorkspace"),
         ("card.txt", "rate", "rat", ["--replace", "pdf*"], "neither a pyhf workspace"),

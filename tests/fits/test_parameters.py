@@ -11,7 +11,7 @@ import uproot
 import samples
 import smpdf_jax as sm
 import toys
-from fit_models import datacard_shifts
+from combine import datacard_shifts
 from oracles import combination_error
 from samples import EDGES, hessian_sigma
 

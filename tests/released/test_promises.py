@@ -172,6 +172,13 @@ def test_each_version_of_nuisances_npz_serves_as_a_basis(version):
         np.testing.assert_allclose(sample.parameters.get(name, 0 * shift), shift, atol=1e-9)
 
 
+def test_a_basis_knows_its_model_by_the_third_releases_digest(tmp_path):
+    card = "bin a\nprocess t\nprocess 1\nrate 100\npdf1 lnN 1.1\npdf2 lnN 1.2\n"
+    (tmp_path / "card.txt").write_text(card)
+    path = sm.nuisances(model=tmp_path / "card.txt", replace="pdf*").write(tmp_path, "npz")[0]
+    assert np.load(path)["origins"].tolist() == ["model 2 4206a92263d4"]
+
+
 def test_nuisances_keep_the_names_and_values_of_the_second_release():
     stored = np.load(Path(__file__).parent / "nuisances1.npz")
     result = sm.nuisances(

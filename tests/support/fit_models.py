@@ -1,4 +1,4 @@
-"""One fit model as a pyhf workspace and as a datacard, and a reader of each, without the project's code.
+"""One fit model as a pyhf workspace and as a datacard, and a reader of the first, without the project's code.
 
 A model is given as `cells`: values [bin, member] of a symmetric Hessian set by (channel, process).
 """
@@ -129,54 +129,8 @@ def workspace_shifts(spec):
             for modifier in sample["modifiers"]:
                 name, data = modifier["name"], modifier["data"]
                 if modifier["type"] == "histosys":
-                    own[name] = np.subtract(data["hi_data"], data["lo_data"]) / 2
+                    own[name] = own.get(name, 0) + np.subtract(data["hi_data"], data["lo_data"]) / 2
                 elif modifier["type"] == "normsys":
-                    own[name] = np.array(sample["data"]) * (data["hi"] - data["lo"]) / 2
-    return found
-
-
-def datacard_shifts(path):
-    """The same for a card with at most one `shapes` line. It asserts what Combine would."""
-    rows = [
-        words for line in path.read_text().splitlines() if (words := line.partition("#")[0].split())
-    ]
-    first = {}
-    for words in rows:
-        first.setdefault(words[0], []).append(words[1:])
-    processes = next(each for each in first["process"] if not each[0].isdigit())
-    numbers = next(each for each in first["process"] if each[0].isdigit())
-    columns, found = list(zip(first["bin"][-1], processes, strict=True)), {}
-    for channel in set(first["bin"][-1]):
-        assert any(c == channel and int(n) > 0 for (c, _), n in zip(columns, numbers, strict=True))
-    for column, (channel, process) in enumerate(columns):
-        rate = float(first["rate"][0][column])
-        if not rate:
-            continue
-
-        def histogram(systematic, channel=channel, process=process):
-            if "shapes" not in first:
-                return None
-            _, _, name, plain, varied = (
-                each.replace("$CHANNEL", channel).replace("$PROCESS", process)
-                for each in first["shapes"][0]
-            )
-            key = varied.replace("$SYSTEMATIC", systematic) if systematic else plain
-            with uproot.open(path.parent / name) as file:
-                assert f"{plain[: -len(process)]}data_obs" in file
-                return file[key].values() if key in file else None
-
-        nominal = histogram("") if "shapes" in first else np.array([rate])
-        assert nominal.sum() > 0
-        own = found[channel, process] = {}
-        for name, kind, *entries in (
-            words for words in rows if words[1:2] in (["lnN"], ["shape"], ["shape?"])
-        ):
-            assert len(entries) == len(columns)
-            if entries[column] == "-":
-                continue
-            up = None if kind == "lnN" else histogram(f"{name}Up")
-            if kind == "shape" or up is not None:
-                own[name] = float(entries[column]) * (up - histogram(f"{name}Down")) / 2
-            else:
-                own[name] = nominal * (float(entries[column]) - 1 / float(entries[column])) / 2
+                    shift = np.array(sample["data"]) * (data["hi"] - data["lo"]) / 2
+                    own[name] = own.get(name, 0) + shift
     return found

@@ -50,6 +50,7 @@ _TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance",
     "--model", metavar="FILE", help="A pyhf workspace or datacard to put the parameters in."
 )
 @click.option("--replace", multiple=True, metavar="PATTERN", help="Its parameters that give way.")
+@click.option("--mass", type=float, metavar="M", help="The value of $MASS in a datacard.")
 @click.option("--prefix", metavar="NAME", help="Of the parameters. [default: pdf]")
 @click.option(
     "--basis", metavar="FILE", help="An earlier run's nuisances.npz, whose parameters stay."

@@ -113,7 +113,7 @@ class Nuisances(Templates):
         for each in formats:
             check_choice("the format", each, WRITERS)
         folder = Path(output)
-        with scratch(folder) as hidden:
+        with gathered(), scratch(folder) as hidden:
             plot = render(self.plot(), "pdf")
             for each in dict.fromkeys(formats):
                 WRITERS[each](self, hidden)
@@ -143,6 +143,11 @@ def _measurement(
             "Give one for each."
         )
     return Measurement(given.of_bins(kept if len(given.matrix) == count else np.arange(len(kept))))
+
+
+def _paths_among(*arguments: object) -> list[str]:
+    paths = [argument for argument in arguments if isinstance(argument, str | os.PathLike)]
+    return [str(Path(path).expanduser()) for path in paths]
 
 
 def _check_names(result: Nuisances) -> None:
@@ -195,6 +200,7 @@ def nuisances(
     mc_stat: bool = False,
     data_errors: CovarianceLike | None = None,
     asymmetric: bool = False,
+    mass: float | None = None,
 ) -> Nuisances:
     """Shared parameters that hold each process's bins, and every combination of their sum's.
 
@@ -266,6 +272,8 @@ def nuisances(
         Whether the model is to have the samples' statistical uncertainties.
     asymmetric
         For a `hessian` set or a model's parameters: hold each bin's up and down errors too.
+    mass
+        The value of `$MASS` in a datacard.
 
     Returns
     -------
@@ -296,11 +304,11 @@ def nuisances(
         )
     earlier = [] if basis is None else read_basis(Path(basis).expanduser())
     if model is None:
-        refuse("without --model", replace=replace)
+        refuse("without --model", replace=replace, mass=mass)
     else:
         reason = "with --model, which keeps its own bins, yields and statistical uncertainties"
         refuse(reason, bins=bins, mc_stat=mc_stat)
-    existing = None if model is None else load_model(Path(model).expanduser())
+    existing = None if model is None else load_model(Path(model).expanduser(), mass)
 
     of_set = {"pdf": pdf, "error_type": error_type, "confidence_level": confidence_level}
     of_members = {"ids": ids, "first_member": first_member, "alphas_step": alphas_step}
@@ -349,7 +357,7 @@ def nuisances(
         solved.combination_error,
         solved.lower_bound,
         table.readings,
-        [*table.files, *(str(each) for each in (analysis,) if each)],
+        [*table.files, *_paths_among(analysis, basis, data_covariance, data_errors)],
         solved.groups,
         step,
         mc_stat,

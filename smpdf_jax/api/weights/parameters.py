@@ -25,6 +25,8 @@ from ...readers.analysis.table import Analysis, Origin, Process, bins_of
 from ...results.templates import Template
 
 _CANCELLED = 1e-4  # of a yield's relative uncertainty: a ratio with less has none to speak of
+# A row counts as even if its odd parts are below a millionth of its even ones.
+_ONLY_EVEN = 1e-6
 DEFAULT_PREFIX = "pdf"
 
 
@@ -70,26 +72,36 @@ def _odd_and_even(process: Process) -> Floats:
     return np.stack([process.deviations, even], axis=1)
 
 
-def _yields_and_ratios(nominal: Floats, shifts: Floats, analysis: Analysis) -> list[Floats]:
+def _sizes(shifts: Floats, asymmetric: bool) -> Floats:
+    """The uncertainty of each row of `shifts` [rows, (odd, even), directions].
+
+    It is that of the odd parts. Asymmetric parameters also hold a row that has only even parts.
+    """
+    odd, even = np.linalg.norm(shifts, axis=2).T
+    if asymmetric:
+        return np.where(odd > _ONLY_EVEN * even, odd, even)
+    return odd
+
+
+def _yields_and_ratios(
+    nominal: Floats, shifts: Floats, analysis: Analysis, asymmetric: bool
+) -> list[Floats]:
     """The relative shifts of the yield in each channel, and of the ratio of any two."""
     relative = [
         shifts[bins].sum(axis=0, keepdims=True) / nominal[bins].sum()
         for bins in bins_of(analysis.channels)
         if nominal[bins].sum()
     ]
-    yields = [each for each in relative if _sigma(each) > NO_UNCERTAINTY]
-    least = max(
-        NO_UNCERTAINTY, _CANCELLED * max((_sigma(each)[0] for each in relative), default=0.0)
-    )
+    sizes = [_sizes(row, asymmetric)[0] for row in relative]
+    yields = [row for row, size in zip(relative, sizes, strict=True) if size > NO_UNCERTAINTY]
+    least = max(NO_UNCERTAINTY, _CANCELLED * max(sizes, default=0.0))
     ratios = [first - second for first, second in itertools.combinations(relative, 2)]
-    return yields + [each for each in ratios if _sigma(each) > least]
+    return yields + [row for row in ratios if _sizes(row, asymmetric) > least]
 
 
-def _sigma(shifts: Floats) -> Floats:
-    return np.linalg.norm(shifts[:, 0], axis=1)
-
-
-def _held(processes: Sequence[Process], analysis: Analysis, with_ratios: bool) -> Floats:
+def _held(
+    processes: Sequence[Process], analysis: Analysis, with_ratios: bool, asymmetric: bool
+) -> Floats:
     """All that must keep its uncertainty on its own: [rows, (odd, even), directions], in its sigma."""
     parts = [(each.nominal, _odd_and_even(each)) for each in processes]
     if len(processes) > 1:
@@ -98,16 +110,24 @@ def _held(processes: Sequence[Process], analysis: Analysis, with_ratios: bool) -
         parts.append((total, np.sum(scaled, axis=0)))
     rows = []
     for nominal, shifts in parts:
-        rows.append(shifts[_sigma(shifts) > NO_UNCERTAINTY * np.abs(nominal)])
+        rows.append(shifts[_sizes(shifts, asymmetric) > NO_UNCERTAINTY * np.abs(nominal)])
         if with_ratios:
-            rows += _yields_and_ratios(nominal, shifts, analysis)
+            rows += _yields_and_ratios(nominal, shifts, analysis, asymmetric)
     stacked = np.concatenate(rows)
     if not len(stacked):
-        raise InputError(
-            f"{', '.join(analysis.files) or processes[0].name}: all members are alike. Check that they "
-            "are PDF weights."
-        )
-    return stacked / _sigma(stacked)[:, None, None]
+        cause = "all members are alike. Check that they are PDF weights"
+        if any(shifts[:, 1].any() for _, shifts in parts) and not asymmetric:
+            cause = (
+                "each Up and Down pair is alike. Check them, or keep their shift with --asymmetric"
+            )
+        raise InputError(f"{', '.join(analysis.files) or processes[0].name}: {cause}.")
+    return stacked / _sizes(stacked, asymmetric)[:, None, None]
+
+
+def _leading_vectors(held: Floats) -> Floats:
+    """The unit vector that each row needs: its odd parts, or else its even ones."""
+    only_even = np.linalg.norm(held[:, 0], axis=1) <= _ONLY_EVEN
+    return np.where(only_even[:, None], held[:, 1], held[:, 0])
 
 
 def _earlier(origin: Origin, basis: Sequence[ParameterGroup]) -> ParameterGroup:
@@ -215,9 +235,9 @@ def solve(
     errors = []
     bound = 0
     for number, (origin, processes) in enumerate(sets.items(), 1):
-        held = _held(processes, analysis, with_ratios)
+        held = _held(processes, analysis, with_ratios, asymmetric)
         earlier = _earlier(origin, basis)
-        unit = held[:, 0]
+        unit = _leading_vectors(held)
         summed = summed_deviations(processes)
         problem = Deviations(unit, Combinations(summed, shared))
         goal = Goal(
@@ -225,7 +245,7 @@ def solve(
         )
         solution = covariance.solve(problem, goal, earlier.vectors)
         if asymmetric and processes[0].even is not None:
-            model = PairModel(Shifts(unit, held[:, 1], summed), goal, problem.combinations)
+            model = PairModel(Shifts(held[:, 0], held[:, 1], summed), goal, problem.combinations)
             group, worst = _as_pairs(model, earlier, solution.vectors)
             errors.append(worst * tolerance)
         elif earlier.pairs:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
 from ...base.warning import warn_of
 from ...results.templates import Template, Templates, identifiers
 from .combine_model import write_changed
-from .common import warn_of_negative
+from .combine_templates import lines_for_dropped_norms, templates_of
+from .common import check_signal, warn_of_negative
 from .th1 import th1
 
 _PLACEHOLDER = "negligible"  # Combine refuses a channel without a background
@@ -19,7 +19,7 @@ Column = tuple[str, str, int, Template | None]
 """A channel, a process and its number, and its templates unless it is the placeholder."""
 
 
-def _datacard(result: Templates, columns: list[Column]) -> str:
+def _datacard(result: Templates, columns: list[Column], further: list[str]) -> str:
     channels = list(dict.fromkeys(channel for channel, *_ in columns))
     rows = [
         ["imax *"],
@@ -36,6 +36,7 @@ def _datacard(result: Templates, columns: list[Column]) -> str:
     acting = [sample.parameters if sample else {} for *_, sample in columns]
     for name in result.parameters:
         rows.append([name, "shape", *("1" if name in own else "-" for own in acting)])
+    rows += [[line] for line in further]
     if result.mc_stat:
         rows.append(["* autoMCStats 0"])
     if any(sample is None for *_, sample in columns):
@@ -49,13 +50,16 @@ def write(result: Templates, folder: Path) -> None:
     """A process that is empty in a channel gets no column there, since Combine would refuse it."""
     import uproot
 
-    warn_of_negative(result, "which Combine cuts to zero")
+    if not result.change or result.asymmetric:
+        warn_of_negative(result, "which Combine cuts to zero")
     if result.change:
         write_changed(result, result.change, folder)
         return
+    check_signal(result)
     *processes, placeholder = identifiers([*(each.name for each in result.samples), _PLACEHOLDER])
     shapes: dict[str, Any] = {}
     columns: list[Column] = []
+    further: list[str] = []
     for name, channel, bins in result.parts():
         own: list[Column] = []
         for number, (process, each) in enumerate(zip(processes, result.samples, strict=True)):
@@ -63,16 +67,15 @@ def write(result: Templates, folder: Path) -> None:
             variance = None if each.variance is None else each.variance[bins]
             if not nominal.any():
                 continue
-            templates = {process: nominal}
-            for parameter, sides in each.sides.items():
-                templates[f"{process}_{parameter}Up"] = nominal + sides.up[bins]
-                templates[f"{process}_{parameter}Down"] = nominal + sides.down[bins]
-            if min(map(np.sum, templates.values())) <= 0:
-                raise InputError(
-                    f"the yield of {each.name} in {channel.name} is not positive in some template, "
-                    "which Combine refuses. Merge the process with another, or leave it out."
-                )
-            shapes |= {f"{name}/{k}": th1(v, variance, channel.edges) for k, v in templates.items()}
+            templates = templates_of(result, channel.name, each.name, np.float64)
+            shapes[f"{name}/{process}"] = th1(nominal, variance, channel.edges)
+            for parameter, both in templates.items():
+                for side, values in zip(("Up", "Down"), both, strict=True):
+                    shapes[f"{name}/{process}_{parameter}{side}"] = th1(
+                        values, variance, channel.edges
+                    )
+            column = f"{name} {process}"
+            further += lines_for_dropped_norms(result, channel.name, each.name, templates, column)
             own.append((name, process, number, each))
         if not own:
             warn_of("{channels}: it is empty, and so not in the datacard.", channels=[channel.name])
@@ -85,4 +88,4 @@ def write(result: Templates, folder: Path) -> None:
         columns += own
     with uproot.recreate((folder / "shapes.root").open("w+b")) as file:
         file.update(shapes)
-    (folder / "datacard.txt").write_text(_datacard(result, columns), encoding="utf-8")
+    (folder / "datacard.txt").write_text(_datacard(result, columns, further), encoding="utf-8")

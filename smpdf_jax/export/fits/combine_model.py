@@ -1,165 +1,136 @@
-"""An existing datacard with other PDF parameters. Its histograms are gathered in one `shapes.root`."""
+"""An existing datacard with other PDF parameters. Only its file names and the replaced lines change."""
 
-import re
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.warning import warn_about
-from ...readers.models.datacard import SHAPE_TYPES, Datacard
+from ...readers.models.datacard import Datacard
+from ...readers.models.lines import Line, in_combine
 from ...readers.models.load import Change
 from ...readers.models.protocol import Cell
-from ...readers.models.shapes import ShapesLine, fill_in
-from ...readers.samples.root import opened
-from ...results.templates import Templates
+from ...results.templates import Sides, Templates
+from .combine_shapes import NEW_TEMPLATES, ShapeFiles
 from .common import log_normal
-from .th1 import th1
 
 
-class _Edit:
+class _NewCard:
     def __init__(self, result: Templates, change: Change, card: Datacard) -> None:
         self._result = result
         self._change = change
         self._card = card
         self._removed = set(change.removed)
-        self._lines: list[str | None] = list(card.text)
-        self._sides = {cell: result.sides_in(cell.channel, cell.process) for cell in change.kinds}
-        self._shaped = [cell for cell, shape in change.kinds.items() if shape]
+        self._lines: dict[int, list[str]] = {i: [text] for i, text in enumerate(card.text)}
+        """What stands in the place of each old line."""
+        self._sides = {cell: self._acting_on(cell) for cell in change.kinds}
+        self.files = ShapeFiles(card, self._sides, change.kinds, self._removed, result)
 
-    def _folder(self, line: ShapesLine) -> str:
-        """The folder for a `shapes` line's histograms. If there are several files, each gets its own."""
-        names = {each.file for each in self._card.shapes.lines if not each.fake}
-        if len(names) == 1 and "$" not in line.file:
-            return ""
-        return re.sub(r"[^\w$]+", "_", line.file).strip("_") + "/"
+    def _acting_on(self, cell: Cell) -> dict[str, Sides]:
+        of_parameters = self._result.sides_in(cell.channel, cell.process)
+        return {
+            name: sides
+            for name, sides in of_parameters.items()
+            if sides.up.any() or sides.down.any()
+        }
 
-    def _varied(self, line: ShapesLine) -> str:
-        return line.varied or f"{line.nominal}_$SYSTEMATIC"
-
-    def _template_name(self, channel: str, process: str, systematic: str) -> str:
-        line = self._card.shapes.line_of(channel, process)
-        assert line
-        return fill_in(self._folder(line) + self._varied(line), channel, process, systematic)
-
-    def _kind(self) -> str:
-        """The new lines' type. Combine allows one way of morphing for each process."""
-        if not self._shaped:
-            return "lnN"
-        kinds = [
-            each.words[1] for each in self._card.nuisances if SHAPE_TYPES.fullmatch(each.words[1])
-        ]
-        morphing = kinds[0].removesuffix("?") if kinds else "shape"
-        return morphing if len(self._shaped) == len(self._sides) else f"{morphing}?"
-
-    def _entry(self, cell: Cell | None, name: str) -> str:
-        """What a parameter's line says in one column."""
-        if cell is None or name not in self._sides.get(cell, {}):
-            return "-"
-        sides = self._sides[cell][name]
-        if not sides.up.any() and not sides.down.any():
-            return "-"
+    def _entry(self, cell: Cell, name: str) -> str:
+        """What a parameter's line says in the column of a cell that it acts on."""
         if self._change.kinds[cell]:
             return "1"
+        sides = self._sides[cell][name]
         high, low = log_normal(cell, sides)
         return f"{high:.12g}" if sides.symmetric else f"{low:.12g}/{high:.12g}"
 
-    def _new_lines(self) -> dict[str, str]:
-        """The card's line for each new parameter. One without any effect gets none, as Combine needs."""
-        lines = {}
-        kind = self._kind()
+    def _columns_by_type(self) -> dict[str, dict[int, Cell]]:
+        """The columns that get new parameters, by the type of line that they need.
+
+        Combine allows one morphing algorithm for each column, even in the log-normal entries of a
+        `shape?` line. It takes no parameter that has both a `shape` and an `lnN` line.
+        """
+        is_shape = self._change.kinds
+        columns = {i: cell for i, cell in enumerate(self._card.cell_of_column) if cell in is_shape}
+        cells = {i: cell for i, cell in columns.items() if cell}
+        if not any(is_shape.values()):
+            return {"lnN": cells}
+        own = {i: self._card.morphing(i) for i in cells}
+        usual = next(own[i] or "shape" for i, cell in cells.items() if is_shape[cell])
+        by_algorithm: dict[str, dict[int, Cell]] = {}
+        for i, cell in cells.items():
+            by_algorithm.setdefault(own[i] or usual, {})[i] = cell
+        return {
+            algorithm if all(map(is_shape.get, group.values())) else f"{algorithm}?": group
+            for algorithm, group in by_algorithm.items()
+        }
+
+    def _new_lines(self) -> dict[str, list[str]]:
+        """The lines of each new parameter. One without any effect gets none, as Combine needs."""
+        lines: dict[str, list[str]] = {}
+        columns_by_type = self._columns_by_type()
         for name in self._result.parameters:
-            entries = [self._entry(cell, name) for cell in self._card.cell_of_column]
-            if set(entries) != {"-"}:
-                lines[name] = " ".join([name, kind, *entries])
+            for kind, cells in columns_by_type.items():
+                entries = ["-"] * len(self._card.columns)
+                for column, cell in cells.items():
+                    if name in self._sides[cell]:
+                        entries[column] = self._entry(cell, name)
+                if set(entries) != {"-"}:
+                    lines.setdefault(name, []).append(" ".join([name, kind, *entries]))
         return lines
 
     def _edit_groups(self, new: list[str]) -> None:
         """A group that had all the old parameters gets the new ones. One that had some cannot."""
-        groups = [each for each in self._card.nuisances if each.words[1] == "group"]
-        for name in dict.fromkeys(each.name for each in groups):
-            own = [each for each in groups if each.name == name]
-            members = [word for each in own for word in each.words[3:]]
-            if self._removed.isdisjoint(members):
+        groups: dict[str, list[Line]] = {}
+        for line in self._card.nuisances:
+            if line.kind == "group":
+                groups.setdefault(line.words[0], []).append(line)
+        removed = set(map(in_combine, self._removed))
+        for name, lines in groups.items():
+            members = [word for line in lines for word in line.words[3:]]
+            if removed.isdisjoint(members):
                 continue
-            kept = [word for word in members if word not in self._removed]
-            if self._removed <= set(members):
+            kept = [word for word in members if word not in removed]
+            if removed <= set(members):
                 kept += new
             else:
                 cause = f"the group {name} had only some of the old parameters, and gets none of the new."
                 warn_about(self._card.path, cause)
-            for each in own:
-                self._lines[each.number] = None
+            for line in lines:
+                self._lines[line.number] = []
             if kept:
-                self._lines[own[0].number] = " ".join([name, "group =", *kept])
+                self._lines[lines[0].number] = [" ".join([name, "group =", *kept])]
+
+    def _edit_shapes_lines(self) -> None:
+        """Name the copies. A line whose file has a keyword becomes one line for each of its uses."""
+        new_lines: dict[int, list[str]] = {}
+        for (channel, process), source in self._card.sources.items():
+            words = list(source.line.words)
+            if "$" in words[3]:
+                words[1:3] = process, channel
+            words[3] = self.files.names[source.file.resolve()]
+            if source.varied is None and source.line.number in self.files.lines_with_templates:
+                words.append(words[4] + NEW_TEMPLATES)
+            new_lines.setdefault(source.line.number, []).append(" ".join(words))
+        for number, lines in new_lines.items():
+            self._lines[number] = list(dict.fromkeys(lines))
 
     def text(self) -> str:
         card = self._card
         new = self._new_lines()
         card.check_untouched(list(new))
-        old = [each.number for each in card.lines_of(self._removed)]
+        old = [line.number for line in card.lines_of(self._removed)]
         for number in old:
-            self._lines[number] = None
+            self._lines[number] = []
+        place = old[0] if old else card.head[-1].number
+        self._lines[place] += [line for lines in new.values() for line in lines]
+        self._lines[place] += self.files.further_lines
+
         self._edit_groups(list(new))
+        self._edit_shapes_lines()
         for line in card.head:
             if line.words[0] == "kmax" and line.words[1:2] != ["*"]:
-                self._lines[line.number] = "kmax *"
-        for shapes in (each for each in card.shapes.lines if not each.fake):
-            names = (
-                self._folder(shapes) + shapes.nominal,
-                self._folder(shapes) + self._varied(shapes),
-            )
-            self._lines[shapes.number] = " ".join(
-                ["shapes", shapes.process, shapes.channel, "shapes.root", *names]
-            )
+                self._lines[line.number] = ["kmax *"]
         for line in card.nuisances:
-            if line.words[1] in ("rateParam", "extArg") and ".root:" in " ".join(line.words):
-                warn_about(
-                    card.path, f"{line.name} comes from a ROOT file. Copy that beside the new card."
-                )
-        place = old[0] if old else card.head[-1].number
-        self._lines[place + 1 : place + 1] = new.values()
-        return "".join(f"{line}\n" for line in self._lines if line is not None)
-
-    def _templates(self) -> dict[str, Any]:
-        values: dict[str, Floats] = {}
-        made = {}
-        for cell in self._shaped:
-            for name, sides in self._sides[cell].items():
-                for side, shift in (("Up", sides.up), ("Down", sides.down)):
-                    own = cell.nominal + shift
-                    key = self._template_name(cell.channel, cell.process, name + side)
-                    if not np.array_equal(values.setdefault(key, own), own):
-                        raise InputError(
-                            f"{self._card.path}: several processes or channels would share the histogram "
-                            f"{key}. Put $CHANNEL and $PROCESS into its `shapes` line."
-                        )
-                    made[key] = th1(own, None, cell.edges)
-        return made
-
-    def write_shapes(self, target: Path) -> None:
-        import uproot
-
-        card = self._card
-        templates = self._templates()
-        # A stale histogram of a new parameter's name would turn a log-normal entry into a shape.
-        dropped = {
-            self._template_name(cell.channel, cell.process, name + side)
-            for cell in card.cells
-            if card.shapes.line_of(cell.channel, cell.process)
-            for name in (*self._removed, *self._result.parameters)
-            for side in ("Up", "Down")
-        }
-        with uproot.recreate(target.open("w+b")) as output:
-            for path, line, channel, process in card.shape_files:
-                folder = fill_in(self._folder(line), channel, process)
-                with opened(path) as file:
-                    kinds = file.classnames(cycle=False)
-                    kept = [k for k, kind in kinds.items() if kind.startswith("TH")]
-                    output.update({folder + k: file[k] for k in kept if folder + k not in dropped})
-            output.update(templates)
+            if line.kind == "extArg" and ":" in line.words[-1]:
+                warn_about(card.path, f"{line.name} comes from a ROOT file, which is not copied.")
+        return "".join(f"{line}\n" for lines in self._lines.values() for line in lines)
 
 
 def write_changed(result: Templates, change: Change, folder: Path) -> None:
@@ -167,7 +138,6 @@ def write_changed(result: Templates, change: Change, folder: Path) -> None:
         raise InputError(
             f"{change.model.path} is a pyhf workspace, and stays one. Give --format pyhf."
         )
-    edit = _Edit(result, change, change.model)
-    (folder / "datacard.txt").write_text(edit.text(), encoding="utf-8")
-    if change.model.shape_files:
-        edit.write_shapes(folder / "shapes.root")
+    card = _NewCard(result, change, change.model)
+    (folder / "datacard.txt").write_text(card.text(), encoding="utf-8")
+    card.files.write(folder)

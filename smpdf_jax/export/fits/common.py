@@ -12,6 +12,16 @@ def plot_name(format: str) -> str:
     return f"templates_{format}.pdf"
 
 
+def check_signal(result: Templates) -> None:
+    """A new model needs a signal, or it has no parameter of interest."""
+    signal = result.samples[0]
+    if not signal.nominal.any():
+        raise InputError(
+            f"no signal is left: {signal.name}, the first process, has no events in the chosen bins. "
+            "Keep some of its bins, or put another process first."
+        )
+
+
 def warn_of_negative(result: Templates, consequence: str) -> None:
     count = 0
     for each in result.samples:

@@ -12,7 +12,7 @@ from ...base.errors import InputError
 from ...readers.models.load import Change
 from ...readers.models.workspace import Workspace
 from ...results.templates import Sides, Templates
-from .common import log_normal, warn_of_negative
+from .common import check_signal, log_normal, warn_of_negative
 
 Json = dict[str, Any]
 
@@ -24,6 +24,7 @@ def _histosys(name: str, nominal: Floats, sides: Sides) -> Json:
 
 def _new(result: Templates) -> Json:
     """The first sample is the signal, with strength `mu`. The observation is the nominal sum."""
+    check_signal(result)
     channels = []
     observations = []
     for number, (channel, _, bins) in enumerate(result.parts()):

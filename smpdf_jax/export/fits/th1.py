@@ -8,8 +8,10 @@ from ...base.arrays import Floats
 from ...observables.binning import joined
 
 
-def th1(values: Floats, variances: Floats | None, edges: Floats | None) -> Any:
-    """A TH1D for uproot to write.
+def th1(
+    values: Floats, variances: Floats | None, edges: Floats | None, precision: type = np.float64
+) -> Any:
+    """A TH1D for uproot to write, or a TH1F if the `precision` is float32.
 
     Without `variances` its errors are 0, and without `edges` bins are counted.
     """
@@ -23,7 +25,7 @@ def th1(values: Floats, variances: Floats | None, edges: Floats | None) -> Any:
     return to_TH1x(
         fName=None,
         fTitle="",
-        data=np.pad(values.astype(float), 1),
+        data=np.pad(values.astype(precision), 1),
         fEntries=float(values.sum()),
         fTsumw=float(values.sum()),
         fTsumw2=float(squares.sum()),

@@ -1,5 +1,6 @@
 """A model as the table of an analysis: with its own PDF parameters, or with those of samples."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from ...base.arrays import Floats
 from ...base.cache import digest
 from ...base.errors import InputError, suggest
 from ...base.text import decode, read_bytes
-from ...base.warning import warn_of
+from ...base.warning import warn_about, warn_of
 from ...base.words import counted
 from ...observables.binning import Binning
 from ..analysis.table import Analysis, Channel, Origin, Process, bins_of
@@ -40,11 +41,17 @@ class Change:
     """The cells that get the new parameters, and whether as shapes. The others only scale."""
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, mass: float | None) -> Model:
+    if mass is not None and not 0 <= mass < math.inf:
+        raise InputError(
+            f"the mass is {mass:g}. Give the number that $MASS stands for, such as 125."
+        )
     text = decode(read_bytes(path, _MAX_BYTES))
     if text.lstrip().startswith(("{", "[")):
+        if mass is not None:
+            warn_about(path, "it is a pyhf workspace, so --mass has no effect.")
         return Workspace(path, text)
-    return Datacard(path, text)
+    return Datacard(path, text, mass)
 
 
 def _table(model: Model) -> tuple[Analysis, dict[Cell, slice]]:

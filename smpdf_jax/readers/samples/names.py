@@ -27,6 +27,7 @@ _MEMBER_PART = re.compile(
 )
 _NOMINAL_PART = re.compile(r"(?i)[_./-]*(nominal|central|(?<![a-z])nom(?![a-z]))")
 _SIDE = re.compile(r"(Up|Down|(?i:[_0-9](up|down|dn)))$")
+_SIDE_AT_END = re.compile(r"_?(Up|Down)$|(?:_|(?<=[0-9]))((?i:up|down|dn))$")
 _DATA = re.compile(r"(?i)(pseudo_?)?data(?![a-z]).*|obs(erved)?|asimov.*")
 
 
@@ -61,6 +62,14 @@ def is_variation(name: str, others: Iterable[str | None]) -> bool:
     return bool(_SIDE.search(name)) or any(name.startswith(f"{other}_") for other in others)
 
 
+def split_side(name: str) -> tuple[str, str | None]:
+    """A name without the Up or Down at its end, and that side if it has one."""
+    found = _SIDE_AT_END.search(name)
+    if found:
+        return name[: found.start()], found[1] or found[2]
+    return name, None
+
+
 def bare(name: str) -> str:
     """A name without what marks it as a member, or as the nominal histogram."""
     return _NOMINAL_PART.sub("", _MEMBER_PART.sub("", name)).strip("_./-")
@@ -89,20 +98,30 @@ def _varies_more_than_the_pdf(name: str) -> bool:
     return bool(re.search(r"(?i)pdf\D{0,5}\d{4}", name)) and not lhapdf_id(name)
 
 
+def _as_members(name: str) -> list[tuple[str, int, str | None]]:
+    """A stem, a number and a side, for each number in a name that may be a member's.
+
+    The side stands beside that number, or else at the end, as in pdf1_2018Up.
+    """
+    ways = []
+    for found in _NUMBER.finditer(name):
+        rest = name[found.end() :]
+        side = found["before"] or found["after"]
+        if not side:
+            rest, side = split_side(rest)
+        ways.append((f"{name[: found.start()]}#{rest}", int(found["number"]), side))
+    return ways
+
+
 def numbered_alike(names: Sequence[str]) -> list[Family]:
     """Every group of names that differ in one number, and perhaps in Up and Down."""
-    ways = {
-        name: [(f"{name[: m.start()]}#{name[m.end() :]}", m) for m in _NUMBER.finditer(name)]
-        for name in names
-        if not _varies_more_than_the_pdf(name)
-    }
-    counts = Counter(stem for each in ways.values() for stem, _ in each)
+    ways = {name: _as_members(name) for name in names if not _varies_more_than_the_pdf(name)}
+    counts = Counter(stem for of_name in ways.values() for stem, _, _ in of_name)
     families: dict[str, Family] = {}
-    for name, each in ways.items():
-        if each:
-            stem, found = max(each, key=lambda way: counts[way[0]])
-            family = families.setdefault(stem, Family(stem))
-            family.add(name, int(found["number"]), found["before"] or found["after"])
+    for name, of_name in ways.items():
+        if of_name:
+            stem, number, side = max(of_name, key=lambda way: counts[way[0]])
+            families.setdefault(stem, Family(stem)).add(name, number, side)
     return [each for each in families.values() if len(each.members) >= _LEAST]
 
 

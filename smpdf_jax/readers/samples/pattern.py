@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.warning import warn_of
-from .names import Family, bare, find_nominals, is_data, is_variation
+from .names import Family, bare, find_nominals, is_data, is_variation, split_side
 from .protocol import Histogram
 
 _FIELD = re.compile(r"\$\{?(CHANNEL|PROCESS|MEMBER)\}?(?:\(([^()]+)\))?")
@@ -69,9 +69,17 @@ class Pattern:
         process = "".join(values["PROCESS"])
         return Place(channel or None, process or None, member, found.groupdict().get("side"))
 
-    def readings(self, name: str) -> set[Place]:
+    def _matches(self, name: str) -> set[Place]:
         matches = self._greedy.fullmatch(name), self._lazy.fullmatch(name)
         return {self._place(found) for found in matches if found}
+
+    def readings(self, name: str) -> set[Place]:
+        """All ways to read a name. A member's Up or Down may follow its number, or end the name."""
+        whole = self._matches(name)
+        rest, side = split_side(name)
+        if not side or "MEMBER" not in self.fields or any(way.side for way in whole):
+            return whole
+        return {way._replace(side=side) for way in self._matches(rest)} or whole
 
     def read(self, name: str, place: str) -> Place | None:
         """The fields in a histogram's name, or None if it does not fit the pattern."""

@@ -58,9 +58,18 @@ def _from_family(path: Path, file: Any, family: Family, request: Request) -> His
     return as_histogram(family, values, variances, request, str(path))._replace(edges=pairs(edges))
 
 
+def _labels(axis: Any) -> list[str]:
+    """Each bin's label, or none if the axis has none. An axis that ROOT has grown ends in bins without."""
+    labelled = axis.member("fLabels") or ()
+    if not labelled or axis.labels():
+        return list(map(str, axis.labels() or ()))
+    by_bin = {label.member("@fUniqueID"): str(label) for label in labelled}
+    return [by_bin.get(bin, "") for bin in range(1, len(axis) + 1)]
+
+
 def _member_numbers(axis: Any) -> list[int | None] | None:
     """The member of each bin of an axis, if it has numbered labels or counts in steps of 1."""
-    labels = list(map(str, axis.labels() or ()))
+    labels = _labels(axis)
     ids = ids_of(labels)
     if any(ids):
         return ids
@@ -83,7 +92,7 @@ def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | Non
     found = [i for i in counting if _MEMBER_AXIS.search(titles[i])]
     if not found:
         long = [i for i in counting if len(both.axes[i]) >= _LEAST_MEMBERS]
-        found = [i for i in long if _alike_along_members(np.moveaxis(values, i, 1))]
+        found = [i for i in long if _alike_along_members(_of_members(values, i, numbers[i]))]
     if not found:
         return None
     if len(found) > 1:
@@ -104,6 +113,11 @@ def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | Non
         pairs(edges),
         variance=np.abs(np.moveaxis(both.variances(), axis, 1)[:, central]).astype(float),
     )
+
+
+def _of_members(values: Floats, axis: int, numbers: list[int | None] | None) -> Floats:
+    """The values [bin, member] of those bins of an axis that have a number."""
+    return np.moveaxis(values, axis, 1)[:, [number is not None for number in numbers or ()]]
 
 
 def _alike_along_members(values: Floats) -> bool:
