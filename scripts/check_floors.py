@@ -13,12 +13,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 QUICK_TESTS = [
     "tests/cli/test_cli.py",
-    "tests/fits/test_samples.py",
-    "tests/fits/test_trees.py",
     "tests/manual/test_demo.py",
     "tests/pdf/test_as_lhapdf.py",
     "tests/readers/test_applgrid.py",
     "tests/report/test_bin_plots.py",
+    "tests/samples/test_formats.py",
+    "tests/samples/test_trees.py",
 ]
 
 

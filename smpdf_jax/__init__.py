@@ -15,10 +15,10 @@ from .api.reducing.scan import scan
 from .api.validate import validate
 from .api.weights.nuisances import Nuisances, nuisances
 from .api.weights.project import project, project_file, project_table
+from .base import __version__ as __version__
 from .base.cache import cache_info, clear_cache
 from .base.errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
 from .base.runtime import get_backend, report_progress
-from .base.version import __version__ as __version__
 from .cards.run import run_card
 from .demo import unpack_demo
 from .observables.model import Observable

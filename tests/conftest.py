@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import warnings
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -129,3 +130,14 @@ def smpdf(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def no_warning():
+    @contextmanager
+    def block():
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", sm.SmpdfWarning)
+            yield
+
+    return block

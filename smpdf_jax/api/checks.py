@@ -11,7 +11,7 @@ from ..pdf.lhagrid.index import check_index
 from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.locate import find_pdf
 from ..problem.goal import CENTRALS
-from ..readers.member_table import ROWS, VALUES
+from ..samples.member_table import ROWS, VALUES
 
 CHOICES: Mapping[str, tuple[str, ...]] = {
     "method": tuple(METHODS),

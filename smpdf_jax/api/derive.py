@@ -28,7 +28,7 @@ from ..readers.load import (
     load_observable,
     with_distinct_names,
 )
-from ..readers.samples.arrays import as_matrix
+from ..samples.arrays import as_matrix
 from .stored import ReducedLike, load_reduced, revived
 
 

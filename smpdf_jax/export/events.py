@@ -11,15 +11,15 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..base.source import Source
 from ..base.unpack import NPY, load_arrays
-from ..readers.protocol import Source
-from ..readers.samples import root
-from ..readers.samples.events import Added, Events, no_events
-from ..readers.samples.hepmc import HepMCFile
-from ..readers.samples.ids import Choice, Wanted, by_ids, choose, ids_of
-from ..readers.samples.lhe import LheFile
-from ..readers.samples.trees.tree import Tree
 from ..results.projection import Projection
+from ..samples import root
+from ..samples.events import Added, Events, no_events
+from ..samples.hepmc import HepMCFile
+from ..samples.ids import Choice, Wanted, by_ids, choose, ids_of
+from ..samples.lhe import LheFile
+from ..samples.trees.tree import Tree
 
 FRIEND_BRANCH = "SMPDFWeight"
 _NUMBERS_AT_ONCE = 2**22

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Ints
 from ..base.errors import InputError
+from ..base.source import Source
 from ..base.text import decode
 from ..base.unpack import unpacked
 from ..observables.binning import MAX_BINS, Binning
@@ -16,7 +17,6 @@ from ..observables.weights import GridWeights
 from .builder import MAX_NODES, WeightsBuilder
 from .grids import grid_reader
 from .pineappl import in_pdg_basis
-from .protocol import Source
 
 # The photon, Σ, the gluon, V, V3 ... V35, T3 ... T35
 _BASIS = (22, 100, 21, 200, 203, 208, 215, 224, 235, 103, 108, 115, 124, 135)

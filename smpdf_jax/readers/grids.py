@@ -8,11 +8,12 @@ import xxhash
 
 from ..base import cache as store
 from ..base.errors import InputError, check_choice
+from ..base.source import Source
 from ..base.warning import warn_about
 from ..observables.binning import Binning
 from ..observables.model import ORDERS, Choices, Observable
 from ..observables.weights import GridWeights, Tiles, Vectors
-from .protocol import Reader, Source
+from .protocol import Reader
 from .worker import Parser, parse_apart
 
 

@@ -10,16 +10,17 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError
+from ..base.source import Source
 from ..observables.binning import Binning, Label
 from ..observables.given import Given
 from ..observables.model import Observable
 from ..pdf.model import PDFSet
-from .analysis.plausibility import check_nominal
-from .member_table import Members
-from .protocol import Reader, Source
-from .samples.ids import Wanted
-from .samples.load import members_of, read_content
-from .samples.protocol import Histogram, Request
+from ..samples.ids import Wanted
+from ..samples.load import members_of, read_content
+from ..samples.member_table import Members
+from ..samples.plausibility import check_nominal
+from ..samples.protocol import Histogram, Request
+from .protocol import Reader
 
 KIND = "histograms"
 

@@ -17,12 +17,12 @@ from ..base.errors import InputError, check_choice
 from ..base.numbering import unused
 from ..base.output import PathLike
 from ..base.runtime import in_threads
+from ..base.source import Source, name_of
 from ..base.warning import gathered, warn_about
 from ..observables.given import GivenArray
 from ..observables.labels import with_label
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
-from .protocol import Source, name_of
 from .registry import reader_of
 
 ObservableLike: TypeAlias = Observable | Prediction | PathLike

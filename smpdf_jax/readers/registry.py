@@ -1,10 +1,11 @@
 """The formats, and which of them a file is in."""
 
 from ..base.errors import InputError
+from ..base.source import Source
 from . import fk_text, histograms, pineappl, table
 from .applgrid import appl, root
 from .fastnlo import table as fastnlo
-from .protocol import Reader, Source
+from .protocol import Reader
 
 READERS: dict[str, Reader] = {
     "pineappl": pineappl.READER,

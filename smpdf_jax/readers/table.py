@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.cache import digest
 from ..base.errors import InputError, suggest
+from ..base.source import Source
 from ..base.tables import open_table
 from ..base.text import read_bytes, read_yaml, to_number
 from ..base.words import counted
@@ -17,7 +18,7 @@ from ..observables.given import Given
 from ..observables.model import Observable
 from ..pdf.lhagrid.info import Metadata
 from ..pdf.model import PDFSet
-from .protocol import Reader, Source
+from .protocol import Reader
 
 MAX_TABLE_BYTES = 2**30
 

@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 from matplotlib.figure import Figure
 
+from ..base import __version__
 from ..base.runtime import track
-from ..base.version import __version__
 from ..base.words import counted, percent
 from ..observables.prediction import NOTABLE_SHARE
 from ..results.comparison import Comparison

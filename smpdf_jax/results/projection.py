@@ -11,7 +11,7 @@ from ..observables.prediction import deviations_of
 from ..pdf.making.mixture import Mixture
 from ..problem.combinations import Combinations
 from ..problem.measurement import Measurement
-from ..readers.member_table import Members
+from ..samples.member_table import Members
 from .comparison import KIND_IN_WORDS, Comparison, PriorFacts
 
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..base import __version__
 from ..base.errors import InputError
 from ..base.text import decode, read_bytes
 from ..base.unpack import load_arrays
-from ..base.version import __version__
 from ..methods.protocol import Certificate
 from ..observables.binning import Binning
 from ..observables.derived import hash_of

@@ -12,7 +12,7 @@ from ...base.output import PathLike
 from ...readers.analysis.inputs import Input, inputs_from
 from ...readers.analysis.steering import read_steering, request_for
 from ...readers.analysis.table import Analysis
-from ...readers.samples.protocol import Region, Request, Unit
+from ...samples.protocol import Region, Request, Unit
 
 
 def listed(given: str | Sequence[str] | None) -> list[str]:

@@ -29,9 +29,9 @@ from ...readers.analysis.table import Analysis
 from ...readers.covariance import Covariance, CovarianceLike, load_covariance
 from ...readers.load import chosen_bins
 from ...readers.models.load import Change, load_model, with_its_own, with_samples
-from ...readers.samples.protocol import Request
 from ...results.template_verdict import layout_lines, verdict_lines
 from ...results.templates import Templates
+from ...samples.protocol import Request
 from ..reducing.steps import choose_precision
 from .gather import check_counts, check_variances, inputs_of, listed, refuse, with_factors
 from .parameters import by_origin, solve, summed_deviations, with_alphas

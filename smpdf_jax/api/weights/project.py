@@ -13,16 +13,16 @@ from ...base.arguments import checks_types
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.output import PathLike, check_free, staged
+from ...base.source import Source
 from ...base.tables import Block, text_cell
 from ...base.warning import warn
 from ...export.events import WRITERS, Job, Projected, Writer
 from ...pdf.load import read_outline
 from ...pdf.locate import find_pdf
 from ...pdf.model import PDFSet, set_index_of
-from ...readers.member_table import Reading, interpret
-from ...readers.protocol import Source
-from ...readers.samples.ids import Wanted
 from ...results.projection import Projection
+from ...samples.ids import Wanted
+from ...samples.member_table import Reading, interpret
 from ..stored import ReducedLike, load_projection
 
 _TABLE_OPTIONS = "inverse", "rows", "labels", "values"

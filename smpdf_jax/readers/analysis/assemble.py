@@ -14,14 +14,14 @@ from ...base.warning import warn_of
 from ...base.words import first_few
 from ...observables.binning import Binning
 from ...pdf.uncertainty import ErrorModel
-from ..samples.ids import Choice
-from ..samples.load import check_finite, members_of, read_content
-from ..samples.names import bare
-from ..samples.pattern import check_all_are_channels
-from ..samples.protocol import Content, Histogram, Unit, WildEvent
+from ...samples.ids import Choice
+from ...samples.load import check_finite, members_of, read_content
+from ...samples.names import bare
+from ...samples.pattern import check_all_are_channels
+from ...samples.plausibility import check_events, check_members, check_nominal, without_total
+from ...samples.protocol import Content, Histogram, Unit, WildEvent
 from .inputs import Input
 from .options import check_options, with_edges
-from .plausibility import check_events, check_members, check_nominal, without_total
 from .prior import variations_of
 from .table import Analysis, Channel, Origin, Process, bins_of
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from ...base.errors import InputError
 from ...base.numbering import unused
-from ..protocol import name_of
-from ..samples.protocol import Request
+from ...base.source import name_of
+from ...samples.protocol import Request
 from .prior import Prior
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.warning import warn_of
-from ..samples.protocol import Content, Histogram, Request, pairs
+from ...samples.protocol import Content, Histogram, Request, pairs
 
 
 def with_edges(histogram: Histogram, request: Request, place: str) -> Histogram:

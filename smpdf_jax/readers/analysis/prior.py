@@ -13,8 +13,8 @@ from ...pdf.load import read_outline
 from ...pdf.locate import find_pdf
 from ...pdf.model import PDFSet, set_index_of
 from ...pdf.uncertainty import KINDS, ErrorModel, read_error_model
-from ..member_table import Members
-from ..samples.ids import Choice
+from ...samples.ids import Choice
+from ...samples.member_table import Members
 
 _ALPHAS_STEPS = {
     **dict.fromkeys((90200, 90400, 91200, 91400), 0.0015),  # PDF4LHC15's Hessian sets

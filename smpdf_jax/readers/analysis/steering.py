@@ -8,7 +8,7 @@ from typing import Any
 
 from ...base.errors import InputError
 from ...base.text import to_number
-from ..samples.protocol import Region, Request
+from ...samples.protocol import Region, Request
 from ..yaml_values import Value
 from .inputs import Input, expand
 from .prior import Prior

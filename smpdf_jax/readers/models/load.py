@@ -16,8 +16,8 @@ from ...base.text import decode, read_bytes
 from ...base.warning import warn_about, warn_of
 from ...base.words import counted
 from ...observables.binning import Binning
+from ...samples.names import bare
 from ..analysis.table import Analysis, Channel, Origin, Process, bins_of
-from ..samples.names import bare
 from .datacard import Datacard
 from .protocol import Cell, Model
 from .workspace import Workspace

@@ -11,8 +11,8 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.text import read_bytes
-from ..samples.protocol import pairs
-from ..samples.root import opened
+from ...samples.protocol import pairs
+from ...samples.root import opened
 from .lines import Line
 
 DATA = "data_obs"

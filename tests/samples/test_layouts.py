@@ -13,7 +13,7 @@ import samples
 import smpdf_jax as sm
 from oracles import shared
 from samples import EDGES, hessian_sigma
-from smpdf_jax.readers.samples.ids import ids_of
+from smpdf_jax.samples.ids import ids_of
 
 VALUES = samples.histogram()
 CELLS = {

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.tables import open_table
-from ...base.unpack import NPY, load_arrays
-from ..member_table import Members, interpret, varies_as_members
-from ..protocol import Source
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.source import Source
+from ..base.tables import open_table
+from ..base.unpack import NPY, load_arrays
+from .member_table import Members, interpret, varies_as_members
 from .protocol import Content, Format, Histogram, Request, pairs
 
 ROWS = ("bins", "members")

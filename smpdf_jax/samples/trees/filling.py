@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ....base.arrays import Bools, Floats, Ints
-from ....base.errors import InputError
-from ....base.warning import warn_of
-from ....base.words import counted
+from ...base.arrays import Bools, Floats, Ints
+from ...base.errors import InputError
+from ...base.warning import warn_of
+from ...base.words import counted
 from ..protocol import Content, Histogram, Region, Request, WildEvent, pairs
 from .formula import as_condition
 from .tree import Run, Tree

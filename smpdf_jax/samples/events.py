@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.unpack import unpacked_lines
-from ..protocol import Source
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.source import Source
+from ..base.unpack import unpacked_lines
 from .ids import ids_of
 from .protocol import Histogram
 

@@ -3,8 +3,8 @@
 import pytest
 
 import smpdf_jax as sm
-from smpdf_jax.readers.member_table import Members
-from smpdf_jax.readers.samples.ids import Wanted, by_ids, lhapdf_id
+from smpdf_jax.samples.ids import Wanted, by_ids, lhapdf_id
+from smpdf_jax.samples.member_table import Members
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.numbering import is_run
-from ...base.warning import warn_of
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.numbering import is_run
+from ..base.warning import warn_of
 from .ids import LEAST_ID, lhapdf_id
 from .protocol import Histogram, Request
 

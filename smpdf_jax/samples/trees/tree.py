@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ....base.arrays import Bools, Floats, Ints
-from ....base.errors import InputError, suggest
+from ...base.arrays import Bools, Floats, Ints
+from ...base.errors import InputError, suggest
 from .formula import branches_in, evaluate
 
 _NANO_BRANCH = "LHEPdfWeight"

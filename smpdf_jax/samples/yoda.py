@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.damage import damaged
-from ...base.text import decode
-from ...base.unpack import unpacked
-from ...base.warning import warn_of
-from ..protocol import Source
+from ..base.arrays import Floats
+from ..base.damage import damaged
+from ..base.source import Source
+from ..base.text import decode
+from ..base.unpack import unpacked
+from ..base.warning import warn_of
 from .ids import ids_of, lhapdf_id
 from .protocol import Content, Format, Histogram, Request, Unit, check_last_line, numbers, pairs
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.damage import unreadable
-from ...base.errors import InputError, SmpdfError
-from ..member_table import varies_as_members
-from ..protocol import Source
+from ..base.arrays import Floats
+from ..base.damage import unreadable
+from ..base.errors import InputError, SmpdfError
+from ..base.source import Source
 from .ids import ids_of
+from .member_table import varies_as_members
 from .names import Family, as_histogram, bare, find_families, is_data, is_variation, numbered_alike
 from .pattern import Pattern, families_by, without_weights
 from .protocol import Content, Format, Histogram, Request, pairs

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ...base.damage import damaged
-from ...base.text import decode
-from ...base.unpack import unpacked
-from ..protocol import Source
+from ..base.damage import damaged
+from ..base.source import Source
+from ..base.text import decode
+from ..base.unpack import unpacked
 from .ids import ids_of
 from .protocol import Content, Format, Histogram, Request, check_last_line, numbers
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.text import to_number
-from ...base.warning import warn_about
-from ...observables.model import spell_bins
-from ..member_table import Members
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.text import to_number
+from ..base.warning import warn_about
+from ..observables.model import spell_bins
+from .member_table import Members
 
 _ID = re.compile(r"""(?i)pdf(?:[ _]?set)?[ _=:"']*(\d{3,9})(?!\d)""")
 _MEMBER = re.compile(r"(?i)member_?id\s*=\s*(\d{1,5})")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.warning import warn_about, warn_of
-from ...pdf.uncertainty import ErrorModel
-from ..samples.protocol import Histogram, WildEvent
+from ..base.arrays import Floats
+from ..base.warning import warn_about, warn_of
+from ..pdf.uncertainty import ErrorModel
+from .protocol import Histogram, WildEvent
 
 _TOTAL = re.compile(r"(?i)\W*((grand )?totals?|sum|integral|inclusive|all( bins)?)\W*")
 _APART = 0.01  # member 0 and the nominal weight differ by more than rounding

@@ -1,0 +1,1 @@
+"""Monte Carlo samples with a weight for each PDF member. Both jobs read them."""
