@@ -1,26 +1,28 @@
 """Specialized minimal PDF sets (arXiv:1602.00005) on JAX. docs/library.md is the guide."""
 
-from .api.checks import CHOICES, check_output
+from .api.checks import check_output
 from .api.combine import Combination, combine
 from .api.convolve import convolve
 from .api.derive import derive, from_array, load_observables
 from .api.describe import describe
 from .api.join import join
 from .api.objects import Compression, JoinedSet, Reduction, Scan, Validation
+from .api.project import project, project_file, project_table
 from .api.reducing.compress import compress
 from .api.reducing.extend import extend
 from .api.reducing.mc2hessian import mc2hessian
 from .api.reducing.reduce import reduce
 from .api.reducing.scan import scan
 from .api.validate import validate
-from .api.weights.nuisances import Nuisances, nuisances
-from .api.weights.project import project, project_file, project_table
 from .base import __version__ as __version__
 from .base.cache import cache_info, clear_cache
 from .base.errors import InputError, SmpdfError, SmpdfWarning, ToleranceError
 from .base.runtime import get_backend, report_progress
 from .cards.run import run_card
+from .choices import CHOICES
 from .demo import unpack_demo
+from .fits.nuisances import nuisances
+from .fits.result import Nuisances
 from .observables.model import Observable
 from .observables.prediction import Prediction
 from .pdf.download import download_pdf

@@ -13,7 +13,7 @@ import smpdf_jax as sm
 import toys
 from oracles import needed
 from smpdf_cli.main import cli
-from smpdf_jax.export.fits.registry import WRITERS
+from smpdf_jax.fits.formats import WRITERS
 
 
 @pytest.fixture(scope="session", autouse=True)

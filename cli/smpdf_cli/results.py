@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -13,6 +13,7 @@ import smpdf_jax as sm
 from .console import Console, Missed
 from .options import Target
 
+NewSet = TypeVar("NewSet", sm.Reduction, sm.Compression)
 ARGUMENTS = "smpdf_cli.arguments"
 """The key under which click's context keeps the command line."""
 _JUDGED = {
@@ -126,29 +127,29 @@ def write_report(console: Console, result: sm.Validation, path: Path) -> Path:
     return result.report(path, warnings=console.warned, command=command)
 
 
-def report_on_new_set(console: Console, result: sm.Validation, target: Target, name: str) -> Path:
-    named = replace(result, pdf=replace(result.pdf, name=name))
-    return write_report(console, named, target.output / f"{name}_report.html")
+def write_set(
+    console: Console, result: NewSet, target: Target, name: str, report: bool
+) -> tuple[NewSet, dict[str, Any]]:
+    """Write a set and any report. Returns the result under its new name, and the `path` and `report`."""
+    result = replace(result, pdf=replace(result.pdf, name=name))
+    facts = {"path": target.write(result, name)}
+    if report:
+        facts["report"] = write_report(console, result, target.output / f"{name}_report.html")
+    return result, facts
 
 
 def write_reduction(
-    console: Console,
-    result: sm.Reduction,
-    target: Target,
-    name: str,
-    report: bool = False,
+    console: Console, result: sm.Reduction, target: Target, name: str, report: bool = False
 ) -> Callable[[], None]:
     """Write the set, and return what shows the result."""
-    path = target.write(result, name)
-    facts: dict[str, Any] = {"path": path, "n_eig": result.n_eig, "calibration": result.calibration}
+    result, facts = write_set(console, result, target, name, report)
+    facts |= {"n_eig": result.n_eig, "calibration": result.calibration}
     if result.even_calibration is not None:
         facts["even_calibration"] = result.even_calibration
     if result.lower_bound is not None:
         facts |= {"lower_bound": result.lower_bound, "tolerance": result.settings.tolerance}
     if result.failure:
         facts["error"] = result.failure
-    if report:
-        facts["report"] = report_on_new_set(console, result, target, name)
 
     def show() -> None:
         show_comparison(console, result, facts, result.making)

@@ -1,28 +1,12 @@
 """What a front end needs to refuse a wrong argument before the work starts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
-from ..base.output import PLOT_FORMATS, PathLike
-from ..export.fits.registry import WRITERS
-from ..methods.registry import METHODS
-from ..observables.model import ORDERS
+from ..base.output import PathLike
 from ..pdf.lhagrid.index import check_index
 from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.locate import find_pdf
-from ..problem.goal import CENTRALS
-from ..samples.member_table import ROWS, VALUES
-
-CHOICES: Mapping[str, tuple[str, ...]] = {
-    "method": tuple(METHODS),
-    "central": CENTRALS,
-    "order": ORDERS,
-    "rows": ROWS,
-    "values": VALUES,
-    "format": tuple(WRITERS),
-    "plot": PLOT_FORMATS,
-}
-"""The values that these arguments take, and the endings of a plot's file."""
 
 
 def check_output(

@@ -146,8 +146,8 @@ def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
     }
     if made_for and not held.issuperset(source.bins):
         warn_of(
-            "{pairs}, so its uncertainty may be too small.",
-            pairs=[f"{reduced.pdf.name} was not made for {source.name}"],
+            "{sets}, so its uncertainty may be too small.",
+            sets=[f"{reduced.pdf.name} was not made for {source.name}"],
         )
     errors = reduced.source.errors.without_variations()
     members = errors.pseudo_members(prediction.members[:, : 1 + reduced.n_eig], reduced.vectors)

@@ -20,6 +20,7 @@ from ..results.subset import Subset
 from ..results.verdict import Explained
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 P = ParamSpec("P")
@@ -48,7 +49,7 @@ class Validation(Explained):
     pdf : PDFSet
         The set that is compared with it.
     observables : tuple of Comparison
-        The errors of each observable.
+        The errors of each observable. Its name serves as an index too.
     warnings : tuple of str
         The warnings of the call that made it.
     """
@@ -229,18 +230,20 @@ class Scan(Viewable):
         return map(asdict, self.points)
 
     @overload
-    def plot(self, path: PathLike) -> Path: ...
+    def plot(self, path: PathLike, *, ax: "Axes | None" = None) -> Path: ...
 
     @overload
-    def plot(self, path: None = None) -> "Figure": ...
+    def plot(self, path: None = None, *, ax: "Axes | None" = None) -> "Figure": ...
 
-    def plot(self, path: PathLike | None = None) -> "Path | Figure":
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Path | Figure":
         """Plot the size against whichever of threshold and tolerance varies more.
 
         Parameters
         ----------
         path
             A file to write, whose ending gives its format.
+        ax
+            Axes of your own to draw into.
 
         Returns
         -------
@@ -249,4 +252,5 @@ class Scan(Viewable):
         """
         from ..report.style import save  # imports matplotlib
 
-        return super().plot() if path is None else save(super().plot(), path)
+        figure = super().plot(ax=ax)
+        return figure if path is None else save(figure, path)

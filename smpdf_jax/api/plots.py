@@ -6,55 +6,48 @@ from ..base.errors import InputError
 from ..base.views import figure_of
 from ..observables.prediction import Prediction
 from ..results.comparison import Compared, Comparison
-from ..results.templates import Templates
 from .combine import Combination
 from .objects import Scan
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 @figure_of.register(Prediction)
-def _bands(result: Prediction) -> "Figure":
+def _bands(result: Prediction, ax: "Axes | None") -> "Figure":
     from ..report.bin_plots import prediction_figure
 
-    return prediction_figure(result)
+    return prediction_figure(result, ax=ax)
 
 
 @figure_of.register(Comparison)
-def _both_bands(result: Comparison) -> "Figure":
+def _both_bands(result: Comparison, ax: "Axes | None") -> "Figure":
     from ..report.bin_plots import band_figure, series_of
 
-    return band_figure(*series_of(result))
+    return band_figure(*series_of(result), ax=ax)
 
 
 @figure_of.register(Combination)
-def _expression_or_correlations(result: Combination) -> "Figure":
+def _expression_or_correlations(result: Combination, ax: "Axes | None") -> "Figure":
     from ..report.matrix_plots import correlation_figure
 
     if result.result:
-        return _bands(result.result)
-    return correlation_figure(list(result.inputs.values()), None, "")
+        return _bands(result.result, ax)
+    return correlation_figure(list(result.inputs.values()), None, "", ax=ax)
 
 
 @figure_of.register(Compared)
-def _errors(result: Compared) -> "Figure":
+def _errors(result: Compared, ax: "Axes | None") -> "Figure":
     from ..report.method_plots import error_figure
 
     if not result.observables:
         raise InputError(f"{result.pdf.name} has no observables to plot. Validate it on some.")
-    return error_figure(result)
+    return error_figure(result, ax=ax)
 
 
 @figure_of.register(Scan)
-def _sizes(result: Scan) -> "Figure":
+def _sizes(result: Scan, ax: "Axes | None") -> "Figure":
     from ..report.method_plots import scan_figure
 
-    return scan_figure(result.prior, result.points, result.asymmetric)
-
-
-@figure_of.register(Templates)
-def _shifts(result: Templates) -> "Figure":
-    from ..report.template_plot import template_figure
-
-    return template_figure(result)
+    return scan_figure(result.prior, result.points, result.asymmetric, ax=ax)

@@ -12,7 +12,7 @@ from ..convolution.reach import above
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.goal import check_tolerance
-from ..problem.measurement import check_precision, measure
+from ..problem.measurement import check_precision, choose_precision, measure
 from ..problem.rows import Rows
 from ..readers.covariance import CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
@@ -20,7 +20,6 @@ from ..readers.table import CardTables
 from ..results.comparison import Comparison, PriorFacts
 from ..results.record import has_record, read_mixture
 from .objects import Validation, keeps_warnings
-from .reducing.steps import choose_precision
 
 
 def _estimates(given: GivenValues, prior: PDFSet, reduced: PDFSet) -> GivenValues:

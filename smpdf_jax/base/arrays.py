@@ -1,6 +1,8 @@
 """Names for host arrays, and padding to the few shapes that kernels are compiled for."""
 
 import math
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +20,11 @@ def divided_up(size: int, step: int) -> int:
 
 def round_up(size: int, step: int) -> int:
     return divided_up(size, step) * step
+
+
+def in_a_row(sizes: Sequence[int]) -> list[slice]:
+    """Where parts of these sizes lie, if they follow each other."""
+    return [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
 
 
 def pad(array: NDArray[Any], rows: int, fill: float = 0) -> NDArray[Any]:

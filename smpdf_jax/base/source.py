@@ -12,7 +12,8 @@ from .text import decode, read_bytes
 from .unpack import GZIP
 
 MAX_GRID_BYTES = 16 * 2**30
-_HEAD = 2**16  # bytes: enough for a card's keys to follow its comments
+# A file's start has 64 kB, which is enough for a card's keys to follow its comments.
+_HEAD = 2**16
 _ENDINGS = "root|gz|hwu|yoda|np[yz]"
 # Users' scripts rely on the names, so each role keeps the other's endings.
 _OWN_ENDINGS = {
@@ -52,10 +53,10 @@ class Source:
     @cached_property
     def start(self) -> bytes:
         """The file's start, unpacked if it is gzipped."""
+        if not self.gzipped:
+            return self.head
         try:
-            return (
-                zlib.decompressobj(31).decompress(self.head, _HEAD) if self.gzipped else self.head
-            )
+            return zlib.decompressobj(31).decompress(self.head, _HEAD)
         except zlib.error:
             return b""
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Row = Mapping[str, Any]
@@ -18,8 +19,8 @@ _END = re.compile(r"(lower|upper)_\d+")  # columns that repeat the edges as numb
 
 
 @singledispatch
-def figure_of(result: "Viewable") -> "Figure":
-    """Results cannot import `report/`, so `api/plots.py` registers a plot for each kind."""
+def figure_of(result: "Viewable", ax: "Axes | None") -> "Figure":
+    """Results cannot import `report/`, so a plot is registered for each kind, as in `api/plots.py`."""
     raise NotImplementedError(type(result))
 
 
@@ -76,12 +77,17 @@ class Viewable:
             raise InputError("to_frame needs pandas. Run `pip install pandas`.") from error
         return pandas.DataFrame(list(self._rows()))
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the result.
+
+        Parameters
+        ----------
+        ax
+            Axes of your own to draw into. A plot of several panels divides their place among them.
 
         Returns
         -------
         matplotlib.figure.Figure
             Its `savefig` writes PDF, SVG and more.
         """
-        return figure_of(self)
+        return figure_of(self, ax)

@@ -158,7 +158,7 @@ class Actions:
 
     def asplots(self) -> None:
         for (name, count), rows in summary.sums_by(
-            self._rows, lambda r: (r.observable, r.family.flavours)
+            self._rows, lambda r: (r.observable, r.traits.flavours)
         ):
             self._save(
                 f"alphaplot_{_bare(name)}_nf_{count}",
@@ -166,14 +166,14 @@ class Actions:
             )
 
     def asQplots(self) -> None:
-        counts = {pdf: summary.Family.of(pdf).flavours for pdf in self._labels}
+        counts = {pdf: summary.SetTraits.of(pdf).flavours for pdf in self._labels}
         for count in set(counts.values()):
             sets = {pdf: label for pdf, label in self._labels.items() if counts[pdf] == count}
             self._save(f"alphaSQ_nf_{count}", pdf_plots.running_figure(sets, f"{count} flavours"))
 
     def nfplots(self) -> None:
         for (name, order), rows in summary.sums_by(
-            self._rows, lambda r: (r.observable, r.family.order)
+            self._rows, lambda r: (r.observable, r.traits.order)
         ):
             self._save(
                 f"nfplot_{_bare(name)}_{order}",

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ..api.derive import derive_all
-from ..api.reducing.steps import choose_precision
 from ..base.errors import suggest
 from ..base.warning import warn
 from ..observables.model import ORDERS, Observable
@@ -16,6 +15,7 @@ from ..pdf.install import install_folder
 from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
+from ..problem.measurement import choose_precision
 from ..readers.load import load_observable, with_distinct_names
 from ..readers.table import CardTables
 from ..readers.yaml_values import Value

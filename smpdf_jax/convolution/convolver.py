@@ -29,7 +29,7 @@ from ..pdf.model import MemberGroup, PDFSet
 from ..pdf.table import Block, KnotRows, KnotTable
 from .fold import fold, foldable
 from .kernel import Part
-from .plan import families, plan_tiles
+from .plan import plan_tiles, tile_sets
 from .simplify import with_coupling, with_flavours
 
 _FEW_BLOCKS = 4  # a set that fills no more takes half the width, which makes a recheck cheaper
@@ -70,7 +70,7 @@ class _Task(NamedTuple):
 def _scales_and_powers(grid: GridWeights) -> NDArray[np.complex128]:
     """Each tile's μ_R² and its power of alpha_s, as the real and the imaginary part of one number.
 
-    Complex numbers sort as pairs do, and far faster than the rows of an array.
+    Complex numbers sort as tuples do, and far faster than the rows of an array.
     """
     return np.where(grid.tiles.power == 0, 0, grid.tiles.mur2 + 1j * grid.tiles.power)
 
@@ -92,7 +92,7 @@ class Convolver:
         self._backend = backend
         self._prior = prior
         self._n_bins = sum(grid.n_bins for grid in grids)
-        self._pairs = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
+        self._alphas_keys = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
         self._plans: dict[object, list[_Placed]] = {}
         self._usual_members = members
         self._members = -1
@@ -170,13 +170,14 @@ class Convolver:
     def _prior_values(self, placed: _Placed) -> Floats:
         if placed.prior_values is None:  # the prior's predictions came from the cache
             blocks = placed.prior_rows.blocks(placed.width)
-            no_powers = np.ones((len(self._pairs), len(placed.prior_rows.table.flat)))
+            no_powers = np.ones((len(self._alphas_keys), len(placed.prior_rows.table.flat)))
             (placed.prior_values,) = self._run([placed], [blocks], no_powers, None)
         return placed.prior_values
 
     def _powers(self, couplings: Sequence[Coupling]) -> Floats:
         """The table of alpha_s powers [each distinct μ_R and power, members]."""
-        mur2, power = self._pairs.real, self._pairs.imag
+        mur2 = self._alphas_keys.real
+        power = self._alphas_keys.imag
         distinct, which = distinct_couplings(couplings)
         powers = np.ones((len(power), len(distinct)))
         used = power != 0
@@ -185,7 +186,7 @@ class Convolver:
         return powers.take(which, axis=1)
 
     def _rows_of_powers(self, grid: GridWeights) -> Ints:
-        return self._pairs.searchsorted(_scales_and_powers(grid))
+        return self._alphas_keys.searchsorted(_scales_and_powers(grid))
 
     def _table_of(self, group: MemberGroup) -> KnotTable:
         prior = self._prior
@@ -221,8 +222,10 @@ class Convolver:
                 makers.append(partial(fold, folded, group.knots, group.scheme, self._limits))
         if any(len(grid.tiles.bin) for grid in grids):
             rows = [self._rows_of_powers(grid) for grid in grids]
-            for family in families(grids, rows, self._members + (_RECHECKED if self._prior else 0)):
-                makers.append(partial(plan_tiles, family, group, name, self._limits))
+            for tile_set in tile_sets(
+                grids, rows, self._members + (_RECHECKED if self._prior else 0)
+            ):
+                makers.append(partial(plan_tiles, tile_set, group, name, self._limits))
         return in_threads(None, lambda make: make(), makers)
 
     def _width_for(self, part: Part) -> int:

@@ -19,7 +19,7 @@ _PIECES = 5  # of a batch: larger pieces share more interpolation, smaller ones 
 _ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and after extrapolation
 
 
-class Family(NamedTuple):
+class TileSet(NamedTuple):
     """The tiles of all grids that have as many hadrons, and are padded to one size."""
 
     grids: Sequence[GridWeights]
@@ -55,7 +55,9 @@ def _padded_sizes(sizes: Ints, hadrons: int, members: int) -> Ints:
         padded = options[saved.argmax()]
 
 
-def families(grids: Sequence[GridWeights], couplings: Sequence[Ints], members: int) -> list[Family]:
+def tile_sets(
+    grids: Sequence[GridWeights], couplings: Sequence[Ints], members: int
+) -> list[TileSet]:
     """The tiles of `grids` by shape, for about so many `members`.
 
     `couplings` has, for each grid, each tile's row in the table of alpha_s powers.
@@ -82,21 +84,21 @@ def families(grids: Sequence[GridWeights], couplings: Sequence[Ints], members: i
             own = alike[sizes == size]
             cropped = vectors._replace(x=vectors.x[:, :size])
             origin = source[own], position[own], coupling[own]
-            found.append(Family(grids, hadrons, size, tiles.take(own), cropped, *origin))
+            found.append(TileSet(grids, hadrons, size, tiles.take(own), cropped, *origin))
     return found
 
 
-def _bytes_by_group(family: Family, group: Ints, limits: Limits) -> Floats:
+def _bytes_by_group(tile_set: TileSet, group: Ints, limits: Limits) -> Floats:
     """[groups, kinds of array]: what the kernel holds for each group of tiles, were it alone."""
-    tiles = family.tiles
-    vectors = family.vectors
+    tiles = tile_set.tiles
+    vectors = tile_set.vectors
     count = group.max() + 1
-    block = 8 * family.size * limits.members  # one vector, for a block of members
-    tile = 8 * (family.size**family.hadrons + 3 * limits.members)
+    block = 8 * tile_set.size * limits.members  # one vector, for a block of members
+    tile = 8 * (tile_set.size**tile_set.hadrons + 3 * limits.members)
     if limits.rows_at_once:
         tile += 3 * block  # both its vectors, and its product with one
-    pairs = np.unique(group * len(vectors.nodes) + [tiles.left, tiles.right])
-    user, used = np.divmod(pairs, len(vectors.nodes))
+    uses = np.unique(group * len(vectors.nodes) + [tiles.left, tiles.right])
+    user, used = np.divmod(uses, len(vectors.nodes))
     mixed = np.count_nonzero(vectors.flavours[used], axis=1) > 1
 
     # x·f is interpolated once for each list of nodes, scale and flavour.
@@ -115,12 +117,12 @@ def _bytes_by_group(family: Family, group: Ints, limits: Limits) -> Floats:
     )
 
 
-def _pieces(family: Family, limits: Limits) -> Ints:
+def _pieces(tile_set: TileSet, limits: Limits) -> Ints:
     """Group tiles that have like nodes and scales. Returns each tile's group."""
-    tiles, vectors = family.tiles, family.vectors
+    tiles, vectors = tile_set.tiles, tile_set.vectors
     lists = vectors.nodes[tiles.left] * len(vectors.x) + vectors.nodes[tiles.right]
     same_lists = np.unique(lists, return_inverse=True)[1]
-    costs = _bytes_by_group(family, same_lists, limits)
+    costs = _bytes_by_group(tile_set, same_lists, limits)
     # How much of a batch each tile fills, in the kind of array that it needs most.
     fills = (costs / costs.sum(axis=0).clip(min=1))[:, :2].max(axis=1) / np.bincount(same_lists)
     fills *= max(1, costs.sum() / limits.batch_bytes)
@@ -133,10 +135,10 @@ def _pieces(family: Family, limits: Limits) -> Ints:
     return piece
 
 
-def _deal(family: Family, limits: Limits) -> list[Ints]:
+def _deal(tile_set: TileSet, limits: Limits) -> list[Ints]:
     """Share the tiles among batches that need about equally much memory. Returns each batch's tiles."""
-    piece = _pieces(family, limits)
-    costs = _bytes_by_group(family, piece, limits)
+    piece = _pieces(tile_set, limits)
+    costs = _bytes_by_group(tile_set, piece, limits)
     count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
     shares = costs / costs.sum(axis=0).clip(min=1)
     loads = np.zeros((count, costs.shape[1]))
@@ -145,16 +147,16 @@ def _deal(family: Family, limits: Limits) -> list[Ints]:
         batch_of_piece[i] = (loads @ shares[i]).argmin()
         loads[batch_of_piece[i]] += shares[i]
     # In this order, consecutive tiles find their vector in the cache.
-    order = np.lexsort((family.tiles.left, family.tiles.right, batch_of_piece[piece]))
+    order = np.lexsort((tile_set.tiles.left, tile_set.tiles.right, batch_of_piece[piece]))
     return np.split(order, 1 + np.flatnonzero(np.diff(batch_of_piece[piece][order])))
 
 
-def _weights(family: Family, own: Ints, height: int) -> Floats:
-    size = family.size
-    values = aligned_zeros(height, size ** (family.hadrons - 1), size)
-    for number in np.unique(family.grid[own]):
-        rows = np.flatnonzero(family.grid[own] == number)
-        part = family.grids[number].tiles.values[family.position[own[rows]], :size, :size]
+def _weights(tile_set: TileSet, own: Ints, height: int) -> Floats:
+    size = tile_set.size
+    values = aligned_zeros(height, size ** (tile_set.hadrons - 1), size)
+    for number in np.unique(tile_set.grid[own]):
+        rows = np.flatnonzero(tile_set.grid[own] == number)
+        part = tile_set.grids[number].tiles.values[tile_set.position[own[rows]], :size, :size]
         values[rows, : part.shape[1], : part.shape[2]] = part
     return values
 
@@ -169,12 +171,12 @@ def _flavour_sums(terms: FlavourTerms, chosen: Ints, flavours: int, height: int)
     return FlavourSums(pad(point, height), pad(factor, height))
 
 
-def plan_tiles(family: Family, group: MemberGroup, name: str, limits: Limits) -> Part:
-    """The batches that convolve a family with `group`, of the set `name`, which has its flavours."""
-    tiles = family.tiles
-    dealt = _deal(family, limits)
+def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits) -> Part:
+    """The batches that convolve these tiles with `group`, of the set `name`, which has its flavours."""
+    tiles = tile_set.tiles
+    dealt = _deal(tile_set, limits)
     used = [np.union1d(tiles.left[own], tiles.right[own]) for own in dealt]
-    terms = [family.vectors.take(each).terms() for each in used]
+    terms = [tile_set.vectors.take(each).terms() for each in used]
     points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
     rows, stencils = group.stencils(points, name)
     runs, bins = runs_of([tiles.bin[own] for own in dealt])
@@ -195,10 +197,10 @@ def plan_tiles(family: Family, group: MemberGroup, name: str, limits: Limits) ->
             first_flavour=_flavour_sums(terms[i], np.arange(len(used[i])), 1, spare + 1),
             mixed=pad(mixed.astype(np.int32), n_mixed, spare),
             all_flavours=_flavour_sums(terms[i], mixed, most_flavours, n_mixed),
-            values=_weights(family, own, height),
+            values=_weights(tile_set, own, height),
             left=pad(left, height),
             right=pad(right, height),
-            coupling=pad(family.coupling[own].astype(np.int32), height),
+            coupling=pad(tile_set.coupling[own].astype(np.int32), height),
             runs=runs[i],
         )
 

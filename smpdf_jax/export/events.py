@@ -17,8 +17,9 @@ from ..results.projection import Projection
 from ..samples import root
 from ..samples.events import Added, Events, no_events
 from ..samples.hepmc import HepMCFile
-from ..samples.ids import Choice, Wanted, by_ids, choose, ids_of
+from ..samples.ids import Choice, Wanted, by_ids, choose
 from ..samples.lhe import LheFile
+from ..samples.names import member_numbers
 from ..samples.trees.tree import Tree
 
 FRIEND_BRANCH = "SMPDFWeight"
@@ -59,7 +60,7 @@ def _text(kind: type[Events], job: Job, output: Path) -> Projected:
     events = kind(job.source)
     place = str(job.source.path)
     count = 0
-    choice = by_ids(ids_of(events.names), job.wanted, place)
+    choice = by_ids(member_numbers(events.names), job.wanted, place)
     given = choice.first_member + len(choice.columns)
     size = job.apply(np.ones((1, given)), 0).shape[1]
     model = events.names[choice.columns[0]] if choice.first_id else ""

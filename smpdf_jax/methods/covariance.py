@@ -4,11 +4,10 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..problem.goal import MARGIN, Goal
-from ..problem.linear import Linear
-from ..problem.problem import shortfall
+from ..problem.linear import Linear, shortfall
 from ..problem.spectrum import orthonormal, spectrum
 from .minimal import method as minimal
-from .protocol import Method, Solution
+from .solution import Solution
 
 
 def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
@@ -29,6 +28,3 @@ def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     if (shortfall(problem.unit @ vectors) >= MARGIN * goal.tolerance).any():
         vectors = minimal.solve(problem, goal, vectors).vectors
     return Solution(vectors, np.full(vectors.shape[1], -1), bound)
-
-
-METHOD = Method(solve, holds_combinations=True)

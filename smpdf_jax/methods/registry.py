@@ -1,22 +1,43 @@
 """The methods, by the names that users give."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..base.arrays import Floats
 from ..base.errors import InputError, check_choice
-from ..problem.goal import Settings
+from ..problem.goal import Goal, Settings
+from ..problem.problem import Problem
+from ..problem.sampling import PDFSampler
 from . import covariance
 from .minimal import method as minimal
-from .paper import method as paper
-from .protocol import Method
+from .paper import compiled_loop
+from .solution import Solution
+
+
+class Method(NamedTuple):
+    """A way to choose vectors."""
+
+    solve: Callable[[Problem, Goal, Floats], Solution]
+    """Finds vectors that start with the given ones [directions, k], and meet the goal linearly."""
+    takes_size: bool = False
+    """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
+    holds_combinations: bool = False
+    """Whether the tolerance is to hold for every linear combination of the bins too."""
+    samples_pdfs: bool = False
+    """Whether it uses the correlation threshold and the sampling."""
+    prepare: Callable[[PDFSampler, Floats], None] | None = None
+    """Compiles its kernels from the bins' scales alone, while the prior is being convolved."""
+
 
 METHODS: dict[str, Method] = {
-    "smpdf": paper.METHOD,
-    "minimal": minimal.METHOD,
-    "covariance": covariance.METHOD,
+    "smpdf": Method(compiled_loop.solve, samples_pdfs=True, prepare=compiled_loop.compile_ahead),
+    "minimal": Method(minimal.solve, takes_size=True),
+    "covariance": Method(covariance.solve, holds_combinations=True),
 }
 
 
 def default_method(n_eig: int | None) -> str:
-    """The first method that can do the job."""
-    return next(name for name, method in METHODS.items() if n_eig is None or method.takes_size)
+    return "smpdf" if n_eig is None else "minimal"
 
 
 def method_of(settings: Settings) -> Method:

@@ -1,7 +1,7 @@
 """What a file says of its bins."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -22,6 +22,11 @@ def adjacent(limits: Floats) -> Bools:
 def joined(limits: Floats) -> Floats | None:
     """From [bin, (lower, upper)] to one list of edges, if all bins are `adjacent`."""
     return np.append(limits[:, 0], limits[-1, 1]) if adjacent(limits).all() else None
+
+
+def as_limits(edges: Sequence[float] | Floats) -> Floats:
+    """From one list of edges to [bin, (lower, upper)]."""
+    return np.column_stack([edges[:-1], edges[1:]]).astype(float)
 
 
 class Label(NamedTuple):

@@ -14,8 +14,10 @@ from ..base.errors import InputError
 from .measurement import Measurement
 from .spectrum import spectrum
 
-_NEGLIGIBLE = 1e-7  # a variance that, left out, changes a ratio by half as much
-_MOST_VARIANCE = 1e12  # beyond this, rounding in the spectrum would show in the ratios
+# A variance below 1e-7 is left out, which changes a ratio by half as much.
+_NEGLIGIBLE = 1e-7
+# Beyond a variance of 1e12, rounding in the spectrum would show in the ratios.
+_MOST_VARIANCE = 1e12
 
 
 class _Mismatch(NamedTuple):

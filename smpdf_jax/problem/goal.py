@@ -9,13 +9,13 @@ from .measurement import PRECISION, check_precision
 from .sampling import Sampling
 
 CENTRALS = ("auto", "member0", "mean")
+# Errors stay 1e-4 of the tolerance inside it, so that other programs' rounding agrees.
 MARGIN = 1 - 1e-4
-"""Errors are kept this far inside the tolerance, so that other programs' rounding agrees."""
-LEAST_TOLERANCE = 1e-6  # written sets have nine digits
+# A tolerance below 1e-6 is refused, since written sets have nine digits.
+LEAST_TOLERANCE = 1e-6
+# A subset's mean may move by 2 tolerances, and by default an end of its 68% interval by 3, in sigmas.
 MEAN_TOLERANCES = 2
-"""The mean of a subset of replicas may be off by so many tolerances, in units of sigma."""
 SHAPE_TOLERANCES = 3
-"""By default, an end of a subset's 68% interval may move by at least 3 tolerances, in units of sigma."""
 # N replicas know an end of their own interval to 1.5/√N sigma. A subset is allowed 2.5/√N.
 _END_NOISE = 2.5
 
@@ -87,5 +87,5 @@ class Goal:
     """The tolerance for every linear combination of the bins, if they are held."""
 
     def tightened(self, share: float) -> "Goal":
-        combined = self.combined and share * self.combined
+        combined = None if self.combined is None else share * self.combined
         return replace(self, tolerance=share * self.tolerance, combined=combined)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from ..base.arrays import Floats
 from .combinations import Combinations
 
@@ -10,7 +12,7 @@ from .combinations import Combinations
 class Linear(Protocol):
     @property
     def unit(self) -> Floats:
-        """d / ‖d‖ [bins, directions]"""
+        """The unit vectors d / ‖d‖ [bins, directions]."""
 
     @property
     def combinations(self) -> Combinations: ...
@@ -22,3 +24,8 @@ class Deviations:
 
     unit: Floats
     combinations: Combinations
+
+
+def shortfall(shifts: Floats) -> Floats:
+    """1 − s̃/s of each row, as in eq. `tolerance` but signed: it is negative for an overshoot."""
+    return 1 - np.linalg.norm(shifts, axis=-1)

@@ -13,7 +13,8 @@ from ..observables.prediction import Prediction
 from ..readers.covariance import Covariance
 
 PRECISION = 0.01
-_FINEST = 1e-4  # of a bin's PDF uncertainty: a central value of 0 is not measured without error
+# A bin's error is at least 1e-4 of its PDF uncertainty, so that a central value of 0 has one too.
+_FINEST = 1e-4
 
 
 def check_precision(precision: float) -> None:
@@ -142,3 +143,11 @@ def measure(
         left[:old] = left[bins] = False
         measured &= ~left
     return Measurement(covariance).only(measured)
+
+
+def choose_precision(
+    precision: float | None, covariance: Covariance | None, default: float = PRECISION
+) -> float:
+    if precision is not None and covariance is not None:
+        raise InputError("both a precision and a covariance describe the measurement. Give one.")
+    return default if precision is None else precision

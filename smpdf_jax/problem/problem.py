@@ -20,7 +20,8 @@ from .recheck import Recheck
 from .rows import Rows
 from .sampling import PDFSampler, SampledPDFs
 
-OFF_CENTRE = 0.25  # standard deviations: 2.5 times the error of the mean of 100 replicas
+# Member 0 is off centre from 0.25 sigma, which is 2.5 times the error of the mean of 100 replicas.
+OFF_CENTRE = 0.25
 
 
 def check_prior(prior: PDFSet) -> None:
@@ -93,17 +94,17 @@ class Problem:
     def combinations(self) -> Combinations:
         return Combinations(self.rows.in_all_bins(self.unit), self.measurement)
 
-    def combination_error(self, shifts: Floats) -> float:
-        """The largest error of any combination, for members that cause these `shifts` [rows, k]."""
-        return self.combinations.error(self.rows.in_all_bins(shifts))
+    def combination_error(self, shifts: Floats, goal: Goal) -> float:
+        """The largest error of any held combination, for members that cause these `shifts` [rows, k]."""
+        return self.combinations.error(self.rows.in_all_bins(shifts)) if goal.combined else 0.0
 
     def goal(self, settings: Settings, holds_combinations: bool) -> Goal:
         """The goal for each row, from what is asked of each observable."""
-        own = np.array([each.tolerance or 0.0 for each in self.demands])[self.rows.observable]
+        demanded = np.array([each.tolerance or 0.0 for each in self.demands])[self.rows.observable]
         return Goal(
             replace(settings, central=self.central),
-            tolerance=np.where(own > 0, own, settings.tolerance),
-            free=own == 0,
+            tolerance=np.where(demanded > 0, demanded, settings.tolerance),
+            free=demanded == 0,
             combined=settings.tolerance if holds_combinations else None,
         )
 
@@ -144,8 +145,3 @@ class Problem:
             return self.unit @ self.earlier.coefficients
         values = self.recheck.of_trial(self.mixture(self.earlier.coefficients))
         return self._shifts(self.with_earlier_values(values))
-
-
-def shortfall(shifts: Floats) -> Floats:
-    """1 − s̃/s of each row, as in eq. `tolerance` but signed: it is negative for an overshoot."""
-    return 1 - np.linalg.norm(shifts, axis=-1)

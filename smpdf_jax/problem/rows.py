@@ -30,7 +30,8 @@ class Rows:
         """A row for each bin that has an uncertainty with `pdf`. A warning names the others."""
         counted = np.concatenate([each.uncertain for each in predictions])
         if not counted.any():
-            files = [file for each in predictions for file in each.observable.files or [each.name]]
+            observables = [prediction.observable for prediction in predictions]
+            files = [file for source in observables for file in source.files or [source.name]]
             raise InputError(
                 f"{', '.join(files)}: no bin has a PDF uncertainty with {pdf.name}. Check that the set "
                 "has error members, and the flavours that the process needs."
@@ -44,7 +45,7 @@ class Rows:
         return self.predictions[0].errors
 
     @cached_property
-    def _bins_of_each(self) -> list[int]:
+    def _bin_counts(self) -> list[int]:
         return [len(each.members) for each in self.predictions]
 
     def take(self, by_observable: Sequence[Floats]) -> Floats:
@@ -53,7 +54,7 @@ class Rows:
 
     def split(self, of_all_bins: NDArray[Any]) -> list[NDArray[Any]]:
         """An array for each observable, from one over all their bins."""
-        return np.split(of_all_bins, np.cumsum(self._bins_of_each)[:-1])
+        return np.split(of_all_bins, np.cumsum(self._bin_counts)[:-1])
 
     @property
     def members(self) -> Floats:
@@ -76,12 +77,12 @@ class Rows:
     @cached_property
     def observable(self) -> Ints:
         """The position of each row's observable."""
-        return np.repeat(np.arange(len(self.predictions)), self._bins_of_each)[self.counted]
+        return np.repeat(np.arange(len(self.predictions)), self._bin_counts)[self.counted]
 
     @cached_property
     def position(self) -> Ints:
         """The position of each row's bin in its observable."""
-        return np.concatenate([np.arange(count) for count in self._bins_of_each])[self.counted]
+        return np.concatenate([np.arange(count) for count in self._bin_counts])[self.counted]
 
     def place(self, row: int) -> tuple[Prediction, int]:
         """A row's prediction, and the position of its bin there."""

@@ -18,7 +18,8 @@ from ..pdf.making.mixing import Mixer
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
 MAX_POINTS = 1000
 _LINEAR_FROM = 0.1
-_COPIES = 4  # of X and of the bins' deviations, that the paper's loop may hold at once
+# The paper's loop may hold 4 copies of X and of the bins' deviations at once.
+_COPIES = 4
 
 
 @dataclass(frozen=True)
@@ -154,5 +155,5 @@ class PDFSampler:
             self._made[used.tobytes()] = backend, backend.put(planes)
         backend, on_device = self._made[used.tobytes()]
         rows = bucket(len(scales[chosen]))  # as the loop pads them
-        by_bin = tuple(pad(each[chosen], rows) for each in (index, q_weight, scales))
+        by_bin = tuple(pad(array[chosen], rows) for array in (index, q_weight, scales))
         return backend, SampledPDFs(on_device, *backend.put(by_bin))

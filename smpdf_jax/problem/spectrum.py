@@ -6,7 +6,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 
-_RESOLVED = 1e-13  # of the largest eigenvalue: a Gram matrix holds nothing but rounding below
+# Below 1e-13 of its largest eigenvalue, a Gram matrix holds nothing but rounding.
+_RESOLVED = 1e-13
 
 
 class Spectrum(NamedTuple):

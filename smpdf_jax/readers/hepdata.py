@@ -131,9 +131,9 @@ def matrix_from_csv(path: Path) -> Floats:
 def matrix_from_rows(table: Table) -> Floats | None:
     """A plain table of bin, bin and value. None unless it has just one for each pair of its bins."""
     rows = table.head(_MOST_ROWS) if 3 <= table.columns <= 13 else []
-    pairs = {entry[:2] for entry in _entries(rows, [None] * len(rows))} if rows else set()
-    count = len({key for pair in pairs for key in pair})
-    if count < 2 or not len(rows) == len(pairs) in (count**2, count * (count + 1) // 2):
+    places = {entry[:2] for entry in _entries(rows, [None] * len(rows))} if rows else set()
+    count = len({key for place in places for key in place})
+    if count < 2 or not len(rows) == len(places) in (count**2, count * (count + 1) // 2):
         return None
     values = np.concatenate([each for _, each in table.runs(table.columns - 1)])[:, 0]
     return _matrix(_entries(rows, values.tolist()), "".join(table.header[-1:]), table.path)

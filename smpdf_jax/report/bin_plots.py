@@ -150,10 +150,11 @@ def _draw_bands(
 
 
 @styled
-def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
+def band_figure(series: Sequence[Series], base: Series | None, ax: Axes | None = None) -> Figure:
     """One-sigma bands, and for replicas or pairs the 68% interval, relative to any `base`.
 
-    Each slice has a panel. A single slice of several bins has another for the values themselves.
+    Each slice has a panel. A single slice of several bins has another for the values themselves,
+    unless it goes into a user's `ax`.
     """
     observable = series[0].prediction.observable
     layout = arrange(observable)
@@ -161,12 +162,12 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
     single = len(layout.slices) == 1
     panels = [(part, view) for part in layout.slices]
     width = 5.4 if observable.n_bins <= 100 else 10
-    if single and base and observable.n_bins > 1:
+    if single and base and observable.n_bins > 1 and ax is None:
         panels.insert(0, (layout.slices[0], _View.of(observable, None)))
         frame = _frame(observable, 2, (width, 2.1), stacked=True)
     else:
         size = (width, 3.6) if single else (2.9, 2.1)
-        frame = _frame(observable, len(panels), size, columns=_columns(layout))
+        frame = _frame(observable, len(panels), size, columns=_columns(layout), ax=ax)
     for axes, (part, shown) in zip(frame.panels, panels, strict=True):
         limits = _bin_axis(axes, observable, layout, part)
         entries = _draw_bands(axes, series, shown, part.positions, limits)
@@ -175,12 +176,12 @@ def band_figure(series: Sequence[Series], base: Series | None) -> Figure:
     )
 
 
-def prediction_figure(prediction: Prediction) -> Figure:
+def prediction_figure(prediction: Prediction, ax: Axes | None = None) -> Figure:
     """The values themselves; and their relative uncertainty, where a second panel has room."""
     own = Series(prediction.set_name or "Prediction", prediction)
     room = len(prediction.members) > 1 and len(arrange(prediction.observable).slices) == 1
     middle = "the mean" if prediction.errors.kind == "replicas" else "member 0"
-    return band_figure([own], own._replace(label=middle) if room else None)
+    return band_figure([own], own._replace(label=middle) if room and ax is None else None, ax=ax)
 
 
 def density(prediction: Prediction, bin: int) -> tuple[Floats, Floats]:

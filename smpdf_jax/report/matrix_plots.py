@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.arrays import Floats
@@ -13,23 +14,25 @@ from .ticks import mark_blocks, room_for
 
 @styled
 def matrix_figure(
-    matrix: Floats, labels: Sequence[str], counts: Sequence[int], title: str, difference: bool
+    matrix: Floats,
+    labels: Sequence[str],
+    counts: Sequence[int],
+    title: str,
+    difference: bool,
+    ax: Axes | None = None,
 ) -> Figure:
     """Correlations, or their difference from another set's, in named blocks.
 
     `labels` must be escaped by the caller, as they may hold mathematics.
     """
-    figure, (axes,) = fitted_figure(7.2 + room_for(labels), 6.4 + room_for(labels))
+    figure, (axes,) = fitted_figure(7.2 + room_for(labels), 6.4 + room_for(labels), ax=ax)
     limit = max(0.01, np.abs(matrix).max()) if difference else 1
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
-    figure.colorbar(
-        image,
-        ax=axes,
-        shrink=0.8,
-        label="Difference in correlation" if difference else "Correlation",
-    )
+    label = "Difference in correlation" if difference else "Correlation"
+    figure.colorbar(image, ax=axes, shrink=0.8, label=label)
     mark_blocks(axes, labels, counts, both=True)
-    figure.suptitle(title, fontsize="medium")
+    if title:
+        figure.suptitle(title, fontsize="medium")
     return figure
 
 
@@ -40,11 +43,13 @@ def correlation_matrix_of(
 
 
 def correlation_figure(
-    predictions: Sequence[Prediction], base: Sequence[Prediction] | None, title: str
+    predictions: Sequence[Prediction],
+    base: Sequence[Prediction] | None,
+    title: str,
+    ax: Axes | None = None,
 ) -> Figure:
     """The correlations between all bins, less those with `base` if that is given."""
     names = [short(each.name) for each in predictions]
     counts = [len(each.members) for each in predictions]
-    return matrix_figure(
-        correlation_matrix_of(predictions, base), names, counts, plain(title), bool(base)
-    )
+    matrix = correlation_matrix_of(predictions, base)
+    return matrix_figure(matrix, names, counts, plain(title), bool(base), ax=ax)

@@ -12,15 +12,7 @@ from ..results.comparison import Compared, Comparison
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
 from .frame import Frame
-from .style import (
-    add_legend,
-    colour,
-    fitted_figure,
-    marker,
-    set_label,
-    short,
-    styled,
-)
+from .style import add_legend, colour, fitted_figure, marker, set_label, short, styled
 from .ticks import MOST_NAMED, mark_blocks, room_for, rule_off, whole_ticks
 
 _RATIO = "PDF uncertainty, new set / prior"
@@ -40,9 +32,11 @@ _OUT = "Out of tolerance"
 
 
 @styled
-def scan_figure(prior: str, points: Sequence[ScanPoint], asymmetric: bool) -> Figure:
+def scan_figure(
+    prior: str, points: Sequence[ScanPoint], asymmetric: bool, ax: Axes | None = None
+) -> Figure:
     """The number of eigenvectors against whichever of threshold and tolerance takes more values."""
-    frame = Frame(title=prior)
+    frame = Frame(title=prior, ax=ax)
     (axes,) = frame.panels
     places = [(point.threshold, 100 * point.tolerance) for point in points]
     label = "Correlation threshold $t$"
@@ -124,7 +118,7 @@ def _draw_changes(
 
 
 @styled
-def error_figure(result: Compared) -> Figure:
+def error_figure(result: Compared, ax: Axes | None = None) -> Figure:
     """All that is judged in every bin, with its tolerance."""
     observables = result.at_most(MOST_NAMED)
     names = [short(comparison.name) for comparison in observables]
@@ -132,7 +126,7 @@ def error_figure(result: Compared) -> Figure:
     kind = observables[0].kind
     panels = _PANELS[kind]
     height = 4.2 + 1.8 * (len(panels) - 1) + room_for(names)
-    figure, all_axes = fitted_figure(8.5, height, rows=len(panels))
+    figure, all_axes = fitted_figure(8.5, height, len(panels), ax)
     entries: dict[str, Artist] = {}
     for axes, (label, quantities) in zip(all_axes, panels.items(), strict=True):
         entries |= dict(_draw_changes(axes, observables, quantities))
@@ -153,5 +147,5 @@ def error_figure(result: Compared) -> Figure:
         band = f"{prior}, with the tolerances"
     legend = [(set_label(result.pdf.name, result.pdf.errors), entries["σ"]), (band, entries[_BAND])]
     legend += [(label, entries[label]) for label in (*_SYMBOLS, _OUT) if label in entries]
-    add_legend(figure, legend)
+    add_legend(figure, legend, ax)
     return figure

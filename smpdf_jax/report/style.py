@@ -13,10 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.mathtext import MathTextParser
 
 from ..base.arrays import Floats, divided_up
-from ..base.errors import check_choice
+from ..base.errors import InputError, check_choice
 from ..base.output import PLOT_FORMATS, PathLike, write_file
 from ..observables.binning import Label
 from ..pdf.uncertainty import ErrorModel
@@ -53,11 +54,17 @@ _LONGEST_TEX = 150
 
 
 def styled(function: Callable[P, R]) -> Callable[P, R]:
-    """Decorate a function that makes or draws a figure, so that it has the look of all plots."""
+    """Decorate a function that makes or draws a figure, so that it has the look of all plots.
+
+    What is drawn into a user's `ax` keeps the user's look.
+    """
 
     @wraps(function)
     def run(*arguments: P.args, **options: P.kwargs) -> R:
-        with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
+        with (
+            matplotlib.rc_context(_LOOK if options.get("ax") is None else {}),
+            warnings.catch_warnings(),
+        ):
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             return function(*arguments, **options)
 
@@ -147,8 +154,24 @@ def flavour_label(pid: int) -> str:
     return {0: "$g$", 21: "$g$", 22: r"$\gamma$"}.get(pid, str(pid))
 
 
-def fitted_figure(width: float, height: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
+def in_place_of(ax: Axes, count: int, columns: int = 1) -> tuple[Figure, list[Axes]]:
+    """A user's figure, and so many panels where its `ax` was. That becomes the first of them."""
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax cannot be this {type(ax).__name__}. Give one matplotlib Axes.")
+    figure: Any = ax.figure
+    if count > 1:
+        place = ax.get_subplotspec() or GridSpec(1, 1, figure, *ax.get_position().extents)[0]
+        cells = place.subgridspec(divided_up(count, columns), columns)
+        ax.set_subplotspec(cells[0])
+    return figure.figure, [ax, *(figure.add_subplot(cells[i]) for i in range(1, count))]
+
+
+def fitted_figure(
+    width: float, height: float, rows: int = 1, ax: Axes | None = None
+) -> tuple[Figure, list[Axes]]:
     """Panels above each other, for labels of any length. A `Frame` draws faster."""
+    if ax is not None:
+        return in_place_of(ax, rows)
     figure = Plot(figsize=(width, height), layout="constrained")
     panels = list(figure.subplots(rows, squeeze=False).ravel())
     for axes in panels:
@@ -165,17 +188,18 @@ def legend_rows(width: float, entries: Sequence[tuple[str, Any]]) -> int:
     return divided_up(len(entries), _legend_columns(width, entries))
 
 
-def add_legend(
-    figure: Figure, entries: Sequence[tuple[str, Any]], place: Any = "outside lower center"
-) -> None:
-    """Labels and their artists, below the plot, where they hide no data."""
+def add_legend(figure: Figure, entries: Sequence[tuple[str, Any]], ax: Axes | None = None) -> None:
+    """Labels and their artists, below the plot, where they hide no data; or in a user's `ax`."""
     if not entries:
         return
     labels, handles = zip(*entries, strict=True)
-    columns = _legend_columns(figure.get_figwidth(), entries)
-    made = figure.legend(
-        handles, ["x"] * len(labels), loc=place, ncols=columns, fontsize=12, labelspacing=0.3
-    )
+    blanks = ["x"] * len(labels)
+    if ax is None:
+        place: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
+        cols = _legend_columns(figure.get_figwidth(), entries)
+        made = figure.legend(handles, blanks, loc=place, ncols=cols, fontsize=12, labelspacing=0.3)
+    else:
+        made = ax.legend(handles, blanks, fontsize="x-small")
     # Set afterwards, as matplotlib drops a label that starts with an underscore.
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(label)

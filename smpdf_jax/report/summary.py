@@ -22,7 +22,7 @@ K = TypeVar("K")
 
 
 @dataclass(frozen=True)
-class Family:
+class SetTraits:
     """What the original program groups sets by."""
 
     collaboration: str
@@ -32,7 +32,7 @@ class Family:
     flavours: int
 
     @classmethod
-    def of(cls, pdf: PDFSet) -> "Family":
+    def of(cls, pdf: PDFSet) -> "SetTraits":
         meta = Metadata({**pdf.info, **pdf.headers[0]}, pdf.name)
         named = re.search(r"as_?(\d[^_\W]*)", pdf.name)
         return cls(
@@ -48,7 +48,7 @@ class Family:
 class Row:
     observable: str
     pdf: str
-    family: Family
+    traits: SetTraits
     bin: int | str
     """Counted from 1, as the original does, or 'sum'."""
     central: float
@@ -62,7 +62,7 @@ class Row:
 def rows_of(observable: str, label: str, pdf: PDFSet, prediction: Prediction) -> list[Row]:
     """A row for each bin, and one for their plain sum."""
     members = prediction.members
-    family = Family.of(pdf)
+    traits = SetTraits.of(pdf)
     whole = replace(prediction, members=np.vstack([members, members.sum(axis=0)]))
     low, high = whole.interval
     values = np.column_stack(
@@ -71,7 +71,7 @@ def rows_of(observable: str, label: str, pdf: PDFSet, prediction: Prediction) ->
     bins: list[int | str] = [*(bin + 1 for bin in prediction.observable.bins), "sum"]
     edges = [*prediction.observable.edges_in_words, ""]
     return [
-        Row(observable, label, family, bin, central, up, down, sigma, words)
+        Row(observable, label, traits, bin, central, up, down, sigma, words)
         for bin, (central, up, down, sigma), words in zip(bins, values.tolist(), edges, strict=True)
     ]
 
@@ -87,9 +87,9 @@ def sums_by(rows: Iterable[Row], key: Callable[[Row], K]) -> Iterator[tuple[K, l
 def remark_on_linearity(rows: Sequence[Row], limit: float) -> None:
     """Note each sum that lies over `limit` sigma from its family's straight line in alpha_s."""
     for _, group in sums_by(
-        rows, lambda r: (r.observable, replace(r.family, as_from_name="", alphas_mz=0))
+        rows, lambda r: (r.observable, replace(r.traits, as_from_name="", alphas_mz=0))
     ):
-        x, y = np.array([(row.family.alphas_mz, row.central) for row in group]).T
+        x, y = np.array([(row.traits.alphas_mz, row.central) for row in group]).T
         if len(group) > 2 and len(set(x)) > 1 and y.all():
             for row, distance in zip(
                 group, abs(np.polyval(np.polyfit(x, y, 1, w=1 / abs(y)), x) - y), strict=True
@@ -109,13 +109,13 @@ def trend_figure(rows: Sequence[Row], against_alphas: bool, title: str) -> Figur
     families = sums_by(
         rows,
         lambda r: (
-            f"{r.family.collaboration} {r.family.order if against_alphas else r.family.as_from_name}"
+            f"{r.traits.collaboration} {r.traits.order if against_alphas else r.traits.as_from_name}"
         ),
     )
     for i, (label, group) in enumerate(families):
         points = [
             (
-                r.family.alphas_mz if against_alphas else r.family.flavours,
+                r.traits.alphas_mz if against_alphas else r.traits.flavours,
                 r.central,
                 r.down,
                 r.up,
@@ -142,7 +142,7 @@ def as_csv(rows: Sequence[Row]) -> str:
     header = "Observable PDF Collaboration as_from_name alpha_sMref PDF_OrderQCD NumFlavors Bin CV"
     lines = [["", *header.split(), "Up68", "Down68", "Remarks", "Sigma"]]
     for i, r in enumerate(rows):
-        cells = i, r.observable, r.pdf, *vars(r.family).values(), r.bin, r.central, r.up, r.down
+        cells = i, r.observable, r.pdf, *vars(r.traits).values(), r.bin, r.central, r.up, r.down
         lines.append([text_cell(str(cell)) for cell in (*cells, "; ".join(r.remarks), r.sigma)])
     return "".join("\t".join(line) + "\n" for line in lines)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,13 +37,8 @@ class PriorFacts:
 
     @classmethod
     def of(cls, prior: PDFSet) -> "PriorFacts":
-        return cls(
-            prior.name,
-            str(prior.path) if prior.path else None,
-            prior.fingerprint,
-            prior.errors,
-            prior.set_index,
-        )
+        path = str(prior.path) if prior.path else None
+        return cls(prior.name, path, prior.fingerprint, prior.errors, prior.set_index)
 
 
 class Change(NamedTuple):
@@ -187,6 +182,20 @@ class Comparison(Viewable):
         return bool(self.misses.max() < 1)
 
 
+class Comparisons(tuple[Comparison, ...]):
+    """A tuple in which an observable's name serves as an index too."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        names = [comparison.name for comparison in self]
+        if names.count(key) != 1:
+            raise KeyError(
+                f"no single observable is called {key}. Those here are {', '.join(names)}."
+            )
+        return self[names.index(key)]
+
+
 def by_precision(observables: Sequence[Comparison], precision: float) -> Measurement:
     return measure(
         [each.prior for each in observables], [each.protected for each in observables], precision
@@ -203,6 +212,9 @@ class Compared(Viewable):
     source: PriorFacts = field(kw_only=True)
     measurement: Measurement = field(kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "observables", Comparisons(self.observables))
 
     def __repr__(self) -> str:
         size = self.pdf.errors.in_words

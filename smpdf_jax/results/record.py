@@ -14,7 +14,7 @@ from ..base import __version__
 from ..base.errors import InputError
 from ..base.text import decode, read_bytes
 from ..base.unpack import load_arrays
-from ..methods.protocol import Certificate
+from ..methods.solution import Certificate
 from ..observables.binning import Binning
 from ..observables.derived import hash_of
 from ..observables.model import Choices, Formula, Observable

@@ -8,8 +8,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.words import counted, percent
-from ..methods.protocol import Certificate
 from ..methods.registry import METHODS
+from ..methods.solution import Certificate
 from ..pdf.alphas import alike
 from ..pdf.making.mixing import Mixer
 from ..pdf.making.mixture import Mixture

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats
 from ..base.runtime import get_backend
-from ..methods.paper.loop import correlations
+from ..methods.paper.compiled_loop import correlations
 from ..observables.prediction import Prediction
 from ..pdf.making.mixing import Mixer
 from ..pdf.model import PDFSet

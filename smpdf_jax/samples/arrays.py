@@ -12,12 +12,14 @@ from ..base.errors import InputError
 from ..base.source import Source
 from ..base.tables import open_table
 from ..base.unpack import NPY, load_arrays
+from ..observables.binning import as_limits
 from .member_table import Members, interpret, varies_as_members
-from .protocol import Content, Format, Histogram, Request, pairs
+from .protocol import Content, Format, Histogram, Request
 
 ROWS = ("bins", "members")
 _MEMBER_TITLE = re.compile(r"(?i)pdf|mem|rep|eig|weight|^[mw]_?\d")
-_LABELS = 3  # columns before the values that are tried
+# Up to 3 columns before the values are tried as labels.
+_LABELS = 3
 
 
 def as_matrix(given: Any, place: str) -> Floats:
@@ -52,7 +54,7 @@ def _read_numpy(source: Source, request: Request) -> Content:
         squares = np.asarray(arrays.get(f"{name}_variances", arrays.get("variances", ())))
         if squares.shape == (len(made.weights),) and squares.dtype.kind in "fiu":
             made = made._replace(variance=np.abs(squares.astype(float)))
-        found.append(made._replace(edges=pairs(edges)) if fits else made)
+        found.append(made._replace(edges=as_limits(edges)) if fits else made)
     return Content(found, "a NumPy file", is_array=True)
 
 
@@ -68,7 +70,8 @@ def _table_histogram(path: Path, members: Members, rows: str | None) -> Histogra
 
 def _read_table(source: Source, request: Request) -> Content:
     """Read a text table. If the size of the set is not known, every size that the table allows is tried."""
-    path, rows = source.path, request.rows
+    path = source.path
+    rows = request.rows
     known = request.wanted.members
     if known:
         return Content([_table_histogram(path, known, rows)], "a table", is_array=True)

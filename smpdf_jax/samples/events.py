@@ -9,10 +9,12 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.source import Source
 from ..base.unpack import unpacked_lines
-from .ids import ids_of
+from .names import member_numbers
 from .protocol import Histogram
 
-_MOST_LINES, _MOST_BYTES = 10**6, 2**27  # of a header, or of one event
+# A header or an event may have a million lines, and 128 MB.
+_MOST_LINES = 10**6
+_MOST_BYTES = 2**27
 
 
 class Event(NamedTuple):
@@ -91,7 +93,7 @@ def total(source: Source, events: Events) -> list[Histogram]:
     if not count:
         raise no_events(source)
     nominal = None if events.nominal is None else sums[:, events.nominal] / count
-    ids = ids_of(events.names)
+    ids = member_numbers(events.names)
     return [
         Histogram("total", sums / count, ids, nominal, unit="other", variance=squares / count**2)
     ]

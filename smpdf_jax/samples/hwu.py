@@ -8,7 +8,7 @@ from ..base.damage import damaged
 from ..base.source import Source
 from ..base.text import decode
 from ..base.unpack import unpacked
-from .ids import ids_of
+from .names import member_numbers
 from .protocol import Content, Format, Histogram, Request, check_last_line, numbers
 
 _START = re.compile(r'<histogram>\s*(\d{1,9})\s*"(.*)"')
@@ -21,7 +21,7 @@ def _read(source: Source, request: Request) -> Content:
     check_last_line(path, text, "<histogram>")
     header = text[text.index("##&") :].partition("\n")[0]
     names = [name.strip() for name in header.split("&")[1:]]
-    ids = ids_of(["" if "@aux" in name else name for name in names])
+    ids = member_numbers(["" if "@aux" in name else name for name in names])
     found = []
     for block in re.split(r"(?=<histogram>)", text)[1:]:
         body, closed, _ = block.partition("<\\histogram>")
@@ -30,11 +30,8 @@ def _read(source: Source, request: Request) -> Content:
             raise damaged(path, "a histogram lacks its title or its end")
         name = " ".join(_AXIS.sub("", start[2]).replace("|", " ").split())
         rows = [numbers(line.split(), path) for line in body.split("\n")[1:] if line.strip()]
-        if (
-            len(rows) != int(start[1])
-            or {len(row) for row in rows} != {len(names)}
-            or len(names) < 3
-        ):
+        widths = {len(row) for row in rows}
+        if len(rows) != int(start[1]) or widths != {len(names)} or len(names) < 3:
             raise damaged(path, f"{name!r} does not have {start[1]} rows of {len(names)} values")
         values = np.array(rows)
         variance = values[:, names.index("dy")] ** 2 if "dy" in names else None

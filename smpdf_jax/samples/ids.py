@@ -20,14 +20,17 @@ _FACTOR = re.compile(
     r"""(?i)(?:mu[rf]|renscfact|facscfact|alpsfact)[ =:"']*(\d+\.?\d*(?:[de][+-]?\d+)?)"""
 )
 _OTHER = re.compile(r"""(?i)dyn_scale(?!(_choice)?[ ="']*-1)|me_only""")
-LEAST_ID = 1000  # smaller numbers count members from 0
+# A number below 1000 is no LHAPDF ID, but counts the members from 0.
+LEAST_ID = 1000
 _PLAIN_WORDS = frozenset(
     {"mur", "muf", "renscfact", "facscfact", "alpsfact", "dyn", "scale", "choice", "d", "e"}
     | {"pdf", "lhapdf", "pdfset", "set", "id", "member", "memberid"}
     | {"weight", "central", "nominal", "default"}
 )
-_LEAST_RUN = 3  # fewer consecutive IDs are central members of several sets
-_NEAR = 0.25  # a nominal weight further than this from the members has another normalisation
+# A set has at least 3 consecutive IDs. Fewer are the central members of several sets.
+_LEAST_RUN = 3
+# A nominal weight that is over 25% from the members has another normalisation.
+_NEAR = 0.25
 
 
 def lhapdf_id(name: str) -> int | None:
@@ -52,31 +55,25 @@ def named_like(model: str, first_id: int, member: int) -> str:
     return _MEMBER.sub(lambda found: with_number(found, member), name)
 
 
-def _with_first_hundred(names: Sequence[str], ids: list[int | None]) -> list[int | None]:
-    """Beside pdf_100, the name pdf_7 counts a member too, which the 30 in NNPDF30 does not."""
-    hundredths = [name for name, id in zip(names, ids, strict=True) if id == 100]
-    counted = {name.replace("100", str(i)): i for name in hundredths for i in range(100)}
-    return [counted.get(name, id) for name, id in zip(names, ids, strict=True)]
-
-
 def ids_of(names: Sequence[str]) -> list[int | None]:
     """Each weight's ID, if it is a member: if its name differs from the others' only in the number.
 
     One with a further word, as MUR1_MUF1_PDF303200_ASSEW has, varies something else too.
     """
-    ids = _with_first_hundred(names, list(map(lhapdf_id, names)))
+    ids = list(map(lhapdf_id, names))
     words = [frozenset(re.findall("[a-z]+", name.lower())) - _PLAIN_WORDS for name in names]
     by_spelling: dict[frozenset[str], set[int]] = {}
     for spelling, each in zip(words, ids, strict=True):
         if each is not None:
             by_spelling.setdefault(spelling, set()).add(each)
-    sets = {spelling: own for spelling, own in by_spelling.items() if len(own) >= _LEAST_RUN}
+    sets = {spelling: run for spelling, run in by_spelling.items() if len(run) >= _LEAST_RUN}
 
-    def has_plainer_twin(spelling: frozenset[str], id: int) -> bool:
-        return any(other < spelling and {id, id + 1} & own for other, own in sets.items())
-
-    pairs = zip(words, ids, strict=True)
-    return [None if id is None or has_plainer_twin(spelling, id) else id for spelling, id in pairs]
+    for i, (spelling, id) in enumerate(zip(words, ids, strict=True)):
+        if id is not None and any(
+            plain < spelling and {id, id + 1} & sets[plain] for plain in sets
+        ):
+            ids[i] = None
+    return ids
 
 
 @dataclass(frozen=True)
@@ -127,7 +124,7 @@ def _runs(ids: Sequence[int]) -> list[range]:
     present = set(ids)
     starts = [i for i in ids if i - 1 not in present]
     ends = [i + 1 for i in ids if i + 1 not in present]
-    return [range(*pair) for pair in zip(starts, ends, strict=True)]
+    return list(map(range, starts, ends))
 
 
 def _asked(text: str) -> tuple[int, int | None]:
@@ -219,7 +216,8 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
 
 def _by_position(width: int, wanted: Wanted, source: str, usual: int | None) -> Choice:
     """Take weights without IDs as the members. `usual` is the first, where the file leaves no doubt."""
-    first, known = wanted.first_member, wanted.members
+    first = wanted.first_member
+    known = wanted.members
     first_id, last_id = _asked(wanted.ids) if wanted.ids else (None, None)
     if first_id is not None and last_id is not None:
         lacking = last_id - first_id + 1 - width

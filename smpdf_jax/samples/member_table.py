@@ -16,11 +16,14 @@ from ..base.text import to_number
 from ..base.words import counted
 
 ROWS = ("events", "members")
-VALUES = ("weights", "ratios", "shifts")
-_SAMPLE = 200  # rows that serve as evidence
-_MOST_LABELS = 4  # such as index, run, block and event
+_IN_WORDS = {"weights": "values", "ratios": "ratios to member 0", "shifts": "shifts from member 0"}
+VALUES = tuple(_IN_WORDS)
+# The first 200 rows serve as evidence. They may start with 4 labels, such as index, run, block and event.
+_SAMPLE = 200
+_MOST_LABELS = 4
 _NOMINAL = re.compile(r"(?i).*(central|nominal|default).*|cv|nom")
-_DECISIVE = 5.0  # members of one event differ this much less than events do, or there is no telling
+# Rows and columns can be told apart if the values vary 5 times as much along one as along the other.
+_DECISIVE = 5.0
 
 
 class Members(NamedTuple):
@@ -32,14 +35,12 @@ class Members(NamedTuple):
     set_index: int | None = None
 
     def layouts(self, width: int) -> list[tuple[bool, bool]]:
-        """Each way in which so many values can be members: with member 0 or not, and with variations or
-        not.
-        """
+        """Each way in which so many values can be members, as (has member 0, has the variations)."""
         widths = {(True, False): 1 + self.core, (False, False): self.core}
         if self.extra:
             widths[True, True] = 1 + self.core + self.extra
             widths[False, True] = self.core + self.extra
-        return sorted((way for way, own in widths.items() if own == width), reverse=True)
+        return sorted((way for way in widths if widths[way] == width), reverse=True)
 
     def expected(self) -> str:
         return (
@@ -64,13 +65,9 @@ class Reading:
     def __str__(self) -> str:
         first = 0 if self.values == "weights" else 1
         across = "rows" if self.by_member else "columns"
-        what = {
-            "weights": "values",
-            "ratios": "ratios to member 0",
-            "shifts": "shifts from member 0",
-        }
+        what = _IN_WORDS[self.values]
         members = f"members {first} to {first + len(self.order) - 1}"
-        parts = [f"{self.table.path}: its {across} are taken as {what[self.values]} for {members}"]
+        parts = [f"{self.table.path}: its {across} are taken as {what} for {members}"]
         if self.order != sorted(self.order):
             parts.append("in the order of their numbers")
         if self.labels:
@@ -82,9 +79,8 @@ class Reading:
         if self.by_member:
             yield [], self.table.read(self.table.columns - self.labels)[1][self.order].T
         else:
-            yield from (
-                (names, values[:, self.order]) for names, values in self.table.runs(self.labels)
-            )
+            for names, values in self.table.runs(self.labels):
+                yield names, values[:, self.order]
 
 
 def _near(column: Floats, rest: Floats) -> bool:
@@ -146,29 +142,24 @@ class _Evidence:
         return [zero for zero in ways if self.values is None or zero == (self.values == "weights")]
 
     def _reading(self, labels: int, order: list[int], zero: bool) -> Reading:
-        return Reading(
-            self.table, False, labels, order, "weights" if zero else self.values or "shifts"
-        )
+        values = "weights" if zero else self.values or "shifts"
+        return Reading(self.table, False, labels, order, values)
 
     def _by_header(self) -> list[Reading] | None:
         """The readings that the header allows, or None if it does not number most of the columns."""
         header = ("",) * (self.table.columns - len(self.table.header)) + self.table.header
         numbers = numbering(header[self._text :])
-        if (
-            len(numbers) < max(2, self._sample.shape[1] - _MOST_LABELS - 1)
-            or 2 * len(numbers) <= self._sample.shape[1]
-        ):
+        width = self._sample.shape[1]
+        if len(numbers) < max(2, width - _MOST_LABELS - 1) or 2 * len(numbers) <= width:
             return None
         order = sorted(numbers, key=numbers.__getitem__)
         first = min(numbers.values())
-        others = [i for i in range(self._sample.shape[1]) if i not in numbers]
+        others = [i for i in range(width) if i not in numbers]
         rest = self._sample[:, order]
         named = [i for i in others if _NOMINAL.fullmatch(header[self._text + i])]
-        zero = [
-            i
-            for i in named[:1]
-            if self._layouts(len(order) + 1) and _near(self._sample[:, i], rest)
-        ]
+        zero = []
+        if named and self._layouts(len(order) + 1) and _near(self._sample[:, named[0]], rest):
+            zero = named[:1]
         labels = [i for i in others if i not in zero]
         ways = self._layouts(len(zero + order))
         if not ways:
@@ -177,9 +168,8 @@ class _Evidence:
             raise self._refusal(
                 "its header numbers the columns, but with gaps or twice. Correct it"
             )
-        if labels != list(range(len(labels))) or not all(
-            _may_be_label(self._sample[:, i], rest) for i in labels
-        ):
+        like_labels = all(_may_be_label(self._sample[:, i], rest) for i in labels)
+        if labels != list(range(len(labels))) or not like_labels:
             raise self._refusal(
                 f"the column {header[self._text + labels[-1]]!r} is neither a numbered member nor a "
                 "label at the start. Name it `central`, remove it, or give --labels"
@@ -204,20 +194,17 @@ class _Evidence:
         if found is not None:
             return found
         found = []
-        for skip in range(
-            1 if self.labels is not None else min(_MOST_LABELS + 1, self._sample.shape[1])
-        ):
+        most_labels = min(_MOST_LABELS, self._sample.shape[1] - 1) if self.labels is None else 0
+        for skip in range(most_labels + 1):
             values = self._sample[:, skip:]
-            if skip and not _may_be_label(
-                self._sample[:, skip - 1], values[:, -self.members.core :]
-            ):
+            last_members = values[:, -self.members.core :]
+            if skip and not _may_be_label(self._sample[:, skip - 1], last_members):
                 break
+            in_order = list(range(values.shape[1]))
             for zero in self._layouts(values.shape[1]):
                 # The variations, or a member 0 that the user vouches for, may lie anywhere.
                 if self.labels is not None or not zero or _near(values[:, 0], values[:, 1:]):
-                    found.append(
-                        self._reading(self._text + skip, list(range(values.shape[1])), zero)
-                    )
+                    found.append(self._reading(self._text + skip, in_order, zero))
         return found
 
     def as_members(self) -> list[Reading]:
@@ -264,12 +251,10 @@ def interpret(
     values: str | None = None,
 ) -> Reading:
     """The one reading that fits the table and what the user says of it. Otherwise a refusal."""
-    for what, given, choices in (
-        ("the kind of row", rows, ROWS),
-        ("the kind of value", values, VALUES),
-    ):
-        if given is not None:
-            check_choice(what, given, choices)
+    if rows is not None:
+        check_choice("the kind of row", rows, ROWS)
+    if values is not None:
+        check_choice("the kind of value", values, VALUES)
     table = open_table(path)
     evidence = _Evidence(table, members, labels, values)
     found = evidence.as_members() if rows != "events" else []

@@ -11,11 +11,12 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.numbering import is_run
 from ..base.warning import warn_of
-from .ids import LEAST_ID, lhapdf_id
+from .ids import LEAST_ID, ids_of, lhapdf_id
 from .protocol import Histogram, Request
 
-_LEAST = 3  # histograms that are numbered alike make a set, if their name says so
-_LEAST_UNMARKED = 20  # if it does not: fewer may count jets or regions
+# It takes 3 numbered histograms to make a set, or 20 if their name does not say so: fewer may count jets.
+_LEAST = 3
+_LEAST_UNMARKED = 20
 _NUMBER = re.compile(
     r"(?:(?P<before>(?<=[_fF])(?i:up|down|dn)|Up|Down)_*)?(?P<number>[0-9]{1,9})"
     r"(?:(?:_+1?)?(?P<after>(?i:up|down|dn))(?![a-z]))?"
@@ -125,6 +126,24 @@ def numbered_alike(names: Sequence[str]) -> list[Family]:
     return [each for each in families.values() if len(each.members) >= _LEAST]
 
 
+def member_numbers(names: Sequence[str], trusted: bool = False) -> list[int | None]:
+    """Each weight's LHAPDF ID, or its number if the names only count members, as pdf_7 does.
+
+    Names count members if one of them looks like too small an ID, or if they are `trusted` to.
+    """
+    ids = ids_of(names)
+    small = {name for name, id in zip(names, ids, strict=True) if id is not None and id < LEAST_ID}
+    families = numbered_alike(names) if small or (trusted and not any(ids)) else []
+    families = [family for family in families if not small or small & set(family.names)]
+    if not families:
+        return ids
+    family = max(families, key=lambda family: len(family.members))
+    if family.downs:  # Up and Down weights are not members that follow each other.
+        return [None] * len(names)
+    numbers = {name: number for number, name in family.members.items()}
+    return [numbers.get(name, id) for name, id in zip(names, ids, strict=True)]
+
+
 def find_families(names: Sequence[str], request: Request, trusted: bool = False) -> list[Family]:
     """The families of histograms that are PDF members. `trusted` names are known to be of weights."""
     known = request.wanted.members
@@ -132,14 +151,12 @@ def find_families(names: Sequence[str], request: Request, trusted: bool = False)
     def plausible(family: Family) -> bool:
         fits = known is not None and bool(known.layouts(len(family.members)))
         marked = trusted or fits or bool(_MARKED.search(family.stem))
-        return "scale" not in family.stem.lower() and (
-            marked or len(family.members) >= _LEAST_UNMARKED
-        )
+        is_long = len(family.members) >= _LEAST_UNMARKED
+        return "scale" not in family.stem.lower() and (marked or is_long)
 
     families = numbered_alike(names)
-    families = [each for each in families if "pdf" in each.stem.lower()] or list(
-        filter(plausible, families)
-    )
+    of_pdfs = [family for family in families if "pdf" in family.stem.lower()]
+    families = of_pdfs or list(filter(plausible, families))
     # A further word after an LHAPDF ID, as in PDF303200_ASSEW, marks another correction.
     with_ids = [each.stem for each in families if min(each.members) >= LEAST_ID]
     families = [
@@ -169,7 +186,8 @@ def _from_pairs(
     up = np.column_stack([values(family.members[i]) for i in numbers])
     down = np.column_stack([values(family.downs[i]) for i in numbers])
     if numbers[0] == 0 and np.allclose(up[:, 0], down[:, 0], rtol=1e-6, atol=0):
-        up, down = up[:, 1:], down[:, 1:]  # member 0
+        up = up[:, 1:]  # The first of each is member 0.
+        down = down[:, 1:]
     if paired:
         return np.hstack([nominal, np.stack([up, down], axis=2).reshape(len(up), -1)])
     if nominal.any() and (np.array_equal(up, down) or (down == nominal).all()):

@@ -11,11 +11,17 @@ from ..pdf.uncertainty import ErrorModel
 from .protocol import Histogram, WildEvent
 
 _TOTAL = re.compile(r"(?i)\W*((grand )?totals?|sum|integral|inclusive|all( bins)?)\W*")
-_APART = 0.01  # member 0 and the nominal weight differ by more than rounding
-_OFF = 5.0, 0.02  # members lie so many times their scatter from member 0, and by this fraction
-_MIRRORED, _UNRELATED = -0.8, -0.2  # correlations of consecutive members
-_LEAST_PAIRS = 14  # from which such a correlation is no chance
-_MOST_OF_IT = 0.5  # of a bin's variance
+# Member 0 and the nominal weight differ by more than rounding if they are 1% apart.
+_APART = 0.01
+# Members are off if they lie 5 times their scatter from member 0, and at least 2% from it.
+_OFF_SCATTERS = 5.0
+_OFF_FRACTION = 0.02
+# From 14 pairs on, members are opposite if they correlate below −0.8, and are not if above −0.2.
+_LEAST_PAIRS = 14
+_MIRRORED = -0.8
+_UNRELATED = -0.2
+# An event is named if it makes half of a bin's variance.
+_MOST_OF_IT = 0.5
 
 
 def without_total(histogram: Histogram, place: str) -> Histogram:
@@ -35,9 +41,11 @@ def without_total(histogram: Histogram, place: str) -> Histogram:
 
 def check_nominal(members: Sequence[Floats], histograms: Sequence[Histogram], place: str) -> None:
     """Member 0 beside the sample's own nominal weight."""
-    pairs = [(m[:, 0], h.nominal) for m, h in zip(members, histograms, strict=True)]
-    sums = [(abs(central).sum(), abs(own).sum()) for central, own in pairs if own is not None]
-    central, nominal = np.sum(sums, axis=0) if sums else (0, 0)
+    central = nominal = 0.0
+    for values, histogram in zip(members, histograms, strict=True):
+        if histogram.nominal is not None:
+            central += abs(values[:, 0]).sum()
+            nominal += abs(histogram.nominal).sum()
     if nominal and abs(central / nominal - 1) > _APART:
         warn_of(
             "{places}: member 0 gives {ratios} times what the nominal weight does, and is used.",
@@ -54,7 +62,7 @@ def check_members(members: Floats, errors: ErrorModel, place: str) -> None:
     ratios = filled[:, errors.core] / filled[:, :1]
     middle = np.median(ratios, axis=1)
     scatter = ratios.std(axis=1)
-    off = np.abs(middle - 1) > np.maximum(_OFF[0] * scatter, _OFF[1])
+    off = np.abs(middle - 1) > np.maximum(_OFF_SCATTERS * scatter, _OFF_FRACTION)
     if errors.n_core > 5 and off.mean() > 0.5:
         warn_about(
             place,

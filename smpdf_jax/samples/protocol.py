@@ -94,6 +94,10 @@ class Histogram(NamedTuple):
     """The sums before all cuts, of each weight and of the nominal one."""
     wild: Sequence[WildEvent] = ()
 
+    @property
+    def has_members(self) -> bool:
+        return self.weights.shape[1] > 1
+
 
 class Content(NamedTuple):
     """What a reader found, and how."""
@@ -111,10 +115,6 @@ class Content(NamedTuple):
 class Format(NamedTuple):
     recognises: Callable[[Source], bool]
     read: Callable[[Source, Request], Content]
-
-
-def pairs(edges: Sequence[float] | Floats) -> Floats:
-    return np.column_stack([edges[:-1], edges[1:]]).astype(float)
 
 
 def check_last_line(path: Path, text: str, start: str) -> None:

@@ -12,16 +12,25 @@ from ..base.arrays import Floats
 from ..base.damage import unreadable
 from ..base.errors import InputError, SmpdfError
 from ..base.source import Source
-from .ids import ids_of
+from ..observables.binning import as_limits
 from .member_table import varies_as_members
-from .names import Family, as_histogram, bare, find_families, is_data, is_variation, numbered_alike
+from .names import (
+    Family,
+    as_histogram,
+    bare,
+    find_families,
+    is_data,
+    is_variation,
+    member_numbers,
+)
 from .pattern import Pattern, families_by, without_weights
-from .protocol import Content, Format, Histogram, Request, pairs
+from .protocol import Content, Format, Histogram, Request
 from .trees.filling import fill
 from .trees.tree import CLASSES, Tree
 
 _MEMBER_AXIS = re.compile(r"(?i)pdf|member|replica|eigen|weight")
-_LEAST_MEMBERS = 20  # bins of an axis that only counts: fewer may count jets
+# An axis that only counts needs 20 bins to be that of the members. Fewer may count jets.
+_LEAST_MEMBERS = 20
 
 
 @contextmanager
@@ -55,7 +64,9 @@ def _from_family(path: Path, file: Any, family: Family, request: Request) -> His
     def variances(name: str) -> Floats:
         return np.abs(read[name].variances()).astype(float)
 
-    return as_histogram(family, values, variances, request, str(path))._replace(edges=pairs(edges))
+    return as_histogram(family, values, variances, request, str(path))._replace(
+        edges=as_limits(edges)
+    )
 
 
 def _labels(axis: Any) -> list[str]:
@@ -67,16 +78,12 @@ def _labels(axis: Any) -> list[str]:
     return [by_bin.get(bin, "") for bin in range(1, len(axis) + 1)]
 
 
-def _member_numbers(axis: Any) -> list[int | None] | None:
+def _numbers_of_axis(axis: Any) -> list[int | None] | None:
     """The member of each bin of an axis, if it has numbered labels or counts in steps of 1."""
     labels = _labels(axis)
-    ids = ids_of(labels)
-    if any(ids):
-        return ids
     if labels:
-        found = max(numbered_alike(labels), key=lambda each: len(each.members), default=None)
-        numbers = {name: i for i, name in found.members.items()} if found else {}
-        return [numbers.get(label) for label in labels] if found and not found.downs else None
+        numbers = member_numbers(labels, trusted=True)
+        return numbers if any(numbers) else None
     edges = axis.edges()
     if not np.allclose(np.diff(edges), 1) or not np.allclose(2 * edges, np.round(2 * edges)):
         return None
@@ -86,7 +93,7 @@ def _member_numbers(axis: Any) -> list[int | None] | None:
 def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | None:
     """The histogram in a TH2, or None if neither axis runs over members."""
     values = both.values().astype(float)
-    numbers = list(map(_member_numbers, both.axes))
+    numbers = list(map(_numbers_of_axis, both.axes))
     titles = [f"{axis.member('fName')} {axis.member('fTitle')}" for axis in both.axes]
     counting = [i for i in (0, 1) if numbers[i] is not None and len(both.axes[i]) > 2]
     found = [i for i in counting if _MEMBER_AXIS.search(titles[i])]
@@ -99,8 +106,8 @@ def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | Non
         raise InputError(
             f"{path}: either axis of {name} may run over the members. Title that one `member`."
         )
-    (axis,) = found
-    ids = numbers[found[0]]
+    axis = found[0]
+    ids = numbers[axis]
     assert ids is not None
     edges = both.axes[1 - axis].edges()
     central = ids.index(min(each for each in ids if each is not None))
@@ -110,7 +117,7 @@ def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | Non
         np.moveaxis(values, axis, 1),
         ids,
         nominal.values().astype(float) if same_bins else None,
-        pairs(edges),
+        as_limits(edges),
         variance=np.abs(np.moveaxis(both.variances(), axis, 1)[:, central]).astype(float),
     )
 

@@ -55,7 +55,8 @@ class _MemberAxis:
     """Turns values [bin, all of its labels] into a histogram of the members among them."""
 
     def __init__(self, axis: Any, request: Request, place: str) -> None:
-        self._request, self._place = request, place
+        self._request = request
+        self._place = place
         self.labels = list(map(str, axis)) if axis.traits.discrete else []
         self._ids = ids_of(self.labels)
         self._family = None
@@ -75,8 +76,8 @@ class _MemberAxis:
     @property
     def left_out(self) -> list[str]:
         used = set(self._family.names) if self._family else set()
-        pairs = zip(self.labels, self._ids, strict=True)
-        return [label for label, id in pairs if not id and label not in used and bare(label)]
+        without_id = [label for label, id in zip(self.labels, self._ids, strict=True) if not id]
+        return [label for label in without_id if label not in used and bare(label)]
 
     def histogram(self, values: Floats, variances: Floats | None) -> Histogram:
         def value(label: str) -> Floats:

@@ -11,8 +11,9 @@ from ..base.source import Source
 from ..base.text import decode
 from ..base.unpack import unpacked
 from ..base.warning import warn_of
-from .ids import ids_of, lhapdf_id
-from .protocol import Content, Format, Histogram, Request, Unit, check_last_line, numbers, pairs
+from ..observables.binning import as_limits
+from .names import member_numbers
+from .protocol import Content, Format, Histogram, Request, Unit, check_last_line, numbers
 
 _BEGIN = re.compile(r"(?m)^(?:# ?)?BEGIN YODA_(\S+?)(?:_V\d+)?[ \t]+(.*)$")
 _END = re.compile(r"(?m)^(?:# ?)?END YODA_")
@@ -43,7 +44,7 @@ def _from_version_2(kind: str, listed: str, rows: list[list[str]], place: str) -
         bins = rows[1:]
         count = len(_ITEM.findall(listed))
     else:
-        edges = pairs(numbers(listed.split(","), place))
+        edges = as_limits(numbers(listed.split(","), place))
         bins = rows[1:-1]
         count = len(edges)
     counted = _like(kind) == "HISTO1D"
@@ -72,10 +73,13 @@ def _read(source: Source, request: Request) -> Content:
     parts = _BEGIN.split(text)[1:]
     if text.rfind("BEGIN YODA_") > text.rfind("END YODA_"):
         raise damaged(source.path, "its last histogram has no end")
+    split = {title: title.strip().removesuffix("]").partition("[") for title in parts[1::3]}
+    weights = list(dict.fromkeys(weight for _, _, weight in split.values()))
+    id_of = dict(zip(weights, member_numbers(weights), strict=True))
     objects: dict[str, dict[str, _Object]] = {}
     others = set()
     for kind, title, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-        name, _, weight = title.strip().removesuffix("]").partition("[")
+        name, _, weight = split[title]
         end = _END.search(body)
         if not end:
             raise damaged(source.path, f"{title} has no end")
@@ -83,7 +87,7 @@ def _read(source: Source, request: Request) -> Content:
             continue
         if _like(kind) not in _UNITS:
             others.add(name)
-        elif not weight or lhapdf_id(weight):
+        elif not weight or id_of[weight] is not None:
             place = f"{source.path}, {title}"
             objects.setdefault(name, {})[weight] = _object(kind, body[: end.start()], place)
     if others:
@@ -100,16 +104,10 @@ def _read(source: Source, request: Request) -> Content:
         values = np.column_stack([each.values for each in copies.values()])
         values[np.isnan(values).all(axis=1)] = 0  # an empty bin
         nominal = values[:, [*copies].index("")] if "" in copies else None
-        ids = ids_of(list(copies))
-        central = (
-            copies.get("")
-            or copies[min(copies, key=lambda weight: (lhapdf_id(weight), len(weight)))]
-        )
-        found.append(
-            Histogram(
-                name, values, ids, nominal, first.edges, first.unit, variance=central.variances
-            )
-        )
+        ids = [id_of[weight] for weight in copies]
+        central = "" if "" in copies else min(copies, key=lambda key: (id_of[key], len(key)))
+        histogram = Histogram(name, values, ids, nominal, first.edges, first.unit)
+        found.append(histogram._replace(variance=copies[central].variances))
     return Content(found, "YODA histograms")
 
 

@@ -18,7 +18,7 @@ from oracles import run_process
 from smpdf_backends import cluster
 from smpdf_backends.jax_backend import JaxBackend
 from smpdf_jax.api.reducing import steps
-from smpdf_jax.methods.paper import loop
+from smpdf_jax.methods.paper import compiled_loop as loop
 from smpdf_jax.problem.goal import Settings
 
 KERNELS = {
@@ -57,7 +57,7 @@ def test_only_m_and_the_response_cross_in_a_recheck(tmp_path, grids):
     def traffic(name, x):
         backend, settings = GpuShaped(), Settings()
         prior = toys.write_set(tmp_path, name, x=np.geomspace(1e-5, 1, x), modes=3)
-        problem = steps.pose(
+        problem = steps.build_problem(
             steps.load(prior, grids, None, 0.2, None, settings, False), settings, backend, False
         )
         coefficients = steps.solve(problem, settings).coefficients

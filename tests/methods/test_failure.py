@@ -95,7 +95,7 @@ def test_a_convolution_does_not_depend_on_earlier_ones(nonlinear, many_bins, mon
     """Many members get another plan, which rounds differently. It must not outlast their call."""
     settings = Settings(method="covariance")
     inputs = steps.load(nonlinear, many_bins, None, None, None, settings, cache=False)
-    problem = steps.pose(inputs, settings, "numpy", cache=False)
+    problem = steps.build_problem(inputs, settings, "numpy", cache=False)
     widths = []
     mixtures = KnotRows.mixtures
 

@@ -8,10 +8,11 @@ import toys
 from smpdf_jax.api.reducing import steps
 from smpdf_jax.methods import covariance
 from smpdf_jax.methods.calibration.aim import Aim
-from smpdf_jax.methods.calibration.anchor import CAP, Anchor
+from smpdf_jax.methods.calibration.anchor import Anchor
 from smpdf_jax.methods.calibration.asking import answer
-from smpdf_jax.methods.calibration.lbfgs import minimise
 from smpdf_jax.methods.calibration.response import measure_curvature
+from smpdf_jax.methods.lbfgs import minimise
+from smpdf_jax.methods.penalty import CAP
 from smpdf_jax.problem.goal import Settings
 
 
@@ -21,7 +22,7 @@ def problem(tmp_path_factory, toy_grid, other_grid):
     prior = toys.write_set(folder, shared=0, spread=0.2)
     grids = [toy_grid, toys.write_grid(folder / "dis", hadrons=(2212,)), other_grid]
     inputs = steps.load(prior, grids, None, 0.2, None, settings, False)
-    return steps.pose(inputs, settings, "numpy", False)
+    return steps.build_problem(inputs, settings, "numpy", False)
 
 
 def assert_gradient(function, point, gradient, random):
@@ -35,12 +36,12 @@ def test_the_quadratic_model_is_exact_where_nothing_is_extrapolated(problem, see
     random = np.random.default_rng(seed)
     axes = np.linalg.qr(random.normal(size=(problem.unit.shape[1], 5)))[0]
     response, members = answer(problem, measure_curvature(axes)), random.normal(size=(5, 3))
-    shifts, bent = response.at(members)
+    shifts, q_times_m = response.at(members)
     np.testing.assert_allclose(shifts, problem.responses(axes @ members), atol=1e-8)
     assert response.curved.tolist() == [*range(6), *range(12, 18)]  # DIS is linear
 
     weights, rows = random.normal(size=shifts.shape), np.array([1, 7, 13])
-    gradient = response.gradient(bent, weights)
+    gradient = response.gradient(q_times_m, weights)
     assert_gradient(lambda m: np.vdot(weights, response.at(m)[0]), members, gradient, random)
     np.testing.assert_allclose(response.of_rows(rows).at(members)[0], shifts[rows])
 

@@ -1,4 +1,6 @@
-"""The reduction on toys: identities, the literal loop, and the written set as LHAPDF reads it."""
+"""The reduction on toys: identities, the plain loop, and the written set as LHAPDF reads it."""
+
+from functools import cache
 
 import numpy as np
 import pytest
@@ -6,8 +8,9 @@ import yaml
 
 import smpdf_jax as sm
 import toys
-from literal import centred, literal_loop, same_vectors, sampling_matrix
+from literal import centred, same_vectors, sampling_matrix
 from oracles import lhapdf_predictions
+from smpdf_jax.methods.paper.plain_loop import smpdf_loop
 
 
 @pytest.mark.parametrize(("tolerance", "threshold"), [(0.05, 0.9), (0.01, 0.3), (0.2, 0.99)])
@@ -18,8 +21,8 @@ def test_the_loop_is_section_2_2(toy_set, toy_grid, other_grid, backend, toleran
     )
     scales = np.concatenate([each.prior.scale for each in result.observables])
     d = centred(np.concatenate([lhapdf_predictions(toy_set, grid) for grid in grids]))
-    literal = literal_loop(lambda i: sampling_matrix(prior, scales[i]), d, tolerance, threshold)
-    same_vectors(result.vectors, literal)
+    pdfs_for_bin = cache(lambda i: sampling_matrix(prior, scales[i]))
+    same_vectors(result.vectors, smpdf_loop(d, pdfs_for_bin, tolerance, threshold))
 
 
 @pytest.mark.parametrize("seed", range(6))

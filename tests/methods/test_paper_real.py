@@ -1,11 +1,14 @@
 """The reduction on real sets and grids, judged by the shared checker."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 import smpdf_jax as sm
-from literal import centred, literal_loop, same_vectors, sampling_matrix
+from literal import centred, same_vectors, sampling_matrix
 from oracles import check_reduction
+from smpdf_jax.methods.paper.plain_loop import smpdf_loop
 
 JAM, NNPDF = "JAM21PDF_proton_nlo", "NNPDF30_nlo_as_0118"
 
@@ -32,5 +35,5 @@ def test_the_loop_is_section_2_2(data):
     result = sm.reduce(prior, data.grids("top", "wz"), recheck=False)
     scales = np.concatenate([each.prior.scale for each in result.observables])
     d = centred(np.concatenate([each.prior.members for each in result.observables]))
-    literal = literal_loop(lambda i: sampling_matrix(prior, scales[i]), d, 0.05, 0.9)
-    same_vectors(result.vectors, literal)
+    pdfs_for_bin = cache(lambda i: sampling_matrix(prior, scales[i]))
+    same_vectors(result.vectors, smpdf_loop(d, pdfs_for_bin, 0.05, 0.9))

@@ -13,7 +13,7 @@ import samples
 import smpdf_jax as sm
 from oracles import shared
 from samples import EDGES, hessian_sigma
-from smpdf_jax.samples.ids import ids_of
+from smpdf_jax.samples.names import member_numbers
 
 VALUES = samples.histogram()
 CELLS = {
@@ -265,7 +265,7 @@ def test_implausible_weights(change, options, message, no_warning):
 @pytest.mark.parametrize("count", [100, 1000])
 def test_weights_that_count_members_keep_those_with_few_digits(count):
     names = ["NNPDF30_nlo", *(f"PDF_{i}" for i in range(count + 1))]
-    assert ids_of(names) == [None, *range(count + 1)]
+    assert member_numbers(names) == [None, *range(count + 1)]
 
 
 @pytest.mark.parametrize("side", [("Up", "Down"), ("_up", "_down")])

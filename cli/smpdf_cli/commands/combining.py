@@ -30,10 +30,10 @@ def _split(argument: str) -> tuple[str, str]:
 @options.with_session
 def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Callable[[], None]:
     """Give uncertainties and correlations across reduced sets."""
-    pairs = [
+    inputs_of_sets = [
         (session.pdf(pdf), session.observable(observable)) for pdf, observable in map(_split, parts)
     ]
-    result = sm.combine(pairs, expr, **session.engine)
+    result = sm.combine(inputs_of_sets, expr, **session.engine)
 
     def show() -> None:
         console = session.console

@@ -9,7 +9,7 @@ import smpdf_jax as sm
 
 from .. import options
 from ..command import command
-from ..results import report_on_new_set, show_comparison
+from ..results import show_comparison, write_set
 from ..session import Named, Session
 
 
@@ -60,17 +60,12 @@ def compress(
         pdf, listed, sampling=sm.Sampling(**sampling), **settings, **session.engine
     )
 
-    facts: dict[str, Any] = {
-        "path": target.write(result, name),
-        "n_replicas": result.n_replicas,
-        "members": result.members,
-        "pdf_errors": result.pdf_errors._asdict(),
-    }
+    result, facts = write_set(console, result, target, name, report)
+    facts |= {"n_replicas": result.n_replicas, "members": result.members}
+    facts["pdf_errors"] = result.pdf_errors._asdict()
     if listed:
         facts["tolerance"] = result.settings.tolerance
         facts["shape_tolerance"] = result.settings.shape_tolerance
         facts["mean_error"] = result.mean_error
-    if report:
-        facts["report"] = report_on_new_set(console, result, target, name)
 
     return lambda: show_comparison(console, result, facts, result.making)

@@ -33,7 +33,7 @@ from ...problem.goal import (
     default_shape_tolerance,
     tolerance_for,
 )
-from ...problem.measurement import check_precision, measure
+from ...problem.measurement import check_precision, choose_precision, measure
 from ...problem.problem import OFF_CENTRE, check_prior
 from ...problem.recheck import Recheck
 from ...problem.rows import Rows
@@ -43,7 +43,6 @@ from ...readers.load import Observables, as_observables
 from ...results.comparison import Comparison, PriorFacts
 from ...results.subset import PDFErrors, SubsetSettings
 from ..objects import Compression, keeps_warnings
-from .steps import choose_precision
 
 
 def _check_request(prior: PDFSet, has_observables: bool, replicas: int | None) -> None:

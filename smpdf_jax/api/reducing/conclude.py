@@ -116,7 +116,7 @@ def _description(problem: Problem, trial: Trial, errors: ErrorModel) -> str:
 
 
 def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
-    """The set of a trial."""
+    """Make the set of a trial, and convolve it with the numbers that its files will hold."""
     mixture = problem.mixture(trial.coefficients, trial.even_coefficients)
     pdf = problem.recheck.mixer.make(name, mixture, _description(problem, trial, mixture.errors))
     result = _reduction(problem, trial, mixture, pdf)

@@ -14,6 +14,7 @@ from ...methods.registry import default_method
 from ...pdf.load import load_pdf
 from ...pdf.locate import info_file
 from ...pdf.model import PDFSet
+from ...problem.measurement import choose_precision
 from ...readers.covariance import CovarianceLike, load_covariance
 from ...readers.load import Observables
 from ...results.reduced import ReducedSet
@@ -115,9 +116,10 @@ def extend(
         If no set was found that meets the tolerance, unless `keep_best`.
     """
     earlier = load_reduced(reduced, cache)
-    method = method or (None if n_eig is None else default_method(n_eig))
+    if not method:
+        method = earlier.settings.method if n_eig is None else default_method(n_eig)
     covariance = load_covariance(data_covariance, data_errors)
-    precision = steps.choose_precision(precision, covariance, earlier.settings.precision)
+    precision = choose_precision(precision, covariance, earlier.settings.precision)
     given = {"tolerance": tolerance, "threshold": threshold, "method": method, "q_min": q_min}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     settings = replace(
@@ -128,7 +130,7 @@ def extend(
     inputs = steps.load(
         prior, observables, protect, protect_tolerance, covariance, settings, cache, earlier
     )
-    problem = steps.pose(inputs, settings, backend, cache)
+    problem = steps.build_problem(inputs, settings, backend, cache)
     with stage("Reducing"):
         trial = steps.solve(problem, settings, keep_best)
         result = conclude(problem, trial, f"{earlier.pdf.name}_extended")

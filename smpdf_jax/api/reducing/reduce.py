@@ -8,6 +8,7 @@ from ...base.runtime import stage
 from ...methods.registry import default_method
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
+from ...problem.measurement import choose_precision
 from ...problem.sampling import Sampling
 from ...readers.covariance import CovarianceLike, load_covariance
 from ...readers.load import Observables
@@ -110,19 +111,19 @@ def reduce(
     """
     covariance = load_covariance(data_covariance, data_errors)
     settings = Settings(
-        Settings.tolerance if tolerance is None else tolerance,
-        Settings.threshold if threshold is None else threshold,
-        method or default_method(n_eig),
-        recheck,
-        central,
-        sampling or Sampling(),
-        n_eig,
-        q_min,
-        steps.choose_precision(precision, covariance),
+        tolerance=Settings.tolerance if tolerance is None else tolerance,
+        threshold=Settings.threshold if threshold is None else threshold,
+        method=method or default_method(n_eig),
+        recheck=recheck,
+        central=central,
+        sampling=sampling or Sampling(),
+        n_eig=n_eig,
+        q_min=q_min,
+        precision=choose_precision(precision, covariance),
     )
     steps.warn_of_unused(settings, tolerance, threshold, sampling)
     inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, settings, cache)
-    problem = steps.pose(inputs, settings, backend, cache, asymmetric)
+    problem = steps.build_problem(inputs, settings, backend, cache, asymmetric)
     with stage("Reducing"):
         trial = steps.solve(problem, settings, keep_best)
         return conclude(problem, trial, f"smpdf_{problem.prior.name}")

@@ -19,6 +19,7 @@ from ...methods.registry import method_of
 from ...methods.solve import best_trials
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
+from ...problem.measurement import choose_precision
 from ...problem.problem import Problem
 from ...problem.sampling import Sampling
 from ...readers.covariance import CovarianceLike, load_covariance
@@ -114,31 +115,34 @@ def scan(
     covariance = load_covariance(data_covariance, data_errors)
     measured = precision is not None or covariance is not None
     sampling = sampling or Sampling()
-    precision = steps.choose_precision(precision, covariance)
+    precision = choose_precision(precision, covariance)
     levels = (Settings.threshold,) if thresholds is None else thresholds
     places = itertools.product(map(float, tolerances), map(float, levels))
-    every = [
+    all_points = [
         Settings(*place, method, recheck, central, sampling, None, q_min, precision)
         for place in places
     ]
-    if not every:
+    if not all_points:
         raise InputError("the scan has no points. Give at least one tolerance and one threshold.")
-    steps.warn_of_unused(every[0], None, thresholds, sampling)
-    if measured and not method_of(every[0]).holds_combinations:
+    steps.warn_of_unused(all_points[0], None, thresholds, sampling)
+    if measured and not method_of(all_points[0]).holds_combinations:
         warn(f"the data's precision has no effect on a scan with the {method} method.")
-    rank, count = 0, 1
+    rank = 0
+    processes = 1
     if distributed:
         from smpdf_backends import cluster
 
         with backend_errors():
-            rank, count = cluster.place()
+            rank, processes = cluster.place()
 
-    inputs = steps.load(prior, observables, protect, protect_tolerance, covariance, every[0], cache)
-    problem = steps.pose(inputs, every[0], backend, cache, asymmetric)
-    own = every[rank::count]
-    trials = dict(track("Scanning", best_trials(problem, own), len(own)))
+    inputs = steps.load(
+        prior, observables, protect, protect_tolerance, covariance, all_points[0], cache
+    )
+    problem = steps.build_problem(inputs, all_points[0], backend, cache, asymmetric)
+    my_points = all_points[rank::processes]
+    trials = dict(track("Scanning", best_trials(problem, my_points), len(my_points)))
     points = [_point(problem, trials[position]) for position in sorted(trials)]
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
-        points = [ScanPoint(*shares[i % count][i // count]) for i in range(len(every))]
+        points = [ScanPoint(*shares[i % processes][i // processes]) for i in range(len(all_points))]
     return Scan(problem.prior.name, tuple(points), problem.asymmetric)

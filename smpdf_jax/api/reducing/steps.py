@@ -24,7 +24,7 @@ from ...pdf.load import load_pdf
 from ...pdf.making.mixing import Mixer
 from ...pdf.model import PDFSet
 from ...problem.goal import Demand, Settings, check_tolerance
-from ...problem.measurement import PRECISION, measure
+from ...problem.measurement import measure
 from ...problem.problem import OFF_CENTRE, Earlier, Problem, check_prior
 from ...problem.recheck import Recheck
 from ...problem.rows import Rows
@@ -34,7 +34,8 @@ from ...readers.load import Observables, as_observables, with_distinct_names
 from ...results.reduced import ReducedSet
 from ..stored import revived
 
-PROTECT_TOLERANCE = 0.2  # loose enough to cost few vectors, tight enough to keep a bin usable
+# A protected bin has a tolerance of 0.2, which costs few vectors and keeps the bin usable.
+PROTECT_TOLERANCE = 0.2
 
 
 class Inputs(NamedTuple):
@@ -43,14 +44,6 @@ class Inputs(NamedTuple):
     demands: list[Demand]
     covariance: Covariance | None
     earlier: ReducedSet | None
-
-
-def choose_precision(
-    precision: float | None, covariance: Covariance | None, default: float = PRECISION
-) -> float:
-    if precision is not None and covariance is not None:
-        raise InputError("both a precision and a covariance describe the measurement. Give one.")
-    return default if precision is None else precision
 
 
 def warn_of_unused(
@@ -79,16 +72,19 @@ def load(
     earlier: ReducedSet | None = None,
 ) -> Inputs:
     """Read the prior, the observables of an `earlier` set, the new ones, and the protected ones."""
-    method_of(settings)  # refuses a wrong one before the work
+    method_of(settings)  # A wrong method is refused before the work.
     if protect_tolerance is None:
         protect_tolerance = PROTECT_TOLERANCE
     elif not protect:
         warn("--protect-tolerance has no effect without --protect.")
     check_tolerance(protect_tolerance)
-    new = as_observables(observables, cache), as_observables(protect, cache) if protect else []
+    main = as_observables(observables, cache)
+    protected = as_observables(protect, cache) if protect else []
     prior = load_pdf(prior, cache=cache)
     check_prior(prior)
-    main, protected = (each and above(settings.q_min, each, prior) for each in new)
+    main = above(settings.q_min, main, prior)
+    if protected:
+        protected = above(settings.q_min, protected, prior)
     old = earlier.observables if earlier else ()
     demands = [Demand(each.tolerance, each.protected) for each in old]
     demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)
@@ -102,10 +98,10 @@ def _earlier(inputs: Inputs) -> Earlier:
     if inputs.earlier is None:
         return Earlier.none(inputs.prior)
     old = inputs.earlier.observables
-    pairs = zip(inputs.observables, old, strict=False)
-    values = {
-        now.name: then.reduced.members for now, then in pairs if isinstance(now.given, GivenArray)
-    }
+    values = {}
+    for observable, stored in zip(inputs.observables, old, strict=False):
+        if isinstance(observable.given, GivenArray):
+            values[observable.name] = stored.reduced.members
     return Earlier(inputs.earlier.vectors, inputs.earlier.coefficients, values, len(old))
 
 
@@ -134,24 +130,23 @@ def _has_pairs(prior: PDFSet) -> bool:
     return prior.errors.kind == "hessian"
 
 
-def pose(
+def build_problem(
     inputs: Inputs,
     settings: Settings,
     backend: str | Backend,
     cache: bool,
     asymmetric: bool = False,
 ) -> Problem:
-    """Convolve the prior."""
+    """Convolve the prior, and gather all that a method needs."""
     prior = inputs.prior
     asymmetric = asymmetric and _has_pairs(prior)
-    mixer = Mixer(inputs.prior, get_backend(backend))
+    mixer = Mixer(prior, get_backend(backend))
     predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
     sampler = PDFSampler(mixer, settings.sampling)
     prepare = method_of(settings).prepare
+    meanwhile = partial(prepare, sampler) if prepare else None
     given = predictor.given(prior)
-    predictions = predictor.predict(
-        prior, cache, given, partial(prepare, sampler) if prepare else None
-    )
+    predictions = predictor.predict(prior, cache, given, meanwhile)
     protected = [each.protected for each in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(

@@ -8,12 +8,16 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...problem.combinations import Combinations
 from ...problem.goal import Goal
-from ...problem.problem import Problem, shortfall
+from ...problem.linear import shortfall
+from ...problem.problem import Problem
 
-_NEAR_EDGE = 0.98  # of the tolerance: the aim for a bin that P itself leaves near its edge
-_FAINT = 0.02  # of the tolerance: axes of the prior with less variance are left out
-_WATCHED = 0.8  # of the tolerance: a large problem watches only the rows with a larger error
-_SMALL = 20_000  # shifts, up to which watching them all costs nothing
+# A bin that P itself leaves near its edge is aimed at 0.98 of the tolerance.
+_NEAR_EDGE = 0.98
+# Axes of the prior are left out if their variance is below 0.02 tolerances.
+_FAINT = 0.02
+# A problem of over 20,000 shifts watches only the rows whose error is above 0.8 of the tolerance.
+_SMALL = 20_000
+_WATCHED = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +50,12 @@ class Aim:
         The errors are in units of the tolerance, and are those of the `shifts` of these `rows`.
         """
         tolerance = self.goal.tolerance[rows]
-        # No bin is aimed above what P holds of it, lest stretching stand in for missing vectors.
+        # No bin is aimed above what P holds of it, or stretching would replace missing vectors.
         below = self._linear_errors[rows].clip(share * tolerance, _NEAR_EDGE * tolerance)
         ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
-        out = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance
-        value = out @ out / 2
-        gradient = (out / (tolerance * ratio))[:, None] * shifts
+        beyond = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance
+        value = beyond @ beyond / 2
+        gradient = (beyond / (tolerance * ratio))[:, None] * shifts
         if self.goal.combined:
             in_bins = self.problem.rows.in_all_bins(shifts)
             more, in_deviations = self._combinations.excess(in_bins, self.goal.combined, share)

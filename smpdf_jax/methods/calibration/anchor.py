@@ -10,18 +10,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...problem.goal import MARGIN
-
-CAP = 0.6
-"""The largest ‖M − P‖. Beyond it a set matches by construction, and no longer stands for the prior."""
-
-
-def beyond_cap(move: Floats, cap: float) -> Floats:
-    """What must be taken off a matrix to bring its spectral norm down to `cap`."""
-    if np.linalg.norm(move) <= cap:
-        return np.zeros_like(move)
-    squares, axes = np.linalg.eigh(move.T @ move)
-    far = squares > cap**2
-    return move @ (axes[:, far] * (1 - cap / np.sqrt(squares[far]))) @ axes[:, far].T
+from ..penalty import CAP, beyond_cap
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +34,7 @@ class Anchor:
 
     @cached_property
     def move(self) -> Floats:
-        """M − P"""
+        """The difference M − P."""
         return self.members - self.vectors
 
     def beyond(self, cap: float) -> Floats:

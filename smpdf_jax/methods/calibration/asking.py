@@ -1,11 +1,12 @@
 """Let several solvers share each convolution.
 
 A solver is a generator: it yields the coefficients of the members that it needs convolved, and is
-sent their response. The points of a scan then fill whole blocks of members together.
+sent their response. The points of a scan then fill whole blocks of members together, which saves
+much of its time: see docs/performance.md.
 """
 
 from collections.abc import Generator, Iterator, Sequence
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,28 +21,28 @@ Asking: TypeAlias = Generator[Floats, Floats, T]
 def answer_all(problem: Problem, solvers: Sequence[Asking[T]]) -> Iterator[tuple[int, T]]:
     """Each solver's position and result, as they finish."""
 
-    def advance(item: tuple[int, Floats | None]) -> Floats | StopIteration:
-        try:
-            return next(solvers[item[0]]) if item[1] is None else solvers[item[0]].send(item[1])
-        except StopIteration as done:
-            return done
+    answers: dict[int, Any] = dict.fromkeys(range(len(solvers)))  # A generator starts on None.
 
-    answers: dict[int, Floats | None] = dict.fromkeys(range(len(solvers)))
-    while answers:
-        steps = in_threads(
-            None, advance, list(answers.items()), problem.recheck.mixer.backend.limits.threads
-        )
+    def advance(position: int) -> Floats | StopIteration:
+        try:
+            return solvers[position].send(answers[position])
+        except StopIteration as finished:
+            return finished
+
+    threads = problem.recheck.mixer.backend.limits.threads
+    while True:
         asked = {}
+        steps = in_threads(None, advance, list(answers), threads)
         for position, step in zip(answers, steps, strict=True):
             if isinstance(step, StopIteration):
                 yield position, step.value
             else:
                 asked[position] = step
-        ends = np.cumsum([each.shape[1] for each in asked.values()], dtype=int)
-        shifts = (
-            np.hsplit(problem.responses(np.hstack(list(asked.values()))), ends) if asked else []
-        )
-        answers = dict(zip(asked, shifts, strict=False))
+        if not asked:
+            return
+        shifts = problem.responses(np.hstack(list(asked.values())))
+        ends = np.cumsum([members.shape[1] for members in asked.values()])
+        answers = dict(zip(asked, np.hsplit(shifts, ends[:-1]), strict=True))
 
 
 def answer(problem: Problem, solver: Asking[T]) -> T:

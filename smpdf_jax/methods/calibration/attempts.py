@@ -6,18 +6,21 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...problem.goal import LEAST_TOLERANCE, Goal, tolerance_for
-from ...problem.problem import Problem, shortfall
-from ..protocol import Solution
+from ...problem.linear import shortfall
+from ...problem.problem import Problem
 from ..registry import method_of
+from ..solution import Solution
 from .asking import Asking
 from .calibrate import calibrate
 from .trial import Trial, better, check
 
+# In the attempts with spread vectors, P meets these shares of the tolerance linearly.
 _SHARES = 1.0, 0.8, 0.5, 0.2
-"""The shares of the tolerance that P is to meet linearly, in the attempts with spread vectors."""
-_FINEST = 1e-3  # where a size is given: a smaller error is not worth moving the members for
-# In tolerances: if a calibrated set is further off, more vectors are no cure.
-_REACH, _COMBINED_REACH = 2.5, 1.2
+# Where a size is given, an error below 0.001 is not worth moving the members for.
+_FINEST = 1e-3
+# More vectors are no cure if a calibrated set is 2.5 tolerances off, or 1.2 where combinations are held.
+_REACH = 2.5
+_COMBINED_REACH = 1.2
 
 
 def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
@@ -93,5 +96,6 @@ def solve_and_calibrate(problem: Problem, goal: Goal) -> Asking[Trial]:
         if solution.vectors.shape[1] not in spread_sizes:
             spread_sizes.append(solution.vectors.shape[1])
             trial = yield from _spread(problem, goal, replace(first, vectors=solution.vectors))
-            best = better(best, (yield from calibrate(problem, trial, may_turn=True)))
+            trial = yield from calibrate(problem, trial, may_turn=True)
+            best = better(best, trial)
     return best

@@ -5,22 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from ...problem.problem import Problem
+from ..penalty import STAGES
 from .aim import Aim
 from .anchor import Anchor
 from .asking import Asking
 from .response import Response, axes_for, measure_curvature, measure_slope
-from .step import STAGES, Step
+from .step import Step
 from .trial import Trial, better, check
 
-_MOST_STEPS = 8  # with one model: each costs a convolution, and few runs need more than three
-_LINEAR_RADIUS = 0.3  # the longest step of one member: further off, a linear model misleads
-_CURVED_RADIUS = 2.0  # no limit, until a step has disappointed
-_MOST_CURVED_AXES = 96  # their curvature takes 4752 members
-_MOST_IDLE, _PROGRESS = 3, 0.8  # steps in a row that leave this share of the excess: a dead end
-_OUT_OF_REACH = 1.1  # tolerances: a model whose best is further off is given up
-# In tolerances: the curvature is measured if combinations are this near, or if it is dear, nearer.
-_CURVED_REACH, _DEAR_REACH = 6.0, 3.0
-_DEAR = 2e6  # numbers in the curvature
+# A model gets up to 8 steps. Each costs a convolution, and few runs need more than three.
+_MOST_STEPS = 8
+# A member moves by up to 0.3 in one step of a linear model, which misleads further off.
+_LINEAR_RADIUS = 0.3
+# With the curvature it may move by 2, which is no limit until a step has disappointed.
+_CURVED_RADIUS = 2.0
+# A model is given up after 3 steps in a row that leave 0.8 of the excess, or if its best is 1.1 tolerances.
+_MOST_IDLE = 3
+_PROGRESS = 0.8
+_OUT_OF_REACH = 1.1
+# The curvature Q is measured along at most 96 axes, which takes 4752 members.
+_MOST_CURVED_AXES = 96
+# For combinations it is measured only if the error is below 6 tolerances, or 3 if Q has over 2e6 numbers.
+_REACH = 6.0
+_REACH_IF_LARGE = 3.0
+_LARGE = 2e6
 
 
 class _Search:
@@ -78,20 +86,20 @@ def _curvature_may_pay(search: _Search) -> bool:
     count = search.axes.shape[1]
     if count > _MOST_CURVED_AXES:
         return False
-    reach = _DEAR_REACH if len(best.shifts) * count**2 > _DEAR else _CURVED_REACH
+    reach = _REACH_IF_LARGE if len(best.shifts) * count**2 > _LARGE else _REACH
     return not best.goal.combined or best.worst < reach
 
 
 def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Asking[Trial]:
     """The first trial that passes, or else the best one within the cap.
 
-    Each model of the response is dearer than the one before, and is made only if that has failed.
+    Each model of the response costs more than the one before, and is made only if that has failed.
     The last is tried only if P `may_turn` within its span, which is where it gains most.
     """
     if first.passed or first.shifts.shape[1] == problem.n_fixed or not np.isfinite(first.worst):
         return first
     search = _Search(problem, first)
-    if not first.goal.combined:  # the prior's own differences are too rough for combinations
+    if not first.goal.combined:  # The prior's own differences are too rough for combinations.
         yield from search.follow(Response.linear(problem.unit @ search.axes), steps=1)
     if search.best.passed:
         return search.best

@@ -14,12 +14,15 @@ from ...problem.spectrum import orthonormal, spectrum
 from .asking import Asking
 from .trial import Trial
 
-_FURTHER_AXES = 16  # beside P's own
-_WORST_ROWS = 256  # that those are chosen for
-_SLOPE_STEP = 0.01  # standard deviations: the quadratic term is lost in it, and rounding not felt
-# Extrapolation's higher terms show in a longer step, and its kinks in a shorter.
+# The model has 16 axes beside those of P. They are chosen for the 256 worst rows.
+_FURTHER_AXES = 16
+_WORST_ROWS = 256
+# The slope comes from a step of 0.01 sigma, in which neither the quadratic term nor rounding shows.
+_SLOPE_STEP = 0.01
+# The curvature comes from 0.1 sigma. Longer steps show extrapolation's higher terms, shorter its kinks.
 _CURVATURE_STEP = 0.1
-_FLAT = 1e-7  # a curvature that is only rounding
+# A curvature below 1e-7 is only rounding.
+_FLAT = 1e-7
 
 
 class Response(NamedTuple):
@@ -45,14 +48,16 @@ class Response(NamedTuple):
 
     def at(self, members: Floats) -> tuple[Floats, Floats]:
         """The shifts [rows, k] of `members` [axes, k], and Q m [curved rows, axes, k] for `gradient`."""
-        bent = (self.curvature.reshape(-1, len(members)) @ members).reshape(-1, *members.shape)
+        q_times_m = (self.curvature.reshape(-1, len(members)) @ members).reshape(-1, *members.shape)
         shifts = self.slope @ members
-        shifts[self.curved] += np.einsum("iak,ak->ik", bent, members)
-        return shifts, bent
+        shifts[self.curved] += np.einsum("iak,ak->ik", q_times_m, members)
+        return shifts, q_times_m
 
-    def gradient(self, bent: Floats, in_shifts: Floats) -> Floats:
+    def gradient(self, q_times_m: Floats, in_shifts: Floats) -> Floats:
         """From a function's gradient in the shifts to its gradient in the members."""
-        return self.slope.T @ in_shifts + 2 * np.einsum("iak,ik->ak", bent, in_shifts[self.curved])
+        return self.slope.T @ in_shifts + 2 * np.einsum(
+            "iak,ik->ak", q_times_m, in_shifts[self.curved]
+        )
 
 
 def axes_for(problem: Problem, trial: Trial) -> Floats:

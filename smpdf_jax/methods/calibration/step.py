@@ -1,43 +1,24 @@
 """The least change of the members that brings a model of their response within the tolerance."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats
+from ..lbfgs import minimise
+from ..penalty import CAP, STAGES, WALL, WALL_FROM, Reached, Stage, in_stages, penalised
 from .aim import Aim
-from .anchor import CAP, Anchor
-from .lbfgs import minimise
+from .anchor import Anchor
 from .response import Response
 from .trial import Trial
 
-
-class Stage(NamedTuple):
-    """One round of minimisation. Later ones move the members further."""
-
-    stiffness: float
-    """How strongly the members are pulled towards P."""
-    share: float
-    """The share of the tolerance that is aimed at. It is less than all, so that the model may err."""
-
-
-STAGES = (
-    Stage(1.0, 0.9),
-    Stage(0.3, 0.9),
-    Stage(0.1, 0.93),
-    Stage(0.03, 0.95),
-    Stage(0.01, 0.97),
-    Stage(0.003, 0.98),
-)
-"""From the gentlest change to the last resort."""
-_GOOD_ENOUGH = 0.99  # of the tolerance, in the model
-_IDLE = 0.9  # a stage that leaves this share of the miss, and meets a limit, is the last
-_SOFT_CAP = 0.97 * CAP  # where the cap's penalty starts
-_WALL = 300.0  # the least stiffness of the cap and the radius
-_ITERATIONS, _GAIN = 100, 0.01  # of L-BFGS in one stage
-_ROUNDS = 4  # of watching further rows
+# The stages end when the model is within 0.99 of the tolerance.
+_GOOD_ENOUGH = 0.99
+# L-BFGS takes up to 100 steps. It stops when ten of them gain less than 1%.
+_ITERATIONS = 100
+_GAIN = 0.01
+# A stage is run up to 4 times, if rows that were not watched turn out to fail.
+_ROUNDS = 4
 
 
 class Proposal(NamedTuple):
@@ -52,75 +33,78 @@ class Proposal(NamedTuple):
     """The furthest that one has moved."""
 
 
-@dataclass(frozen=True, eq=False)
 class Step:
     """From the `members` [axes, k] of the trial `now`, moving none by much more than `radius`."""
 
-    aim: Aim
-    response: Response
-    now: Trial
-    members: Floats
-    radius: float
-    turning: bool
+    def __init__(
+        self,
+        aim: Aim,
+        response: Response,
+        now: Trial,
+        members: Floats,
+        radius: float,
+        turning: bool,
+    ) -> None:
+        self._aim = aim
+        self._response = response
+        self._now = now
+        self._members = members
+        self._radius = radius
+        self._turning = turning
+        self._rows = aim.watched(now.shifts)
+        # The offset makes the model exact at the present members.
+        self._offset = _with_new_members(now.shifts, -response.at(members)[0])
+        # With so stiff a wall, no gain in the excess pays for crossing a limit by much.
+        self._wall = max(WALL, 100 * aim.excess(now.shifts, STAGES[0].share)[0])
 
-    @cached_property
-    def _offset(self) -> Floats:
-        """What makes the model exact at the present members."""
-        return _with_new_members(self.now.shifts, -self.response.at(self.members)[0])
-
-    @cached_property
-    def _wall(self) -> float:
-        """The stiffness of the limits. No gain in the excess then pays for crossing one by much."""
-        return max(_WALL, 100 * self.aim.excess(self.now.shifts, STAGES[0].share)[0])
-
-    def _shifts(self, members: Floats) -> Floats:
-        return _with_new_members(self._offset, self.response.at(members)[0])
-
-    def _minimise(self, start: Floats, stage: Stage, rows: Ints) -> Floats:
-        """The excess in these rows, plus stiffness · ‖M − P‖²/2, plus penalties at the limits."""
-        response = self.response.of_rows(rows)
-        offset = self._offset[rows]
+    def _minimise(self, start: Floats, stage: Stage) -> Floats:
+        """Minimise the sum of `penalty.py` for the watched rows, with a second wall at the radius."""
+        response = self._response.of_rows(self._rows)
+        offset = self._offset[self._rows]
 
         def cost(members: Floats) -> tuple[float, Floats]:
-            shifts, bent = response.at(members)
-            value, in_shifts = self.aim.excess(_with_new_members(offset, shifts), stage.share, rows)
-            gradient = response.gradient(bent, in_shifts[:, -members.shape[1] :])
+            new_shifts, q_times_m = response.at(members)
+            shifts = _with_new_members(offset, new_shifts)
+            excess, in_shifts = self._aim.excess(shifts, stage.share, self._rows)
+            gradient = response.gradient(q_times_m, in_shifts[:, -members.shape[1] :])
 
-            anchor = Anchor(members, self.turning)
-            move = anchor.move
-            over_cap = anchor.beyond(_SOFT_CAP)
-            value += stage.stiffness * np.vdot(move, move) / 2
-            value += self._wall * np.vdot(over_cap, over_cap) / 2
-            gradient += anchor.gradient(stage.stiffness * move + self._wall * over_cap)
+            anchor = Anchor(members, self._turning)
+            over_cap = anchor.beyond(WALL_FROM * CAP)
+            value, in_move = penalised(excess, anchor.move, over_cap, stage, self._wall)
+            gradient += anchor.gradient(in_move)
 
-            step = members - self.members
+            step = members - self._members
             lengths = np.linalg.norm(step, axis=0)
-            too_far = step * (1 - self.radius / np.maximum(lengths, self.radius))
+            too_far = step * (1 - self._radius / np.maximum(lengths, self._radius))
             value += self._wall * np.vdot(too_far, too_far) / 2
             return value, gradient + self._wall * too_far
 
         return minimise(cost, start, _ITERATIONS, _GAIN)
 
-    def propose(self, first_stage: int) -> Proposal:
-        """Go through the stages until the model passes, or a limit holds the members back."""
-        members = self.members
-        rows = self.aim.watched(self.now.shifts)
-        miss = np.inf
-        for stage in range(first_stage, len(STAGES)):
-            for _ in range(_ROUNDS):
-                members = self._minimise(members, STAGES[stage], rows)
-                anchor = Anchor(Anchor(members, self.turning).within_cap(), self.turning)
-                modelled = self.now.with_shifts(self.aim.problem, self._shifts(anchor.members))
-                overlooked = np.setdiff1d(np.flatnonzero(modelled.failing), rows)
-                rows = np.union1d(rows, self.aim.watched(modelled.shifts))
-                if not len(overlooked):
-                    break
-            length = np.linalg.norm(members - self.members, axis=0).max()
-            at_limit = length > self.radius or anchor.beyond(_SOFT_CAP).any()
-            if modelled.worst < _GOOD_ENOUGH or (at_limit and modelled.worst - 1 > _IDLE * miss):
+    def _capped(self, members: Floats) -> Anchor:
+        return Anchor(Anchor(members, self._turning).within_cap(), self._turning)
+
+    def _length(self, members: Floats) -> float:
+        return np.linalg.norm(members - self._members, axis=0).max()
+
+    def _run_stage(self, members: Floats, stage: Stage) -> Reached:
+        for _ in range(_ROUNDS):
+            members = self._minimise(members, stage)
+            anchor = self._capped(members)
+            shifts = _with_new_members(self._offset, self._response.at(anchor.members)[0])
+            modelled = self._now.with_shifts(self._aim.problem, shifts)
+            overlooked = np.setdiff1d(np.flatnonzero(modelled.failing), self._rows)
+            self._rows = np.union1d(self._rows, self._aim.watched(shifts))
+            if not len(overlooked):
                 break
-            miss = min(miss, modelled.worst - 1)
-        return Proposal(anchor, modelled.worst, stage, length)
+        at_cap = bool(anchor.beyond(WALL_FROM * CAP).any())
+        return Reached(members, modelled.worst, at_cap or self._length(members) > self._radius)
+
+    def propose(self, first_stage: int) -> Proposal:
+        stages = in_stages(self._run_stage, self._members, _GOOD_ENOUGH, first_stage)
+        members, expected, _ = stages[-1]
+        last_stage = first_stage + len(stages) - 1
+        return Proposal(self._capped(members), expected, last_stage, self._length(members))
 
 
 def _with_new_members(shifts: Floats, of_new_members: Floats) -> Floats:

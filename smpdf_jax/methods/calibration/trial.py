@@ -7,8 +7,9 @@ import numpy as np
 
 from ...base.arrays import Bools, Floats
 from ...problem.goal import MARGIN, Goal
-from ...problem.problem import Problem, shortfall
-from ..protocol import Solution
+from ...problem.linear import shortfall
+from ...problem.problem import Problem
+from ..solution import Solution
 from .asking import Asking
 
 
@@ -23,7 +24,7 @@ class Trial:
     shifts: Floats
     """Each member's exact shift [rows, k], in units of the prior's uncertainty."""
     combination_error: float
-    """0 if the goal does not hold combinations."""
+    """It is 0 if the goal does not hold combinations."""
     even_coefficients: Floats | None = None
     """The matrix N of pairs. Their `coefficients` and `shifts` are those of their odd parts."""
     side_errors: Floats | None = None
@@ -31,8 +32,8 @@ class Trial:
 
     def with_shifts(self, problem: Problem, shifts: Floats) -> "Trial":
         """The trial as it would be if its members caused these shifts."""
-        combined = problem.combination_error(shifts) if self.goal.combined else 0.0
-        return replace(self, shifts=shifts, combination_error=combined)
+        error = problem.combination_error(shifts, self.goal)
+        return replace(self, shifts=shifts, combination_error=error)
 
     @property
     def errors(self) -> Floats:
@@ -76,7 +77,7 @@ def check(
     """Convolve the `members` that follow those of an earlier set. By default they are P's own."""
     if members is None:
         members = solution.vectors[:, problem.n_fixed :]
-    shifts = np.hstack([problem.fixed_responses, (yield members)])
-    combined = problem.combination_error(shifts) if goal.combined else 0.0
+    new_shifts = yield members
+    shifts = np.hstack([problem.fixed_responses, new_shifts])
     coefficients = np.hstack([problem.earlier.coefficients, members])
-    return Trial(solution, goal, coefficients, shifts, combined)
+    return Trial(solution, goal, coefficients, shifts, problem.combination_error(shifts, goal))

@@ -7,7 +7,8 @@ from ...problem.goal import MARGIN
 from ...problem.problem import Problem
 from ..calibration.trial import Trial
 
-_MOST_OF_IT = 0.8  # of the blame for failing combinations
+# If combinations fail, the culprits are the observables that have 0.8 of the blame.
+_MOST_OF_IT = 0.8
 
 
 def fails_in_combinations(trial: Trial) -> bool:

@@ -7,8 +7,8 @@ from ...base.words import counted, percent
 from ...observables.model import list_marked, name_marked
 from ...observables.prediction import NOTABLE_SHARE
 from ...problem.problem import OFF_CENTRE, Problem
-from ..calibration.anchor import CAP
 from ..calibration.trial import Trial
+from ..penalty import CAP
 from .blame import blame, culprits, fails_in_combinations
 from .remedies import can_drop, find_remedy, leaving_out
 
@@ -31,9 +31,10 @@ def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
             f"The bin (Q = {prediction.scale[position]:.4g} GeV) is extrapolated beyond the range of "
             f"{prior.name}, which is not linear in the members."
         )
-    member, share = (each[position] for each in prediction.outliers)
-    if member:
-        causes.append(f"Replica {member} alone makes {share:.0%} of the bin's variance.")
+    members, shares = prediction.outliers
+    if members[position]:
+        share = shares[position]
+        causes.append(f"Replica {members[position]} alone makes {share:.0%} of the bin's variance.")
     if problem.off_centre[row] > OFF_CENTRE:
         causes.append(
             f"Eigenvectors respond about member 0, which lies {problem.off_centre[row]:.2g} sigma "

@@ -15,11 +15,13 @@ from ..calibration.trial import Trial
 from ..solve import best_trial, passes_with_margin
 from .blame import culprits, fails_in_combinations
 
-_MOST_ROUNDS = 3  # of leaving bins out: others can fail once the worst no longer draw the members
-_MOST_DROPPED = 0.5  # of the bins
-_LOOSEST = 0.1  # a tolerance is offered up to this value,
-_MOST_LOOSENING = 2.0  # or up to so many times the one that was asked for
-_COARSEST = 5.0  # times the precision
+# Bins are left out in up to 3 rounds, as others can fail next. At most half of the bins may go.
+_MOST_ROUNDS = 3
+_MOST_DROPPED = 0.5
+# A tolerance is offered up to 0.1, or up to twice the given one. Data may be 5 times as coarse.
+_LOOSEST = 0.1
+_MOST_LOOSENING = 2.0
+_COARSEST = 5.0
 # A tolerance or a precision is offered at 1.2 times what was reached, or else at 1.5 times.
 _ROOMS = 1.2, 1.5
 

@@ -8,11 +8,14 @@ Longer vectors could match each uncertainty with fewer, but would keep no more o
 import numpy as np
 
 from ...base.arrays import Floats
-from ..protocol import Certificate
+from ..solution import Certificate
 
-_STEPS = 150  # each is an `eigh`; stopping early can weaken the bound but never falsify it
-_RATE = 3.0  # with surpluses clipped to ±2, the first step changes a weight at most twentyfold
-_ROUNDING = 1e-10  # a size is ruled out only by more than this
+# The search takes 150 steps, each with an `eigh`. Fewer can weaken the bound, but never falsify it.
+_STEPS = 150
+# With a rate of 3, and surpluses clipped to ±2, the first step changes a weight at most twentyfold.
+_RATE = 3.0
+# A size is ruled out only if it falls short by more than 1e-10.
+_ROUNDING = 1e-10
 
 
 def _search_weights(rows: Floats, need: Floats, size: int, weights: Floats) -> Floats:

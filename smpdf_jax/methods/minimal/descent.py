@@ -4,10 +4,15 @@ import numpy as np
 
 from ...base.arrays import Floats
 
-_STEPS = 400  # together they take less than the convolution that checks them
-_SHARPNESS = 20.0, 600.0  # of the soft maximum: all bins pull at first, only the worst at last
-_FINAL_RATE = 0.02  # of the first, so that the last steps settle
-_MOMENTUM, _MEMORY = 0.8, 0.97  # as in Adam, but shorter, since the worst bin keeps changing
+# A descent has 400 steps, which together take less time than the convolution that checks them.
+_STEPS = 400
+# The soft maximum sharpens from 20 to 600, so that all bins pull at first, and only the worst at last.
+_SHARPNESS = 20.0, 600.0
+# The rate falls to 0.02 of the first one, so that the last steps settle.
+_FINAL_RATE = 0.02
+# The running means decay by 0.8 and 0.97. That is faster than in Adam, as the worst bin keeps changing.
+_MOMENTUM = 0.8
+_MEMORY = 0.97
 
 
 def minimise_errors(
@@ -18,8 +23,10 @@ def minimise_errors(
     A bin's error is 1 − √(given + ‖slope · p‖²). This is gradient descent on a soft maximum of
     them over their tolerances, along the manifold of orthonormal p. `rate` is in radians.
     """
-    best, lowest = p, np.inf
-    velocity, power = np.zeros_like(p), 0.0  # running means of the gradient and of its square
+    best = p
+    lowest = np.inf
+    velocity = np.zeros_like(p)  # This is the running mean of the gradient,
+    power = 0.0  # and this is that of its square.
     for step in range(_STEPS):
         progress = step / _STEPS
         shifts = slope @ p
@@ -27,7 +34,8 @@ def minimise_errors(
         error = np.abs(1 - ratio) / tolerance
         worst = error.max()
         if worst < lowest:
-            best, lowest = p, worst
+            best = p
+            lowest = worst
 
         sharpness = _SHARPNESS[0] * (_SHARPNESS[1] / _SHARPNESS[0]) ** progress
         soft = np.exp(sharpness * (error / (worst + 1e-30) - 1))

@@ -7,21 +7,26 @@ import numpy as np
 from ...base.arrays import Floats, round_up
 from ...base.errors import InputError
 from ...problem.goal import LEAST_TOLERANCE, MARGIN, Goal
-from ...problem.linear import Linear
-from ...problem.problem import shortfall
+from ...problem.linear import Linear, shortfall
 from ...problem.spectrum import orthonormal, spectrum
-from ..protocol import Certificate, Method, Solution
+from ..solution import Certificate, Solution
 from .bound import certify
 from .descent import minimise_errors
 
-_LEFT_OUT = 0.01  # of a bin's tolerance: the most that the subspace of the search may cost
-_SPANNED = 1e-12  # a weighted variance below this is what rounding leaves of the fixed vectors
-_DIMENSIONS = 16  # those of that subspace are rounded up to a multiple of this
-_FIRST_RATE, _POLISH_RATE = 0.1, 0.02  # radians
-_WITHIN_REACH = 1.05  # of the tolerance: polishing gains no more than this
-_POLISHES = 4  # descents at one size
-_FINE = 0.02  # the tolerance that the subspace is chosen for when a size is given in its place
-_SPARE = 0.97  # of a protected bin's tolerance is aimed at, when the others get what is left
+# The search runs in a subspace that costs no bin over 0.01 of its tolerance, in steps of 16 dimensions.
+_LEFT_OUT = 0.01
+_DIMENSIONS = 16
+# A weighted variance below 1e-12 is what rounding leaves of the fixed vectors.
+_SPANNED = 1e-12
+# The first descent at a size has steps of 0.1 radians. The others polish it, with steps of 0.02.
+_FIRST_RATE = 0.1
+_POLISH_RATE = 0.02
+# A size gets up to 4 descents, unless it is 1.05 tolerances off, which polishing does not cure.
+_POLISHES = 4
+_WITHIN_REACH = 1.05
+# With a given size, the subspace is that for a tolerance of 0.02. Protected bins aim at 0.97 of theirs.
+_FINE = 0.02
+_SPARE = 0.97
 
 
 class _Search:
@@ -104,6 +109,3 @@ def solve(problem: Linear, goal: Goal, fixed: Floats) -> Solution:
     if goal.settings.n_eig is None:
         return _fewest(problem, goal.tolerance, fixed)
     return _best_of_size(problem, goal, fixed, goal.settings.n_eig)
-
-
-METHOD = Method(solve, takes_size=True)

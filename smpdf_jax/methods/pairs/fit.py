@@ -14,17 +14,16 @@ from ...base.arrays import Floats
 from ...pdf.uncertainty import pair_errors, side_scale
 from ...problem.combinations import Combinations
 from ...problem.goal import MARGIN, Goal
-from ..calibration.anchor import CAP, beyond_cap
-from ..calibration.lbfgs import minimise
-from ..calibration.step import STAGES, Stage
+from ..lbfgs import minimise
+from ..penalty import CAP, WALL, WALL_FROM, Reached, Stage, beyond_cap, in_stages, penalised
 
+# ‖N − P∘P‖ may be at most 1, which is the size of one of the prior's own even parts.
 EVEN_CAP = 1.0
-"""The largest ‖N − P∘P‖. It is no more than the size of one of the prior's own even parts."""
-
-_GOOD_ENOUGH = 0.985  # of the tolerance, in the model
-_SOFT = 0.97  # of a cap: where its penalty starts
-_WALL = 300.0  # the stiffness of that penalty
-_ITERATIONS, _GAIN = 200, 0.005  # of L-BFGS in one stage
+# The stages end when the model is within 0.985 of the tolerance.
+_GOOD_ENOUGH = 0.985
+# L-BFGS takes up to 200 steps. It stops when ten of them gain less than 0.5%.
+_ITERATIONS = 200
+_GAIN = 0.005
 
 
 class Pairs(NamedTuple):
@@ -58,7 +57,7 @@ class Shifts(NamedTuple):
     measured: Floats  # [bins, pairs]: the odd part, where combinations of the bins are held
 
     def plus(self, other: "Shifts", sign: int = 1) -> "Shifts":
-        return Shifts._make(own + sign * added for own, added in zip(self, other, strict=True))
+        return Shifts._make(old + sign * added for old, added in zip(self, other, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +129,7 @@ class PairModel:
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A fit of the moves M − P and N − P∘P of all but the fixed pairs, as one array [2, directions,
-    pairs].
-    """
+    """A fit of the moves [(M − P, N − P∘P), directions, pairs] of all but the fixed pairs."""
 
     model: PairModel
     first: Pairs
@@ -152,15 +149,15 @@ class _Fit:
     def shifts_at(self, moves: Floats) -> Shifts:
         return self.model.shifts(self.pairs_at(moves)).plus(self.offset)
 
-    def minimise(self, start: Floats, stage: Stage) -> Floats:
+    def run_stage(self, start: Floats, stage: Stage) -> Reached:
         def cost(moves: Floats) -> tuple[float, Floats]:
-            value, *gradients = self.model.excess(self.shifts_at(moves), stage.share)
-            over = _beyond_caps(moves, _SOFT)
-            value += stage.stiffness * np.vdot(moves, moves) / 2 + _WALL * np.vdot(over, over) / 2
-            gradient = np.stack(gradients)[:, :, self.n_fixed :]
-            return value, gradient + stage.stiffness * moves + _WALL * over
+            excess, in_m, in_n = self.model.excess(self.shifts_at(moves), stage.share)
+            value, gradient = penalised(excess, moves, _beyond_caps(moves, WALL_FROM), stage, WALL)
+            return value, gradient + np.stack([in_m, in_n])[:, :, self.n_fixed :]
 
-        return minimise(cost, start, _ITERATIONS, _GAIN)
+        moves = minimise(cost, start, _ITERATIONS, _GAIN)
+        capped = moves - _beyond_caps(moves, MARGIN)
+        return Reached(moves, self.model.worst(self.shifts_at(capped)))
 
 
 def _beyond_caps(moves: Floats, share: float) -> Floats:
@@ -173,16 +170,11 @@ def fit_pairs(model: PairModel, first: Pairs, shifts: Shifts, n_fixed: int) -> t
     The model is corrected to give these `shifts` for the `first` pairs. The first `n_fixed` stay.
     """
     fit = _Fit(model, first, shifts.plus(model.shifts(first), sign=-1), n_fixed)
-    best = first
-    least = model.worst(shifts)
-    moves = fit.moves_of(first)
-    for stage in STAGES:
-        if least < _GOOD_ENOUGH or not moves.size:
-            break
-        moves = fit.minimise(moves, stage)
-        capped = moves - _beyond_caps(moves, MARGIN)
-        worst = model.worst(fit.shifts_at(capped))
-        if worst < least:
-            best = fit.pairs_at(capped)
-            least = worst
-    return best, least
+    worst_at_first = model.worst(shifts)
+    if worst_at_first < _GOOD_ENOUGH or first.size == n_fixed:
+        return first, worst_at_first
+    stages = in_stages(fit.run_stage, fit.moves_of(first), _GOOD_ENOUGH)
+    moves, worst, _ = min(stages, key=lambda reached: reached.worst)
+    if worst >= worst_at_first:
+        return first, worst_at_first
+    return fit.pairs_at(moves - _beyond_caps(moves, MARGIN)), worst

@@ -11,8 +11,8 @@ from ...problem.goal import Goal
 from ...problem.problem import Problem
 from ..calibration.attempts import goal_at_size, goal_reached
 from ..calibration.trial import Trial
-from ..protocol import Solution
 from ..registry import method_of
+from ..solution import Solution
 from .fit import PairModel, Pairs, Shifts
 from .search import best_of_size, fewest_pairs
 
@@ -40,8 +40,8 @@ def _fitted(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     respond = partial(_convolved, problem) if settings.recheck else model.shifts
 
     if settings.n_eig is None:
-        none = Pairs.start(problem.earlier.vectors)
-        pairs, shifts, _ = fewest_pairs(model, none, solution.vectors, respond)
+        fixed = Pairs.start(problem.earlier.vectors)
+        pairs, shifts, _ = fewest_pairs(model, fixed, solution.vectors, respond)
     else:
         pairs, shifts, _ = best_of_size(model, solution.vectors, settings.n_eig, respond)
     if not settings.recheck:
@@ -57,7 +57,7 @@ def _fitted(problem: Problem, goal: Goal, solution: Solution) -> Trial:
         goal,
         pairs.odd,
         shifts.odd,
-        problem.combination_error(shifts.odd) if goal.combined else 0.0,
+        problem.combination_error(shifts.odd, goal),
         even_coefficients=pairs.even,
         side_errors=model.side_errors(shifts),
     )

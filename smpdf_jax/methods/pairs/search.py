@@ -10,8 +10,10 @@ from ...problem.goal import MARGIN
 from ...problem.spectrum import orthonormal, spectrum
 from .fit import PairModel, Pairs, Shifts, fit_pairs
 
-_ROUNDS = 6  # of a convolution and a fit, at one size
-_NEAR_EDGE = 0.9  # of the tolerance: rows that are further off choose the next vector
+# One size gets up to 6 rounds of a fit and a convolution.
+_ROUNDS = 6
+# The rows beyond 0.9 of their tolerance choose the next vector.
+_NEAR_EDGE = 0.9
 
 Respond = Callable[[Pairs], Shifts]
 """Gives the true shifts of pairs."""
@@ -84,6 +86,6 @@ def fewest_pairs(model: PairModel, fixed: Pairs, vectors: Floats, respond: Respo
         count = min(room, 1 + added // 3)
         vectors = np.hstack([vectors, _further_vectors(model, attempt, count)])
         added += count
-    own = Pairs.start(np.eye(directions))
-    shifts = respond(own)
-    return Attempt(own, shifts, model.worst(shifts))
+    of_prior = Pairs.start(np.eye(directions))
+    shifts = respond(of_prior)
+    return Attempt(of_prior, shifts, model.worst(shifts))

@@ -8,8 +8,9 @@ from typing import Annotated, NamedTuple
 
 from smpdf_backends import Array, Backend
 
-_SWAPS = 300  # in one call
-_REST = 7  # swaps, for which a replica that has moved stays where it is
+# A walk has 300 swaps. A replica that has moved stays where it is for the next 7.
+_SWAPS = 300
+_REST = 7
 
 
 class Path(NamedTuple):

@@ -25,9 +25,9 @@ def _eight_digits(word: Words, count: int) -> Words | None:
     if word.view(np.uint8).max() > 9:
         return None
     for lane, factor, half in (("<u2", 10, 8), ("<u4", 100, 16), ("<u8", 10000, 32)):
-        pairs = word.view(lane)
-        pairs *= 1 + (factor << half)
-        pairs >>= half
+        lanes = word.view(lane)
+        lanes *= 1 + (factor << half)
+        lanes >>= half
     return word
 
 

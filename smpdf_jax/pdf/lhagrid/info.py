@@ -110,8 +110,8 @@ class _Dumper(yaml.BaseDumper):
 
     def represent_data(self, data: Any) -> yaml.Node:
         if isinstance(data, Mapping):
-            pairs = [(self.represent_data(k), self.represent_data(v)) for k, v in data.items()]
-            return yaml.MappingNode(self.DEFAULT_MAPPING_TAG, pairs, flow_style=False)
+            nodes = [(self.represent_data(k), self.represent_data(v)) for k, v in data.items()]
+            return yaml.MappingNode(self.DEFAULT_MAPPING_TAG, nodes, flow_style=False)
         if isinstance(data, list):
             items = [self.represent_data(item) for item in data]
             return yaml.SequenceNode(self.DEFAULT_SEQUENCE_TAG, items, flow_style=True)

@@ -62,10 +62,10 @@ def _parse_members(files: list[Path], hashed: bool = False) -> tuple[list[str], 
                 if member.knots not in slabs:
                     slabs[member.knots] = _allocate(len(files), member.knots, files[index])
             np.concatenate(member.blocks, axis=1, out=slabs[member.knots][index])
-        pairs = zip(contents, members, strict=True)
+        parsed = zip(contents, members, strict=True)
         return [
             (store.digest(data) if hashed else "", member.header, member.knots)
-            for (data, _), member in pairs
+            for (data, _), member in parsed
         ]
 
     step = max(1, _BYTES_AT_ONCE // max(files[0].stat().st_size, 2**16))

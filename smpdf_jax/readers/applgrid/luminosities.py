@@ -35,7 +35,7 @@ def _both(partons: Sequence[int]) -> list[int]:
     return [*partons, *_anti(partons)]
 
 
-def _pairs(first: Iterable[int], second: Iterable[int]) -> Floats:
+def _beams(first: Iterable[int], second: Iterable[int]) -> Floats:
     """Each of the first with each of the second."""
     return np.outer(_sum(first), _sum(second))
 
@@ -46,7 +46,7 @@ def _same(partons: Iterable[int]) -> Floats:
 
 def _annihilating(partons: Iterable[int]) -> Floats:
     """Each with its own antiparticle."""
-    return sum((_pairs([parton], [-parton]) for parton in partons), np.zeros((_SIZE, _SIZE)))
+    return sum((_beams([parton], [-parton]) for parton in partons), np.zeros((_SIZE, _SIZE)))
 
 
 _G = _sum([0])
@@ -54,14 +54,14 @@ _GG = _same([0])
 
 
 def _mcfm_z() -> list[Floats]:
-    with_gluon = [_pairs([0], _TYPES[i]) for i in (0, 2, 1, 3)]
+    with_gluon = [_beams([0], _TYPES[i]) for i in (0, 2, 1, 3)]
     return [*map(_annihilating, _TYPES), *with_gluon, *(each.T for each in with_gluon)]
 
 
 def _mcfm_z_jet() -> list[Floats]:
     quarks = _both(range(1, 6))
     distinct = 1 - _same(quarks) - _annihilating(quarks)
-    mixed = [_pairs(first, second) * distinct for second in _TYPES for first in _TYPES]
+    mixed = [_beams(first, second) * distinct for second in _TYPES for first in _TYPES]
     return [*_mcfm_z(), _GG, *mixed, *map(_same, _TYPES)]
 
 
@@ -69,7 +69,7 @@ def _mcfm_w(jet: bool, charge: int, ckm2: Floats) -> list[Floats]:
     strength = ckm2.sum(axis=1)
     downs = [-charge * q for q in _DOWN]
     ups = [charge * q for q in _UP]
-    quarks = _pairs(downs[:2], ups) * ckm2
+    quarks = _beams(downs[:2], ups) * ckm2
     sides = [strength * _sum(sign * q for q in range(1, 6)) for sign in (-charge, charge)]
     with_gluon = [np.outer(side, _G) for side in sides]
     return [
@@ -89,14 +89,14 @@ def _mcfm_w_charm(charge: int, ckm2: Floats) -> list[Floats]:
     gluon = np.outer(_G, to_charm)
     light = np.outer(to_charm, _sum(_anti([down, strange, up])))
     ups = np.outer(_sum([up]), to_charm)
-    mixed = _pairs([down], [strange])
+    mixed = _beams([down], [strange])
     return [gluon, gluon.T, _GG, light, light.T, ups, ups.T, np.diag(to_charm), mixed, mixed.T]
 
 
 def _mcfm_heavy_pair(flavours: int) -> list[Floats]:
     quarks = range(1, flavours + 1)
-    qg = _pairs(quarks, [0])
-    qbar_g = _pairs(_anti(quarks), [0])
+    qg = _beams(quarks, [0])
+    qbar_g = _beams(_anti(quarks), [0])
     qqbar = _annihilating(quarks)
     return [_GG, qg, qg.T, qbar_g, qbar_g.T, qqbar, qqbar.T]
 
@@ -105,10 +105,10 @@ def jets(names: str) -> list[Floats]:
     """q and r are quarks of different flavours; a capital is an antiquark. Conjugates are added."""
     quarks = range(1, 7)
     every = _both(range(1, 7))
-    alike = _pairs(quarks, quarks) + _pairs(_anti(quarks), _anti(quarks))
-    channels = {"gg": _GG, "qg": _pairs(every, [0]), "gq": _pairs([0], every), "-": 0 * _GG}
+    alike = _beams(quarks, quarks) + _beams(_anti(quarks), _anti(quarks))
+    channels = {"gg": _GG, "qg": _beams(every, [0]), "gq": _beams([0], every), "-": 0 * _GG}
     channels |= {"qq": _same(every), "qQ": _annihilating(every)}
-    channels |= {"qr": alike - channels["qq"], "qR": _pairs(every, every) - alike - channels["qQ"]}
+    channels |= {"qr": alike - channels["qq"], "qR": _beams(every, every) - alike - channels["qQ"]}
     return [sum((channels[part] for part in name.split("+")), 0 * _GG) for name in names.split()]
 
 
@@ -123,14 +123,14 @@ def _vrap(count: int) -> list[Floats]:
     and 7 empty, and takes b − b̄ in numbers 13 and 14."""
     down = _both(_DOWN)
     up = _both(_UP)
-    with_gluon = [_pairs([0], down), _pairs([0], up)]
+    with_gluon = [_beams([0], down), _beams([0], up)]
 
     def squares(d: Floats, u: Floats) -> list[Floats]:
         return [np.outer(d, d), np.outer(u, d) + np.outer(d, u), np.outer(u, u)]
 
     return [
         *(_annihilating(down), _annihilating(up), *with_gluon, *(each.T for each in with_gluon)),
-        *(0 * _GG, 0 * _GG, _pairs(down + up, down), _pairs(down + up, [*up, 6, -6])),
+        *(0 * _GG, 0 * _GG, _beams(down + up, down), _beams(down + up, [*up, 6, -6])),
         *squares(_sum([1]) - _sum([-1]), _sum([2]) - _sum([-2])),
         *squares(_sum(down) - 2 * _sum([-5]), _sum(up)),
         *(_same(down), _same(up), _GG),
@@ -150,7 +150,7 @@ _NEUTRAL: dict[str, Callable[[], list[Floats]]] = {
     "vrapzLO": partial(_vrap, 2),
     "vrapzNLO": partial(_vrap, 6),
     "vrapzNNLO": partial(_vrap, 19),
-    "basic": lambda: [_pairs([i], [j]) for i in range(-5, 6) for j in range(-5, 6)],
+    "basic": lambda: [_beams([i], [j]) for i in range(-5, 6) for j in range(-5, 6)],
 }
 _CHARGED: dict[str, Callable[[int, Floats], list[Floats]]] = {
     "": partial(_mcfm_w, False),
@@ -184,10 +184,10 @@ def built_in(name: str, ckm: Floats | None) -> list[Floats]:
     return _CHARGED[ending](charge, _ckm_squared(charge, ckm))
 
 
-def from_pairs(pairs: Iterable[Sequence[int]]) -> Floats:
+def from_partons(entries: Iterable[Sequence[int]]) -> Floats:
     """The channel that is the sum of these pairs of partons, or of single ones."""
     matrix = np.zeros((_SIZE, _SIZE))
-    for pair in pairs:
+    for pair in entries:
         first, second = ({21: 0, 22: 7}.get(p, p) for p in (*pair, 0)[:2])
         if not -6 <= min(first, second) <= max(first, second) <= 7:
             raise ValueError(f"unknown partons {first} and {second}")
@@ -202,7 +202,7 @@ def from_combinations(numbers: Floats, ckm: Floats | None) -> list[Floats]:
     for _ in range(next(stream)):
         _ = next(stream)
         count = next(stream)
-        matrix = from_pairs([[next(stream), next(stream)] for _ in range(count)])
+        matrix = from_partons([[next(stream), next(stream)] for _ in range(count)])
         matrices += [matrix] if count else []
     charge = next(stream, 0)
     if charge:
@@ -214,5 +214,5 @@ def from_combinations(numbers: Floats, ckm: Floats | None) -> list[Floats]:
 
 
 def as_channel(matrix: Floats, hadrons: int) -> Channel:
-    pairs = zip(*np.nonzero(matrix), strict=True)
-    return [((_CODES[i], _CODES[j])[:hadrons], float(matrix[i, j])) for i, j in pairs]
+    entries = zip(*np.nonzero(matrix), strict=True)
+    return [((_CODES[i], _CODES[j])[:hadrons], float(matrix[i, j])) for i, j in entries]

@@ -90,7 +90,7 @@ class Contribution(NamedTuple):
     hadrons: tuple[int, ...]
     process: list[int]
     """NSubproc, and the three IPDFdef"""
-    pairs: list[list[list[int]]]
+    partons: list[list[list[int]]]
     """The partons of each subprocess, if the table lists them."""
     half: bool
     """Whether only x₁ ≥ x₂ is stored."""
@@ -214,12 +214,12 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
             f"{len(hadrons)} PDFs in storage {storage}, and {fragmentation} fragmentations"
         )
     process = lines.wholes(5)[1:]
-    pairs = []
+    partons = []
     if process[2] == 0:
         if lines.whole():
             raise UnknownError("another format of subprocesses")
         for _ in range(process[0]):
-            pairs.append(lines.numbers(lines.whole(), len(hadrons)).astype(int).tolist())
+            partons.append(lines.numbers(lines.whole(), len(hadrons)).astype(int).tolist())
     assert scenario.binning.sizes is not None
     stored_lists = 2 if storage == 2 else 1
     x = [[lines.counted() for _ in scenario.binning.sizes] for _ in range(stored_lists)]
@@ -250,7 +250,7 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
         power,
         tuple(hadrons),
         process,
-        pairs,
+        partons,
         storage == 1,
         x,
         scales,

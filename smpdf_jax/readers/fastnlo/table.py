@@ -39,7 +39,7 @@ def _subprocesses(part: Contribution) -> list[Floats]:
     beams = len(part.hadrons)
     every = range(-6, 7)
     if kind == 0:
-        matrices = list(map(luminosities.from_pairs, part.pairs))
+        matrices = list(map(luminosities.from_partons, part.partons))
     elif (beams, kind) == (1, 1):
         gluon, quarks, charged = luminosities.built_in("dis", None)
         matrices = [charged, gluon, quarks][:count]
@@ -49,7 +49,7 @@ def _subprocesses(part: Contribution) -> list[Floats]:
         matrices = luminosities.jets("gg qQ") * (1 + variant)
     elif beams == 2 and kind in (121, 169):
         partons = every if kind == 169 else every[1:-1]
-        matrices = [luminosities.from_pairs([[a, b]]) for a in partons for b in partons]
+        matrices = [luminosities.from_partons([[a, b]]) for a in partons for b in partons]
     else:
         matrices = []
     if len(matrices) != count:

@@ -9,13 +9,18 @@ from ...base.arrays import Bools, Floats, Ints
 from ...base.errors import InputError
 from ...base.warning import warn_of
 from ...base.words import counted
-from ..protocol import Content, Histogram, Region, Request, WildEvent, pairs
+from ...observables.binning import as_limits
+from ..protocol import Content, Histogram, Region, Request, WildEvent
 from .formula import as_condition
 from .tree import Run, Tree
 
-_WILD = 10.0, 0.1  # a wild event's weights scatter so many times the usual, and by this fraction
-_MOST_WILD = 20  # events of a run that are remembered
-_FEW_ZEROS = 0.01  # of the events: a weight that is 0 more often holds a cut
+# An event is wild if its weights scatter 10 times as much as is usual, and by at least 10%.
+_WILD_FACTOR = 10.0
+_WILD_FRACTION = 0.1
+# The 20 wildest events of a run are remembered.
+_MOST_WILD = 20
+# A weight that is 0 in over 1% of the events holds a cut.
+_FEW_ZEROS = 0.01
 
 
 def _passing(run: Run, cuts: Sequence[str]) -> Bools:
@@ -73,7 +78,7 @@ def _scatter(tree: Tree, entries: Ints, factor: Floats, weights: Floats) -> tupl
 
 def _wild_events(factor: Floats, scatter: Floats, size: Floats) -> Ints:
     relative = scatter / np.where(size > 0, size, 1.0)
-    wild = np.flatnonzero(relative > max(_WILD[0] * np.median(relative), _WILD[1]))
+    wild = np.flatnonzero(relative > max(_WILD_FACTOR * np.median(relative), _WILD_FRACTION))
     return wild[np.argsort(-np.abs(factor * scatter)[wild])[:_MOST_WILD]]
 
 
@@ -171,7 +176,7 @@ def fill(tree: Tree, file: Any, request: Request) -> Content:
             each.weights,
             tree.ids,
             each.nominal if has_nominal else None,
-            None if each.region.edges is None else pairs(each.edges),
+            None if each.region.edges is None else as_limits(each.edges),
             first_member=tree.first_member,
             variance=each.squares,
             totals=(totals.weights, totals.nominal) if totals else None,

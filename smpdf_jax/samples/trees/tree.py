@@ -17,7 +17,8 @@ _NANO_BRANCH = "LHEPdfWeight"
 _NANO_WEIGHT = "genWeight"
 _TITLE = re.compile(r"LHA IDs? *(\d{1,9}) *- *(\d{1,9})")
 _SLICE = re.compile(r"(.+?)\[\s*(\d{0,6})\s*:\s*(\d{0,6})\s*\]\s*")
-_STEP = 50_000  # events: 40 MB of 100 weights in double precision
+# A run has 50,000 events, which is 40 MB for 100 weights in double precision.
+_STEP = 50_000
 _MOST_INDEX = 1100
 CLASSES = ("TTree", "ROOT::RNTuple", "TNtuple")
 
@@ -168,7 +169,8 @@ class Run:
         """[event, weight], of all events or of the `chosen` ones. The rest may hold anything."""
         import awkward as ak
 
-        tree, counts = self.tree, self.counts
+        tree = self.tree
+        counts = self.counts
         chosen = np.ones(len(self), bool) if chosen is None else chosen
         if not tree.has_weights:
             return np.ones((np.count_nonzero(chosen), 1))

@@ -1,1 +1,0 @@
-"""Functions for values that were stored for each member: event weights and histograms."""

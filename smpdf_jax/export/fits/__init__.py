@@ -1,1 +1,0 @@
-"""Nuisance parameters in the formats of fitting programs. Each writer fills a folder."""

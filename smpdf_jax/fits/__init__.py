@@ -1,0 +1,1 @@
+"""The second job: nuisance parameters for fits. `nuisances.py` is where it starts."""

@@ -1,1 +1,0 @@
-"""An analysis as one table of process, channel, bin and member, from any samples."""

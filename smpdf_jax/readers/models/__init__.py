@@ -1,1 +1,0 @@
-"""Fit models that exist already: pyhf workspaces and Combine datacards."""
