@@ -213,18 +213,16 @@ def with_target(command: Command) -> Command:
 
 
 def with_sampling(command: Command) -> Command:
-    """Add the flags for the sampled flavours and x, and pass those given as the dict `sampling`."""
+    """Add the flags for the sampled flavours and x, and pass them as `sampling`."""
 
     @functools.wraps(command)
     def run(*arguments: Any, x_points: tuple[int, ...] | None, **options: Any) -> Any:
-        given: dict[str, Any] = {
-            key: options.pop(key) for key in ("flavours", "x_min", "q") if key in options
-        }
+        given = {key: options.pop(key, None) for key in ("flavours", "x_min", "q")}
         if x_points and len(x_points) != 2:
             raise click.BadParameter("give two counts, such as 50,50.", param_hint="--x-points")
         given |= dict(zip(("n_log", "n_linear"), x_points or (), strict=False))
         sampling = {key: value for key, value in given.items() if value is not None}
-        return command(*arguments, sampling=sampling, **options)
+        return command(*arguments, sampling=sm.Sampling(**sampling), **options)
 
     return _all(
         click.option(
@@ -329,11 +327,7 @@ protect = _all(
         metavar="OBS...",
         help="Further observables, up to the next option, to keep usable.",
     ),
-    click.option(
-        "--protect-tolerance",
-        type=float,
-        help="The tolerance of those. [default: 0.2]",
-    ),
+    click.option("--protect-tolerance", type=float, help="The tolerance of those. [default: 0.2]"),
 )
 
 

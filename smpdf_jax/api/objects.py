@@ -115,10 +115,6 @@ class Validation(Explained):
 class _NewSet(Validation):
     """The result of a run that has made a set."""
 
-    def _add_files(self, folder: Path) -> None:
-        """Write what goes with the members."""
-        raise NotImplementedError
-
     def write(
         self,
         output: PathLike = "output",
@@ -150,8 +146,11 @@ class _NewSet(Validation):
         InputError
             If the name is taken, or the folder cannot be written. Nothing is changed then.
         """
+        assert isinstance(self, ReducedSet | Subset)
         with self.pdf.writing(output, name, force, set_index) as folder:
-            self._add_files(folder)
+            write_record(self, folder)
+            if isinstance(self, ReducedSet) and self.even_coefficients is None:
+                write_lincomb_files(self, folder)
         return Path(output, folder.name)
 
 
@@ -176,11 +175,6 @@ class Reduction(ReducedSet, _NewSet):
         If it was kept although it misses its tolerance: what it reaches, and why.
     """
 
-    def _add_files(self, folder: Path) -> None:
-        write_record(self, folder)
-        if self.even_coefficients is None:
-            write_lincomb_files(self, folder)
-
 
 class Compression(Subset, _NewSet):
     """A subset of replicas with its errors. It is what `compress` returns.
@@ -196,9 +190,6 @@ class Compression(Subset, _NewSet):
     pdf_errors : tuple
         The `median` and `worst` relative error of the PDFs' own sigma.
     """
-
-    def _add_files(self, folder: Path) -> None:
-        write_record(self, folder)
 
 
 class JoinedSet(Reduction):

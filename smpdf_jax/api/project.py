@@ -100,7 +100,7 @@ class ProjectedTable(Iterator[Block]):
 
 def _writer(path: Path) -> Writer | None:
     source = Source(path, path.name, streamed=True)
-    return next((each for each in WRITERS.values() if each.recognises(source)), None)
+    return next((writer for writer in WRITERS.values() if writer.recognises(source)), None)
 
 
 @checks_types
@@ -128,7 +128,7 @@ def project_table(
     labels
         How many columns at the start name a row.
     values
-        "weights" with member 0, or "ratios" to it or "shifts" from it. The answer is in kind.
+        "weights" with member 0, or "ratios" to it or "shifts" from it. The result is of the same kind.
 
     Returns
     -------
@@ -232,9 +232,9 @@ def project_file(
     _check_options(Path(source), given)
     if not isinstance(output, str | os.PathLike):
         return _write_rows(project_table(reduced, source, **options), output)
-    own = find_pdf(reduced).parent.iterdir() if isinstance(reduced, str | Path) else []
+    files_of_set = find_pdf(reduced).parent.iterdir() if isinstance(reduced, str | Path) else []
     path = Path(source)
-    check_free([Path(output)], force, [path, *own])
+    check_free([Path(output)], force, [path, *files_of_set])
     writer = _writer(path)
     if not writer:
         table = project_table(reduced, source, **options)
@@ -245,15 +245,7 @@ def project_file(
     name, first_id = _identity(reduced)
     projection.members(inverse)  # refuses a set that has no way back
     wanted = Wanted(projection.members(), ids, first_member)
-    job = Job(
-        Source(path, name, streamed=True),
-        projection,
-        name,
-        first_id,
-        wanted,
-        branch,
-        options.get("values"),
-        inverse,
-    )
+    events = Source(path, name, streamed=True)
+    job = Job(events, projection, name, first_id, wanted, branch, options.get("values"), inverse)
     with staged(Path(output)) as hidden:
         return writer.write(job, hidden)

@@ -49,7 +49,7 @@ def inputs_of(
             raise InputError("--variable and --edges go together. Give both.")
         regions = [] if edges is None else [Region(variable or "", variable, edges)]
         inputs = inputs_from(samples, *request_for(shared, replace(request, regions=regions)))
-    names = list(dict.fromkeys(each.name for each in inputs))
+    names = list(dict.fromkeys(given.name for given in inputs))
     unknown = [name for name in acceptance_only if name not in names]
     if unknown:
         raise InputError(
@@ -89,9 +89,9 @@ def check_counts(units: Mapping[str, Unit], luminosity: float | None) -> None:
 
 
 def check_variances(analysis: Analysis) -> None:
-    for each in analysis.processes:
-        if each.variance is None:
+    for process in analysis.processes:
+        if process.variance is None:
             raise InputError(
-                f"{each.name}: --mc-stat needs its sums of squared weights, which its input lacks. Give "
+                f"{process.name}: --mc-stat needs its sums of squared weights, which its input lacks. Give "
                 "a tree or histograms with errors, or leave the option out."
             )

@@ -74,9 +74,9 @@ def _version(result: Templates) -> int:
 
 def _of_pairs(result: Templates) -> dict[str, Any]:
     even = np.zeros((len(result.samples), len(result.parameters), len(result.total)))
-    for own, sample in zip(even, result.samples, strict=True):
+    for of_sample, sample in zip(even, result.samples, strict=True):
         if sample.even_shifts is not None:
-            own[: result.n_eig] = sample.even_shifts
+            of_sample[: result.n_eig] = sample.even_shifts
     return {
         "even_shifts": even,
         "M": as_blocks([group.odd for group in result.groups]),
@@ -89,17 +89,18 @@ def write(result: Templates, folder: Path) -> None:
     for _, channel, bins in result.parts():
         if channel.edges is not None:
             edges[bins] = channel.edges
+    variances = [sample.variance for sample in result.samples]
     unknown = np.full(len(result.total), np.nan)
     np.savez(
         folder / "nuisances.npz",
         format_version=_version(result),
-        samples=[each.name for each in result.samples],
+        samples=[sample.name for sample in result.samples],
         parameters=result.parameters,
-        channels=[each.name for each in result.channels for _ in range(each.n_bins)],
+        channels=[channel.name for channel in result.channels for _ in range(channel.n_bins)],
         edges=edges,
-        nominal=[each.nominal for each in result.samples],
-        variances=[unknown if each.variance is None else each.variance for each in result.samples],
-        shifts=[list(result.every_shift(each).values()) for each in result.samples],
+        nominal=[sample.nominal for sample in result.samples],
+        variances=[unknown if values is None else values for values in variances],
+        shifts=[list(result.every_shift(sample).values()) for sample in result.samples],
         vectors=result.vectors,
         origins=[str(group.origin) for group in result.groups],
         sizes=[len(group.names) for group in result.groups],

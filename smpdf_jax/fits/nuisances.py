@@ -41,16 +41,15 @@ def _measurement(
     if covariance is None:
         expected = np.abs(table.expected)
         errors = np.sqrt(expected) if precision is None else precision * expected
-        deviations = np.hstack([summed_deviations(each) for each in by_origin(table).values()])
+        deviations = np.hstack(list(map(summed_deviations, by_origin(table).values())))
         return Measurement.uncorrelated(errors, np.linalg.norm(deviations, axis=1), precision)
     if len(covariance.matrix) not in (len(kept), count):
         raise InputError(
             f"{covariance.source}: it has {len(covariance.matrix)} rows and columns, for "
             f"{counted(count, 'bin')}. Give one for each."
         )
-    return Measurement(
-        covariance.of_bins(kept if len(covariance.matrix) == count else np.arange(len(kept)))
-    )
+    rows = kept if len(covariance.matrix) == count else np.arange(len(kept))
+    return Measurement(covariance.of_bins(rows))
 
 
 def _paths_among(*arguments: object) -> list[str]:
@@ -248,7 +247,8 @@ def nuisances(
         check_variances(table)
     count = len(table.expected)
     kept = np.arange(count) if bins is None else np.sort(chosen_bins(bins, count, "the analysis"))
-    table = table.select(kept) if bins is not None else table
+    if bins is not None:
+        table = table.select(kept)
     measurement = _measurement(table, kept, count, precision, covariance)
     with_ratios = analysis is not None
     solved = solve(table, measurement, tolerance, prefix, earlier, with_ratios, asymmetric)

@@ -39,14 +39,14 @@ class Solved(NamedTuple):
 
 def by_origin(analysis: Analysis) -> dict[Origin, list[Process]]:
     """The processes of each set. One that does not name its set joins the only set that it may be."""
-    origins = list(dict.fromkeys(each.origin for each in analysis.processes if each.origin))
+    origins = dict.fromkeys(process.origin for process in analysis.processes if process.origin)
     named_sets = [origin for origin in origins if origin.identity]
     found: dict[Origin, list[Process]] = {}
     for process in analysis.processes:
         if process.origin is None:
             continue
-        named = [each for each in named_sets if each.may_be(process.origin)]
-        twins = [each for each in named_sets if each.identity == process.origin.identity]
+        named = [origin for origin in named_sets if origin.may_be(process.origin)]
+        twins = [origin for origin in named_sets if origin.identity == process.origin.identity]
         if len(named) > 1 or len(twins) > 1:
             raise InputError(
                 f"it is not clear which set {process.name} shares with the other processes: they have "
@@ -63,7 +63,7 @@ def _in_words(origin: Origin) -> str:
 
 def summed_deviations(processes: Sequence[Process]) -> Floats:
     """The deviations [bin, direction] of the summed yield of these processes of one set."""
-    scaled = [np.reshape(each.scale, (-1, 1)) * each.deviations for each in processes]
+    scaled = [np.reshape(process.scale, (-1, 1)) * process.deviations for process in processes]
     return np.sum(scaled, axis=0)
 
 
@@ -104,10 +104,10 @@ def _held(
     processes: Sequence[Process], analysis: Analysis, with_ratios: bool, asymmetric: bool
 ) -> Floats:
     """All that must keep its uncertainty on its own: [rows, (odd, even), directions], in its sigma."""
-    parts = [(each.nominal, _odd_and_even(each)) for each in processes]
+    parts = [(process.nominal, _odd_and_even(process)) for process in processes]
     if len(processes) > 1:
-        total = np.sum([each.scale * each.nominal for each in processes], axis=0)
-        scaled = [np.reshape(each.scale, (-1, 1, 1)) * _odd_and_even(each) for each in processes]
+        total = np.sum([process.scale * process.nominal for process in processes], axis=0)
+        scaled = [np.reshape(part.scale, (-1, 1, 1)) * _odd_and_even(part) for part in processes]
         parts.append((total, np.sum(scaled, axis=0)))
     rows = []
     for nominal, shifts in parts:
@@ -134,14 +134,11 @@ def _leading_vectors(held: Floats) -> Floats:
 def _earlier(origin: Origin, basis: Sequence[ParameterGroup]) -> ParameterGroup:
     if not basis:
         return ParameterGroup(origin, np.zeros((origin.directions, 0)), [])
-    fitting = [
-        each
-        for each in basis
-        if each.origin.may_be(origin) or each.origin == ("unknown", origin.directions, None)
-    ]
+    unknown = Origin("unknown", origin.directions, None)
+    fitting = [group for group in basis if group.origin.may_be(origin) or group.origin == unknown]
     if len(fitting) != 1:
         raise InputError(
-            f"the basis is for {' and '.join(_in_words(each.origin) for each in basis)}, but these "
+            f"the basis is for {' and '.join(_in_words(group.origin) for group in basis)}, but these "
             f"samples have another set, of {_in_words(origin)}. Give the basis of a run with the same "
             "set, or a new --prefix in its place."
         )
@@ -157,8 +154,9 @@ def _names(earlier: ParameterGroup, size: int, prefix: str | None, tag: str) -> 
 
 
 def _template(
-    process: Process, groups: Sequence[ParameterGroup], own: ParameterGroup | None
+    process: Process, groups: Sequence[ParameterGroup], group_of: dict[str, ParameterGroup]
 ) -> Template:
+    own = group_of.get(process.name)
     names = [name for group in groups for name in group.names]
     rows = {name: names.index(name) for name in own.names} if own else {}
     shifts = np.zeros((len(names), len(process.nominal)))
@@ -223,7 +221,7 @@ def solve(
     """The covariance method, for the processes of each set."""
     sets = by_origin(analysis)
     if len(sets) > 1:
-        listed = "; ".join(", ".join(each.name for each in own) for own in sets.values())
+        listed = "; ".join(", ".join(process.name for process in same) for same in sets.values())
         warn(
             f"the samples were made with different PDF sets ({listed}). Each set gets its own "
             "parameters, and these groups are uncorrelated, although real PDFs are not."
@@ -260,7 +258,7 @@ def solve(
         group_of |= {process.name: groups[-1] for process in processes}
         bound = solution.bound or 0
 
-    samples = [_template(each, groups, group_of.get(each.name)) for each in analysis.processes]
+    samples = [_template(process, groups, group_of) for process in analysis.processes]
     before = [summed_deviations(processes) for processes in sets.values()]
     after = [summed @ group.odd for summed, group in zip(before, groups, strict=True)]
     together = Combinations(np.hstack(before), measurement)
@@ -271,8 +269,8 @@ def solve(
 
 def with_alphas(analysis: Analysis, uncertainty: float | None) -> tuple[Analysis, float | None]:
     """The table with `alphas` scaled to that `uncertainty`, and the step that it then stands for."""
-    having = [each for each in analysis.processes if "alphas" in each.variations]
-    steps = {each.alphas_step for each in having}
+    having = [process for process in analysis.processes if "alphas" in process.variations]
+    steps = {process.alphas_step for process in having}
     if uncertainty is None:
         if len(steps - {None}) > 1:
             warn(
@@ -288,14 +286,14 @@ def with_alphas(analysis: Analysis, uncertainty: float | None) -> tuple[Analysis
             "add +as to the error type."
         )
     processes = []
-    for each in analysis.processes:
-        if each in having:
-            if each.alphas_step is None:
+    for process in analysis.processes:
+        if process in having:
+            if process.alphas_step is None:
                 raise InputError(
-                    f"{each.name}: it is not known by how much its set varies alpha_s(MZ). Give the set "
+                    f"{process.name}: it is not known by how much its set varies alpha_s(MZ). Give the set "
                     "with --pdf, or half the step between its last two members with --alphas-step."
                 )
-            scaled = each.variations["alphas"] * uncertainty / each.alphas_step
-            each = replace(each, variations={**each.variations, "alphas": scaled})
-        processes.append(each)
+            scaled = process.variations["alphas"] * uncertainty / process.alphas_step
+            process = replace(process, variations={**process.variations, "alphas": scaled})
+        processes.append(process)
     return replace(analysis, processes=processes), uncertainty

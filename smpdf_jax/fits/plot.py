@@ -66,8 +66,8 @@ def template_figure(result: Templates, ax: Axes | None = None) -> Figure:
         if edges is None:
             whole_ticks(axes.xaxis)
     if len(channels) > 1:
-        names = [short(each.name, 28) for each in channels]
-        mark_blocks(panels[-1], names, [each.n_bins for each in channels], both=False)
+        names = [short(channel.name, 28) for channel in channels]
+        mark_blocks(panels[-1], names, [channel.n_bins for channel in channels], both=False)
     else:
         panels[-1].set_xlabel("Bin" if edges is None else short(channels[0].name))
     add_legend(figure, list(entries.items()), ax)

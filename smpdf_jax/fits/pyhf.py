@@ -33,12 +33,13 @@ class Workspace:
         try:
             self.spec: Json = json.loads(text, object_pairs_hook=_distinct_keys)
             self.samples: dict[Cell, Json] = {}
+            names = []
             for channel in self.spec["channels"]:
                 for sample in channel["samples"]:
                     nominal = self._values(sample["data"], channel["samples"][0])
                     cell = Cell(channel["name"], sample["name"], nominal, self._scale(sample))
                     self.samples[cell] = sample
-            names = [each["name"] for own in self.samples.values() for each in own["modifiers"]]
+                    names += [modifier["name"] for modifier in sample["modifiers"]]
             self.cells = list(self.samples)
             self.parameters = list(dict.fromkeys(map(str, names)))
             places = {(cell.channel, cell.process) for cell in self.cells}
@@ -63,10 +64,11 @@ class Workspace:
     @property
     def configurations(self) -> list[Json]:
         """Each measurement's. A bare model has its own."""
-        return [each["config"] for each in self.spec.get("measurements", [])] or [self.spec]
+        measurements = self.spec.get("measurements", [])
+        return [measurement["config"] for measurement in measurements] or [self.spec]
 
     def _scale(self, sample: Json) -> Floats | float:
-        settings = {each["name"]: each for each in self.configurations[0].get("parameters", [])}
+        settings = {entry["name"]: entry for entry in self.configurations[0].get("parameters", [])}
         scale: Floats | float = 1.0
         for modifier in sample["modifiers"]:
             if modifier["type"] in ("normfactor", "shapefactor", "lumi"):
@@ -76,11 +78,11 @@ class Workspace:
 
     def _check_free(self, names: Collection[str]) -> None:
         for configuration in self.configurations:
-            for each in configuration.get("parameters", []):
-                special = each.get("fixed") or any(each.get("auxdata", [])) or "sigmas" in each
-                if each["name"] in names and special:
+            for setting in configuration.get("parameters", []):
+                constrained = any(setting.get("auxdata", [])) or "sigmas" in setting
+                if setting["name"] in names and (setting.get("fixed") or constrained):
                     raise InputError(
-                        f"{self.path}: {each['name']} is fixed, or has its own constraint. Remove that "
+                        f"{self.path}: {setting['name']} is fixed, or has its own constraint. Remove that "
                         "setting, or leave it out of --replace."
                     )
             if configuration.get("poi") in names:
@@ -138,20 +140,19 @@ def _new(result: Templates) -> Json:
     observations = []
     for number, (channel, _, bins) in enumerate(result.parts()):
         samples = []
-        for each in result.samples:
-            if not each.present[number]:
+        for sample in result.samples:
+            if not sample.present[number]:
                 continue
-            nominal = each.nominal[bins]
-            sides = each.sides_in(bins)
+            nominal = sample.nominal[bins]
+            sides = sample.sides_in(bins)
             modifiers = [_histosys(name, nominal, sides[name]) for name in sides]
-            if each is result.samples[0]:
+            if sample is result.samples[0]:
                 modifiers.append({"name": "mu", "type": "normfactor", "data": None})
-            if result.mc_stat and each.variance is not None:
-                errors = np.sqrt(each.variance[bins]).tolist()
-                modifiers.append(
-                    {"name": f"staterror_{channel}", "type": "staterror", "data": errors}
-                )
-            samples.append({"name": each.name, "data": nominal.tolist(), "modifiers": modifiers})
+            if result.mc_stat and sample.variance is not None:
+                errors = np.sqrt(sample.variance[bins]).tolist()
+                name = f"staterror_{channel}"
+                modifiers.append({"name": name, "type": "staterror", "data": errors})
+            samples.append({"name": sample.name, "data": nominal.tolist(), "modifiers": modifiers})
         channels.append({"name": channel, "samples": samples})
         observations.append({"name": channel, "data": result.total[bins].tolist()})
     return {
@@ -171,10 +172,10 @@ def _changed(result: Templates, change: Change) -> Json:
     spec, samples, configurations = copy.deepcopy(parts)
     for configuration in configurations:
         if "parameters" in configuration:
-            kept = [each for each in configuration["parameters"] if each["name"] not in removed]
+            kept = [entry for entry in configuration["parameters"] if entry["name"] not in removed]
             configuration["parameters"] = kept
     for cell, sample in zip(model.cells, samples, strict=True):
-        modifiers = [each for each in sample["modifiers"] if each["name"] not in removed]
+        modifiers = [old for old in sample["modifiers"] if old["name"] not in removed]
         new = result.sides_in(cell.channel, cell.process) if cell in change.kinds else {}
         for name, sides in new.items():
             if change.kinds[cell]:

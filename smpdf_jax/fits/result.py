@@ -49,7 +49,7 @@ class Nuisances(Templates):
     @property
     def layout(self) -> list[str]:
         """Lines on the processes and channels that were found."""
-        channels = [f"{each.name} ({counted(each.n_bins, 'bin')})" for each in self.channels]
+        channels = [f"{name} ({counted(n_bins, 'bin')})" for name, n_bins, _ in self.channels]
         processes = []
         for sample in self.samples:
             absent = [channel.name for channel in compress(self.channels, ~sample.present)]
@@ -133,21 +133,21 @@ class Nuisances(Templates):
         from ..report.style import render  # imports matplotlib
 
         formats = listed(format) or [self.change.model.format if self.change else "pyhf"]
-        for each in formats:
-            check_choice("the format", each, WRITERS)
+        for name in formats:
+            check_choice("the format", name, WRITERS)
         folder = Path(output)
         with gathered(), scratch(folder) as hidden:
             plot = render(self.plot(), "pdf")
-            for each in dict.fromkeys(formats):
-                WRITERS[each](self, hidden)
-                (hidden / plot_name(each)).write_bytes(plot)
-            files = [folder / each.name for each in sorted(hidden.iterdir())]
+            for name in dict.fromkeys(formats):
+                WRITERS[name](self, hidden)
+                (hidden / plot_name(name)).write_bytes(plot)
+            files = [folder / path.name for path in sorted(hidden.iterdir())]
             check_free(files, force, map(Path, self.inputs))
-            folders = [each for each in files if each.is_dir()]
+            folders = [path for path in files if path.is_dir()]
             if folders:
                 raise InputError(f"{folders[0]} is a folder. Choose another place with --output.")
-            old = [(each, hidden / f"old-{each.name}") for each in files if os.path.lexists(each)]
-            move_all([*old, *((hidden / each.name, each) for each in files)])
+            old = [(path, hidden / f"old-{path.name}") for path in files if os.path.lexists(path)]
+            move_all([*old, *((hidden / path.name, path) for path in files)])
         return files
 
 

@@ -148,12 +148,12 @@ class Templates(Viewable):
     @property
     def parameters(self) -> list[str]:
         """The names of all parameters: one for each row of `shifts`, then those of the `variations`."""
-        variations = dict.fromkeys(name for each in self.samples for name in each.variations)
+        variations = dict.fromkeys(name for sample in self.samples for name in sample.variations)
         return [name for group in self.groups for name in group.names] + list(variations)
 
     @property
     def total(self) -> Floats:
-        return np.sum([each.nominal for each in self.samples], axis=0)
+        return np.sum([sample.nominal for sample in self.samples], axis=0)
 
     def every_shift(self, sample: Template) -> dict[str, Floats]:
         """A sample's shift by each of the `parameters`. It is 0 for those of other sets."""
@@ -162,13 +162,13 @@ class Templates(Viewable):
 
     def parts(self) -> Iterator[tuple[str, Channel, slice]]:
         """Each channel, with its name for other programs and its bins."""
-        names = identifiers([each.name for each in self.channels])
+        names = identifiers([channel.name for channel in self.channels])
         return zip(names, self.channels, bins_of(self.channels), strict=True)
 
     def sample_in(self, channel: str, process: str) -> tuple[Template, slice]:
         """The sample of a process, and the bins of a channel."""
-        position = [each.name for each in self.channels].index(channel)
-        sample = next(each for each in self.samples if each.name == process)
+        position = [channel.name for channel in self.channels].index(channel)
+        sample = next(sample for sample in self.samples if sample.name == process)
         return sample, bins_of(self.channels)[position]
 
     def sides_in(self, channel: str, process: str) -> dict[str, Sides]:
@@ -199,9 +199,9 @@ def check_signal(result: Templates) -> None:
 
 def warn_of_negative(result: Templates, consequence: str) -> None:
     count = 0
-    for each in result.samples:
-        shifts = [shift for sides in each.sides.values() for shift in (sides.up, sides.down)]
-        lowest = each.nominal + np.min([0 * each.nominal, *shifts], axis=0)
+    for sample in result.samples:
+        shifts = [shift for sides in sample.sides.values() for shift in (sides.up, sides.down)]
+        lowest = sample.nominal + np.min([0 * sample.nominal, *shifts], axis=0)
         count += int(np.count_nonzero(lowest < 0))
     if count:
         bins = "1 bin is" if count == 1 else f"{count} bins are"

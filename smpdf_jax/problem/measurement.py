@@ -37,8 +37,8 @@ class Measurement:
     @classmethod
     def of(cls, predictions: Sequence[Prediction], precision: float) -> "Measurement":
         """Uncorrelated errors of that fraction of the prior's member 0."""
-        central = np.concatenate([np.zeros(0), *(each.central for each in predictions)])
-        sigma = np.concatenate([np.zeros(0), *(each.sigma for each in predictions)])
+        central = np.concatenate([np.zeros(0), *(prediction.central for prediction in predictions)])
+        sigma = np.concatenate([np.zeros(0), *(prediction.sigma for prediction in predictions)])
         return cls.uncorrelated(precision * np.abs(central), sigma, precision)
 
     @classmethod
@@ -88,16 +88,14 @@ def _candidates(
     predictions: Sequence[Prediction], groups: Sequence[Sequence[int]]
 ) -> Iterator[tuple[int, Ints, Ints]]:
     """Each way to read a matrix: its size, the bins that it then covers, and their rows in it."""
-    starts = np.cumsum([0, *(len(each.members) for each in predictions)])
+    starts = np.cumsum([0, *(len(prediction.members) for prediction in predictions)])
     for group in filter(None, groups):
         observables = [predictions[i].observable for i in group]
         bins = np.concatenate([np.arange(starts[i], starts[i + 1]) for i in group])
         yield len(bins), bins, np.arange(len(bins))
-        offsets = np.cumsum([0, *(each.bins_in_file for each in observables)])
-        if all(each.bins_in_file for each in observables):
-            rows = [
-                np.add(each.bins, start) for each, start in zip(observables, offsets, strict=False)
-            ]
+        offsets = np.cumsum([0, *(observable.bins_in_file for observable in observables)])
+        if all(observable.bins_in_file for observable in observables):
+            rows = [np.add(observable.bins, offsets[i]) for i, observable in enumerate(observables)]
             yield int(offsets[-1]), bins, np.concatenate(rows)
 
 
@@ -115,7 +113,7 @@ def measure(
     earlier set's matrix, or else has the `precision`; but derived bins that it leaves are not
     measured, since it covers their inputs.
     """
-    counts = [len(each.members) for each in predictions]
+    counts = [len(prediction.members) for prediction in predictions]
     plain = Measurement.of(predictions, precision)
     measured = ~np.repeat(np.array(protected, bool), np.array(counts, int))
     if given is None and (earlier is None or earlier.precision):
@@ -127,9 +125,8 @@ def measure(
     if given:
         main = [i for i, flag in enumerate(protected) if not flag]
         groups = [main, [i for i in main if sum(counts[:i]) >= old]]
-        groups += [
-            [i for i in group if not predictions[i].observable.expression] for group in groups
-        ]
+        is_derived = [bool(prediction.observable.expression) for prediction in predictions]
+        groups += [[i for i in group if not is_derived[i]] for group in groups]
         ways = list(_candidates(predictions, groups))
         fitting = [way for way in ways if way[0] == len(given.matrix)]
         if not fitting:
@@ -139,7 +136,7 @@ def measure(
             )
         _, bins, rows = fitting[0]
         covariance[np.ix_(bins, bins)] = given.of_bins(rows)
-        left = np.repeat([bool(each.observable.expression) for each in predictions], counts)
+        left = np.repeat(is_derived, counts)
         left[:old] = left[bins] = False
         measured &= ~left
     return Measurement(covariance).only(measured)

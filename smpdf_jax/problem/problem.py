@@ -87,7 +87,7 @@ class Problem:
     @cached_property
     def samples(self) -> tuple[Backend, SampledPDFs]:
         """X at each row's scale, and the backend that holds it."""
-        scales = np.concatenate([each.scale for each in self.rows.predictions])
+        scales = np.concatenate([prediction.scale for prediction in self.rows.predictions])
         return self.sampler.at(scales, self.rows.counted)
 
     @cached_property
@@ -100,7 +100,8 @@ class Problem:
 
     def goal(self, settings: Settings, holds_combinations: bool) -> Goal:
         """The goal for each row, from what is asked of each observable."""
-        demanded = np.array([each.tolerance or 0.0 for each in self.demands])[self.rows.observable]
+        of_observables = np.array([demand.tolerance or 0.0 for demand in self.demands])
+        demanded = of_observables[self.rows.observable]
         return Goal(
             replace(settings, central=self.central),
             tolerance=np.where(demanded > 0, demanded, settings.tolerance),

@@ -28,7 +28,7 @@ class Rows:
     @classmethod
     def of(cls, predictions: Sequence[Prediction], pdf: PDFSet) -> "Rows":
         """A row for each bin that has an uncertainty with `pdf`. A warning names the others."""
-        counted = np.concatenate([each.uncertain for each in predictions])
+        counted = np.concatenate([prediction.uncertain for prediction in predictions])
         if not counted.any():
             observables = [prediction.observable for prediction in predictions]
             files = [file for source in observables for file in source.files or [source.name]]
@@ -36,8 +36,8 @@ class Rows:
                 f"{', '.join(files)}: no bin has a PDF uncertainty with {pdf.name}. Check that the set "
                 "has error members, and the flavours that the process needs."
             )
-        left_out = list_marked((each.observable, ~each.uncertain) for each in predictions)
-        warn_of("{bins}: no PDF uncertainty, so left out.", bins=left_out)
+        left_out = [(prediction.observable, ~prediction.uncertain) for prediction in predictions]
+        warn_of("{bins}: no PDF uncertainty, so left out.", bins=list_marked(left_out))
         return cls(predictions, counted)
 
     @property
@@ -46,7 +46,7 @@ class Rows:
 
     @cached_property
     def _bin_counts(self) -> list[int]:
-        return [len(each.members) for each in self.predictions]
+        return [len(prediction.members) for prediction in self.predictions]
 
     def take(self, by_observable: Sequence[Floats]) -> Floats:
         """The rows, from an array [bins, ...] for each observable."""
@@ -59,11 +59,11 @@ class Rows:
     @property
     def members(self) -> Floats:
         """The predictions [rows, members]."""
-        return self.take([each.members for each in self.predictions])
+        return self.take([prediction.members for prediction in self.predictions])
 
     @cached_property
     def sigma(self) -> Floats:
-        return self.take([each.sigma for each in self.predictions])
+        return self.take([prediction.sigma for prediction in self.predictions])
 
     @cached_property
     def unit(self) -> Floats:
@@ -72,7 +72,7 @@ class Rows:
 
     @cached_property
     def scales(self) -> Floats:
-        return self.take([each.scale for each in self.predictions])
+        return self.take([prediction.scale for prediction in self.predictions])
 
     @cached_property
     def observable(self) -> Ints:
@@ -100,7 +100,7 @@ class Rows:
 
     def marked(self, rows: Bools) -> list[tuple[Observable, Bools]]:
         """Each observable, and which of its bins are among these rows."""
-        observables = [each.observable for each in self.predictions]
+        observables = [prediction.observable for prediction in self.predictions]
         return list(zip(observables, self.split(self.bins_of(rows)), strict=True))
 
     def without(self, rows: Bools) -> "Rows":

@@ -47,7 +47,7 @@ def from_array(given: Any, name: str, request: Request, place: str) -> Histogram
 def _read_numpy(source: Source, request: Request) -> Content:
     arrays = load_arrays(source.path)
     found = []
-    for name in [key for key, each in arrays.items() if np.ndim(each) > 1] or [*arrays][:1]:
+    for name in [key for key, array in arrays.items() if np.ndim(array) > 1] or [*arrays][:1]:
         made = from_array(arrays[name], name, request, str(source.path))
         edges = np.asarray(arrays.get(f"{name}_edges", arrays.get("edges", ())))
         fits = edges.shape == (len(made.weights) + 1,) and edges.dtype.kind in "fiu"
@@ -88,7 +88,7 @@ def _read_table(source: Source, request: Request) -> Content:
         if rows or varies_as_members(made.weights):
             found[made.weights.shape] = made
     # A member could pass for a label only if it is a whole number, so the widest reading stands.
-    widest = [max(each) for _, each in itertools.groupby(sorted(found), lambda shape: shape[0])]
+    widest = [max(shapes) for _, shapes in itertools.groupby(sorted(found), lambda shape: shape[0])]
     if len(widest) != 1:
         table.read(across)  # names a faulty cell, if that is the cause
         raise InputError(
@@ -98,11 +98,10 @@ def _read_table(source: Source, request: Request) -> Content:
     return Content([found[widest[0]]], "a table", is_array=True)
 
 
-NUMPY = Format(
-    lambda source: (
-        source.head.startswith(NPY)
-        or (source.head.startswith(b"PK") and b".npy" in source.head[:512])
-    ),
-    _read_numpy,
-)
+def _is_numpy(source: Source) -> bool:
+    head = source.head
+    return head.startswith(NPY) or (head.startswith(b"PK") and b".npy" in head[:512])
+
+
+NUMPY = Format(_is_numpy, _read_numpy)
 TABLE = Format(lambda source: not source.gzipped, _read_table)

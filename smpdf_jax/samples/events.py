@@ -94,6 +94,5 @@ def total(source: Source, events: Events) -> list[Histogram]:
         raise no_events(source)
     nominal = None if events.nominal is None else sums[:, events.nominal] / count
     ids = member_numbers(events.names)
-    return [
-        Histogram("total", sums / count, ids, nominal, unit="other", variance=squares / count**2)
-    ]
+    variance = squares / count**2
+    return [Histogram("total", sums / count, ids, nominal, unit="other", variance=variance)]

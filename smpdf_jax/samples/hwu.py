@@ -35,11 +35,8 @@ def _read(source: Source, request: Request) -> Content:
             raise damaged(path, f"{name!r} does not have {start[1]} rows of {len(names)} values")
         values = np.array(rows)
         variance = values[:, names.index("dy")] ** 2 if "dy" in names else None
-        nominal = values[:, 2]
-        edges = values[:, :2]
-        found.append(
-            Histogram(name, values, ids, nominal, edges, "cross sections", variance=variance)
-        )
+        histogram = Histogram(name, values, ids, nominal=values[:, 2], edges=values[:, :2])
+        found.append(histogram._replace(unit="cross sections", variance=variance))
     return Content(found, "HwU histograms")
 
 

@@ -63,9 +63,9 @@ def ids_of(names: Sequence[str]) -> list[int | None]:
     ids = list(map(lhapdf_id, names))
     words = [frozenset(re.findall("[a-z]+", name.lower())) - _PLAIN_WORDS for name in names]
     by_spelling: dict[frozenset[str], set[int]] = {}
-    for spelling, each in zip(words, ids, strict=True):
-        if each is not None:
-            by_spelling.setdefault(spelling, set()).add(each)
+    for spelling, id in zip(words, ids, strict=True):
+        if id is not None:
+            by_spelling.setdefault(spelling, set()).add(id)
     sets = {spelling: run for spelling, run in by_spelling.items() if len(run) >= _LEAST_RUN}
 
     for i, (spelling, id) in enumerate(zip(words, ids, strict=True)):
@@ -179,9 +179,9 @@ def _last_id(first: int, runs: list[range], wanted: Wanted, source: str, held: s
 def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
     """Find the members by their IDs. Of two weights with one ID, that beside the other members is taken."""
     places: dict[int, list[int]] = {}
-    for place, each in enumerate(ids):
-        if each is not None:
-            places.setdefault(each, []).append(place)
+    for place, id in enumerate(ids):
+        if id is not None:
+            places.setdefault(id, []).append(place)
     if not places:
         raise InputError(
             f"{source}: none of its weights names an LHAPDF ID. Give a file with PDF weights, or "

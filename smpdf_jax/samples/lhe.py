@@ -74,10 +74,10 @@ class LheFile:
             raise damaged(self._path, "it has no <init> block")
         declared = _declared(self._header, self._path)
         self._ids = [_id_in(attributes) for attributes, _ in declared]
-        texts = (unescape(b" ".join(each).decode(errors="replace")) for each in declared)
+        texts = (unescape(b" ".join(parts).decode(errors="replace")) for parts in declared)
         self.names: Sequence[str] = ["nominal", *texts]
         # Some programs take only whole numbers as a weight's id.
-        self._next = 1 + max((int(each[:18]) for each in self._ids if each.isdigit()), default=0)
+        self._next = 1 + max((int(id[:18]) for id in self._ids if id.isdigit()), default=0)
 
     def _until(self, mark: bytes) -> Iterator[bytes]:
         for line in self._lines:
@@ -92,7 +92,7 @@ class LheFile:
             raise damaged(place, "it does not start and end as an event does")
         named = {name.strip(): value for name, value in _WEIGHT.findall(text)}
         if named:
-            words = [named[each] for each in self._ids if each in named]
+            words = [named[id] for id in self._ids if id in named]
         else:
             listed = _LISTED.search(text)
             words = listed[1].split() if listed else []

@@ -52,12 +52,12 @@ def _matching(found: list[Histogram], patterns: Sequence[str], place: str) -> li
     kept: set[str] = set()
     for pattern in patterns:
         literal = pattern.replace("[", "[[]")
-        names = {each.name for each in found if fnmatchcase(each.name, literal)}
+        names = {histogram.name for histogram in found if fnmatchcase(histogram.name, literal)}
         if not names:
-            choices = "; ".join(dict.fromkeys(each.name for each in found))[:600]
+            choices = "; ".join(dict.fromkeys(histogram.name for histogram in found))[:600]
             raise InputError(f"{place}: no histogram matches {pattern!r}. Choose among: {choices}.")
         kept |= names
-    return [each for each in found if each.name in kept or not patterns]
+    return [histogram for histogram in found if histogram.name in kept or not patterns]
 
 
 def read_content(given: Any, place: str, request: Request) -> Content:
@@ -69,9 +69,8 @@ def read_content(given: Any, place: str, request: Request) -> Content:
     elif hasattr(given, "axes") and hasattr(given, "kind"):
         content = from_hist(given, request, place)
     else:
-        content = Content(
-            [arrays.from_array(given, "values", request, place)], "an array", is_array=True
-        )
+        histogram = arrays.from_array(given, "values", request, place)
+        content = Content([histogram], "an array", is_array=True)
     if not content.histograms:
         raise InputError(
             f"{place}: it holds no histogram for each member, and no events. Check the file, and any "

@@ -217,7 +217,7 @@ class _Evidence:
             numbers = (
                 [to_number(name) for name in self._names] if len(spelt) < count else list(spelt)
             )
-            if None in numbers or not is_run([int(each or 0) for each in numbers]):
+            if None in numbers or not is_run([int(number or 0) for number in numbers]):
                 return []
             return [Reading(self.table, True, 1, np.argsort(np.array(numbers)).tolist(), "weights")]
         if self.labels is None and self._sample.shape[1] > 1 and set(first) == set(range(count)):
@@ -258,14 +258,14 @@ def interpret(
     table = open_table(path)
     evidence = _Evidence(table, members, labels, values)
     found = evidence.as_members() if rows != "events" else []
-    found = [each for each in found if rows or evidence.plausible(each)]
+    found = [way for way in found if rows or evidence.plausible(way)]
     try:
         events = evidence.as_events() if rows != "members" else []
     except InputError:
         if not found:
             raise
         events = []
-    found += [each for each in events if not found or evidence.plausible(each)]
+    found += [way for way in events if not found or evidence.plausible(way)]
     if not found:
         width = table.columns - (table.text_columns() if labels is None else labels)
         hint = (
@@ -277,7 +277,7 @@ def interpret(
         )
         raise InputError(f"{path}: {hint}.")
     if "." in table.head(1)[0][0]:  # no label is written so, and ratios would need one
-        found = [each for each in found if not evidence.unlike_shifts(each)] or found
+        found = [way for way in found if not evidence.unlike_shifts(way)] or found
     if len(found) > 1:
         first, second = found[:2]
         if first.by_member != second.by_member:

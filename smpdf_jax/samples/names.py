@@ -123,7 +123,7 @@ def numbered_alike(names: Sequence[str]) -> list[Family]:
         if of_name:
             stem, number, side = max(of_name, key=lambda way: counts[way[0]])
             families.setdefault(stem, Family(stem)).add(name, number, side)
-    return [each for each in families.values() if len(each.members) >= _LEAST]
+    return [family for family in families.values() if len(family.members) >= _LEAST]
 
 
 def member_numbers(names: Sequence[str], trusted: bool = False) -> list[int | None]:
@@ -158,11 +158,11 @@ def find_families(names: Sequence[str], request: Request, trusted: bool = False)
     of_pdfs = [family for family in families if "pdf" in family.stem.lower()]
     families = of_pdfs or list(filter(plausible, families))
     # A further word after an LHAPDF ID, as in PDF303200_ASSEW, marks another correction.
-    with_ids = [each.stem for each in families if min(each.members) >= LEAST_ID]
+    with_ids = [family.stem for family in families if min(family.members) >= LEAST_ID]
     families = [
-        each
-        for each in families
-        if not any(each.stem != stem and each.stem.startswith(stem) for stem in with_ids)
+        family
+        for family in families
+        if not any(family.stem != stem and family.stem.startswith(stem) for stem in with_ids)
     ]
     find_nominals(families, names)
     return families

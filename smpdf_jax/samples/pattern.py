@@ -111,16 +111,16 @@ def without_weights(pattern: Pattern, names: list[str], families: list[Family]) 
     if "$" not in text or (families and "PROCESS" not in pattern.fields):
         return []
     nominal = Pattern(text)
-    channels = {each.channel for each in families}
+    channels = {family.channel for family in families}
     places = {
         name: way
         for name in names
         for way in sorted(nominal.readings(bare(name)), key=str)
         if (way.channel in channels or not families) and not is_data(way.process or "")
     }
-    processes = {each.process for each in families} | {way.process for way in places.values()}
-    known = {each.process for each in families}
-    filled = {(e.channel, e.process) for e in families}
+    processes = {family.process for family in families} | {way.process for way in places.values()}
+    known = {family.process for family in families}
+    filled = {(family.channel, family.process) for family in families}
     return [
         Family(name, nominal=name, channel=way.channel, process=way.process)
         for name, way in places.items()
@@ -137,7 +137,8 @@ def families_by(pattern: Pattern, names: Sequence[str], place: str) -> list[Fami
         if way and way.member is not None:
             empty = Family(pattern.stem(way), channel=way.channel, process=way.process)
             found.setdefault((way.channel, way.process), empty).add(name, way.member, way.side)
-    families = [each for each in found.values() if each.members and not is_data(each.process or "")]
+    families = [family for family in found.values() if family.members]
+    families = [family for family in families if not is_data(family.process or "")]
     find_nominals(families, names)
     taken = {name for family in found.values() for name in family.names}
     return families + without_weights(pattern, [n for n in names if n not in taken], families)
@@ -154,11 +155,11 @@ def _parts(stems: list[str]) -> list[list[str]]:
 
 def check_all_are_channels(histograms: Sequence[Histogram], place: str) -> None:
     """Refuse several histograms of a file whose names may tell processes apart, and not channels."""
-    parts = _parts([each.name for each in histograms])
+    parts = _parts([histogram.name for histogram in histograms])
     varying = [i for i, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
 
     def words(i: int) -> list[list[str]]:
-        return [re.findall(r"[A-Za-z0-9]+", bare(each[i])) for each in parts]
+        return [re.findall(r"[A-Za-z0-9]+", bare(name[i])) for name in parts]
 
     def may_be_process(i: int) -> bool:
         """Histograms that differ only there must have the same bins, to be added up."""
@@ -167,7 +168,7 @@ def check_all_are_channels(histograms: Sequence[Histogram], place: str) -> None:
             other = first.setdefault((*own[:i], *own[i + 1 :]), histogram)
             if not np.array_equal(other.edges, histogram.edges):  # type: ignore[arg-type]
                 return False
-        return not all(any(map(CHANNEL_WORDS.fullmatch, each)) for each in words(i))
+        return not all(any(map(CHANNEL_WORDS.fullmatch, part)) for part in words(i))
 
     doubtful = list(filter(may_be_process, varying))
     if not doubtful:
@@ -182,7 +183,7 @@ def check_all_are_channels(histograms: Sequence[Histogram], place: str) -> None:
             spelt[i] = ("$PROCESS" if with_process and i == process else "$CHANNEL") + member
         return "".join(spelt).replace("#", "$MEMBER")
 
-    names = ", ".join(dict.fromkeys(bare(each[process]) for each in parts))[:200]
+    names = ", ".join(dict.fromkeys(bare(name[process]) for name in parts))[:200]
     if likely or len(varying) > 1:
         raise InputError(
             f"{place}: {names} may be processes or channels. If they are processes, give --pattern "

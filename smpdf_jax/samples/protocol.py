@@ -53,7 +53,7 @@ class Request:
     @property
     def for_tree(self) -> bool:
         """Whether it has any choice that only a tree can take."""
-        regions = any(each.variable or each.cuts for each in self.regions)
+        regions = any(region.variable or region.cuts for region in self.regions)
         return bool(regions or self.cuts or self.weight or self.branch or self.acceptance_only)
 
 

@@ -50,7 +50,7 @@ def opened(path: Path) -> Iterator[Any]:
 def _from_family(path: Path, file: Any, family: Family, request: Request) -> Histogram:
     read = {name: file[name] for name in family.names}
     edges = read[family.names[0]].axis().edges()
-    unlike = [name for name, each in read.items() if not np.array_equal(each.axis().edges(), edges)]
+    unlike = [name for name, th1 in read.items() if not np.array_equal(th1.axis().edges(), edges)]
     if unlike and unlike == [family.nominal]:  # it only has a like name
         family.nominal = None
     elif unlike:
@@ -110,7 +110,7 @@ def _from_th2(path: Path, name: str, both: Any, nominal: Any) -> Histogram | Non
     ids = numbers[axis]
     assert ids is not None
     edges = both.axes[1 - axis].edges()
-    central = ids.index(min(each for each in ids if each is not None))
+    central = ids.index(min(id for id in ids if id is not None))
     same_bins = nominal is not None and np.array_equal(nominal.axis().edges(), edges)
     return Histogram(
         name,
@@ -147,10 +147,8 @@ def _from_th2s(
         nominal = nominals.get(bare(f"{name}#"))
         histogram = _from_th2(path, name, file[name], nominal and file[nominal])
         if histogram and way:
-            named = way.channel is not None
-            histogram = histogram._replace(
-                name=way.channel or name, process=way.process, named=named
-            )
+            histogram = histogram._replace(name=way.channel or name, named=way.channel is not None)
+            histogram = histogram._replace(process=way.process)
         if histogram:
             found.append(histogram)
             used += [name, *filter(None, [nominal])]
@@ -162,9 +160,9 @@ def _from_histograms(path: Path, file: Any, kinds: dict[str, str], request: Requ
     th2s = [name for name, kind in kinds.items() if kind.startswith("TH2")]
     pattern = Pattern(request.pattern) if request.pattern else None
     families = families_by(pattern, th1s, str(path)) if pattern else find_families(th1s, request)
-    if any(each.members for each in families):
-        found = [_from_family(path, file, each, request) for each in families]
-        used = [name for each in families for name in each.names]
+    if any(family.members for family in families):
+        found = [_from_family(path, file, family, request) for family in families]
+        used = [name for family in families for name in family.names]
         how = "Up and Down histograms" if families[0].downs else "a TH1 for each member"
     else:
         found, used = _from_th2s(path, file, th2s, th1s, pattern)
@@ -185,10 +183,10 @@ def _nominal_only(
         how = f"TH1s, of which none fits the pattern {pattern.text!r}, such as {names[0]}"
     else:
         families = [Family(name, nominal=name) for name in names if not is_variation(name, names)]
-        families = [each for each in families if not is_data(each.stem.rpartition("/")[2])]
+        families = [family for family in families if not is_data(family.stem.rpartition("/")[2])]
         how = "TH1s, of which none is named as a member; --pattern names them"
-    found = [_from_family(path, file, each, request) for each in families]
-    return found, [each.stem for each in families], how
+    found = [_from_family(path, file, family, request) for family in families]
+    return found, [family.stem for family in families], how
 
 
 def _read(source: Source, request: Request) -> Content:

@@ -62,11 +62,11 @@ class _MemberAxis:
         self._family = None
         if any(id is not None and id < LEAST_ID for id in self._ids):  # they only count members
             self._ids = [None] * len(self.labels)
-        self._nominal = next((i for i, each in enumerate(self.labels) if not bare(each)), None)
+        self._nominal = next((i for i, label in enumerate(self.labels) if not bare(label)), None)
         if self.labels and not any(self._ids):
             families = find_families(self.labels, request, trusted=True)
             if len(families) != 1:
-                stems = " and ".join(each.stem for each in families)
+                stems = " and ".join(family.stem for family in families)
                 cause = f"both {stems} may be" if families else "no labels are numbered as"
                 raise InputError(
                     f"{place}: {cause} the members. Keep those of one set, as pdf_0, ..."
@@ -126,9 +126,6 @@ def from_hist(given: Any, request: Request, place: str) -> Content:
             squares = None
             if variances is not None:
                 squares = np.asarray(variances, float).transpose(order)[index].reshape(own.shape)
-            name = channel or "values"
-            histogram = members.histogram(own, squares)
-            found.append(
-                histogram._replace(name=name, process=process, named=bool(channel), edges=edges)
-            )
+            histogram = members.histogram(own, squares)._replace(process=process, edges=edges)
+            found.append(histogram._replace(name=channel or "values", named=bool(channel)))
     return Content(found, "a histogram with an axis of members", list(dict.fromkeys(left_out)))

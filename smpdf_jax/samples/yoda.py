@@ -99,9 +99,9 @@ def _read(source: Source, request: Request) -> Content:
     found = []
     for name, copies in objects.items():
         first = next(iter(copies.values()))
-        if any(len(each.values) != len(first.values) for each in copies.values()):
+        if any(len(copy.values) != len(first.values) for copy in copies.values()):
             raise damaged(source.path, f"the copies of {name} have different bins")
-        values = np.column_stack([each.values for each in copies.values()])
+        values = np.column_stack([copy.values for copy in copies.values()])
         values[np.isnan(values).all(axis=1)] = 0  # an empty bin
         nominal = values[:, [*copies].index("")] if "" in copies else None
         ids = [id_of[weight] for weight in copies]

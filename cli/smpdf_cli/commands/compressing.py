@@ -40,7 +40,6 @@ def compress(
     observables: Named,
     report: bool,
     target: options.Target,
-    sampling: dict[str, Any],
     **settings: Any,
 ) -> Callable[[], None]:
     """Choose real replicas that keep each bin's mean, uncertainty and shape.
@@ -56,9 +55,7 @@ def compress(
         observables.arguments, "without observables", "order", "bins", "antiproton"
     )
     pdf, listed = session.inputs(prior, observables)
-    result = sm.compress(
-        pdf, listed, sampling=sm.Sampling(**sampling), **settings, **session.engine
-    )
+    result = sm.compress(pdf, listed, **settings, **session.engine)
 
     result, facts = write_set(console, result, target, name, report)
     facts |= {"n_replicas": result.n_replicas, "members": result.members}

@@ -43,13 +43,11 @@ def mc2hessian(
     prior: str,
     n_eig: int,
     scale: float,
-    central: str,
     target: options.Target,
-    sampling: dict[str, Any],
+    **settings: Any,
 ) -> Callable[[], None]:
     """Make a Hessian set by plain SVD and PCA of the PDFs."""
     name = target.reserve(f"mc2hessian_{sm.find_pdf(prior).stem}_{n_eig}", prior)
-    settings: dict[str, Any] = {"central": central, "sampling": sm.Sampling(**sampling)}
     result = sm.mc2hessian(session.pdf(prior), n_eig=n_eig, q=scale, **settings, **session.engine)
     return write_reduction(session.console, result, target, name)
 

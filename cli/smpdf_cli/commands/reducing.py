@@ -39,7 +39,6 @@ def reduce(
     no_recheck: bool,
     report: bool,
     target: options.Target,
-    sampling: dict[str, Any],
     **settings: Any,
 ) -> Callable[[], None]:
     """Build a reduced set for the observables.
@@ -47,7 +46,7 @@ def reduce(
     PRIOR is a set's name or folder. OBS is a file, FILE@0-3,7 for some of its bins, or NAME=FILE
     to name it for --derive.
     """
-    settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
+    settings["recheck"] = not no_recheck
     settings = options.only_given(settings, "tolerance", "threshold")
     name = target.reserve(f"smpdf_{sm.find_pdf(prior).stem}", prior, report=report)
     pdf, listed = session.inputs(prior, observables)

@@ -72,11 +72,10 @@ def scan(
     coordinator: str | None,
     processes: int | None,
     rank: int | None,
-    sampling: dict[str, Any],
     **settings: Any,
 ) -> Callable[[], None]:
     """Give the size of the set at every tolerance and threshold."""
-    settings |= {"recheck": not no_recheck, "sampling": sm.Sampling(**sampling)}
+    settings["recheck"] = not no_recheck
     settings = options.only_given(settings, "thresholds")
     options.warn_unless_used(False, "on scan", "label")
     options.warn_unless_used(not plot, "with --plot", "output")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _check_shape_tolerance(shape_tolerance: float | None) -> None:
 
 
 def _description(prior: PDFSet, size: int, predictions: list[Prediction], seed: int) -> str:
-    held = ", ".join(each.name for each in predictions) or "the PDFs themselves"
+    held = ", ".join(prediction.name for prediction in predictions) or "the PDFs themselves"
     return (
         f"{size} of the replicas of {prior.name}, chosen with seed {seed} for {held}. "
         f"mem=0 => their mean; mem=1-{size} => replicas."
@@ -99,19 +100,17 @@ def _with_reached_tolerance(result: Compression) -> Compression:
             f"{result.n_replicas} replicas hold these bins only to a tolerance of {reached:.1%}. Leave "
             "out --replicas to get as many as they need."
         )
-    return replace(
-        result,
-        observables=tuple(replace(each, tolerance=reached) for each in result.observables),
-        settings=replace(result.settings, tolerance=reached),
-    )
+    comparisons = tuple(replace(comparison, tolerance=reached) for comparison in result.observables)
+    settings = replace(result.settings, tolerance=reached)
+    return replace(result, observables=comparisons, settings=settings)
 
 
 def _missed(result: Compression) -> ToleranceError:
     worst, bin = result.worst
     failing = {
-        each.name: np.array(each.prior.observable.bins)[each.misses >= 1].tolist()
-        for each in result.observables
-        if not each.passed
+        comparison.name: np.array(comparison.prior.observable.bins)[comparison.misses >= 1].tolist()
+        for comparison in result.observables
+        if not comparison.passed
     }
     asked = f"the tolerance of {percent(worst.tolerance)}"
     if math.isfinite(worst.shape_tolerance):
@@ -258,10 +257,9 @@ def compress(
         values = recheck.of_set(Mixture.subset(prior.errors, members), pdf) if listed else []
 
     # A replica's given predictions are its own, so nothing here is a linear estimate.
+    compare = partial(Comparison, exact=True, kind="subset", shape_tolerance=shape_limit)
     comparisons = tuple(
-        Comparison(
-            old, old.with_set(pdf, new), aim, exact=True, kind="subset", shape_tolerance=shape_limit
-        )
+        compare(old, old.with_set(pdf, new), aim)
         for old, new in zip(predictions, values, strict=True)
     )
     pdf_sigma = np.array([row[prior.errors.core].std(ddof=1) for row in pdfs])
@@ -275,9 +273,7 @@ def compress(
         settings,
         _pdf_errors(pdfs, pdf_sigma, members),
         source=PriorFacts.of(prior),
-        measurement=measure(
-            predictions, [False] * len(predictions), settings.precision, covariance
-        ),
+        measurement=measure(predictions, [False] * len(predictions), data_precision, covariance),
     )
     if listed and replicas is not None and tolerance is None:
         result = _with_reached_tolerance(result)

@@ -38,19 +38,13 @@ def _comparisons(
     problem: Problem, mixture: Mixture, pdf: PDFSet, tolerance: float
 ) -> tuple[Comparison, ...]:
     values = problem.with_earlier_values(problem.recheck.of_set(mixture, pdf))
-    return tuple(
-        Comparison(
-            prior,
-            prior.with_set(pdf, members),
-            demand.tolerance or tolerance,
-            exact=prior.observable.exact,
-            protected=demand.protected,
-            kind=pdf.reduced_kind,
-        )
-        for prior, members, demand in zip(
-            problem.rows.predictions, values, problem.demands, strict=True
-        )
-    )
+    comparisons = []
+    for old, members, demand in zip(problem.rows.predictions, values, problem.demands, strict=True):
+        new = old.with_set(pdf, members)
+        limit = demand.tolerance or tolerance
+        exact = old.observable.exact
+        comparisons.append(Comparison(old, new, limit, exact, demand.protected, pdf.reduced_kind))
+    return tuple(comparisons)
 
 
 def _reduction(problem: Problem, trial: Trial, mixture: Mixture, pdf: PDFSet) -> Reduction:
@@ -69,7 +63,7 @@ def _reduction(problem: Problem, trial: Trial, mixture: Mixture, pdf: PDFSet) ->
         _comparisons(problem, mixture, pdf, settings.tolerance),
         solution.vectors,
         settings,
-        sizes=tuple(tuple(each.tolist()) for each in sizes),
+        sizes=tuple(tuple(of_bins.tolist()) for of_bins in sizes),
         origins=tuple(origins),
         certificate=solution.certificate,
         lower_bound=solution.bound,
@@ -83,7 +77,7 @@ def _reduction(problem: Problem, trial: Trial, mixture: Mixture, pdf: PDFSet) ->
 
 
 def _checked_as_written(result: Reduction) -> Reduction:
-    linear = [each.name for each in result.observables if not each.exact]
+    linear = [comparison.name for comparison in result.observables if not comparison.exact]
     warn_of("{names}: no grid, so no exact recheck; the error is a linear estimate.", names=linear)
     if result.failure:
         warn(result.failure)

@@ -77,6 +77,8 @@ def mc2hessian(
         )
         mixture = Mixture.symmetric(prior.errors, vectors, settings.central)
         pdf = mixer.make(f"mc2hessian_{prior.name}_{n_eig}", mixture, description)
+    facts = PriorFacts.of(prior)
+    no_data = by_precision((), settings.precision)
     return Reduction(
         prior,
         pdf,
@@ -84,7 +86,7 @@ def mc2hessian(
         vectors,
         settings,
         (),
-        source=PriorFacts.of(prior),
-        measurement=by_precision((), settings.precision),
+        source=facts,
+        measurement=no_data,
         coefficients=vectors,
     )

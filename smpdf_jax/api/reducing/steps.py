@@ -50,15 +50,14 @@ def warn_of_unused(
     settings: Settings, tolerance: float | None, threshold: object, sampling: Sampling | None
 ) -> None:
     """Warn of each of these arguments that is given although the method has no use for it."""
+    name = settings.method
     method = method_of(settings)
     if tolerance is not None and settings.n_eig is not None:
         warn("--tolerance has no effect with --neig, which finds the best one for that size.")
     if threshold is not None and not method.samples_pdfs:
-        warn(f"--threshold has no effect with the {settings.method} method.")
+        warn(f"--threshold has no effect with the {name} method.")
     if sampling not in (None, Sampling()) and not method.samples_pdfs:
-        warn(
-            f"--flavours, --x-min, --x-points and --q have no effect with the {settings.method} method."
-        )
+        warn(f"--flavours, --x-min, --x-points and --q have no effect with the {name} method.")
 
 
 def load(
@@ -86,10 +85,10 @@ def load(
     if protected:
         protected = above(settings.q_min, protected, prior)
     old = earlier.observables if earlier else ()
-    demands = [Demand(each.tolerance, each.protected) for each in old]
+    demands = [Demand(stored.tolerance, stored.protected) for stored in old]
     demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)
     with gathered():
-        kept = [revived(each.prior, cache) for each in old]
+        kept = [revived(stored.prior, cache) for stored in old]
     listed = with_distinct_names([*kept, *main, *protected])
     return Inputs(prior, listed, demands, covariance, earlier)
 
@@ -107,12 +106,13 @@ def _earlier(inputs: Inputs) -> Earlier:
 
 def _warn_of_outliers(predictions: list[Prediction], pdf: PDFSet) -> None:
     """One warning, that names the replicas which make much of a bin's variance."""
-    members, shares = np.hstack([each.outliers for each in predictions])
+    members, shares = np.hstack([prediction.outliers for prediction in predictions])
+    marked = [(prediction.observable, prediction.outliers[0]) for prediction in predictions]
     worst_first = np.argsort(-shares, kind="stable")
     warn_of(
         "{bins}: a single replica of {sets} makes up to {share} of the variance ({replicas}). "
         "The new set keeps that uncertainty, but as a Gaussian one.",
-        bins=list_marked((each.observable, each.outliers[0]) for each in predictions),
+        bins=list_marked(marked),
         sets=[pdf.name],
         share=[f"{shares.max():.0%}"],
         replicas=[f"replica {member:.0f}" for member in members[worst_first] if member],
@@ -147,7 +147,7 @@ def build_problem(
     meanwhile = partial(prepare, sampler) if prepare else None
     given = predictor.given(prior)
     predictions = predictor.predict(prior, cache, given, meanwhile)
-    protected = [each.protected for each in inputs.demands]
+    protected = [demand.protected for demand in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(
         Rows.of(predictions, prior),

@@ -63,9 +63,9 @@ def _read(given: Input) -> Iterator[_Sample]:
         content = read_content(sample, place, given.request)
         histograms = content.histograms
         if content.is_array:
-            histograms = [without_total(each, place) for each in histograms]
+            histograms = [without_total(histogram, place) for histogram in histograms]
         if not content.is_tree:
-            histograms = [with_edges(each, given.request, place) for each in histograms]
+            histograms = [with_edges(histogram, given.request, place) for histogram in histograms]
         if content.by_name and not given.request.pattern and histograms[0].has_members:
             check_all_are_channels(histograms, place)
         if given.named and histograms[0].process:
@@ -99,22 +99,23 @@ class _Channels:
 
     def match(self, histograms: Sequence[Histogram], place: str) -> list[int]:
         """The channel of each of one process's histograms."""
-        keys = [bare(each.name) or each.name for each in histograms]
+        keys = [bare(histogram.name) or histogram.name for histogram in histograms]
         if len(set(keys)) < len(keys):
-            keys = [f"{each.name} {i}" for i, each in enumerate(histograms)]
+            keys = [f"{histogram.name} {i}" for i, histogram in enumerate(histograms)]
         if self._keys and not set(keys) & set(self._keys) and not histograms[0].named:
             numbers = self._by_position(histograms, place)
         else:
-            for key, each in zip(keys, histograms, strict=True):
+            for key, histogram in zip(keys, histograms, strict=True):
                 if key not in self._keys:
                     self._keys.append(key)
                     self._first.append(place)
-                    self.channels.append(Channel(each.name, len(each.weights), each.edges))
+                    n_bins = len(histogram.weights)
+                    self.channels.append(Channel(histogram.name, n_bins, histogram.edges))
             numbers = list(map(self._keys.index, keys))
-        for number, each in zip(numbers, histograms, strict=True):
+        for number, histogram in zip(numbers, histograms, strict=True):
             channel = self.channels[number]
-            differ = Binning(channel.edges).differs_from(Binning(each.edges))
-            if channel.n_bins != len(each.weights) or differ:
+            differ = Binning(channel.edges).differs_from(Binning(histogram.edges))
+            if channel.n_bins != len(histogram.weights) or differ:
                 raise InputError(
                     f"{place}: its bins are not those of {self._first[number]}, in {channel.name}. "
                     "Samples are summed, so give all the same bins."
@@ -149,7 +150,7 @@ def _add(
     parts.choices[key] = choices[0] if choices else None
     for number, members, histogram in zip(numbers, values, histograms, strict=True):
         variance = None if histogram.variance is None else given.factor**2 * histogram.variance
-        wild = [each._replace(scatter=given.factor * each.scatter) for each in histogram.wild]
+        wild = [event._replace(scatter=given.factor * event.scatter) for event in histogram.wild]
         parts.cells.append(_Cell(number, given.factor * members, variance, wild))
     if histograms[0].totals and choices:
         weights, nominal = histograms[0].totals
@@ -239,7 +240,7 @@ def _reading(
 ) -> str:
     content = sample.content
     said = {}
-    for name in dict.fromkeys(each.process or sample.given.name for each in content.histograms):
+    for name in _by_process(sample):
         choice = next(iter(parts[name].choices.values()))
         model = errors[name]
         said[name] = f"{choice}, as {model.kind}{model.suffix}" if model else "no PDF weights"
@@ -256,9 +257,9 @@ def _reading(
 def read_analysis(inputs: Sequence[Input]) -> tuple[Analysis, dict[str, Unit]]:
     """The table, and what each sample's values are."""
     samples = [sample for given in inputs for sample in _read(given)]
-    check_options([(each.place, each.given.request, each.content) for each in samples])
+    check_options([(sample.place, sample.given.request, sample.content) for sample in samples])
     found = [(sample, *process) for sample in samples for process in _by_process(sample).items()]
-    if not any(each.has_members for sample in samples for each in sample.content.histograms):
+    if not any(histogram.has_members for *_, histograms in found for histogram in histograms):
         raise InputError(
             f"{samples[0].place}: no PDF weights were found in {samples[0].content.how}. Name a "
             "tree's array with --branch, or a file's histograms with --pattern."
@@ -274,13 +275,13 @@ def read_analysis(inputs: Sequence[Input]) -> tuple[Analysis, dict[str, Unit]]:
 
     errors = {name: model for name, (_, model) in made.items()}
     readings = [_reading(sample, parts, errors) for sample in samples]
-    files = [each.place for each in samples if os.path.lexists(each.place)]
-    analysis = Analysis(channels.channels, [each for each, _ in made.values()], readings, files)
+    files = [sample.place for sample in samples if os.path.lexists(sample.place)]
+    processes = [process for process, _ in made.values()]
     units: dict[str, Unit] = {}
     for sample in samples:
-        kinds = {each.unit for each in sample.content.histograms}
+        kinds = {histogram.unit for histogram in sample.content.histograms}
         units[sample.place] = kinds.pop() if len(kinds) == 1 else "other"
-    return analysis, units
+    return Analysis(channels.channels, processes, readings, files), units
 
 
 def _by_process(sample: _Sample) -> dict[str, list[Histogram]]:

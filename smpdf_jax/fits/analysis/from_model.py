@@ -32,7 +32,7 @@ def _table(model: Model) -> tuple[Analysis, dict[Cell, slice]]:
     names = list(dict.fromkeys(cell.channel for cell in model.cells))
     channels = [Channel(name, len(first[name].nominal), first[name].edges) for name in names]
     of_channel = dict(zip(names, bins_of(channels), strict=True))
-    count = sum(each.n_bins for each in channels)
+    count = sum(channel.n_bins for channel in channels)
     processes = []
     for name in dict.fromkeys(cell.process for cell in model.cells):
         nominal = np.zeros(count)
@@ -48,10 +48,8 @@ def _table(model: Model) -> tuple[Analysis, dict[Cell, slice]]:
 
 
 def _in_natural_order(name: str) -> list[tuple[int, str]]:
-    return [
-        (int(part), "") if part.isdecimal() else (-1, part)
-        for part in re.split(r"(\d{1,18})", name)
-    ]
+    parts = re.split(r"(\d{1,18})", name)
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in parts]
 
 
 def _matching(model: Model, patterns: Sequence[str]) -> list[str]:
@@ -90,8 +88,8 @@ def with_its_own(
     analysis, bins = _table(model)
     direction = {name: i for i, name in enumerate(names)}
     shape = len(analysis.expected), len(names)
-    odd = {each.name: np.zeros(shape) for each in analysis.processes}
-    even = {each.name: np.zeros(shape) for each in analysis.processes}
+    odd = {process.name: np.zeros(shape) for process in analysis.processes}
+    even = {process.name: np.zeros(shape) for process in analysis.processes}
     kinds: dict[Cell, bool] = {}
     for (cell, name), effect in model.effects(set(names)).items():
         odd[cell.process][bins[cell], direction[name]] = (effect.up - effect.down) / 2
@@ -101,10 +99,11 @@ def with_its_own(
         _warn_of_lopsided(kinds, odd, even, bins)
     origin = Origin("model", len(names), digest(names)[:12])
     processes = []
-    for each in analysis.processes:
-        if any(cell.process == each.name for cell in kinds):
-            each = replace(each, deviations=odd[each.name], even=even[each.name], origin=origin)
-        processes.append(each)
+    for process in analysis.processes:
+        if any(cell.process == process.name for cell in kinds):
+            name = process.name
+            process = replace(process, deviations=odd[name], even=even[name], origin=origin)
+        processes.append(process)
     reading = f"{model.path}: replacing {counted(len(names), 'parameter')}, from {names[0]} to {names[-1]}."
     return replace(analysis, processes=processes, readings=[reading]), Change(model, names, kinds)
 
@@ -116,8 +115,8 @@ def _counterpart(what: str, name: str, known: Sequence[str], model: Model) -> st
         return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
 
     for spelling in (name, bare(name)):
-        found = [each for each in known if each == spelling]
-        found = found or [each for each in known if plain(each) == plain(spelling)]
+        found = [candidate for candidate in known if candidate == spelling]
+        found = found or [candidate for candidate in known if plain(candidate) == plain(spelling)]
         if len(found) == 1:
             return found[0]
     remedy = "NAME=FILE or --pattern" if what == "process" else "--pattern or --analysis"
@@ -129,13 +128,10 @@ def _counterpart(what: str, name: str, known: Sequence[str], model: Model) -> st
 
 def _channels_in(model: Model, target: Analysis, samples: Analysis) -> list[str]:
     """The model's name for each channel of the samples. One alone needs no name."""
-    known = {each.name: each for each in target.channels}
-    if len(known) == len(samples.channels) == 1:
-        names = list(known)
-    else:
-        names = [
-            _counterpart("channel", each.name, list(known), model) for each in samples.channels
-        ]
+    known = {channel.name: channel for channel in target.channels}
+    names = list(known)
+    if not len(known) == len(samples.channels) == 1:
+        names = [_counterpart("channel", given.name, names, model) for given in samples.channels]
     for name, channel in zip(names, samples.channels, strict=True):
         theirs = known[name].edges
         counting = theirs is not None and (np.diff(theirs) == 1).all()  # as Combine's often are
@@ -163,7 +159,7 @@ def with_samples(model: Model, samples: Analysis) -> tuple[Analysis, Change]:
     analysis, bins = _table(model)
     names = _channels_in(model, analysis, samples)
     source_bins = dict(zip(names, bins_of(samples.channels), strict=True))
-    processes = {each.name: each for each in analysis.processes}
+    processes = {process.name: process for process in analysis.processes}
     kinds = {}
     for sample in [process for process in samples.processes if process.origin]:
         name = _counterpart("process", sample.name, list(processes), model)
@@ -196,7 +192,5 @@ def with_samples(model: Model, samples: Analysis) -> tuple[Analysis, Change]:
         parameters=[name for name in model.parameters if "pdf" in name.lower()],
     )
     files = [*samples.files, *model.files]
-    made = replace(
-        analysis, processes=list(processes.values()), readings=samples.readings, files=files
-    )
+    made = Analysis(analysis.channels, list(processes.values()), samples.readings, files)
     return made, Change(model, [], kinds)

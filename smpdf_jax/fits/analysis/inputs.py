@@ -35,7 +35,7 @@ def _is_path(given: Any) -> bool:
 def expand(given: Any, folder: Path = Path()) -> list[Any]:
     """The files of a path with wildcards, or of a list of such paths. Anything else is one sample."""
     if isinstance(given, list | tuple) and given and all(map(_is_path, given)):
-        return [path for each in given for path in expand(each, folder)]
+        return [path for item in given for path in expand(item, folder)]
     if not _is_path(given):
         return [given]
     path = folder / Path(given).expanduser()
@@ -58,17 +58,15 @@ def _split_name(argument: Any) -> tuple[str | None, Any]:
 
 def inputs_from(given: Any, prior: Prior, request: Request) -> list[Input]:
     """From one sample, a list of them, or a mapping from names."""
+    is_list = isinstance(given, list | tuple)
+    arguments: list[tuple[str | None, Any]]
     if isinstance(given, Mapping):
-        arguments: list[tuple[str | None, Any]] = [
-            (str(name), each) for name, each in given.items()
-        ]
-    elif isinstance(given, list | tuple) and not all(
-        isinstance(each, list | tuple | int | float) for each in given
-    ):
+        arguments = [(str(name), item) for name, item in given.items()]
+    elif is_list and not all(isinstance(item, list | tuple | int | float) for item in given):
         arguments = list(map(_split_name, given))
-    elif isinstance(given, list | tuple) and not given:
+    elif is_list and not given:
         raise InputError("no sample was given. Name at least one file.")
-    else:  # which a list of lists of numbers is too
+    else:  # It is one sample, which may be a list of lists of numbers.
         arguments = [_split_name(given)]
     inputs = []
     taken = {name for name, _ in arguments if name}

@@ -32,11 +32,11 @@ def check_options(read: Sequence[tuple[str, Request, Content]]) -> None:
             continue
         regions = request.regions
         impossible = {
-            "a cut": request.cuts or any(each.cuts for each in regions),
+            "a cut": request.cuts or any(region.cuts for region in regions),
             "the acceptance": request.acceptance_only,
             "a list of channels": len(regions) > 1,
             # Beside a tree, such a sample is taken as binned and weighted in the same way.
-            "--variable": not any_tree and any(each.variable for each in regions),
+            "--variable": not any_tree and any(region.variable for region in regions),
             "--weight": not any_tree and request.weight,
         }
         for option, given in impossible.items():

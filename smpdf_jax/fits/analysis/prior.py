@@ -107,12 +107,11 @@ class Prior:
             errors = outline.errors
             index = set_index_of(outline.meta.values)
         if step is None and errors.suffix == "+as" and isinstance(pdf, PDFSet):
-            step = _stated_step([round(each, 6) for each in pdf.alphas(MZ)[-2:].tolist()])
+            step = _stated_step([round(value, 6) for value in pdf.alphas(MZ)[-2:].tolist()])
         elif step is None and errors.suffix == "+as":
-            last = parse_members(
-                [(read_bytes(file, MAX_BYTES), file) for file in outline.files[-2:]]
-            )
-            step = _stated_step([to_number(each.header.get("AlphaS_MZ")) for each in last])
+            files = outline.files[-2:]
+            last = parse_members([(read_bytes(file, MAX_BYTES), file) for file in files])
+            step = _stated_step([to_number(member.header.get("AlphaS_MZ")) for member in last])
         return cls(errors, Members(name, errors.n_core, errors.n_extra, index), step=step)
 
     @property
@@ -151,9 +150,8 @@ class Prior:
     def alphas_step(self, errors: ErrorModel, first_id: int | None) -> float | None:
         """The change of alpha_s(MZ) that the parameter `alphas` stands for, if it is known."""
         step = self.step or _ALPHAS_STEPS.get(first_id or 0)
-        return (
-            round(step / errors.sigmas, 12) if step and "as" in _variation_names(errors) else None
-        )
+        has_variation = "as" in _variation_names(errors)
+        return round(step / errors.sigmas, 12) if step and has_variation else None
 
 
 def _variation_names(errors: ErrorModel) -> list[str]:

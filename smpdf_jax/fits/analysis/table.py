@@ -75,7 +75,7 @@ class Analysis:
     @property
     def expected(self) -> Floats:
         """The yield of all processes in each bin."""
-        return np.sum([each.scale * each.nominal for each in self.processes], axis=0)
+        return np.sum([process.scale * process.nominal for process in self.processes], axis=0)
 
     def select(self, bins: Ints) -> "Analysis":
         """Keep only these bins, in their present order."""
@@ -84,17 +84,17 @@ class Analysis:
         for channel, own in zip(self.channels, bins_of(self.channels), strict=True):
             edges = None if channel.edges is None else channel.edges[kept[own]]
             channels.append(Channel(channel.name, int(kept[own].sum()), edges))
-        left = np.array([each.n_bins > 0 for each in channels])
+        left = np.array([channel.n_bins > 0 for channel in channels])
         processes = [
             replace(
-                each,
-                present=each.present[left],
-                nominal=each.nominal[kept],
-                deviations=each.deviations[kept],
-                even=None if each.even is None else each.even[kept],
-                variations={name: shift[kept] for name, shift in each.variations.items()},
-                variance=None if each.variance is None else each.variance[kept],
+                process,
+                present=process.present[left],
+                nominal=process.nominal[kept],
+                deviations=process.deviations[kept],
+                even=None if process.even is None else process.even[kept],
+                variations={name: shift[kept] for name, shift in process.variations.items()},
+                variance=None if process.variance is None else process.variance[kept],
             )
-            for each in self.processes
+            for process in self.processes
         ]
         return replace(self, channels=[c for c in channels if c.n_bins], processes=processes)

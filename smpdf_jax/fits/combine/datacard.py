@@ -57,9 +57,7 @@ class Datacard:
         """Where each process in each channel has its histograms, and where the data have theirs."""
         self.root_classes: dict[Cell, str] = {}
         """The class of each nominal histogram, such as TH1F."""
-        self.cell_of_column = [
-            self._cell(column, rate) for column, rate in enumerate(self._rates())
-        ]
+        self.cell_of_column = [self._cell(i, rate) for i, rate in enumerate(self._rates())]
         """A column whose rate is 0 has None."""
         self.cells = [cell for cell in self.cell_of_column if cell]
         self._check_bins()
@@ -147,11 +145,8 @@ class Datacard:
             )
         integral = nominal.values.sum()
         if rate > 0 and abs(rate - integral) > _RATE_MISMATCH * max(1, rate):
-            remedy = (
-                "Check --mass"
-                if "$MASS" in " ".join(source.line.words)
-                else "Correct it, or write -1"
-            )
+            has_mass = "$MASS" in " ".join(source.line.words)
+            remedy = "Check --mass" if has_mass else "Correct it, or write -1"
             raise self.head[-1].wrong(
                 f"{process} in {channel} has the rate {rate:g}, but its histogram has {integral:g}, which "
                 f"Combine refuses. {remedy}"

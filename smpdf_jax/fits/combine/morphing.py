@@ -57,9 +57,8 @@ class Morphing(NamedTuple):
         if dropping and is_dropped(norms):
             norms = np.ones(2)
         shapes = np.array([self._shape(nominal, template) for template in templates])
-        return nominal.sum() * (
-            norms[:, None] ** self.entry * shapes - self._shape(nominal, nominal)
-        )
+        varied = norms[:, None] ** self.entry * shapes
+        return nominal.sum() * (varied - self._shape(nominal, nominal))
 
 
 def half_differences(shifts: Floats) -> Floats:

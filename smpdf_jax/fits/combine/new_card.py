@@ -39,9 +39,8 @@ def _datacard(result: Templates, columns: list[Column], further: list[str]) -> s
     if result.mc_stat:
         rows.append(["* autoMCStats 0"])
     if any(sample is None for *_, sample in columns):
-        rows.insert(
-            0, [f"# Combine needs a background in each channel, and {_PLACEHOLDER} stands for one."]
-        )
+        note = f"# Combine needs a background in each channel, and {_PLACEHOLDER} stands for one."
+        rows.insert(0, [note])
     return "".join(" ".join(row) + "\n" for row in rows)
 
 
@@ -55,26 +54,27 @@ def write(result: Templates, folder: Path) -> None:
         write_changed(result, result.change, folder)
         return
     check_signal(result)
-    *processes, placeholder = identifiers([*(each.name for each in result.samples), _PLACEHOLDER])
+    names = [sample.name for sample in result.samples]
+    *processes, placeholder = identifiers([*names, _PLACEHOLDER])
     shapes: dict[str, Any] = {}
     columns: list[Column] = []
     further: list[str] = []
     for name, channel, bins in result.parts():
         of_channel: list[Column] = []
-        for number, (process, each) in enumerate(zip(processes, result.samples, strict=True)):
-            nominal = each.nominal[bins]
-            variance = None if each.variance is None else each.variance[bins]
+        for number, (process, sample) in enumerate(zip(processes, result.samples, strict=True)):
+            nominal = sample.nominal[bins]
+            variance = None if sample.variance is None else sample.variance[bins]
             if not nominal.any():
                 continue
-            templates = templates_of(result, channel.name, each.name, np.float64)
+            templates = templates_of(result, channel.name, sample.name, np.float64)
             shapes[f"{name}/{process}"] = th1(nominal, variance, channel.edges)
             for parameter, both in templates.items():
                 for side, values in zip(("Up", "Down"), both, strict=True):
                     path = f"{name}/{process}_{parameter}{side}"
                     shapes[path] = th1(values, variance, channel.edges)
             column = f"{name} {process}"
-            further += lines_for_dropped_norms(result, channel.name, each.name, templates, column)
-            of_channel.append((name, process, number, each))
+            further += lines_for_dropped_norms(result, channel.name, sample.name, templates, column)
+            of_channel.append((name, process, number, sample))
         if not of_channel:
             warn_of("{channels}: it is empty, and so not in the datacard.", channels=[channel.name])
             continue

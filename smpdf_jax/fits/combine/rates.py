@@ -52,9 +52,8 @@ def _evaluate(formula: str, names: Sequence[str], values: Sequence[float]) -> fl
     """A formula's value. It may call an argument by its name, or by its position as in @0 or x[0]."""
     text = re.sub(r"TMath::(\w+)", lambda function: function[1].lower(), formula)
     text = re.sub(r"(?:@(\d+)|\bx\[(\d+)\])", r"x_\1\2", text).replace("fabs(", "abs(")
-    known = {f"x_{i}": value for i, value in enumerate(values)} | dict(
-        zip(names, values, strict=True)
-    )
+    known = {f"x_{i}": value for i, value in enumerate(values)}
+    known.update(zip(names, values, strict=True))
     inputs = {name: Operand(np.full((1, 1), value)) for name, value in known.items()}
     return float(_RooFormula(text, inputs).result().values[0, 0])
 

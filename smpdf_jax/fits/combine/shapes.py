@@ -103,9 +103,8 @@ class Shapes:
             )
         if "$SYSTEMATIC" in patterns[0]:
             raise line.wrong("each systematic has its own file. Put all histograms into one")
-        file, nominal, *varied = (
-            self._filled_in(line, each, channel, process) for each in patterns
-        )
+        names = [self._filled_in(line, pattern, channel, process) for pattern in patterns]
+        file, nominal, *varied = names
         return Source(
             line,
             self._file(line, Path(file)),

@@ -45,9 +45,8 @@ def _with_tolerance(goal: Goal, tolerance: float) -> Goal:
     """The goal with another tolerance for its free rows."""
     tolerance = float(np.clip(tolerance, LEAST_TOLERANCE, 1 - LEAST_TOLERANCE))
     settings = replace(goal.settings, tolerance=tolerance)
-    return replace(
-        goal, settings=settings, tolerance=np.where(goal.free, tolerance, goal.tolerance)
-    )
+    of_rows = np.where(goal.free, tolerance, goal.tolerance)
+    return replace(goal, settings=settings, tolerance=of_rows)
 
 
 def goal_at_size(problem: Problem, goal: Goal, solution: Solution) -> Goal:

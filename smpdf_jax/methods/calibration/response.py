@@ -42,9 +42,8 @@ class Response(NamedTuple):
     def of_rows(self, rows: Ints) -> "Response":
         """The response of just these rows, which must be sorted."""
         kept = np.isin(self.curved, rows)
-        return Response(
-            self.slope[rows], rows.searchsorted(self.curved[kept]), self.curvature[kept]
-        )
+        curved = rows.searchsorted(self.curved[kept])
+        return Response(self.slope[rows], curved, self.curvature[kept])
 
     def at(self, members: Floats) -> tuple[Floats, Floats]:
         """The shifts [rows, k] of `members` [axes, k], and Q m [curved rows, axes, k] for `gradient`."""

@@ -23,9 +23,8 @@ def blame(problem: Problem, trial: Trial) -> Floats:
         return np.nan_to_num(np.abs(trial.errors) / trial.goal.tolerance, nan=np.inf)
     assert trial.goal.combined
     least = MARGIN * trial.goal.combined
-    ratios, combinations = problem.combinations.extremes(
-        problem.rows.in_all_bins(trial.shifts), least
-    )
+    deviations = problem.rows.in_all_bins(trial.shifts)
+    ratios, combinations = problem.combinations.extremes(deviations, least)
     variances = problem.measurement.variances[problem.rows.counted]
     weights = combinations[problem.rows.counted] ** 2 * np.nan_to_num(variances, posinf=0)[:, None]
     return (weights / weights.sum(axis=0)) @ (np.abs(1 - ratios) - least) ** 2

@@ -20,9 +20,8 @@ def _size(problem: Problem, trial: Trial) -> str:
 def _causes(problem: Problem, trial: Trial, row: int) -> list[str]:
     """Why this row is hard to reproduce."""
     if trial.goal.settings.n_eig is not None and np.isfinite(trial.worst):
-        return [
-            f"--neig allows {_size(problem, trial)}, too few for the tolerance that this bin has."
-        ]
+        size = _size(problem, trial)
+        return [f"--neig allows {size}, too few for the tolerance that this bin has."]
     prediction, position = problem.rows.place(row)
     prior = problem.prior
     causes = []
@@ -71,9 +70,9 @@ def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
         # Beside failing combinations, bins fail because the members were moved for those.
         causes = [] if lines else _causes(problem, trial, row)
         named = "; ".join(list_marked(marked)) if lines else name_marked(marked)
-        what = (
-            "One of the up, down and symmetric errors" if problem.asymmetric else "The uncertainty"
-        )
+        what = "The uncertainty"
+        if problem.asymmetric:
+            what = "One of the up, down and symmetric errors"
         sentences = [f"{what} of {problem.rows.name(row)} {miss}.", *causes]
         lines.append(f"{' '.join(sentences)} Out of tolerance: {named}.")
     return lines

@@ -50,8 +50,8 @@ def leaving_out(problem: Problem, rows: Bools) -> str:
 
 def can_drop(problem: Problem, rows: Bools) -> bool:
     """Whether these rows may be left out: they are few, new, and no input of an expression."""
-    observables = [each.observable for each in problem.rows.predictions]
-    used = {part.fingerprint for each in observables for part in each.inputs.values()}
+    observables = [prediction.observable for prediction in problem.rows.predictions]
+    used = {part.fingerprint for observable in observables for part in observable.inputs.values()}
     for i in np.unique(problem.rows.observable[rows]):
         if i < problem.earlier.observables or observables[i].fingerprint in used:
             return False
@@ -151,16 +151,9 @@ def _without_culprits(problem: Problem, trial: Trial) -> str | None:
 
 def find_remedy(problem: Problem, trial: Trial) -> str | None:
     """What to do instead, found by doing it. Those that give up least are tried first."""
-    remedies = (
-        _any_size,
-        _about_the_mean,
-        _afresh,
-        _above_a_scale,
-        _looser,
-        _coarser_data,
-        _without_culprits,
-    )
-    for remedy in remedies:
+    keeping_the_goal = _any_size, _about_the_mean, _afresh
+    giving_up_some = _above_a_scale, _looser, _coarser_data, _without_culprits
+    for remedy in (*keeping_the_goal, *giving_up_some):
         advice = remedy(problem, trial)
         if advice:
             return advice

@@ -45,7 +45,7 @@ def _at_size(
         attempts.append(Attempt(pairs, shifts, model.worst(shifts)))
         if not MARGIN <= attempts[-1].worst < np.inf:
             break
-    return min(attempts, key=lambda each: each.worst)
+    return min(attempts, key=lambda attempt: attempt.worst)
 
 
 def _further_vectors(model: PairModel, failed: Attempt, count: int) -> Floats:

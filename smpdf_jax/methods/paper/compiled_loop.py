@@ -148,9 +148,8 @@ def grow_basis(
             rho = correlations(backend, x, growth.variance, full, d)
             p = _project(_next_vector(backend, x, d, rho, threshold, vectors), vectors)
             p = p * xp.where(p @ d < 0, -1.0, 1.0) / xp.sqrt(p @ p)
-            grown = Basis(
-                backend.set_rows(vectors, count, p), backend.set_rows(origin, count, bin), count + 1
-            )
+            vectors = backend.set_rows(vectors, count, p)
+            grown = Basis(vectors, backend.set_rows(origin, count, bin), count + 1)
             return _Growth(grown, growth.left - (bins @ p) ** 2, growth.variance - (x @ p) ** 2)
 
         def next_bin_is_here(growth: _Growth) -> Array:

@@ -77,9 +77,8 @@ class _Search:
         self._tolerances = tolerances
         # Ends that are not held still draw the subset a little.
         self._usual = Tolerances(tolerances.sigma, SHAPE_TOLERANCES * tolerances.sigma)
-        self._bins = Distributions(
-            bins, self._usual if math.isinf(tolerances.shape) else tolerances
-        )
+        scaling = self._usual if math.isinf(tolerances.shape) else tolerances
+        self._bins = Distributions(bins, scaling)
         self._pdfs = pdfs
         self._weights = _even_weights(len(bins))
         self._random = np.random.default_rng(seed)

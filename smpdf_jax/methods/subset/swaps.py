@@ -53,9 +53,8 @@ def swap_replicas(
     def swap(walk: _Walk) -> _Walk:
         free = walk.free_from <= walk.step
         to_add = xp.where(free & ~walk.inside, diagonal + 2 * walk.slope, xp.inf)
-        to_drop = xp.where(
-            free[walk.subset] & real, (diagonal - 2 * walk.slope)[walk.subset], xp.inf
-        )
+        may_leave = free[walk.subset] & real
+        to_drop = xp.where(may_leave, (diagonal - 2 * walk.slope)[walk.subset], xp.inf)
         prices = to_drop + (to_add - 2 * gram[walk.subset]).min(axis=1)
         place = xp.argmin(prices)
         leaving = walk.subset[place]

@@ -137,12 +137,12 @@ def fill(tree: Tree, file: Any, request: Request) -> Content:
     weight = request.weight or tree.usual_weight
     cuts = list(request.cuts)
     channels = [_Sums(region, tree.width) for region in request.regions or [Region("total")]]
-    used = [text for each in channels for text in (each.region.variable, *each.region.cuts) if text]
+    used = [text for region in request.regions for text in (region.variable, *region.cuts) if text]
     totals = _Totals(tree) if request.acceptance_only else None
     shared = 0
     for run in tree.runs([weight, *cuts, *used]):
         factor = run.evaluate(weight)
-        bins = np.array([each.bins(run) for each in channels])
+        bins = np.array([channel.bins(run) for channel in channels])
         if totals:
             totals.add(run, factor)
         kept = (factor != 0) & _passing(run, cuts) & (bins >= 0).any(axis=0)
@@ -172,19 +172,17 @@ def fill(tree: Tree, file: Any, request: Request) -> Content:
     has_nominal = tree.relative or bool(request.weight)
     histograms = [
         Histogram(
-            each.region.name,
-            each.weights,
+            channel.region.name,
+            channel.weights,
             tree.ids,
-            each.nominal if has_nominal else None,
-            None if each.region.edges is None else as_limits(each.edges),
+            channel.nominal if has_nominal else None,
+            None if channel.region.edges is None else as_limits(channel.edges),
             first_member=tree.first_member,
-            variance=each.squares,
+            variance=channel.squares,
             totals=(totals.weights, totals.nominal) if totals else None,
-            wild=each.wild,
+            wild=channel.wild,
         )
-        for each in channels
+        for channel in channels
     ]
-    weights_from = (
-        f"{tree.branch} times {weight}" if tree.has_weights else f"no branch {tree.branch}"
-    )
-    return Content(histograms, f"the tree {tree.name}, with {weights_from}", is_tree=True)
+    how = f"{tree.branch} times {weight}" if tree.has_weights else f"no branch {tree.branch}"
+    return Content(histograms, f"the tree {tree.name}, with {how}", is_tree=True)

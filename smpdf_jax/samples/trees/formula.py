@@ -78,7 +78,7 @@ class _Formula(Evaluation):
             case ast.Compare(left=left, ops=ops, comparators=others) if all(
                 type(op) in _COMPARISONS for op in ops
             ):
-                sides = [self._walk(each).values for each in (left, *others)]
+                sides = [self._walk(side).values for side in (left, *others)]
                 holds = [_COMPARISONS[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)]
                 return Operand(np.asarray(reduce(operator.and_, holds), float))
             case ast.BoolOp(op=op, values=parts):

@@ -123,9 +123,8 @@ class Tree:
                     "--variable, --cut and --weight."
                 )
         others = [name for name in names if name != self.branch]
-        of_weights = self._begun or self._read(
-            [self.branch] if self.has_weights else others or known[:1]
-        )
+        leading = [self.branch] if self.has_weights else others or known[:1]
+        of_weights = self._begun or self._read(leading)
         self._begun = None
         of_others = self._read(others) if others and self.has_weights else None
         first = 0
@@ -161,9 +160,9 @@ class Run:
         """How many weights each event has."""
         import awkward as ak
 
-        return (
-            ak.to_numpy(ak.num(self._lists)) if self.tree.has_weights else np.ones(len(self), int)
-        )
+        if not self.tree.has_weights:
+            return np.ones(len(self), int)
+        return ak.to_numpy(ak.num(self._lists))
 
     def weights(self, chosen: Bools | None = None) -> Floats:
         """[event, weight], of all events or of the `chosen` ones. The rest may hold anything."""
