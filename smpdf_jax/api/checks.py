@@ -1,5 +1,7 @@
 """What a front end needs to refuse a wrong argument before the work starts."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """Section 4 of the paper: quantities that depend on observables from different reduced sets."""
 
+from __future__ import annotations
+
 import string
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

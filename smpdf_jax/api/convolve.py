@@ -1,5 +1,7 @@
 """Predictions of a set."""
 
+from __future__ import annotations
+
 from smpdf_backends import Backend
 
 from ..base.arguments import checks_types

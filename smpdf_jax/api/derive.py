@@ -1,5 +1,7 @@
 """Derived observables, and observables as the command line spells them."""
 
+from __future__ import annotations
+
 import keyword
 import os
 from collections.abc import Iterable, Mapping, Sequence

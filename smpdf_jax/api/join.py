@@ -1,5 +1,7 @@
 """One set that spans several reduced sets of a prior, made without the prior's files."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """Results as users get them: those of `results/`, with the methods that write files."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import wraps
@@ -86,7 +88,7 @@ class Validation(Explained):
         all_warnings = list(dict.fromkeys([*warnings, *self.warnings]))
         return write_file(path, report_page(self, all_warnings, command))
 
-    def plot_pdfs(self, q: float | None = None) -> "Figure":
+    def plot_pdfs(self, q: float | None = None) -> Figure:
         """Draw each flavour's uncertainty band against x, for the set and its prior.
 
         Parameters
@@ -221,12 +223,12 @@ class Scan(Viewable):
         return map(asdict, self.points)
 
     @overload
-    def plot(self, path: PathLike, *, ax: "Axes | None" = None) -> Path: ...
+    def plot(self, path: PathLike, *, ax: Axes | None = None) -> Path: ...
 
     @overload
-    def plot(self, path: None = None, *, ax: "Axes | None" = None) -> "Figure": ...
+    def plot(self, path: None = None, *, ax: Axes | None = None) -> Figure: ...
 
-    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Path | Figure":
+    def plot(self, path: PathLike | None = None, *, ax: Axes | None = None) -> Path | Figure:
         """Plot the size against whichever of threshold and tolerance varies more.
 
         Parameters

@@ -1,5 +1,7 @@
 """Apply P, or its inverse, to values that were stored for each member."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass

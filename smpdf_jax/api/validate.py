@@ -1,5 +1,7 @@
 """Compare any two sets on any observables."""
 
+from __future__ import annotations
+
 from smpdf_backends import Backend
 
 from ..base.arguments import checks_types

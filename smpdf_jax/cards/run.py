@@ -1,5 +1,7 @@
 """Run a steering card."""
 
+from __future__ import annotations
+
 import itertools
 from pathlib import Path
 

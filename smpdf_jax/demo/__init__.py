@@ -1,5 +1,7 @@
 """The bundled example: a toy prior and leading-order grids, made by scripts/make_demo_data.py."""
 
+from __future__ import annotations
+
 import tarfile
 from importlib.resources import files
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The fewest nuisance parameters that stand for the PDF weights of Monte Carlo samples."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Mapping, Sequence

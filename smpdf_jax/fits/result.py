@@ -1,5 +1,7 @@
 """Nuisance parameters as users get them: with their verdict, and able to write themselves."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from itertools import compress
@@ -152,7 +154,7 @@ class Nuisances(Templates):
 
 
 @figure_of.register(Nuisances)
-def _shifts(result: Nuisances, ax: "Axes | None") -> "Figure":
+def _shifts(result: Nuisances, ax: Axes | None) -> Figure:
     from .plot import template_figure  # imports matplotlib
 
     return template_figure(result, ax=ax)

@@ -1,5 +1,7 @@
 """Get a set from the LHAPDF server."""
 
+from __future__ import annotations
+
 import shutil
 import tarfile
 import zlib

@@ -1,5 +1,7 @@
 """Put a set on the search path, and its ID into `pdfsets.index`."""
 
+from __future__ import annotations
+
 import itertools
 import os
 import re

@@ -1,5 +1,7 @@
 """Read a whole set into arrays."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any, NamedTuple
 

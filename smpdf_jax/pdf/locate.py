@@ -1,5 +1,7 @@
 """Find a set's folder by its name, ID or path, as LHAPDF does."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import re

@@ -1,5 +1,7 @@
 """Load observables of any format, choose their bins, and name them."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence

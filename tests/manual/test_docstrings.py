@@ -52,7 +52,7 @@ def test_each_parameter_and_the_result_are_documented(name):
     assert names_in(section(documented, "Parameters")) == set(signature.parameters) - {"self"}
     assert (
         inspect.isclass(documented)
-        or signature.return_annotation is None
+        or signature.return_annotation == "None"
         or section(documented, "Returns")
     )
 
@@ -75,3 +75,9 @@ def test_the_example(monkeypatch, tmp_path, name):
 def test_the_reference_has_every_public_name():
     page = (Path(__file__).parents[2] / "docs/api.rst").read_text()
     assert set(re.findall(r"auto\w+:: (\w+)", page)) == set(sm.__all__) - {"CHOICES"}
+
+
+@pytest.mark.parametrize("name", [*FUNCTIONS, *METHODS])
+def test_help_shows_type_aliases_by_name(name):
+    signature = str(inspect.signature(METHODS.get(name) or FUNCTIONS[name]))
+    assert not re.search(r"os\.PathLike|numpy\.|Union\[", signature)

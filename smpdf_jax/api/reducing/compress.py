@@ -1,5 +1,7 @@
 """A subset of a prior's replicas."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import partial

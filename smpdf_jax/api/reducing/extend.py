@@ -1,5 +1,7 @@
 """Add observables to a reduced set, keeping its eigenvectors."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

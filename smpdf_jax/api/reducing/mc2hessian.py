@@ -1,5 +1,7 @@
 """A Hessian set for no observable in particular."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from smpdf_backends import Backend

@@ -1,5 +1,7 @@
 """The main job: from a prior and observables to a reduced set."""
 
+from __future__ import annotations
+
 from smpdf_backends import Backend
 
 from ...base.arguments import checks_types

@@ -1,5 +1,7 @@
 """The size of the reduced set over a grid of tolerances and thresholds."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from dataclasses import astuple

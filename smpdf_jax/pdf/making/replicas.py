@@ -1,5 +1,7 @@
 """Monte Carlo sets made from others: Watt-Thorne replicas, and merged priors."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
