@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..base.output import PathLike
+from ..base import PathLike
 from ..pdf.lhagrid.index import check_index
 from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.locate import find_pdf

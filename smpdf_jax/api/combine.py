@@ -10,12 +10,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.views import Row, Viewable
-from ..base.warning import gathered, warn, warn_of
-from ..base.words import counted
+from ..base import Floats, InputError, Row, Viewable, checks_types, counted, gathered, warn, warn_of
 from ..observables.expression import Evaluation, Operand
 from ..observables.model import Observable, name_bins
 from ..observables.prediction import NO_UNCERTAINTY, Prediction, correlations_of

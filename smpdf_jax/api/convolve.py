@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.output import PathLike
-from ..base.runtime import get_backend
+from ..base import PathLike, checks_types, get_backend
 from ..convolution.predictor import Predictor
 from ..convolution.reach import above
 from ..observables.prediction import Prediction

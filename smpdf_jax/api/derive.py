@@ -12,10 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arguments import checks_types
-from ..base.cache import digest
-from ..base.errors import InputError
-from ..base.warning import gathered
+from ..base import InputError, checks_types, digest, gathered
 from ..observables.derived import make_derived
 from ..observables.expression import names_in
 from ..observables.given import GivenArray

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.warning import warn
+from ..base import InputError, checks_types, warn
 from ..observables.model import ORDERS, Observable
 from ..pdf.model import PDFSet
 from ..readers.table import CardTables

@@ -9,11 +9,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.runtime import get_backend
-from ..base.warning import gathered, warn
+from ..base import Floats, InputError, checks_types, gathered, get_backend, warn
 from ..convolution.predictor import Predictor
 from ..pdf.making.mixing import Mixer
 from ..pdf.making.mixture import Mixture

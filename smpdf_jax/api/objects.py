@@ -8,11 +8,8 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, ParamSpec, TypeVar, overload
 
-from ..base.errors import InputError
-from ..base.output import PathLike, write_file
-from ..base.views import Row, Viewable
+from ..base import InputError, PathLike, Row, Viewable, counted, write_file
 from ..base.warning import recorded
-from ..base.words import counted
 from ..export.lincomb import write_lincomb_files
 from ..results.comparison import Compared
 from ..results.record import write_record

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.views import figure_of
 from ..observables.prediction import Prediction
 from ..results.comparison import Compared, Comparison

@@ -11,13 +11,9 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arguments import checks_types
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.output import PathLike, check_free, staged
-from ..base.source import Source
+from ..base import Floats, InputError, PathLike, Source, checks_types, warn
+from ..base.output import check_free, staged
 from ..base.tables import Block, text_cell
-from ..base.warning import warn
 from ..export.events import WRITERS, Job, Projected, Writer
 from ..pdf.load import read_outline
 from ..pdf.locate import find_pdf

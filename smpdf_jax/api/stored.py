@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import TypeAlias
 
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.warning import warn_of
+from ..base import InputError, PathLike, warn_of
 from ..observables.derived import make_derived
 from ..observables.given import GivenArray
 from ..observables.model import Observable

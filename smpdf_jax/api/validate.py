@@ -4,11 +4,7 @@ from __future__ import annotations
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import get_backend
-from ..base.warning import gathered
+from ..base import InputError, PathLike, checks_types, gathered, get_backend
 from ..convolution.predictor import GivenValues, Predictor
 from ..convolution.reach import above
 from ..pdf.load import load_pdf

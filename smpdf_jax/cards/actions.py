@@ -11,9 +11,8 @@ from ..api.convolve import convolve
 from ..api.objects import Reduction
 from ..api.reducing.mc2hessian import mc2hessian
 from ..api.reducing.reduce import reduce
-from ..base.output import write_file
+from ..base import warn_about, write_file
 from ..base.tables import text_cell
-from ..base.warning import warn_about
 from ..methods.registry import METHODS
 from ..observables.model import Observable
 from ..observables.prediction import Prediction

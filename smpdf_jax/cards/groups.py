@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..api.derive import derive_all
-from ..base.errors import suggest
-from ..base.warning import warn
+from ..base import suggest, warn
 from ..observables.model import ORDERS, Observable
 from ..pdf.install import install_folder
 from ..pdf.lhagrid.target import MATRICES, check_target

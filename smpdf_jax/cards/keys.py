@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..base.output import PLOT_FORMATS
 from ..methods.registry import METHODS, default_method
 from ..pdf.lhagrid.index import check_index

@@ -7,11 +7,7 @@ from pathlib import Path
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.cache import digest
-from ..base.output import PathLike, write_file
-from ..base.runtime import stage
-from ..base.warning import gathered
+from ..base import PathLike, checks_types, digest, gathered, stage, write_file
 from .context import Context, Products
 
 _COPIES = ".smpdf-cards"  # the hashes of the copies that were made here, which may be replaced

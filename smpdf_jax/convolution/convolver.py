@@ -11,18 +11,8 @@ from numpy.typing import NDArray
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    bytes_of,
-    divided_up,
-    padded_columns,
-    round_up,
-    sum_rows,
-)
-from ..base.cache import digest
-from ..base.runtime import in_threads
+from ..base import Bools, Floats, Ints, digest, in_threads
+from ..base.arrays import bytes_of, divided_up, padded_columns, round_up, sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.alphas import Coupling, alphas_of, distinct_couplings
 from ..pdf.model import MemberGroup, PDFSet

@@ -10,7 +10,8 @@ import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base.arrays import Bools, Floats, Ints, aligned_zeros, divided_up, pad, round_up, sum_rows
+from ..base import Bools, Floats, Ints, aligned_zeros, pad
+from ..base.arrays import divided_up, round_up, sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.interpolation import Scheme
 from ..pdf.knots import Knots, spline_matrix, spline_weights

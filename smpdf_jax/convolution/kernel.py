@@ -11,7 +11,8 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Ints, pad, rank_among_equals
+from ..base import Ints, pad
+from ..base.arrays import rank_among_equals
 from ..pdf.interpolation import Stencil, interpolate
 
 NODE_STEP = 4

@@ -7,7 +7,8 @@ import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base.arrays import Floats, Ints, aligned_zeros, pad, rank_among_equals, round_up
+from ..base import Floats, Ints, aligned_zeros, pad
+from ..base.arrays import rank_among_equals, round_up
 from ..observables.weights import FlavourTerms, GridWeights, Tiles, Vectors, join_vectors
 from ..pdf.interpolation import Points
 from ..pdf.model import MemberGroup

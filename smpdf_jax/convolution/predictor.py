@@ -7,10 +7,9 @@ import numpy as np
 
 from smpdf_backends import Backend
 
+from ..base import Floats, InputError, in_threads
 from ..base import cache as store
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.runtime import in_threads, meanwhile
+from ..base.runtime import meanwhile
 from ..observables.derived import evaluate, scales_of
 from ..observables.expression import Operand
 from ..observables.model import Observable, name_marked

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
-from ..base.errors import InputError
-from ..base.warning import warn_of
+from ..base import Bools, Floats, InputError, warn_of
 from ..observables.derived import scales_of
 from ..observables.model import Observable, list_marked
 from ..observables.prediction import NOTABLE_SHARE

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Floats, sum_rows
+from ..base import Floats
+from ..base.arrays import sum_rows
 from ..observables.weights import GridWeights
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..observables.weights import GridWeights
 from ..pdf.interpolation import above_last_knot, outside
 from ..pdf.model import PDFSet

@@ -6,7 +6,7 @@ import tarfile
 from importlib.resources import files
 from pathlib import Path
 
-from ..base.output import PathLike, write_file
+from ..base import PathLike, write_file
 
 
 def unpack_demo(folder: PathLike) -> tuple[Path, list[Path]]:

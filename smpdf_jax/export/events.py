@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.source import Source
-from ..base.unpack import NPY, load_arrays
+from ..base import Floats, InputError, Source, load_arrays
+from ..base.unpack import NPY
 from ..results.projection import Projection
 from ..samples import root
 from ..samples.events import Added, Events, no_events

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import yaml
 
-from ..base.arrays import Floats
-from ..base.cache import digest
+from ..base import Floats, digest
 from ..pdf.lhagrid.target import MATRICES
 from ..results.reduced import ReducedSet
 

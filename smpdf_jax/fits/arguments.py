@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.output import PathLike
+from ..base import InputError, PathLike
 from ..samples.protocol import Region, Request, Unit
 from .analysis.inputs import Input, inputs_from
 from .analysis.steering import read_steering, request_for

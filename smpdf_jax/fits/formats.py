@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..base.text import decode, read_bytes
-from ..base.warning import warn_about
+from ..base import InputError, decode, read_bytes, warn_about
 from . import hepdata, npz, pyhf
 from .combine import new_card
 from .combine.datacard import Datacard

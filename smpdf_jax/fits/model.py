@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from ..base.arrays import Floats
+from ..base import Floats
 
 
 @dataclass(frozen=True, eq=False)

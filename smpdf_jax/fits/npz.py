@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, in_a_row
-from ..base.errors import InputError
-from ..base.unpack import load_arrays
+from ..base import Floats, InputError, load_arrays
+from ..base.arrays import in_a_row
 from .analysis.table import Origin
 from .templates import ParameterGroup, Templates
 

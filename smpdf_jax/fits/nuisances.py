@@ -12,13 +12,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.arguments import checks_types
-from ..base.arrays import Ints
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import get_backend
-from ..base.warning import gathered, warn
-from ..base.words import counted
+from ..base import InputError, Ints, PathLike, checks_types, counted, gathered, get_backend, warn
 from ..pdf.model import PDFSet
 from ..problem.goal import check_tolerance
 from ..problem.measurement import Measurement, check_precision, choose_precision

@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.warning import warn, warn_of
+from ..base import Floats, InputError, warn, warn_of
 from ..methods import covariance
 from ..methods.pairs.fit import PairModel, Pairs, Shifts
 from ..methods.pairs.search import fewest_pairs

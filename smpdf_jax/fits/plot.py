@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..observables.binning import joined
 from ..report.style import add_legend, colour, fitted_figure, short, styled
 from ..report.ticks import mark_blocks, whole_ticks

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError
 from .model import Cell, Change, Effect
 from .templates import Sides, Templates, check_signal, log_normal, warn_of_negative
 

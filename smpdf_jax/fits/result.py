@@ -8,11 +8,9 @@ from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..base.errors import InputError, check_choice
-from ..base.output import PathLike, check_free, move_all, scratch
+from ..base import InputError, PathLike, check_choice, counted, gathered
+from ..base.output import check_free, move_all, scratch
 from ..base.views import figure_of
-from ..base.warning import gathered
-from ..base.words import counted
 from .arguments import listed
 from .formats import WRITERS
 from .hepdata import plot_name

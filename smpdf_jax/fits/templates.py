@@ -8,12 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
-from ..base.errors import InputError
+from ..base import Bools, Floats, InputError, Row, Viewable, counted, warn
 from ..base.numbering import unused
-from ..base.views import Row, Viewable
-from ..base.warning import warn
-from ..base.words import counted
 from ..observables.binning import Binning
 from .analysis.table import Channel, Origin, bins_of
 from .model import Cell, Change

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..problem.goal import MARGIN, Goal
 from ..problem.linear import Linear, shortfall
 from ..problem.spectrum import orthonormal, spectrum

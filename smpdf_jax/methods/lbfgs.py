@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 
 # The curvature is estimated from the last 8 steps, and the gain is judged over the last 10.
 _MEMORY = 8

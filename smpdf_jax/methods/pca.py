@@ -6,7 +6,7 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..pdf.making.mixing import Mixer
 from ..problem.sampling import PDFSampler, SampledPDFs, Sampling
 

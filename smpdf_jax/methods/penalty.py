@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 
 # ‖M − P‖ may be at most 0.6. Beyond that a set matches by construction, and does not stand for the prior.
 CAP = 0.6

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..base.arrays import Floats
-from ..base.errors import InputError, check_choice
+from ..base import Floats, InputError, check_choice
 from ..problem.goal import Goal, Settings
 from ..problem.problem import Problem
 from ..problem.sampling import PDFSampler

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..base.arrays import Floats, Ints
+from ..base import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base import Bools, Floats, Ints
 
 MAX_BINS = 100_000
 

@@ -4,10 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.cache import digest
-from ..base.errors import InputError
-from ..base.warning import warn_of
+from ..base import Floats, InputError, digest, warn_of
 from .expression import Evaluation, Operand, names_in
 from .model import Formula, Observable
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
-from ..base.errors import InputError, suggest
+from ..base import Bools, Floats, InputError, suggest
 from .binning import Binning
 
 MAX_LENGTH = 500

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..base.arrays import Floats, Ints
-from ..base.errors import InputError
+from ..base import Floats, InputError, Ints
 from ..pdf.model import PDFSet
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.words import first_few
 from .binning import Label
 from .model import Observable

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.cache import digest
-from ..base.words import counted, plural
+from ..base import Floats, Ints, counted, digest
+from ..base.words import plural
 from .binning import Binning
 from .given import Given
 from .weights import GridWeights

@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
-from ..base.views import Row, Viewable
-from ..base.words import counted
+from ..base import Bools, Floats, Ints, Row, Viewable, counted
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import INTERVAL_ENDS, ErrorModel, correlation_matrix
 from .model import Observable

@@ -7,9 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.warning import warn
+from ..base import Floats, InputError, warn
 from .knots import spline_weights
 from .lhagrid.info import QUARKS, Metadata
 

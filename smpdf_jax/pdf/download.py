@@ -8,11 +8,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike, check_set_name
-from ..base.runtime import stage
-from ..base.text import read_yaml
+from ..base import InputError, PathLike, checks_types, read_yaml, stage
+from ..base.output import check_set_name
 from .install import install_folder
 from .lhagrid.info import Metadata
 from .lhagrid.member import MAX_BYTES

@@ -9,11 +9,7 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError
-from ..base.output import PathLike, write_file
-from ..base.text import decode, to_number
-from ..base.warning import warn
+from ..base import InputError, PathLike, checks_types, decode, to_number, warn, write_file
 from .lhagrid.index import INDEX, check_index, default_index, with_entry
 from .lhagrid.target import replacing
 from .load import read_outline

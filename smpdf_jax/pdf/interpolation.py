@@ -11,8 +11,8 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats, Ints, pad, renumber
-from ..base.errors import InputError
+from ..base import Bools, Floats, InputError, Ints, pad
+from ..base.arrays import renumber
 from .knots import Knots, spline_weights
 
 INTERPOLATORS = ("logcubic", "log", "linear")

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError
 from .interpolation import Points, Stencil, above_last_knot, copying_stencil, share_table
 from .model import MemberGroup
 

@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base import InputError, PathLike, check_choice, checks_types, read_yaml
 from ..base import cache as store
-from ..base.arguments import checks_types
-from ..base.errors import InputError, check_choice
-from ..base.output import PathLike
-from ..base.text import read_yaml
 from .alphas import Coupling, Unreadable, read_coupling
 from .interpolation import EXTRAPOLATORS, INTERPOLATORS, Scheme
 from .knots import Knots

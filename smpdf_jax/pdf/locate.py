@@ -9,10 +9,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError, suggest
-from ..base.output import PathLike
-from ..base.text import read_yaml
+from ..base import InputError, PathLike, checks_types, read_yaml, suggest
 from .lhagrid.index import INDEX, read_index
 from .lhagrid.info import Metadata
 

@@ -12,14 +12,17 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats, Ints
-from ..base.cache import digest
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.runtime import get_backend
-from ..base.text import to_number
-from ..base.warning import warn_about
-from ..base.words import counted
+from ..base import (
+    Floats,
+    InputError,
+    Ints,
+    PathLike,
+    counted,
+    digest,
+    get_backend,
+    to_number,
+    warn_about,
+)
 from .alphas import Coupling, alphas_of
 from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
 from .knots import Knots

@@ -9,8 +9,8 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Floats, padded_columns
-from ..base.runtime import in_threads
+from ..base import Floats, in_threads
+from ..base.arrays import padded_columns
 from .lhagrid.digits import as_written
 from .model import MemberGroup
 

@@ -5,8 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.words import counted
+from ..base import Floats, counted
 from .lhagrid.info import Metadata
 
 ONE_SIGMA = 68.268949

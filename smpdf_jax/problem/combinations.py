@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError
 from .measurement import Measurement
 from .spectrum import spectrum
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ..base.arrays import Bools, Floats
-from ..base.errors import InputError, check_choice
+from ..base import Bools, Floats, InputError, check_choice
 from .measurement import PRECISION, check_precision
 from .sampling import Sampling
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 from .combinations import Combinations
 
 

@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
-from ..base.errors import InputError
-from ..base.words import counted, percent
+from ..base import Bools, Floats, InputError, Ints, counted, percent
 from ..observables.prediction import Prediction
 from ..readers.covariance import Covariance
 

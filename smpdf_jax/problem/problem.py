@@ -9,8 +9,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base.arrays import Bools, Floats
-from ..base.errors import InputError
+from ..base import Bools, Floats, InputError
 from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from .combinations import Combinations

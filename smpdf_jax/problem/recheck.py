@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..convolution.predictor import GivenValues, Predictor
 from ..pdf.making.mixing import Mixer
 from ..pdf.making.mixture import Mixture

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Bools, Floats, Ints
-from ..base.errors import InputError
-from ..base.warning import warn_of
+from ..base import Bools, Floats, InputError, Ints, warn_of
 from ..observables.model import Observable, list_marked
 from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet

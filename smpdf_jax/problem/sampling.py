@@ -9,9 +9,8 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base.arrays import Bools, Floats, Ints, aligned_zeros, bucket, pad
-from ..base.errors import InputError
-from ..base.runtime import get_backend
+from ..base import Bools, Floats, InputError, Ints, aligned_zeros, get_backend, pad
+from ..base.arrays import bucket
 from ..pdf.knots import spline_matrix, spline_weights
 from ..pdf.making.mixing import Mixer
 

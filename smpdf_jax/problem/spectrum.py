@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 
 # Below 1e-13 of its largest eigenvalue, a Gram matrix holds nothing but rounding.
 _RESOLVED = 1e-13

@@ -6,9 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.damage import damaged
-from ..base.errors import InputError
+from ..base import Floats, InputError, Ints, damaged
 from ..observables.binning import Binning
 from ..observables.weights import GridWeights, Tiles, Vectors
 

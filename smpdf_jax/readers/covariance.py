@@ -8,13 +8,18 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats, Ints
-from ..base.errors import InputError
-from ..base.output import PathLike
-from ..base.tables import open_table
-from ..base.text import decode, read_bytes
-from ..base.unpack import NPY, load_arrays
-from ..base.words import counted
+from ..base import (
+    Floats,
+    InputError,
+    Ints,
+    PathLike,
+    counted,
+    decode,
+    load_arrays,
+    open_table,
+    read_bytes,
+)
+from ..base.unpack import NPY
 from . import hepdata
 from .error_column import read_errors
 

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.tables import Table, open_table, open_titled
+from ..base import Floats, InputError, open_table
+from ..base.tables import Table, open_titled
 
 _ERROR = re.compile(r"(?i)err|unc(?!or)")
 _TOTAL = re.compile(r"(?i)(?<![a-z])tot")

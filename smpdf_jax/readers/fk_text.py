@@ -7,11 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Ints
-from ..base.errors import InputError
-from ..base.source import Source
-from ..base.text import decode
-from ..base.unpack import unpacked
+from ..base import InputError, Ints, Source, decode, unpacked
 from ..observables.binning import MAX_BINS, Binning
 from ..observables.weights import GridWeights
 from .builder import MAX_NODES, WeightsBuilder

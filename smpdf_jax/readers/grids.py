@@ -6,10 +6,8 @@ from pathlib import Path
 
 import xxhash
 
+from ..base import InputError, Source, check_choice, warn_about
 from ..base import cache as store
-from ..base.errors import InputError, check_choice
-from ..base.source import Source
-from ..base.warning import warn_about
 from ..observables.binning import Binning
 from ..observables.model import ORDERS, Choices, Observable
 from ..observables.weights import GridWeights, Tiles, Vectors

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError, read_yaml, to_number
 from ..base.tables import Table
-from ..base.text import read_lines, read_yaml, to_number
+from ..base.text import read_lines
 
 _MAX_YAML_BYTES = 2**27  # over a thousand bins
 _MOST_ROWS = 10**7

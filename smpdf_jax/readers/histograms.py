@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.cache import digest
-from ..base.errors import InputError
-from ..base.source import Source
+from ..base import Floats, InputError, Source, digest
 from ..observables.binning import Binning, Label
 from ..observables.given import Given
 from ..observables.model import Observable

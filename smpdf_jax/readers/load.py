@@ -14,13 +14,18 @@ import numpy as np
 
 from smpdf_backends.protocol import usable_cores
 
-from ..base.arguments import checks_types
-from ..base.errors import InputError, check_choice
+from ..base import (
+    InputError,
+    PathLike,
+    Source,
+    check_choice,
+    checks_types,
+    gathered,
+    in_threads,
+    warn_about,
+)
 from ..base.numbering import unused
-from ..base.output import PathLike
-from ..base.runtime import in_threads
-from ..base.source import Source, name_of
-from ..base.warning import gathered, warn_about
+from ..base.source import name_of
 from ..observables.given import GivenArray
 from ..observables.labels import with_label
 from ..observables.model import ORDERS, Observable

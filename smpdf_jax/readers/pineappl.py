@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError
 from ..observables.binning import Binning, Label
 from ..observables.weights import GridWeights
 from .builder import MAX_WEIGHTS, Channel, WeightsBuilder

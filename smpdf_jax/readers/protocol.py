@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..base.source import Source
+from ..base import Source
 from ..observables.model import Observable
 
 

@@ -1,7 +1,6 @@
 """The formats, and which of them a file is in."""
 
-from ..base.errors import InputError
-from ..base.source import Source
+from ..base import InputError, Source
 from . import fk_text, histograms, pineappl, table
 from .applgrid import appl, root
 from .fastnlo import table as fastnlo

@@ -6,13 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.cache import digest
-from ..base.errors import InputError, suggest
-from ..base.source import Source
-from ..base.tables import open_table
-from ..base.text import read_bytes, read_yaml, to_number
-from ..base.words import counted
+from ..base import (
+    Floats,
+    InputError,
+    Source,
+    counted,
+    digest,
+    open_table,
+    read_bytes,
+    read_yaml,
+    suggest,
+    to_number,
+)
 from ..observables.binning import MAX_BINS
 from ..observables.given import Given
 from ..observables.model import Observable

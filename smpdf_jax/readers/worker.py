@@ -18,8 +18,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.damage import damaged, out_of_memory, unreadable
-from ..base.errors import InputError
+from ..base import InputError, damaged
+from ..base.damage import out_of_memory, unreadable
 from ..observables.weights import GridWeights
 
 Parser = Callable[[Path, int | None, bool], GridWeights]

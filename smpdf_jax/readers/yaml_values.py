@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from ..base.errors import InputError, suggest
-from ..base.text import compose_yaml, to_number
+from ..base import InputError, suggest, to_number
+from ..base.text import compose_yaml
 
 _FLAGS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ..base.arrays import Floats, Ints
+from ..base import Floats, Ints
 from ..observables.binning import adjacent
 from ..observables.model import Observable
 from ..observables.prediction import Prediction

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..observables.prediction import Prediction, correlations_of
 from .style import fitted_figure, plain, short, styled
 from .ticks import mark_blocks, room_for

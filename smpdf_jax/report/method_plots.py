@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.words import percent
+from ..base import percent
 from ..results.comparison import Compared, Comparison
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint

@@ -5,9 +5,8 @@ from dataclasses import asdict
 
 from matplotlib.figure import Figure
 
-from ..base import __version__
+from ..base import __version__, counted, percent
 from ..base.runtime import track
-from ..base.words import counted, percent
 from ..observables.prediction import NOTABLE_SHARE
 from ..results.comparison import Comparison
 from ..results.reduced import ReducedSet

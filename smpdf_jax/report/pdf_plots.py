@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..pdf.model import PDFSet, common_range
 from ..pdf.uncertainty import correlation_matrix
 from ..problem.sampling import Sampling

@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ..base.arrays import Floats
+from ..base import Floats
 from ..problem.sampling import Sampling
 from ..results.regions import Region
 from .frame import Frame

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base import Floats, Ints
 from ..observables.binning import Binning, Label
 from ..observables.model import Observable
 from .style import name_of, typeset, unit_of

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 from matplotlib.mathtext import MathTextParser
 
-from ..base.arrays import Floats, divided_up
-from ..base.errors import InputError, check_choice
-from ..base.output import PLOT_FORMATS, PathLike, write_file
+from ..base import Floats, InputError, PathLike, check_choice, write_file
+from ..base.arrays import divided_up
+from ..base.output import PLOT_FORMATS
 from ..observables.binning import Label
 from ..pdf.uncertainty import ErrorModel
 from .ticks import MinorTicks

@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import AutoLocator, AutoMinorLocator, LogLocator, MaxNLocator, NullLocator
 from matplotlib.transforms import IdentityTransform
 
-from ..base.arrays import Floats
+from ..base import Floats
 
 MOST_NAMED = 30  # observables along one axis
 _MINOR_LENGTH = 3.5  # points

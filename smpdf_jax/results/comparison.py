@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
-from ..base.views import Row, Viewable
+from ..base import Bools, Floats, Row, Viewable
 from ..observables.prediction import Prediction, deviations_of
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel, correlation_matrix, side_scale

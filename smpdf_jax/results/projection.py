@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError
 from ..observables.prediction import deviations_of
 from ..pdf.making.mixture import Mixture
 from ..problem.combinations import Combinations

@@ -10,10 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import __version__
-from ..base.errors import InputError
-from ..base.text import decode, read_bytes
-from ..base.unpack import load_arrays
+from ..base import InputError, __version__, decode, load_arrays, read_bytes
 from ..methods.solution import Certificate
 from ..observables.binning import Binning
 from ..observables.derived import hash_of

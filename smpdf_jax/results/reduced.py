@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.words import counted, percent
+from ..base import Floats, InputError, counted, percent
 from ..methods.registry import METHODS
 from ..methods.solution import Certificate
 from ..pdf.alphas import alike

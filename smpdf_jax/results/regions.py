@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
-from ..base.runtime import get_backend
+from ..base import Bools, Floats, get_backend
 from ..methods.paper.compiled_loop import correlations
 from ..observables.prediction import Prediction
 from ..pdf.making.mixing import Mixer

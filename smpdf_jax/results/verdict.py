@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from ..base.views import Row
-from ..base.words import counted, percent
+from ..base import Row, counted, percent
 from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import MEAN_TOLERANCES
 from ..problem.problem import OFF_CENTRE

@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.source import Source
-from ..base.tables import open_table
-from ..base.unpack import NPY, load_arrays
+from ..base import Floats, InputError, Source, load_arrays, open_table
+from ..base.unpack import NPY
 from ..observables.binning import as_limits
 from .member_table import Members, interpret, varies_as_members
 from .protocol import Content, Format, Histogram, Request

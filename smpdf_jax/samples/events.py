@@ -5,9 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.source import Source
+from ..base import Floats, InputError, Source
 from ..base.unpack import unpacked_lines
 from .names import member_numbers
 from .protocol import Histogram

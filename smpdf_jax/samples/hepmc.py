@@ -5,9 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 
-from ..base.arrays import Floats
-from ..base.damage import damaged
-from ..base.source import Source
+from ..base import Floats, Source, damaged
 from .events import Added, Event, event_lines, joined_lines
 from .ids import named_like
 from .protocol import numbers

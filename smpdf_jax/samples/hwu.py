@@ -4,10 +4,7 @@ import re
 
 import numpy as np
 
-from ..base.damage import damaged
-from ..base.source import Source
-from ..base.text import decode
-from ..base.unpack import unpacked
+from ..base import Source, damaged, decode, unpacked
 from .names import member_numbers
 from .protocol import Content, Format, Histogram, Request, check_last_line, numbers
 

@@ -7,10 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.text import to_number
-from ..base.warning import warn_about
+from ..base import Floats, InputError, to_number, warn_about
 from ..observables.model import spell_bins
 from .member_table import Members
 

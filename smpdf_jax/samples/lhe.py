@@ -6,11 +6,7 @@ from collections.abc import Iterator, Sequence
 from html import escape, unescape
 from pathlib import Path
 
-from ..base.arrays import Floats
-from ..base.damage import damaged
-from ..base.errors import InputError
-from ..base.source import Source
-from ..base.words import counted
+from ..base import Floats, InputError, Source, counted, damaged
 from .events import Added, Event, event_lines, joined_lines
 from .protocol import numbers
 

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats, InputError, Source, check_choice
 from ..base.damage import out_of_memory
-from ..base.errors import InputError, check_choice
-from ..base.source import Source
 from . import arrays, hwu, root, yoda
 from .events import Events, total
 from .hepmc import HepMCFile

@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError, check_choice
+from ..base import Floats, InputError, check_choice, counted, open_table, to_number
 from ..base.numbering import is_run, numbering
-from ..base.tables import Block, Table, open_table
-from ..base.text import to_number
-from ..base.words import counted
+from ..base.tables import Block, Table
 
 ROWS = ("events", "members")
 _IN_WORDS = {"weights": "values", "ratios": "ratios to member 0", "shifts": "shifts from member 0"}

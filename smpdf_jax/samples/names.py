@@ -7,10 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError, warn_of
 from ..base.numbering import is_run
-from ..base.warning import warn_of
 from .ids import LEAST_ID, ids_of, lhapdf_id
 from .protocol import Histogram, Request
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.warning import warn_of
+from ..base import InputError, warn_of
 from .names import Family, bare, find_nominals, is_data, is_variation, split_side
 from .protocol import Histogram
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.warning import warn_about, warn_of
+from ..base import Floats, warn_about, warn_of
 from ..pdf.uncertainty import ErrorModel
 from .protocol import Histogram, WildEvent
 

@@ -7,11 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.damage import damaged
-from ..base.errors import InputError
-from ..base.source import Source
-from ..base.text import to_number
+from ..base import Floats, InputError, Source, damaged, to_number
 from .ids import Wanted
 
 Unit = Literal["events", "cross sections", "other"]

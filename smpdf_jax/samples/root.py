@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats, InputError, Source
 from ..base.damage import unreadable
-from ..base.errors import InputError, SmpdfError
-from ..base.source import Source
+from ..base.errors import SmpdfError
 from ..observables.binning import as_limits
 from .member_table import varies_as_members
 from .names import (

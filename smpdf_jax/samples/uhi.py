@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
-from ..base.warning import warn_of
+from ..base import Floats, InputError, warn_of
 from .ids import LEAST_ID, ids_of
 from .names import Family, as_histogram, bare, find_families, is_data
 from .pattern import CHANNEL_WORDS, PROCESS_WORDS

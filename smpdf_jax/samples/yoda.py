@@ -5,12 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.damage import damaged
-from ..base.source import Source
-from ..base.text import decode
-from ..base.unpack import unpacked
-from ..base.warning import warn_of
+from ..base import Floats, Source, damaged, decode, unpacked, warn_of
 from ..observables.binning import as_limits
 from .names import member_numbers
 from .protocol import Content, Format, Histogram, Request, Unit, check_last_line, numbers

@@ -10,13 +10,8 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base.arguments import checks_types
-from ...base.arrays import Floats
-from ...base.errors import InputError, ToleranceError
-from ...base.output import PathLike
-from ...base.runtime import get_backend, stage
-from ...base.warning import warn
-from ...base.words import percent
+from ...base import Floats, InputError, PathLike, checks_types, get_backend, percent, stage, warn
+from ...base.errors import ToleranceError
 from ...convolution.predictor import Predictor
 from ...convolution.reach import above
 from ...methods.subset.features import Tolerances, sampled_pdfs, standardised

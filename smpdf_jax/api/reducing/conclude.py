@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...base import warn, warn_of
 from ...base.errors import ToleranceError
-from ...base.warning import warn, warn_of
 from ...methods.calibration.trial import Trial
 from ...methods.failure.diagnosis import diagnose
 from ...pdf.making.mixture import Mixture

@@ -8,10 +8,7 @@ from typing import Any
 
 from smpdf_backends import Backend
 
-from ...base.arguments import checks_types
-from ...base.errors import InputError
-from ...base.output import PathLike
-from ...base.runtime import stage
+from ...base import InputError, PathLike, checks_types, stage
 from ...methods.registry import default_method
 from ...pdf.load import load_pdf
 from ...pdf.locate import info_file

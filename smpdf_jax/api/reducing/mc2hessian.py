@@ -6,10 +6,7 @@ from dataclasses import replace
 
 from smpdf_backends import Backend
 
-from ...base.arguments import checks_types
-from ...base.errors import InputError
-from ...base.output import PathLike
-from ...base.runtime import get_backend, stage
+from ...base import InputError, PathLike, checks_types, get_backend, stage
 from ...methods.pca import leading_components
 from ...pdf.load import load_pdf
 from ...pdf.making.mixing import Mixer

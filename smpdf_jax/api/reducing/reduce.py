@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from smpdf_backends import Backend
 
-from ...base.arguments import checks_types
-from ...base.output import PathLike
-from ...base.runtime import stage
+from ...base import PathLike, checks_types, stage
 from ...methods.registry import default_method
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings

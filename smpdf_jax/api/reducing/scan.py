@@ -10,11 +10,8 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base.arguments import checks_types
-from ...base.errors import InputError
-from ...base.output import PathLike
+from ...base import InputError, PathLike, checks_types, warn
 from ...base.runtime import backend_errors, repeatedly, track
-from ...base.warning import warn
 from ...methods.calibration.trial import Trial
 from ...methods.failure.diagnosis import diagnose
 from ...methods.registry import method_of

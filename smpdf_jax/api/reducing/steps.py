@@ -7,10 +7,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base.errors import InputError
-from ...base.output import PathLike
-from ...base.runtime import get_backend
-from ...base.warning import gathered, warn, warn_about, warn_of
+from ...base import InputError, PathLike, gathered, get_backend, warn, warn_about, warn_of
 from ...convolution.predictor import Predictor
 from ...convolution.reach import above
 from ...methods.calibration.trial import Trial

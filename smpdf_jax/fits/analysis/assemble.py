@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.warning import warn_of
+from ...base import Floats, InputError, warn_of
 from ...base.words import first_few
 from ...observables.binning import Binning
 from ...pdf.uncertainty import ErrorModel

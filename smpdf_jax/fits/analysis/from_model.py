@@ -7,11 +7,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.cache import digest
-from ...base.errors import InputError, suggest
-from ...base.warning import warn_of
-from ...base.words import counted
+from ...base import Floats, InputError, counted, digest, suggest, warn_of
 from ...observables.binning import Binning
 from ...samples.names import bare
 from ..model import Cell, Change, Model

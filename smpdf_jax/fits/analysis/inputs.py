@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...base.numbering import unused
 from ...base.source import name_of
 from ...samples.protocol import Request

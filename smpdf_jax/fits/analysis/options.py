@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.warning import warn_of
+from ...base import InputError, warn_of
 from ...observables.binning import as_limits
 from ...samples.protocol import Content, Histogram, Request
 

@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.output import PathLike
-from ...base.text import read_bytes, to_number
-from ...base.warning import warn, warn_about
+from ...base import Floats, InputError, PathLike, read_bytes, to_number, warn, warn_about
 from ...pdf.lhagrid.info import MZ, Metadata
 from ...pdf.lhagrid.member import MAX_BYTES, parse_members
 from ...pdf.load import read_outline

@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import InputError
-from ...base.text import to_number
+from ...base import InputError, to_number
 from ...readers.yaml_values import Value
 from ...samples.protocol import Region, Request
 from .inputs import Input, expand

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats, Ints, in_a_row
+from ...base import Bools, Floats, Ints
+from ...base.arrays import in_a_row
 
 
 class Channel(NamedTuple):

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.warning import warn_about
+from ...base import InputError, warn_about
 from ..model import Cell, Change
 from ..templates import Sides, Templates, log_normal
 from .datacard import Datacard

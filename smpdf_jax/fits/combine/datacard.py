@@ -10,9 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.text import to_number
-from ...base.warning import warn_about
+from ...base import InputError, to_number, warn_about
 from ..model import Cell, Effect
 from .edits import Edit
 from .lines import Line, in_combine, split_lines

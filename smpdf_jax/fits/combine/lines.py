@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ...base.errors import InputError
+from ...base import InputError
 
 # An error quotes up to 100 characters of a line.
 _QUOTED = 100

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 
 DROPPED_BELOW = 1e-3
 """Combine drops a shape parameter's effect on the normalisation if both sides change it by under 0.1%."""

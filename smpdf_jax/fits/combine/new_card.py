@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.warning import warn_of
+from ...base import warn_of
 from ..templates import Template, Templates, check_signal, identifiers, warn_of_negative
 from .changed_card import write_changed
 from .templates import lines_for_dropped_norms, templates_of, th1

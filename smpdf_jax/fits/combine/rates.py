@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.text import to_number
+from ...base import InputError, to_number
 from ...observables.expression import Evaluation, Operand
 from .lines import Line, in_combine
 

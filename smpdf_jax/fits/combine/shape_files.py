@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.warning import warn_of
+from ...base import Floats, warn_of
 from ..model import Cell
 from ..templates import Sides, Templates
 from .datacard import Datacard

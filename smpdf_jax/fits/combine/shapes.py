@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.text import read_bytes
+from ...base import Floats, InputError, read_bytes
 from ...observables.binning import as_limits
 from ...samples.root import opened
 from .lines import Line

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.cache import digest
-from ...base.errors import InputError
-from ...base.warning import warn_of
+from ...base import Floats, InputError, digest, warn_of
 from ...observables.binning import joined
 from ..templates import Templates
 from .morphing import DROPPED_BELOW, half_differences, is_dropped

@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.text import to_number
-from ...base.warning import warn_of
+from ...base import Floats, to_number, warn_of
 from ..model import Cell, Effect
 from .lines import Line, in_combine
 from .morphing import DROPPED_BELOW, Morphing, algorithm_of, half_differences

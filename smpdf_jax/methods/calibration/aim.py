@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base import Floats, Ints
 from ...problem.combinations import Combinations
 from ...problem.goal import Goal
 from ...problem.linear import shortfall

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ...problem.goal import MARGIN
 from ..penalty import CAP, beyond_cap
 

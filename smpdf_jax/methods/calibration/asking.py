@@ -10,8 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.runtime import in_threads
+from ...base import Floats, in_threads
 from ...problem.problem import Problem
 
 T = TypeVar("T")

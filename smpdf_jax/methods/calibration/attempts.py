@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ...problem.goal import LEAST_TOLERANCE, Goal, tolerance_for
 from ...problem.linear import shortfall
 from ...problem.problem import Problem

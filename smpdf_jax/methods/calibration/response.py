@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base import Floats, Ints
 from ...problem.problem import Problem
 from ...problem.spectrum import orthonormal, spectrum
 from .asking import Asking

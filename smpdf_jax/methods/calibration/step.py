@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ..lbfgs import minimise
 from ..penalty import CAP, STAGES, WALL, WALL_FROM, Reached, Stage, in_stages, penalised
 from .aim import Aim

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats
+from ...base import Bools, Floats
 from ...problem.goal import MARGIN, Goal
 from ...problem.linear import shortfall
 from ...problem.problem import Problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats
+from ...base import Bools, Floats
 from ...problem.goal import MARGIN
 from ...problem.problem import Problem
 from ..calibration.trial import Trial

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...base import counted, percent
 from ...base.errors import ToleranceError
-from ...base.words import counted, percent
 from ...observables.model import list_marked, name_marked
 from ...observables.prediction import NOTABLE_SHARE
 from ...problem.problem import OFF_CENTRE, Problem

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Bools
+from ...base import Bools
 from ...convolution.reach import least_q
 from ...observables.model import Choices, spell_bins
 from ...problem.goal import Settings

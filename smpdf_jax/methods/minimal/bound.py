@@ -7,7 +7,7 @@ Longer vectors could match each uncertainty with fewer, but would keep no more o
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ..solution import Certificate
 
 # The search takes 150 steps, each with an `eigh`. Fewer can weaken the bound, but never falsify it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 
 # A descent has 400 steps, which together take less time than the convolution that checks them.
 _STEPS = 400

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Floats, round_up
-from ...base.errors import InputError
+from ...base import Floats, InputError
+from ...base.arrays import round_up
 from ...problem.goal import LEAST_TOLERANCE, MARGIN, Goal
 from ...problem.linear import Linear, shortfall
 from ...problem.spectrum import orthonormal, spectrum

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ...pdf.uncertainty import pair_errors, side_scale
 from ...problem.combinations import Combinations
 from ...problem.goal import MARGIN, Goal

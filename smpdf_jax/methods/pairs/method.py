@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ...pdf.uncertainty import ErrorModel
 from ...problem.goal import Goal
 from ...problem.problem import Problem

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ...problem.goal import MARGIN
 from ...problem.spectrum import orthonormal, spectrum
 from .fit import PairModel, Pairs, Shifts, fit_pairs

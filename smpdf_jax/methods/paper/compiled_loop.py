@@ -11,7 +11,7 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ...base.arrays import Floats, aligned_zeros, pad
+from ...base import Floats, aligned_zeros, pad
 from ...base.runtime import brief
 from ...problem.goal import Goal
 from ...problem.problem import Problem

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.linalg import norm, svd
 
-from ...base.arrays import Floats
+from ...base import Floats
 
 
 def smpdf_loop(

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
-from ...base.errors import InputError
+from ...base import Floats, InputError, Ints
 from ...observables.prediction import NO_UNCERTAINTY
 from ...pdf.model import PDFSet, common_range
 from ...pdf.uncertainty import INTERVAL_ENDS

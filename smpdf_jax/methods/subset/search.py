@@ -7,7 +7,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base.arrays import Floats, Ints, pad
+from ...base import Floats, Ints, pad
 from ...pdf.uncertainty import INTERVAL_ENDS
 from ...problem.goal import MARGIN, MEAN_TOLERANCES, SHAPE_TOLERANCES
 from .features import KINDS, Cost, Distributions, Tolerances, cost_of_covariances

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.arrays import Bools, Floats
+from ...base import Bools, Floats
 
 Words = NDArray[np.uint64]
 

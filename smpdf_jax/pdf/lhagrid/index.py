@@ -4,7 +4,7 @@ import re
 import zlib
 from pathlib import Path
 
-from ...base.errors import InputError
+from ...base import InputError
 
 INDEX = "pdfsets.index"
 # No published set lies in this range, and its IDs keep to 7 digits.

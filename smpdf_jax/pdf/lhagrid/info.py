@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.text import Quoted, to_number
+from ...base import Floats, InputError, to_number
+from ...base.text import Quoted
 
 MZ = 91.1876
 DEFAULTS = {

@@ -10,9 +10,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.text import MAX_YAML_BYTES, decode, parse_yaml, to_number
+from ...base import Floats, InputError, decode, to_number
+from ...base.text import MAX_YAML_BYTES, parse_yaml
 from ..knots import Knots
 from . import info
 from .digits import decode_tables, encode_table

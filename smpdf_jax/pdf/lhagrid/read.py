@@ -10,11 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...base import Floats, InputError, aligned_zeros, in_threads, read_bytes
 from ...base import cache as store
-from ...base.arrays import Floats, aligned_zeros
-from ...base.errors import InputError
-from ...base.runtime import in_threads
-from ...base.text import read_bytes
 from ..knots import Knots
 from .info import Metadata
 from .member import MAX_BYTES, parse_members

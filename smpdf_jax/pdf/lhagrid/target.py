@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...base.output import check_free, check_set_name, move_all, scratch
 
 WRITER_KEY, WRITER = "WrittenBy", "smpdf-jax"

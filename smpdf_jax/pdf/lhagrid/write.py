@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.runtime import in_threads
+from ...base import Floats, InputError, in_threads
 from ..knots import Knots
 from . import info
 from .digits import WRITABLE

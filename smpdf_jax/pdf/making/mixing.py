@@ -10,9 +10,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.runtime import get_backend
+from ...base import Floats, InputError, get_backend
 from ..alphas import Coupling, Tabulated, Unreadable
 from ..knots import Knots
 from ..lhagrid.digits import WRITABLE, as_written

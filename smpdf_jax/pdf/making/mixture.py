@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ..uncertainty import ErrorModel
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ..knots import Knots
 from ..model import MemberGroup, PDFSet
 

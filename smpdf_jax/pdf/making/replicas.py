@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arguments import checks_types
-from ...base.errors import InputError
-from ...base.output import PathLike
-from ...base.runtime import stage
-from ...base.warning import warn, warn_about
+from ...base import InputError, PathLike, checks_types, stage, warn, warn_about
 from ..alphas import Coupling
 from ..lhagrid.info import DEFAULTS, physics_keys
 from ..lhagrid.read import MAX_MEMBERS

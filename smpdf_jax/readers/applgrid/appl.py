@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.unpack import unpacked
+from ...base import Floats, unpacked
 from ...observables.weights import GridWeights
 from ..grids import grid_reader
 from .grid import read_grid

@@ -8,8 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
-from ...base.errors import InputError
+from ...base import Floats, InputError, Ints
 from ...observables.binning import Binning
 from ...observables.weights import GridWeights
 from ..builder import WeightsBuilder

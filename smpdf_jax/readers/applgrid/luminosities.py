@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base import Floats
 from ..builder import Channel
 
 _SIZE = 14

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
+from ...base import Floats, InputError
 from ...observables.weights import GridWeights
 from ..grids import grid_reader
 from .grid import read_grid

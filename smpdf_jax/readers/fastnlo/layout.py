@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.text import decode
+from ...base import Floats, decode
 from ...observables.binning import Binning, Label
 
 MARK = "1234567890"

@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Floats
-from ...base.errors import InputError
-from ...base.unpack import unpacked
+from ...base import Floats, InputError, unpacked
 from ...observables.weights import GridWeights
 from ..applgrid import luminosities
 from ..builder import WeightsBuilder

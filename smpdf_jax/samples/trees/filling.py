@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats, Ints
-from ...base.errors import InputError
-from ...base.warning import warn_of
-from ...base.words import counted
+from ...base import Bools, Floats, InputError, Ints, counted, warn_of
 from ...observables.binning import as_limits
 from ..protocol import Content, Histogram, Region, Request, WildEvent
 from .formula import as_condition

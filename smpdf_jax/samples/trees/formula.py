@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats
-from ...base.errors import InputError
+from ...base import Bools, Floats, InputError
 from ...observables.expression import Evaluation, Operand, inputs_of, parse
 
 _COMPARISONS: dict[type, Callable[[Floats, Floats], Any]] = {

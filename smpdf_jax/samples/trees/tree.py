@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Bools, Floats, Ints
-from ...base.errors import InputError, suggest
+from ...base import Bools, Floats, InputError, Ints, suggest
 from .formula import branches_in, evaluate
 
 _NANO_BRANCH = "LHEPdfWeight"
