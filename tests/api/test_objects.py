@@ -1,9 +1,11 @@
 """Results as a notebook uses them."""
 
+import io
 import sys
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import smpdf_jax as sm
 
@@ -67,9 +69,36 @@ def test_every_result_has_its_views(result, toy_set, toy_grid):
     for each, count in rows.items():
         assert len(repr(each)) < 90 and len(each.to_frame()) == count and each.plot().axes
         assert "<td>" in each._repr_html_() and "<b>" not in each._repr_html_()
+        figure = Figure()
+        other, ax = figure.subplots(1, 2)
+        assert each.plot(ax=ax) is figure and ax.has_data() and ax.get_xticks().size
+        assert not other.has_data() and not figure.legends and not figure.texts
+        assert tuple(figure.get_size_inches()) == tuple(Figure().get_size_inches())
+        figure.savefig(io.BytesIO(), format="svg")
     frame = result.to_frame()
     assert frame["upper_1"].tolist() == [1, 3, 6, 10, 15, 21] and frame["edges"][1] == "[1, 3]"
     assert frame["error"].max() == result.max_error
+
+
+@pytest.mark.parametrize("in_a_grid", [True, False])
+def test_several_panels_share_the_place_of_the_given_axes(toy_set, toy_grid, in_a_grid):
+    subset = sm.compress(toy_set, toy_grid, replicas=20, backend="numpy")
+    figure = Figure()
+    ax = figure.add_subplot(2, 2, 3) if in_a_grid else figure.add_axes((0.5, 0.2, 0.4, 0.6))
+    place = ax.get_position().padded(1e-9)
+    subset.plot(ax=ax)
+    boxes = [panel.get_position() for panel in figure.axes if panel.has_data()]
+    assert len(boxes) == 3 and boxes[0].y0 > boxes[1].y1 > boxes[1].y0 > boxes[2].y1
+    assert all(place.contains(*box.p0) and place.contains(*box.p1) for box in boxes)
+    with pytest.raises(sm.InputError, match="one matplotlib Axes"):
+        subset.plot(ax=figure.subplots(2))
+
+
+def test_observables_are_found_by_name(toy_set, toy_grid, other_grid):
+    found = sm.reduce(toy_set, [toy_grid, other_grid], backend="numpy").observables
+    assert found["second"] is found[1] is found[-1] and found[:1] == (found["first"],)
+    with pytest.raises(KeyError, match=r"called third\. Those here are first, second"):
+        found["third"]
 
 
 def test_pandas_is_optional(result, monkeypatch):

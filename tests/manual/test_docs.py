@@ -78,3 +78,10 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_architecture_names_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text())
+    files = [path.as_posix() for path in ROOT.glob("[bcst]*/**/*.py")]
+    assert "methods/paper/plain_loop.py" in names
+    assert not [name for name in names if not any(file.endswith(f"/{name}") for file in files)]

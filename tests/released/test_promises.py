@@ -24,8 +24,8 @@ FORMAT_3 = Path(__file__).parent / "format3"
 WITH_GRIDS = Path(__file__).parent / "with_grids"
 """Sets of the same prior for a grid and a card, by the `first`, `second` and `third` release, and a
 `subset` by the third. All but the first, which could not, derive `r` and `s`. Never write them again."""
-EXAMPLES_1 = Path(__file__).parent / "examples1"
-"""The Python examples of the first release's manual. Never change them."""
+EXAMPLES = sorted(Path(__file__).parent.glob("examples*/*.txt"))
+"""The Python examples of each release's manual. Never change them."""
 
 ENGINE = "backend cache"
 PROTECT = "protect protect_tolerance recheck"
@@ -69,8 +69,8 @@ def test_the_released_names_stay():
     assert set(sm.__all__) == {*FUNCTIONS, *CLASSES.split(), *ADDED.split()}
 
 
-@pytest.mark.parametrize("example", sorted(EXAMPLES_1.iterdir()), ids=lambda path: path.stem)
-def test_the_first_releases_examples_run_unchanged(tmp_path, example):
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_every_releases_examples_run_unchanged(tmp_path, example):
     run = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
 

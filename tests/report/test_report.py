@@ -15,6 +15,7 @@ import smpdf_jax as sm
 import toys
 from literal import centred, sampling_matrix
 from oracles import lhapdf_predictions
+from smpdf_jax.problem.combinations import Combinations
 from smpdf_jax.report import bin_plots, method_plots, region_plots, style
 from smpdf_jax.results.regions import iteration_regions
 
@@ -192,3 +193,14 @@ def test_the_pdfs_are_drawn_within_a_set_that_forbids_extrapolation(tmp_path):
     assert [axes.get_title("right") for axes in figure.axes] == ["$g$", "$d$"]
     assert f"Q = {toys.SUBGRIDS[-1][-1]:.4g} GeV" in figure.texts[0].get_text()
     assert figure.axes[0].get_xlim()[0] == pytest.approx(1e-3)
+
+
+@pytest.mark.parametrize("command", ["reduce", "compress"])
+def test_the_report_and_the_verdict_share_the_combination_error(
+    smpdf, monkeypatch, toy_set, toy_grid, command
+):
+    calls = []
+    error = Combinations.error
+    monkeypatch.setattr(Combinations, "error", lambda *given: calls.append(1) or error(*given))
+    smpdf(command, toy_set, toy_grid, "--backend", "numpy", "--name", "mine", "--report")
+    assert len(calls) == 1

@@ -268,6 +268,22 @@ def test_weights_that_count_members_keep_those_with_few_digits(count):
     assert member_numbers(names) == [None, *range(count + 1)]
 
 
+def test_yoda_weights_that_count_members_keep_those_with_few_digits(tmp_path):
+    values = samples.histogram(members=104)
+    weights = members("[pdf_{}]", values)
+    text = "".join(yoda("HISTO1D", f"/A/pt{k}", EDGES.tolist(), own) for k, own in weights.items())
+    (tmp_path / "a.yoda").write_text(text)
+    check(sm.nuisances(tmp_path / "a.yoda", precision=0.01, **HESSIAN).samples[0], values)
+
+
+def test_numbered_names_count_members_only_with_evidence():
+    names = [f"m{i}" for i in range(5)]
+    assert member_numbers(names) == [None] * 5
+    assert member_numbers(names, trusted=True) == [0, 1, 2, 3, 4]
+    sides = [f"pdf_{i}_{side}" for i in range(1, 104) for side in ("up", "down")]
+    assert not any(member_numbers(sides))
+
+
 @pytest.mark.parametrize("side", [("Up", "Down"), ("_up", "_down")])
 def test_a_side_after_a_suffix(smpdf, side):
     named = {}
