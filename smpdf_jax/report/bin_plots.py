@@ -167,7 +167,8 @@ def band_figure(series: Sequence[Series], base: Series | None, ax: Axes | None =
         frame = _frame(observable, 2, (width, 2.1), stacked=True)
     else:
         size = (width, 3.6) if single else (2.9, 2.1)
-        frame = _frame(observable, len(panels), size, columns=_columns(layout), ax=ax)
+        columns = _columns(layout) if ax is None or len(panels) > 4 else 1
+        frame = _frame(observable, len(panels), size, columns=columns, ax=ax)
     for axes, (part, shown) in zip(frame.panels, panels, strict=True):
         limits = _bin_axis(axes, observable, layout, part)
         entries = _draw_bands(axes, series, shown, part.positions, limits)

@@ -200,6 +200,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[str, Any]], ax: Axes | No
         made = figure.legend(handles, blanks, loc=place, ncols=cols, fontsize=12, labelspacing=0.3)
     else:
         made = ax.legend(handles, blanks, fontsize="x-small")
+        made.set_in_layout(False)
     # Set afterwards, as matplotlib drops a label that starts with an underscore.
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(label)
