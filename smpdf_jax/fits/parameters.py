@@ -154,16 +154,16 @@ def _names(earlier: ParameterGroup, size: int, prefix: str | None, tag: str) -> 
 def _template(
     process: Process, groups: Sequence[ParameterGroup], group_of: dict[str, ParameterGroup]
 ) -> Template:
-    own = group_of.get(process.name)
-    names = [name for group in groups for name in group.names]
-    rows = {name: names.index(name) for name in own.names} if own else {}
+    group = group_of.get(process.name)
+    names = [name for of_set in groups for name in of_set.names]
+    rows = {name: names.index(name) for name in group.names} if group else {}
     shifts = np.zeros((len(names), len(process.nominal)))
     even_shifts = None
-    if own:
-        shifts[list(rows.values())] = (process.deviations @ own.odd).T
-    if own and own.pairs and process.even is not None:
+    if group:
+        shifts[list(rows.values())] = (process.deviations @ group.odd).T
+    if group and group.pairs and process.even is not None:
         even_shifts = np.zeros_like(shifts)
-        even_shifts[list(rows.values())] = (process.even @ own.even).T
+        even_shifts[list(rows.values())] = (process.even @ group.even).T
     sigma = np.linalg.norm(process.deviations, axis=1)
     return Template(
         process.name,

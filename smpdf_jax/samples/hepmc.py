@@ -69,8 +69,8 @@ class HepMCFile:
                 events += 1
             return events
 
-        for number, own in itertools.groupby(lines, count_events):
-            yield joined_lines(own, f"{self._path}, {f'event {number}' if number else 'header'}")
+        for number, block in itertools.groupby(lines, count_events):
+            yield joined_lines(block, f"{self._path}, {f'event {number}' if number else 'header'}")
 
     def _words(self, text: bytes, place: str) -> list[bytes]:
         """The event's weights."""

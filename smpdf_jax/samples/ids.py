@@ -186,7 +186,7 @@ def by_ids(ids: Sequence[int | None], wanted: Wanted, source: str) -> Choice:
         )
     if wanted.first_member is not None and max(places) < LEAST_ID + 10 and min(places) < 2:
         # The weights are only counted, and the user says which member the first is.
-        places = {i - min(places) + wanted.first_member: own for i, own in places.items()}
+        places = {i - min(places) + wanted.first_member: at for i, at in places.items()}
     runs = _runs(sorted(places))
     held = spell_bins(sorted(places), ", ")[:400]
     first = _first_id(runs, wanted, source, held)

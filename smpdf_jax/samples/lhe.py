@@ -83,8 +83,8 @@ class LheFile:
 
     def _weights(self, text: bytes, place: str) -> Floats:
         opening = _OPENING.search(text)
-        own = text[opening.end() :].split(maxsplit=3)[2:3] if opening else []
-        if not own or len(_OPENING.findall(text)) > 1:
+        nominal = text[opening.end() :].split(maxsplit=3)[2:3] if opening else []
+        if not nominal or len(_OPENING.findall(text)) > 1:
             raise damaged(place, "it does not start and end as an event does")
         named = {name.strip(): value for name, value in _WEIGHT.findall(text)}
         if named:
@@ -99,7 +99,7 @@ class LheFile:
             )
         if named and b"</rwgt>" not in text:
             raise damaged(place, "its weights have no end")
-        return numbers(own + words, place)
+        return numbers(nominal + words, place)
 
     def __iter__(self) -> Iterator[Event]:
         for number in itertools.count(1):

@@ -163,8 +163,8 @@ def check_all_are_channels(histograms: Sequence[Histogram], place: str) -> None:
     def may_be_process(i: int) -> bool:
         """Histograms that differ only there must have the same bins, to be added up."""
         first: dict[tuple[str, ...], Histogram] = {}
-        for histogram, own in zip(histograms, parts, strict=True):
-            other = first.setdefault((*own[:i], *own[i + 1 :]), histogram)
+        for histogram, pieces in zip(histograms, parts, strict=True):
+            other = first.setdefault((*pieces[:i], *pieces[i + 1 :]), histogram)
             if not np.array_equal(other.edges, histogram.edges):  # type: ignore[arg-type]
                 return False
         return not all(any(map(CHANNEL_WORDS.fullmatch, part)) for part in words(i))

@@ -95,8 +95,8 @@ class _MemberAxis:
         if not self.labels:
             return Histogram("", values, variance=None if variances is None else variances[:, 0])
         central = nominal or self.labels[self._ids.index(min(filter(None, self._ids)))]
-        own = None if nominal is None else value(nominal)
-        return Histogram("", values, self._ids, own, variance=variance(central))
+        of_nominal = None if nominal is None else value(nominal)
+        return Histogram("", values, self._ids, of_nominal, variance=variance(central))
 
 
 def from_hist(given: Any, request: Request, place: str) -> Content:
@@ -117,13 +117,13 @@ def from_hist(given: Any, request: Request, place: str) -> Content:
         labels = [str(axes[i][j]) for i, j in zip(processes + channels, index, strict=True)]
         process = labels[0] if processes else None
         channel = "/".join(labels[len(processes) :])
-        own = values[index].reshape(-1, len(axes[member]))
+        cell = values[index].reshape(-1, len(axes[member]))
         if process and is_data(process):
             left_out.append(process)
-        elif own.any() or not index:  # otherwise the process is absent from the channel
+        elif cell.any() or not index:  # otherwise the process is absent from the channel
             squares = None
             if variances is not None:
-                squares = np.asarray(variances, float).transpose(order)[index].reshape(own.shape)
-            histogram = members.histogram(own, squares)._replace(process=process, edges=edges)
+                squares = np.asarray(variances, float).transpose(order)[index].reshape(cell.shape)
+            histogram = members.histogram(cell, squares)._replace(process=process, edges=edges)
             found.append(histogram._replace(name=channel or "values", named=bool(channel)))
     return Content(found, "a histogram with an axis of members", list(dict.fromkeys(left_out)))

@@ -33,11 +33,11 @@ def _table(model: Model) -> tuple[Analysis, dict[Cell, slice]]:
     for name in dict.fromkeys(cell.process for cell in model.cells):
         nominal = np.zeros(count)
         scale = np.ones(count)
-        own = {cell.channel: cell for cell in model.cells if cell.process == name}
-        for channel, cell in own.items():
+        cells = {cell.channel: cell for cell in model.cells if cell.process == name}
+        for channel, cell in cells.items():
             nominal[of_channel[channel]] = cell.nominal
             scale[of_channel[channel]] = cell.scale
-        present = np.array([channel in own for channel in names])
+        present = np.array([channel in cells for channel in names])
         processes.append(Process(name, present, nominal, np.zeros((count, 0)), None, scale=scale))
     bins = {cell: of_channel[cell.channel] for cell in model.cells}
     return Analysis(channels, processes, [], model.files), bins
@@ -51,13 +51,13 @@ def _in_natural_order(name: str) -> list[tuple[int, str]]:
 def _matching(model: Model, patterns: Sequence[str]) -> list[str]:
     names: set[str] = set()
     for pattern in patterns:
-        own = [name for name in model.parameters if fnmatchcase(name, pattern)]
-        if not own:
+        matches = [name for name in model.parameters if fnmatchcase(name, pattern)]
+        if not matches:
             raise InputError(
                 f"{model.path}: no parameter matches {pattern!r}. Put the pattern in quotes, with * for "
                 f"any text. It has {', '.join(model.parameters)[:300] or 'none'}."
             )
-        names.update(own)
+        names.update(matches)
     return sorted(names, key=_in_natural_order)
 
 

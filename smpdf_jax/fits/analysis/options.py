@@ -14,8 +14,8 @@ def with_edges(histogram: Histogram, request: Request, place: str) -> Histogram:
     if len(request.regions) != 1 or request.regions[0].edges is None:
         return histogram
     edges = as_limits(request.regions[0].edges)
-    own = histogram.edges
-    if len(edges) != len(histogram.weights) or (own is not None and not np.allclose(own, edges)):
+    stored = edges if histogram.edges is None else histogram.edges
+    if len(edges) != len(histogram.weights) or not np.allclose(stored, edges):
         raise InputError(
             f"{place}: {histogram.name} is binned already, and its bins are not those of --edges. "
             "Bin it again, or leave the option out."

@@ -102,12 +102,12 @@ def _process(name: str, value: Value, common: Mapping[str, Any], request: Reques
     entries = _entries(value, _PROCESS_KEYS)
     if "files" not in entries:
         raise value.error("it has no `files`. Add them.")
-    own = _shared(entries)
+    of_process = _shared(entries)
     inherited = dict(common)
-    if "pdf" in own or "error_type" in own:  # It has another set, to which none of these apply.
+    if "pdf" in of_process or "error_type" in of_process:  # It has another set.
         for key in (*_OF_SET, "ids", "alphas_step"):
             inherited.pop(key, None)
-    settings = inherited | own | {"cut": [*common["cut"], *own.get("cut", ())]}
+    settings = inherited | of_process | {"cut": [*common["cut"], *of_process.get("cut", ())]}
     prior, request = value.checked(request_for, settings, request)
     if "acceptance_only" in entries:
         request = replace(request, acceptance_only=entries["acceptance_only"].flag())

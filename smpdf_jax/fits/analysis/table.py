@@ -82,9 +82,9 @@ class Analysis:
         """Keep only these bins, in their present order."""
         kept = np.isin(np.arange(len(self.expected)), bins)
         channels = []
-        for channel, own in zip(self.channels, bins_of(self.channels), strict=True):
-            edges = None if channel.edges is None else channel.edges[kept[own]]
-            channels.append(Channel(channel.name, int(kept[own].sum()), edges))
+        for channel, part in zip(self.channels, bins_of(self.channels), strict=True):
+            edges = None if channel.edges is None else channel.edges[kept[part]]
+            channels.append(Channel(channel.name, int(kept[part].sum()), edges))
         left = np.array([channel.n_bins > 0 for channel in channels])
         processes = [
             replace(

@@ -46,11 +46,11 @@ class _ChangedCard:
         cells = {i: cell for i, cell in columns.items() if cell}
         if not any(is_shape.values()):
             return {"lnN": cells}
-        own = {i: self._card.morphing(i) for i in cells}
-        usual = next(own[i] or "shape" for i, cell in cells.items() if is_shape[cell])
+        morphing = {i: self._card.morphing(i) for i in cells}
+        usual = next(morphing[i] or "shape" for i, cell in cells.items() if is_shape[cell])
         by_algorithm: dict[str, dict[int, Cell]] = {}
         for i, cell in cells.items():
-            by_algorithm.setdefault(own[i] or usual, {})[i] = cell
+            by_algorithm.setdefault(morphing[i] or usual, {})[i] = cell
         return {
             algorithm if all(map(is_shape.get, group.values())) else f"{algorithm}?": group
             for algorithm, group in by_algorithm.items()

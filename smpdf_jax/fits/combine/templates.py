@@ -82,8 +82,8 @@ def lines_for_dropped_norms(
     """
     sample, bins = result.sample_in(channel, process)
     nominal = sample.nominal[bins]
-    norms = {name: own.sum(axis=1) / nominal.sum() for name, own in templates.items()}
-    dropped = {name: own for name, own in norms.items() if is_dropped(own)}
+    norms = {name: both.sum(axis=1) / nominal.sum() for name, both in templates.items()}
+    dropped = {name: both for name, both in norms.items() if is_dropped(both)}
     of_pdfs = [name for name in templates if name in sample.own]
     if not dropped or not of_pdfs:
         return []

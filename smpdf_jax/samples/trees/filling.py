@@ -56,8 +56,8 @@ class _Sums:
         factor = factor[events]
         self.weights += csr_array((factor, (bins, events)), (count, len(weights))) @ weights
         self.nominal += np.bincount(bins, factor, count)
-        own = factor if relative else factor * weights[events, 0]
-        self.squares += np.bincount(bins, own**2, count)
+        nominal = factor if relative else factor * weights[events, 0]
+        self.squares += np.bincount(bins, nominal**2, count)
 
 
 def _scatter(tree: Tree, entries: Ints, factor: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -101,10 +101,10 @@ class _Totals:
     def add(self, run: Run, factor: Floats) -> None:
         whole = run.counts == self._tree.width
         weights = run.weights(whole)
-        own = factor[whole]
-        finite = np.isfinite(weights).all(axis=1) & np.isfinite(own)
-        self.weights += own[finite] @ weights[finite]
-        self.nominal += own[finite].sum()
+        nominal = factor[whole]
+        finite = np.isfinite(weights).all(axis=1) & np.isfinite(nominal)
+        self.weights += nominal[finite] @ weights[finite]
+        self.nominal += nominal[finite].sum()
         self._unusable += len(run) - int(finite.sum())
         self._zeros += int((factor == 0).sum())
 
@@ -152,12 +152,12 @@ def fill(tree: Tree, file: Any, request: Request) -> Content:
         shared += int(((bins >= 0).sum(axis=0) > 1).sum())
         scatter, size = _scatter(tree, entries, factor, weights)
         wild = _wild_events(factor, scatter, size)
-        for channel, own in zip(channels, bins, strict=True):
-            channel.add(own, factor, weights, tree.relative)
-            for i in wild[own[wild] >= 0]:
+        for channel, bin_of in zip(channels, bins, strict=True):
+            channel.add(bin_of, factor, weights, tree.relative)
+            for i in wild[bin_of[wild] >= 0]:
                 place = f"event {entries[i]} of {tree.path}"
                 cut = _cut_against(tree, weights[i])
-                channel.wild.append(WildEvent(place, own[i], abs(factor[i]) * scatter[i], cut))
+                channel.wild.append(WildEvent(place, bin_of[i], abs(factor[i]) * scatter[i], cut))
     if totals:
         totals.check(file)
     if shared:
