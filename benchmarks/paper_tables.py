@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+import luminosity_tables
 import smpdf_jax as sm
 from smpdf_jax.pdf.making.mixing import Mixer
 from smpdf_jax.pdf.making.mixture import Mixture
@@ -174,10 +175,17 @@ def main(root):
     groups["all"] = [grid for group in groups.values() for grid in group]
 
     replicas = {"NNPDF3.0": nnpdf, "JAM21": jam}
+    four = {"CT14": ct, "MMHT14": mmht, **replicas}
+    judges = {folder: grids(folder) for folder in ("top", "wz", "nearby", "jets")}
+    header = "Made for", "Prior", "Size", "Errors", "Size, minimal", "Errors, minimal"
+    table("Sets from luminosities", header, luminosity_tables.processes(four, judges))
+    header = "Prior", "Pairs", "Symmetric", "Up", "Down"
+    table("Pairs from luminosities", header, luminosity_tables.pairs(four, judges))
+    header = "Method", "The map says", "Bins", "Over 5% off", "Over 10% off", "Worst"
+    table("How often the map misleads", header, luminosity_tables.the_map(four, judges))
     header = "Prior", "Method", "Given", "Size", "W asymmetry", "W⁺/W⁻", "Shapes", "Any fit"
     table("Ratios, shapes and fits", header, ratios(replicas, groups["W, Z"]))
     header = "Prior", "Set", "Members", "Interval's ends, in σ", "On `nearby`", "Any fit"
-    four = {"CT14": ct, "MMHT14": mmht, **replicas}
     table("The shape of the uncertainty", header, shapes(four, groups["W, Z"], grids("nearby")))
     means = moved_means(replicas, groups["W, Z"], [grids("nearby"), groups["top"]])
     table("The mean of other observables", ("Prior", "Replicas", "On `nearby`", "On `top`"), means)

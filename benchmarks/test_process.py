@@ -179,6 +179,11 @@ def test_headline(reduce, released, job, loaded, tenth, tmp_path, in_turns, cloc
     ratio("10 times the replicas: time", cold, small, most=11)
 
 
+def test_luminosities(reduce, in_turns, ratio):
+    without_grids, headline = in_turns(partial(reduce, grids=["lumi:W", "lumi:Z"]), reduce)
+    ratio("cold: lumi:W lumi:Z / the headline", without_grids.seconds, headline.seconds, most=1)
+
+
 def test_compress(smpdf, job, in_turns, ratio):
     runs = [
         partial(smpdf, command, job.prior, *job.grids, "--force", cold=cold)

@@ -6,7 +6,7 @@ from .api.convolve import convolve
 from .api.derive import derive, from_array, load_observables
 from .api.describe import describe
 from .api.join import join
-from .api.objects import Compression, JoinedSet, Reduction, Scan, Validation
+from .api.objects import Compression, JoinedSet, LuminosityMap, Reduction, Scan, Validation
 from .api.project import project, project_file, project_table
 from .api.reducing.compress import compress
 from .api.reducing.extend import extend
@@ -33,6 +33,7 @@ from .pdf.making.replicas import hessian2mc, merge
 from .pdf.model import PDFSet
 from .problem.sampling import Sampling
 from .readers.load import load_observable
+from .readers.luminosity import luminosity
 from .results.comparison import Comparison
 from .results.scan import ScanPoint
 
@@ -43,6 +44,7 @@ __all__ = [
     "Compression",
     "InputError",
     "JoinedSet",
+    "LuminosityMap",
     "Nuisances",
     "Observable",
     "PDFSet",
@@ -74,6 +76,7 @@ __all__ = [
     "load_observable",
     "load_observables",
     "load_pdf",
+    "luminosity",
     "mc2hessian",
     "merge",
     "nuisances",

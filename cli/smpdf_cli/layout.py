@@ -41,7 +41,9 @@ def _aligned(rows: Rows) -> Rows:
     for i, (title, *cells) in enumerate(zip(*rows, strict=True)):
         if any(cells) or not cells:
             width = max(map(len, [title, *cells]))
-            align = str.ljust if i == 0 or title in ("edges", "verdict") else str.rjust
+            align = (
+                str.ljust if i == 0 or title.startswith(("edges", "verdict", "for ")) else str.rjust
+            )
             columns.append([align(each, width) for each in (title, "-" * width, *cells)])
     return list(zip(*columns, strict=True))
 

@@ -48,7 +48,7 @@ def _facts_of_observable(comparison: sm.Comparison) -> dict[str, Any]:
     return facts | comparison.prior.observable.binning.facts
 
 
-def _facts(result: sm.Validation) -> dict[str, Any]:
+def facts_of(result: sm.Validation) -> dict[str, Any]:
     return {
         "max_error": result.max_error,
         "combination_error": result.combination_error,
@@ -102,7 +102,7 @@ def show_comparison(
 ) -> None:
     """The table and the verdict with these further `findings`, or JSON that also holds `facts`."""
     if result.observables:
-        facts = facts | _facts(result)
+        facts = facts | facts_of(result)
         _show_table(console, result)
     console.document(facts)
     console.topics(result.headline, result.findings | findings)
@@ -122,7 +122,7 @@ def in_figures(prediction: sm.Prediction) -> list[tuple[str, str, str]]:
     ]
 
 
-def write_report(console: Console, result: sm.Validation, path: Path) -> Path:
+def write_report(console: Console, result: sm.Validation | sm.LuminosityMap, path: Path) -> Path:
     command = shlex.join(["smpdf", *click.get_current_context().meta[ARGUMENTS]])
     return result.report(path, warnings=console.warned, command=command)
 

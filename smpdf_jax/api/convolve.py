@@ -6,7 +6,7 @@ from smpdf_backends import Backend
 
 from ..base import PathLike, checks_types, get_backend
 from ..convolution.predictor import Predictor
-from ..convolution.reach import above
+from ..convolution.selection import usable_bins
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
@@ -58,4 +58,4 @@ def convolve(
     """
     listed = as_observables(observables, cache)
     pdf = load_pdf(pdf, cache=cache)
-    return Predictor(above(q_min, listed, pdf), get_backend(backend)).predict(pdf, cache)
+    return Predictor(usable_bins(listed, pdf, q_min), get_backend(backend)).predict(pdf, cache)

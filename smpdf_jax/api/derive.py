@@ -27,6 +27,7 @@ from ..readers.load import (
     load_observable,
     with_distinct_names,
 )
+from ..readers.luminosity import PREFIX
 from ..samples.arrays import as_matrix
 from .stored import ReducedLike, load_reduced, revived
 
@@ -133,6 +134,7 @@ def _split_name(text: str) -> tuple[str | None, str]:
 def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
     """FILE@CHOICE@... as the file and the arguments of `load_observable`."""
     options: dict[str, Any] = {}
+    of_luminosity = ""
     while "@" in Path(argument).name and not os.path.lexists(argument):
         argument, _, choice = argument.rpartition("@")
         if choice.upper() in ORDERS:
@@ -143,9 +145,11 @@ def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
             options["mu"] = choice[3:]
         elif choice == "antiproton":
             options["antiproton"] = True
+        elif argument.startswith(PREFIX) and not choice[:1].isdigit():
+            of_luminosity = f"@{choice}{of_luminosity}"
         else:
             options["bins"] = choice
-    return argument, options
+    return argument + of_luminosity, options
 
 
 def _from_argument(argument: str, defaults: Mapping[str, Any]) -> tuple[str | None, Observable]:
@@ -194,6 +198,7 @@ def load_observables(
     ----------
     arguments
         Each is `[NAME=]FILE[@CHOICE...]`. A choice is an order, `antiproton`, `mu=FORM`, `Q=GEV` or bins.
+        In place of FILE there may be a luminosity, such as `lumi:gg@mass=125`.
     derive
         Further observables, each as `NAME=EXPR` or `NAME=EXPR@BINS`.
     derived_only

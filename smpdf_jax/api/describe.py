@@ -71,6 +71,8 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         "path": item.path and str(item.path),
         "bins": item.n_bins,
     } | item.binning.facts
+    if item.luminosity:
+        facts["covers"] = item.covers
     if item.expression:
         return facts | {"expression": item.expression, "inputs": list(item.inputs)}
     if item.weights is None:
@@ -78,11 +80,15 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         return facts | {"pdf_sets": list(tables)}
     vectors = item.weights.vectors
     loops = item.weights.loops
+    if loops is None:
+        orders = None if item.luminosity else ["FK table"]
+    else:
+        orders = list(ORDERS[: loops + 1])
     x = vectors.x[vectors.nodes]
     q = np.sqrt(vectors.q2)
     return facts | {
         "hadrons": list(item.weights.hadrons),
-        "orders": ["FK table"] if loops is None else list(ORDERS[: loops + 1]),
+        "orders": orders,
         "flavours": vectors.pids[vectors.flavours.any(axis=0)].tolist(),
         "x": [float(x[x > 0].min()), float(x.max())] if len(q) else [],
         "q": [float(q.min()), float(q.max())] if len(q) else [],

@@ -8,10 +8,12 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, ParamSpec, TypeVar, overload
 
-from ..base import InputError, PathLike, Row, Viewable, counted, write_file
+from ..base import InputError, PathLike, Row, Viewable, counted, get_backend, write_file
 from ..base.warning import recorded
 from ..export.lincomb import write_lincomb_files
+from ..problem.goal import Settings
 from ..results.comparison import Compared
+from ..results.luminosity_map import MappedLuminosities, energy_of, map_luminosities
 from ..results.record import write_record
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
@@ -76,14 +78,34 @@ class Validation(Explained):
         InputError
             If there are no observables to report on.
         """
-        from ..report.page import report_page  # imports matplotlib
-
         if not self.observables and not isinstance(self, Subset):
             raise InputError(
                 f"{self.pdf.name} has no observables to report on. Validate it on some."
             )
+        return self._report_with(self._map(), path, warnings, command)
+
+    def _map(self) -> MappedLuminosities | None:
+        """The map for its report, if one can be made."""
+        if self.prior is None:
+            return None
+        energy = self.energy or energy_of(self.luminosities)
+        tolerance = max((each.tolerance for each in self._main), default=Settings.tolerance)
+        try:
+            return map_luminosities(self.prior, self.pdf, energy, tolerance, get_backend("numpy"))
+        except InputError:  # The page then says that there is none.
+            return None
+
+    def _report_with(
+        self,
+        mapped: MappedLuminosities | None,
+        path: PathLike,
+        warnings: Iterable[str],
+        command: str | None,
+    ) -> Path:
+        from ..report.page import report_page  # imports matplotlib
+
         all_warnings = list(dict.fromkeys([*warnings, *self.warnings]))
-        return write_file(path, report_page(self, all_warnings, command))
+        return write_file(path, report_page(self, mapped, all_warnings, command))
 
     def plot_pdfs(self, q: float | None = None) -> Figure:
         """Draw each flavour's uncertainty band against x, for the set and its prior.
@@ -109,6 +131,45 @@ class Validation(Explained):
                 f"{self.pdf.name} was made without its prior. Validate it against that."
             )
         return flavours_figure(self, q)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LuminosityMap(MappedLuminosities):
+    """Where a set keeps its prior's parton luminosities. `validate` returns it if it gets no observables.
+
+    Attributes
+    ----------
+    energy : float
+        The collision energy in GeV.
+    cells : tuple
+        Each cell's `channel`, `mass`, `y_low` and `y_high`.
+    change : numpy.ndarray
+        The relative change of each cell's uncertainty. It is negative where the set's is too small.
+    recheck : Validation
+        The set on the luminosities that it was made for. It has no observables if there are none.
+    """
+
+    recheck: Validation
+
+    def report(
+        self, path: PathLike, *, warnings: Iterable[str] = (), command: str | None = None
+    ) -> Path:
+        """Write one self-contained HTML page with the map.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced.
+        warnings
+            Further ones to show, such as those of loading the sets.
+        command
+            What made the result, such as a command line. The page quotes it.
+
+        Returns
+        -------
+        pathlib.Path
+        """
+        return self.recheck._report_with(self, path, warnings, command)
 
 
 class _NewSet(Validation):

@@ -6,6 +6,7 @@ from ..base import InputError
 from ..base.views import figure_of
 from ..observables.prediction import Prediction
 from ..results.comparison import Compared, Comparison
+from ..results.luminosity_map import MappedLuminosities
 from .combine import Combination
 from .objects import Scan
 
@@ -44,6 +45,13 @@ def _errors(result: Compared, ax: "Axes | None") -> "Figure":
     if not result.observables:
         raise InputError(f"{result.pdf.name} has no observables to plot. Validate it on some.")
     return error_figure(result, ax=ax)
+
+
+@figure_of.register(MappedLuminosities)
+def _map(result: MappedLuminosities, ax: "Axes | None") -> "Figure":
+    from ..report.map_plot import map_figure
+
+    return map_figure(result, ax=ax)
 
 
 @figure_of.register(Scan)

@@ -13,6 +13,7 @@ from ..pdf.locate import find_pdf
 from ..pdf.model import PDFSet
 from ..readers import histograms
 from ..readers.load import choose_bins, load_observable
+from ..readers.luminosity import observable_of
 from ..results.projection import Projection
 from ..results.record import folder_of, read_projection, read_record
 from ..results.reduced import ReducedSet, refuse_kind
@@ -40,17 +41,20 @@ def load_projection(reduced: ReducedLike) -> Projection:
     return read_projection(find_pdf(reduced).parent)
 
 
-def _reloaded(old: Observable, cache: bool) -> Observable:
+def reloaded(old: Observable, cache: bool) -> Observable:
+    """A stored observable with the means to predict it."""
     if old.expression is not None:
-        inputs = {key: _reloaded(each, cache) for key, each in old.inputs.items()}
+        inputs = {key: reloaded(each, cache) for key, each in old.inputs.items()}
         new = choose_bins(make_derived(old.name, old.expression, inputs), old.bins)
+    elif old.luminosity:
+        new = choose_bins(observable_of(old.luminosity, old.name, old.antiproton), old.bins)
     elif old.path is None:
         raise InputError(f"{old.name} has no file.")
     else:
         choices = old.choices._asdict()
         new = load_observable(old.path, name=old.name, bins=old.bins, cache=cache, **choices)
     if new.content_hash != old.content_hash:
-        raise InputError(f"{old.path} has changed.")
+        raise InputError(f"{old.argument} has changed.")
     if old.binning.axis.name or old.binning.quantity.name:  # the user may have given these
         new = replace(new, binning=replace(new.binning, **old.binning.texts))
     return new
@@ -60,12 +64,12 @@ def revived(stored: Prediction, cache: bool) -> Observable:
     """The observable from its files, if they are what they were; otherwise from the stored values."""
     old = stored.observable
     try:
-        return _reloaded(old, cache)
+        return reloaded(old, cache)
     except InputError:
         if all(leaf.kind != histograms.KIND for leaf in old.leaves):  # those cannot be read again
             warn_of(
                 "{files} is gone or has changed, so {names} gets no exact recheck.",
-                files=old.files,
+                files=old.files or [old.argument],
                 names=[old.name],
             )
         return replace(old, content=GivenArray(stored.scale, stored.members))

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, overload
+
 from smpdf_backends import Backend
 
-from ..base import InputError, PathLike, checks_types, gathered, get_backend
+from ..base import InputError, PathLike, checks_types, gathered, get_backend, warn
+from ..base.warning import recorded
 from ..convolution.predictor import GivenValues, Predictor
-from ..convolution.reach import above
+from ..convolution.selection import usable_bins
+from ..observables.model import Observable
 from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
-from ..problem.goal import check_tolerance
+from ..problem.goal import Settings, check_tolerance
 from ..problem.measurement import check_precision, choose_precision, measure
 from ..problem.rows import Rows
-from ..readers.covariance import CovarianceLike, load_covariance
+from ..readers.covariance import Covariance, CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
+from ..readers.luminosity import in_gev
 from ..readers.table import CardTables
-from ..results.comparison import Comparison, PriorFacts
-from ..results.record import has_record, read_mixture
-from .objects import Validation, keeps_warnings
+from ..results.comparison import Comparison, PriorFacts, judged_kind
+from ..results.luminosity_map import energy_of, map_luminosities
+from ..results.record import has_record, read_luminosities, read_mixture
+from .objects import LuminosityMap, Validation, keeps_warnings
+from .stored import reloaded
 
 
 def _estimates(given: GivenValues, prior: PDFSet, reduced: PDFSet) -> GivenValues:
@@ -41,13 +50,70 @@ def _estimates(given: GivenValues, prior: PDFSet, reduced: PDFSet) -> GivenValue
     return {}
 
 
-@checks_types
 @keeps_warnings
 @gathered()
+def _compare(
+    prior: PDFSet,
+    reduced: PDFSet,
+    observables: Sequence[Observable],
+    tolerances: Sequence[float],
+    measured_as: tuple[float, Covariance | None],
+    backend: Backend,
+    cache: bool,
+) -> Validation:
+    """`measured_as` has the measurement's precision and its covariance."""
+    predictor = Predictor(observables, backend)
+    given = predictor.given(prior)
+    before = predictor.predict(prior, cache, given)
+    if before:
+        Rows.of(before, prior)  # This names the bins that have no uncertainty.
+    measurement = measure(before, [False] * len(before), *measured_as)
+    linear = _estimates(given, prior, reduced)
+    after = predictor.predict(reduced, cache, predictor.given(reduced, linear))
+    kind = judged_kind(reduced, prior)
+    comparisons = []
+    for old, new, tolerance in zip(before, after, tolerances, strict=True):
+        exact = kind == "subset" or linear.keys().isdisjoint(old.observable.leaves)
+        comparisons.append(Comparison(old, new, tolerance, exact, kind=kind))
+    return Validation(
+        prior, reduced, tuple(comparisons), source=PriorFacts.of(prior), measurement=measurement
+    )
+
+
+def _map(
+    prior: PDFSet,
+    reduced: PDFSet,
+    energy: float | None,
+    tolerance: float,
+    backend: Backend,
+    cache: bool,
+) -> LuminosityMap:
+    """The map, and a recheck of the luminosities in the set's record."""
+    stored = read_luminosities(reduced.path) if reduced.path and has_record(reduced.path) else []
+    own = [reloaded(observable, cache) for observable, _ in stored]
+    tolerances = [limit for _, limit in stored]
+    recheck = _compare(prior, reduced, own, tolerances, (Settings.precision, None), backend, cache)
+    mapped = map_luminosities(prior, reduced, energy or energy_of(own), tolerance, backend)
+    return LuminosityMap(**vars(mapped), recheck=recheck)
+
+
+@overload
+def validate(
+    prior: PDFSet | PathLike, reduced: PDFSet | PathLike, observables: None = None, **options: Any
+) -> LuminosityMap: ...
+
+
+@overload
+def validate(
+    prior: PDFSet | PathLike, reduced: PDFSet | PathLike, observables: Observables, **options: Any
+) -> Validation: ...
+
+
+@checks_types  # type: ignore[misc]
 def validate(
     prior: PDFSet | PathLike,
     reduced: PDFSet | PathLike,
-    observables: Observables,
+    observables: Observables | None = None,
     *,
     tolerance: float = 0.05,
     backend: str | Backend = "jax",
@@ -56,8 +122,9 @@ def validate(
     precision: float | None = None,
     data_covariance: CovarianceLike | None = None,
     data_errors: CovarianceLike | None = None,
-) -> Validation:
-    """Compare the uncertainties of two sets on any observables.
+    energy: float | None = None,
+) -> Validation | LuminosityMap:
+    """Compare the uncertainties of two sets on any observables, or map where they agree.
 
     Parameters
     ----------
@@ -66,7 +133,8 @@ def validate(
     reduced
         The set to judge. Pairs are held to their up and down errors too, and a subset to its means.
     observables
-        Files, or what `load_observable`, `derive` and `from_array` return.
+        Files, or what `load_observable`, `derive` and `from_array` return. Without any, the sets' parton
+        luminosities are compared at all masses and rapidities.
     tolerance
         The largest relative change of any bin's uncertainty that passes.
     backend
@@ -81,11 +149,15 @@ def validate(
         The measurement's covariance instead, as a file or an array.
     data_errors
         Each bin's error, alone or with correlations in `data_covariance`.
+    energy
+        The collision energy of the map, in GeV. By default it is the highest among the luminosities
+        that are given or that the set was made for, and otherwise 13600.
 
     Returns
     -------
-    Validation
-        Its `passed` tells whether every bin is within the tolerance.
+    Validation or LuminosityMap
+        With observables, `passed` tells whether every bin is within the tolerance. Without, `ranges`
+        has the masses at which each channel is.
 
     Raises
     ------
@@ -102,25 +174,22 @@ def validate(
     False
     """
     check_tolerance(tolerance)
+    if energy is not None:
+        energy = in_gev(energy, "the energy", "--energy 13000")
+    for_bins = q_min, precision, data_covariance, data_errors
     covariance = load_covariance(data_covariance, data_errors)
     precision = choose_precision(precision, covariance)
     check_precision(precision)
     prior = load_pdf(prior, cache=cache)
     reduced = load_pdf(reduced, cache=cache)
-    predictor = Predictor(
-        above(q_min, as_observables(observables, cache), prior), get_backend(backend)
-    )
-    given = predictor.given(prior)
-    before = predictor.predict(prior, cache, given)
-    Rows.of(before, prior)  # names the bins that have no uncertainty
-    measurement = measure(before, [False] * len(before), precision, covariance)
-    linear = _estimates(given, prior, reduced)
-    after = predictor.predict(reduced, cache, predictor.given(reduced, linear))
-    kind = reduced.reduced_kind if reduced.errors.kind == prior.errors.kind else "symmetric"
-    comparisons = []
-    for old, new in zip(before, after, strict=True):
-        exact = kind == "subset" or linear.keys().isdisjoint(old.observable.leaves)
-        comparisons.append(Comparison(old, new, tolerance, exact, kind=kind))
-    return Validation(
-        prior, reduced, tuple(comparisons), source=PriorFacts.of(prior), measurement=measurement
-    )
+    backend = get_backend(backend)
+    if observables is None:
+        if any(option is not None for option in for_bins):
+            warn("--q-min and the data's precision have no effect without observables.")
+        return _map(prior, reduced, energy, tolerance, backend, cache)
+
+    with recorded() as heard:
+        listed = usable_bins(as_observables(observables, cache), prior, q_min)
+    tolerances = [tolerance] * len(listed)
+    result = _compare(prior, reduced, listed, tolerances, (precision, covariance), backend, cache)
+    return replace(result, energy=energy, warnings=(*heard, *result.warnings))

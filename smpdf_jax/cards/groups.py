@@ -16,6 +16,7 @@ from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
 from ..problem.measurement import choose_precision
 from ..readers.load import load_observable, with_distinct_names
+from ..readers.luminosity import is_luminosity
 from ..readers.table import CardTables
 from ..readers.yaml_values import Value
 from .context import Context
@@ -38,6 +39,8 @@ def _files(name: Value) -> list[str]:
     """The files that an entry names. As in the original, paths count from the working folder; failing
     that, from the card's."""
     pattern = os.path.expanduser(name.text())  # noqa: PTH111
+    if is_luminosity(pattern):
+        return [pattern]
     near = ""
     if pattern.isprintable():
         beside_card = f"{glob.escape(str(name.file.parent))}/{pattern}"

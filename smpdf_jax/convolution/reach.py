@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..base import Bools, Floats, InputError, warn_of
-from ..observables.derived import scales_of
+from ..base import Floats, InputError, warn_of
 from ..observables.model import Observable, list_marked
 from ..observables.prediction import NOTABLE_SHARE
 from ..pdf.model import PDFSet
-from .survey import Survey, scale_range, survey
+from .survey import Survey
 
 # Other PDFs, or a reference of few events, move less than this share of a distribution.
 _MISPLACED = 0.25
@@ -52,14 +51,18 @@ def least_q(pdf: PDFSet) -> float:
     return math.ceil(100 * pdf.groups[0].knots.q[0][0] - 1e-4) / 100
 
 
+def range_in_words(pdf: PDFSet) -> str:
+    knots = pdf.groups[0].knots
+    return f"x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV"
+
+
 def _warn_of_extrapolation(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
     far = list_marked((grid, found.extrapolated > NOTABLE_SHARE) for grid, found in surveys.items())
     if not far:
         return
     scale = np.concatenate([each.scale for each in surveys.values()])
     share = np.concatenate([each.extrapolated for each in surveys.values()])
-    knots = pdf.groups[0].knots
-    reach = f"x from {knots.x[0]:.3g}, Q from {knots.q[0][0]:.4g} to {knots.q[-1][-1]:.4g} GeV"
+    reach = range_in_words(pdf)
     too_low = np.count_nonzero((scale < least_q(pdf)) & (share > NOTABLE_SHARE))
     if too_low:
         reach += f"; --q-min {least_q(pdf):g} leaves out the {too_low} below it"
@@ -136,33 +139,3 @@ def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
         grids=far,
         shares=far.values(),
     )
-
-
-def above(q_min: float | None, observables: Sequence[Observable], pdf: PDFSet) -> list[Observable]:
-    """The observables without their bins below `q_min`, in GeV. Those with none left are dropped."""
-    if q_min is None:
-        return list(observables)
-    if not 0 <= q_min < math.inf:
-        raise InputError(f"the least scale is {q_min}. Give a positive number of GeV.")
-
-    def of_grid(grid: Observable) -> Floats:
-        assert grid.weights
-        return survey(grid.weights, pdf, lenient=True).scale
-
-    # A scale is a weighted mean, so one at the limit may be rounded below.
-    least = q_min * (1 - 1e-9)
-
-    def too_low(observable: Observable) -> Bools:
-        if observable.weights:  # a bin's scale lies between its nodes, which mostly settles it
-            lowest, highest = scale_range(observable.weights)
-            if ((lowest < least) == (highest < least)).all():
-                return highest < least
-        return scales_of(observable, of_grid) < least
-
-    low = {each: too_low(each) for each in observables}
-    kept = [each.select(np.flatnonzero(~marks)) for each, marks in low.items() if not marks.all()]
-    if not kept:
-        raise InputError(f"every bin lies below Q = {q_min:g} GeV. Lower --q-min.")
-    gone = [each.name for each, marks in low.items() if marks.all()]
-    warn_of("{gone}: every bin lies below Q = {q} GeV, so left out.", gone=gone, q=[f"{q_min:g}"])
-    return kept

@@ -38,6 +38,8 @@ class Survey(NamedTuple):
     """A guess at the share that the flavours which the set lacks would have."""
     cut_off: Floats
     """A guess at the share that would come from x above the set's last knot, where x·f is zero."""
+    central: Floats
+    """The prediction itself."""
 
 
 def _vectors(weights: GridWeights, pdf: PDFSet, lenient: bool) -> Floats:
@@ -96,4 +98,5 @@ def survey(weights: GridWeights, pdf: PDFSet, lenient: bool = False) -> Survey:
         extrapolated=np.abs(_ratio(full - in_range, full)),
         lacking=np.abs(_ratio(completed - full, completed)),
         cut_off=np.abs(_ratio(continued - full, continued)),
+        central=full.astype(float),
     )

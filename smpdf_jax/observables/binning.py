@@ -87,6 +87,8 @@ class Binning:
     """
     axis: Label = Label()  # noqa: RUF009 (it is immutable)
     """The user's name for the horizontal axis of plots."""
+    channels: tuple[str, ...] = ()
+    """If the first dimension numbers the channels of a luminosity: the name of each number."""
 
     @property
     def labels(self) -> list[str] | None:
@@ -97,15 +99,22 @@ class Binning:
     @property
     def facts(self) -> dict[str, Any]:
         """The edges and labels as plain data, for JSON."""
-        return {
+        facts: dict[str, Any] = {
             "title": self.title or None,
             "quantity": str(self.quantity) or None,
             "labels": self.labels,
             "edges": None if self.edges is None else self.edges.tolist(),
         }
+        if self.channels and self.edges is not None:
+            facts["channels"] = [self.channel(0, number) for number in self.edges[:, 0, 0]]
+        return facts
 
     def variable(self, dimension: int) -> Label:
         return self.variables[dimension] if self.variables else Label()
+
+    def channel(self, dimension: int, edge: float) -> str | None:
+        """The name that this edge stands for, if its dimension numbers channels."""
+        return self.channels[int(edge)] if self.channels and dimension == 0 else None
 
     def spelt(self, count: int) -> list[str]:
         """The edges of each of the `count` bins, in words."""
@@ -113,7 +122,10 @@ class Binning:
             return [""] * count
         comma = ", " if self.labels else " × "
         return [
-            comma.join(self.variable(i).between(*pair) for i, pair in enumerate(limits))
+            comma.join(
+                self.channel(i, lower) or self.variable(i).between(lower, upper)
+                for i, (lower, upper) in enumerate(limits)
+            )
             for limits in self.edges.tolist()
         ]
 
@@ -128,9 +140,7 @@ class Binning:
 
     def of_other_quantity(self) -> "Binning":
         """The same bins, for something that is computed from their predictions."""
-        return Binning(
-            self.edges, self.sizes, variables=self.variables, slices=self.slices, axis=self.axis
-        )
+        return replace(self, reference=None, quantity=Label(), title="")
 
     def select(self, positions: Ints) -> "Binning":
         chosen: dict[str, Any] = {key: each[positions] for key, each in self.arrays.items()}
@@ -153,6 +163,8 @@ class Binning:
         texts = {"variables": self.variables, "quantity": self.quantity, "title": self.title}
         if self.axis.name:
             texts["axis"] = self.axis
+        if self.channels:
+            texts["channels"] = self.channels
         return texts
 
     @classmethod
@@ -164,4 +176,7 @@ class Binning:
         variables = tuple(Label(*each) for each in texts["variables"])
         quantity = Label(*texts["quantity"])
         axis = Label(*texts.get("axis", ()))
-        return cls(edges, sizes, reference, variables, quantity, texts["title"], slices, axis)
+        channels = tuple(texts.get("channels", ()))
+        return cls(
+            edges, sizes, reference, variables, quantity, texts["title"], slices, axis, channels
+        )

@@ -13,6 +13,7 @@ from ..base import Floats, Ints, counted, digest
 from ..base.words import plural
 from .binning import Binning
 from .given import Given
+from .luminosity import Cell, Luminosity
 from .weights import GridWeights
 
 ORDERS = ("LO", "NLO", "NNLO", "N3LO")
@@ -42,7 +43,7 @@ class Formula(NamedTuple):
 class Observable:
     """Some bins whose predictions depend on the PDFs.
 
-    Get one from `load_observable`, `derive` or `from_array`.
+    Get one from `load_observable`, `luminosity`, `derive` or `from_array`.
 
     Attributes
     ----------
@@ -51,7 +52,7 @@ class Observable:
     path : pathlib.Path or None
         Its file.
     kind : str
-        The format of that file, or "derived" or "array".
+        The format of that file, or "luminosity", "derived" or "array".
     bins : tuple of int
         The number, from 0, that each chosen bin has in the file.
     """
@@ -68,6 +69,8 @@ class Observable:
     formula: Formula | None = None
     content: GridWeights | Given | None = None
     """What it is predicted from. Without that, its `formula` is evaluated."""
+    luminosity: Luminosity | None = None
+    """What defines its weights, if they are from no file."""
 
     def __repr__(self) -> str:
         return f"<Observable {self.name}: {counted(self.n_bins, 'bin')}, {self.kind}>"
@@ -149,6 +152,26 @@ class Observable:
         else:
             for each in self.inputs.values():
                 yield from each.leaves
+
+    @property
+    def argument(self) -> str:
+        """What a command line calls it, without the choices that follow an @."""
+        if self.luminosity:
+            return self.luminosity.argument
+        return str(self.path or self.name)
+
+    @property
+    def cells(self) -> list[Cell]:
+        """The channel, mass and rapidities of each bin of a luminosity. For others it is empty."""
+        if not self.luminosity:
+            return []
+        all_cells = self.luminosity.cells
+        return [all_cells[bin] for bin in self.bins]
+
+    @property
+    def covers(self) -> str:
+        """The channels, masses and rapidities of a luminosity, in words. For others it is empty."""
+        return self.luminosity.in_words(self.cells) if self.luminosity else ""
 
     @property
     def files(self) -> list[str]:

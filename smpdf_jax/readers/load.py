@@ -30,6 +30,7 @@ from ..observables.given import GivenArray
 from ..observables.labels import with_label
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
+from . import luminosity
 from .registry import reader_of
 
 ObservableLike: TypeAlias = Observable | Prediction | PathLike
@@ -75,7 +76,7 @@ def load_observable(
     Parameters
     ----------
     path
-        The file. Its format is told from its content.
+        The file, whose format is told from its content. Or a luminosity, such as "lumi:W@energy=13000".
     order
         The highest order to keep: "LO", "NLO", "NNLO" or "N3LO". By default all are.
     bins
@@ -114,9 +115,16 @@ def load_observable(
     if order is not None:
         order = str(order).upper()
         check_choice("the order", order, ORDERS)
-    name = name or name_of(path)
-    source = Source(path, name, order, antiproton, cache, scale, mu)
-    observable = reader_of(source).read(source)
+    if luminosity.is_luminosity(path):
+        if scale is not None:
+            raise InputError(f"{path}: a luminosity's scale follows from its mass. Leave out @Q.")
+        observable = luminosity.from_argument(str(path), antiproton)
+        name = name or observable.name
+        observable = replace(observable, name=name)
+    else:
+        name = name or name_of(path)
+        source = Source(path, name, order, antiproton, cache, scale, mu)
+        observable = reader_of(source).read(source)
     if mu != observable.choices.mu:
         raise InputError(
             f"{path}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
@@ -134,7 +142,7 @@ def choose_bins(observable: Observable, bins: str | Iterable[int] | None) -> Obs
     """Keep the chosen bins of an observable that still has all its bins."""
     if bins is None:
         return observable
-    chosen = chosen_bins(bins, observable.n_bins, observable.path or observable.name)
+    chosen = chosen_bins(bins, observable.n_bins, observable.argument)
     return observable.select(np.array(chosen))
 
 
@@ -163,7 +171,9 @@ def as_observables(items: Observables, cache: bool) -> list[Observable]:
     """Observables from objects or paths, with names made distinct."""
     listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
     if not listed:
-        raise InputError("no observable was given. Name at least one grid or prediction file.")
+        raise InputError(
+            "no observable was given. Name a grid, a prediction file, or a luminosity such as lumi:W."
+        )
     return with_distinct_names(load_each(partial(as_observable, cache=cache), listed))
 
 

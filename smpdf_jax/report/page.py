@@ -9,12 +9,14 @@ from ..base import __version__, counted, percent
 from ..base.runtime import track
 from ..observables.prediction import NOTABLE_SHARE
 from ..results.comparison import Comparison
+from ..results.luminosity_map import MAPPED_CHANNELS, MappedLuminosities
 from ..results.reduced import ReducedSet
 from ..results.regions import iteration_regions
 from ..results.subset import Subset
 from ..results.verdict import Explained
 from .bin_plots import Series, band_figure, series_of, violin_figure
 from .gallery import Gallery
+from .map_plot import map_figure
 from .markup import fill
 from .matrix_plots import correlation_figure
 from .method_plots import error_figure, size_figure
@@ -99,7 +101,12 @@ def _settings(result: Explained) -> dict[str, object]:
     return {key: value for key, value in facts.items() if value not in (None, "")}
 
 
-def report_page(result: Explained, warnings: Sequence[str], command: str | None) -> str:
+def report_page(
+    result: Explained,
+    mapped: MappedLuminosities | None,
+    warnings: Sequence[str],
+    command: str | None,
+) -> str:
     """The page's text. The observables' bands are drawn one at a time, as the template comes to them."""
     shown = result.featured
     bands = (
@@ -115,6 +122,9 @@ def report_page(result: Explained, warnings: Sequence[str], command: str | None)
         bands=bands,
         others=[each for each in result.observables if each not in shown],
         notable_share=NOTABLE_SHARE,
+        mapped=mapped,
+        map_figure=map_figure(mapped) if mapped else None,
+        channels=MAPPED_CHANNELS,
         pdfs=flavours_figure(result) if result.prior else None,
         shapes=_shapes(result),
         correlations=_correlations(result) if shown else None,

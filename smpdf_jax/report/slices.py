@@ -53,7 +53,8 @@ def _title(binning: Binning, limits: Floats, along: int) -> str:
         if dimension != along:
             own = binning.variable(dimension)
             shown = Label(name_of(own) or f"variable {dimension + 1}", unit_of(own))
-            parts.append(shown.between(rounded(lower), rounded(upper)))
+            channel = binning.channel(dimension, lower)
+            parts.append(channel or shown.between(rounded(lower), rounded(upper)))
     return ", ".join(parts)
 
 
@@ -66,6 +67,8 @@ def arrange(observable: Observable) -> Layout:
     if edges is None or not np.isfinite(edges).all():
         return numbered
     along_each = {i: _groups(edges, i) for i in reversed(range(edges.shape[1]))}
+    if binning.channels:
+        del along_each[0]  # Channels are no variable to plot along.
     ways = {i: groups for i, groups in along_each.items() if groups}
     if not ways:
         return numbered

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base import Bools, Floats, Row, Viewable
+from ..observables.model import Observable
 from ..observables.prediction import Prediction, deviations_of
 from ..pdf.model import PDFSet
 from ..pdf.uncertainty import ErrorModel, correlation_matrix, side_scale
@@ -195,6 +196,11 @@ class Comparisons(tuple[Comparison, ...]):
         return self[names.index(key)]
 
 
+def judged_kind(pdf: PDFSet, prior: PDFSet) -> str:
+    """What a set is held to. Pairs and subsets are held to more only by a prior of their own type."""
+    return pdf.reduced_kind if pdf.errors.kind == prior.errors.kind else "symmetric"
+
+
 def by_precision(observables: Sequence[Comparison], precision: float) -> Measurement:
     return measure(
         [each.prior for each in observables], [each.protected for each in observables], precision
@@ -211,6 +217,8 @@ class Compared(Viewable):
     source: PriorFacts = field(kw_only=True)
     measurement: Measurement = field(kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    energy: float | None = field(default=None, kw_only=True)
+    """The collision energy in GeV that the user has chosen for the report's map of luminosities."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "observables", Comparisons(self.observables))
@@ -228,6 +236,12 @@ class Compared(Viewable):
     @property
     def _main(self) -> list[Comparison]:
         return [each for each in self.observables if not each.protected]
+
+    @property
+    def luminosities(self) -> list[Observable]:
+        """The luminosities among its observables, and among the inputs of derived ones."""
+        leaves = (leaf for each in self.observables for leaf in each.prior.observable.leaves)
+        return [leaf for leaf in leaves if leaf.luminosity]
 
     @property
     def max_error(self) -> float:

@@ -14,6 +14,7 @@ from ..base import InputError, __version__, decode, load_arrays, read_bytes
 from ..methods.solution import Certificate
 from ..observables.binning import Binning
 from ..observables.derived import hash_of
+from ..observables.luminosity import Luminosity
 from ..observables.model import Choices, Formula, Observable
 from ..observables.prediction import Prediction
 from ..pdf.lhagrid.target import RECORD
@@ -30,6 +31,8 @@ from .subset import Subset
 
 FORMAT_VERSIONS = {"symmetric": 2, "pairs": 3, "subset": 3}
 """Each kind of set gets the oldest format that holds it, so that earlier releases open what they can."""
+WITH_LUMINOSITIES = 4
+"""The format of a set of any kind that has luminosities among its observables. It is the newest."""
 FACTS, ARRAYS = RECORD
 
 _MAX_BYTES = 2**30
@@ -52,6 +55,8 @@ def _describe(source: Observable) -> Facts:
     }
     if source.choices.mu:
         facts["mu"] = source.choices.mu
+    if source.luminosity:
+        facts["luminosity"] = source.luminosity._asdict()
     if source.inputs:
         facts["expression"] = source.expression
         facts["inputs"] = {key: _describe(each) for key, each in source.inputs.items()}
@@ -75,6 +80,7 @@ def _observable(facts: Facts) -> Observable:
         tuple(facts["bins"]),
         choices=Choices(facts["order"], facts["antiproton"], facts.get("mu")),
         formula=formula,
+        luminosity=Luminosity.restore(facts["luminosity"]) if "luminosity" in facts else None,
     )
 
 
@@ -114,7 +120,7 @@ def write_record(result: ReducedSet | Subset, folder: Path) -> None:
     kind = result.pdf.reduced_kind
     common, arrays = _of_comparisons(result)
     facts: Facts = {
-        "format_version": FORMAT_VERSIONS[kind],
+        "format_version": WITH_LUMINOSITIES if result.luminosities else FORMAT_VERSIONS[kind],
         "written_by": f"smpdf-jax {__version__}",
         "kind": kind,
         "settings": asdict(result.settings),
@@ -145,7 +151,7 @@ def _from_version_2(facts: Facts, arrays: Arrays) -> tuple[Facts, Arrays]:
 
 
 _MIGRATIONS = (_from_version_1, _from_version_2)
-"""From each version to the next."""
+"""From each version to the next. Version 4 only adds to version 3."""
 
 
 def folder_of(pdf: PDFSet) -> Path:
@@ -170,13 +176,12 @@ def _opened(folder: Path) -> Iterator[tuple[Facts, Arrays]]:
             "folder that `smpdf reduce` wrote."
         )
     text = decode(read_bytes(folder / FACTS, _MAX_BYTES))
-    newest = max(FORMAT_VERSIONS.values())
     try:
         facts = json.loads(text)
-        if facts["format_version"] > newest:
+        if facts["format_version"] > WITH_LUMINOSITIES:
             raise InputError(
                 f"{folder / FACTS}: its format {facts['format_version']} is newer than this program's "
-                f"({newest}). Upgrade smpdf-jax."
+                f"({WITH_LUMINOSITIES}). Upgrade smpdf-jax."
             )
         arrays: Arrays = load_arrays(folder / ARRAYS)
         for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
@@ -258,6 +263,13 @@ def read_origin(folder: Path) -> Facts:
         if facts["kind"] == "subset":
             origin["prior_members"] = _subset_members(facts)
         return origin
+
+
+def read_luminosities(folder: Path) -> list[tuple[Observable, float]]:
+    """The luminosities among a set's observables, without their weights, and the tolerance of each."""
+    with _opened(folder) as (facts, _):
+        stored = [own for own in facts["observables"] if "luminosity" in own]
+        return [(_observable(own), float(own["tolerance"])) for own in stored]
 
 
 def _mixture(facts: Facts, arrays: Arrays) -> Mixture:

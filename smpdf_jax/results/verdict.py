@@ -91,6 +91,8 @@ class Explained(Compared):
         if not self.observables:
             return members
         found = {"These bins": f"{self._bins_within()} {self._worst_bin()}"}
+        if self.luminosities:
+            found["Luminosities"] = self._luminosities_covered()
         if not self.exact:
             found["Estimates"] = (
                 "Observables without a grid cannot be convolved with the new set. Their uncertainties "
@@ -126,6 +128,11 @@ class Explained(Compared):
         effect = self.measurement.effect_on_fits(self.combination_error)
         if isinstance(self, ReducedSet) and held_combinations(self.settings, self.measurement):
             return effect  # the remedy has been tried
+        if all(each.prior.observable.luminosity for each in self._main):  # Nobody fits to these.
+            return (
+                "The tolerance is for single bins. The uncertainty of a ratio or an asymmetry can be far "
+                "off, unless you add it with --derive."
+            )
         return (
             f"The tolerance is for single bins, not for their ratios or fits. {effect} For a ratio, "
             "add it with --derive. For a fit, reduce with --method covariance."
@@ -177,6 +184,14 @@ class Explained(Compared):
         if isinstance(self, ReducedSet):
             return "Not checked, and they can be far off. Test them with smpdf validate."
         return "This comparison says nothing of them."
+
+    def _luminosities_covered(self) -> str:
+        covered = dict.fromkeys(f"{each.name} has {each.covers}." for each in self.luminosities)
+        promise = "proved" if self.passed else "meant"
+        return (
+            f"The tolerance is {promise} for parton luminosities, and not for a cross section. "
+            + " ".join(covered)
+        )
 
     def _bins_within(self) -> str:
         n_bins = sum(each.n_counted for each in self.observables)

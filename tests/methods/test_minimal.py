@@ -32,8 +32,10 @@ def assert_certified(folder, u, tolerance, bound):
     assert largest[: bound - 1].sum() < (1 - tolerance) ** 2
 
 
-def test_the_command(smpdf, toy_set, toy_grid, other_grid, backend):
+def test_the_command(smpdf, toy_set, toy_grid, other_grid, backend, monkeypatch):
     grids, flags = (toy_grid, other_grid), ("--method", "minimal", "--backend", backend.name)
+    # Another test's predictions, which were convolved beside other grids, would be rounded otherwise.
+    monkeypatch.setenv("SMPDF_CACHE_DIR", "own_cache")
     made = smpdf("reduce", toy_set, *grids, *flags, "--json").json
     assert made["lower_bound"] <= made["n_eig"] < sm.reduce(toy_set, grids, backend="numpy").n_eig
     before, after = (

@@ -21,6 +21,8 @@ FORMAT_2 = Path(__file__).parent / "format2"
 """With M and a derived observable, from the same prior. Never write it again."""
 FORMAT_3 = Path(__file__).parent / "format3"
 """A subset of the same prior, and pairs with their own. Never write them again."""
+FORMAT_4 = Path(__file__).parent / "format4"
+"""With luminosities, from the same prior. Never write it again."""
 WITH_GRIDS = Path(__file__).parent / "with_grids"
 """Sets of the same prior for a grid and a card, by the `first`, `second` and `third` release, and a
 `subset` by the third. All but the first, which could not, derive `r` and `s`. Never write them again."""
@@ -56,7 +58,7 @@ FUNCTIONS = {
 CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
     Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
 ADDED = """CHOICES Nuisances check_output derive find_pdf from_array install_pdf load_observables nuisances
-    project_file run_card Compression compress"""
+    project_file run_card Compression compress luminosity LuminosityMap"""
 COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
     demo info get cache"""
 
@@ -112,6 +114,17 @@ def test_a_set_of_format_3_still_opens(smpdf, monkeypatch, name, prior):
     made, before = (sm.load_pdf(each).xfx(21, 0.1, 9.0) for each in (name, prior))
     np.testing.assert_allclose(sm.project(name, before), made, rtol=1e-8)
     assert smpdf("info", name, "--json").json["reduced_kind"] == name
+
+
+def test_a_set_of_format_4_keeps_its_luminosities(monkeypatch):
+    monkeypatch.chdir(FORMAT_1)
+    small = FORMAT_4 / "small"
+    extended = sm.extend(small, "lumi:gg@mass=20@y=0.25", backend="numpy")
+    assert extended.passed and extended.exact and sm.join([small, small], backend="numpy").exact
+    with np.load(small / "smpdf.npz") as stored:
+        for i, again in enumerate(sm.validate("toy", small, backend="numpy").recheck.observables):
+            np.testing.assert_allclose(again.prior.members, stored[f"prior_{i}"], rtol=1e-12)
+    assert i == 1
 
 
 @pytest.mark.parametrize("command", ["extend", "join"])

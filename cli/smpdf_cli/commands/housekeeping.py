@@ -49,12 +49,15 @@ def _confidence(sigmas: float) -> str:
 def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """The label and the text of each line of `info`."""
     for key, value in facts.items():
-        if value is None:
+        if value is None or key == "channels":
             continue
         if key == "sigmas":
             yield "confidence", _confidence(value)
         elif key == "edges":
-            yield from ((f"bin {i}", _spelt(edges)) for i, edges in enumerate(value))
+            for i, edges in enumerate(value):
+                if "channels" in facts:
+                    edges = [facts["channels"][i], *edges[1:]]
+                yield f"bin {i}", _spelt(edges)
         elif key == "knots":
             yield from (("knots", _spelt(group)) for group in value)
         else:
@@ -67,10 +70,11 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def info(session: Session, item: str) -> Callable[[], None]:
     """Describe a PDF set or an observable."""
     files = (item, item.partition("@")[0])
-    is_file = any(map(os.path.isfile, files)) and not item.endswith(".info")
-    options.warn_unless_used(is_file, "on a set", "order", "bins", "antiproton")
-    options.warn_unless_used(not is_file, "on an observable", "pdf_source")
-    facts = sm.describe(session.observable(item) if is_file else session.pdf(item))
+    is_observable = any(map(os.path.isfile, files)) and not item.endswith(".info")
+    is_observable |= item.startswith("lumi:") and not os.path.lexists(item)
+    options.warn_unless_used(is_observable, "on a set", "order", "bins", "antiproton")
+    options.warn_unless_used(not is_observable, "on an observable", "pdf_source")
+    facts = sm.describe(session.observable(item) if is_observable else session.pdf(item))
 
     def show() -> None:
         session.console.document(facts)

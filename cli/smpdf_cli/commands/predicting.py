@@ -10,8 +10,8 @@ import smpdf_jax as sm
 
 from .. import options
 from ..command import command
-from ..console import Missed
-from ..results import in_figures, show_comparison, write_report
+from ..console import Console, Missed
+from ..results import facts_of, in_figures, show_comparison, write_report
 from ..session import Named, Session
 
 
@@ -58,6 +58,39 @@ def _miss(worst: sm.Comparison, bin: int) -> str:
     return f"{worst.name} bin {bin} {miss}, beyond the tolerance of {100 * worst.tolerance:g}%. {remedy}"
 
 
+def _show_map(
+    console: Console, mapped: sm.LuminosityMap, output: Path | None
+) -> Callable[[], None]:
+    """Write any report into the folder `output`, and return what shows the map."""
+    facts: dict[str, Any] = {
+        "energy": mapped.energy,
+        "tolerance": mapped.tolerance,
+        "ranges": {channel: ranges._asdict() for channel, ranges in mapped.ranges.items()},
+        "cells": [
+            cell._asdict() | {"change": change}
+            for cell, change in zip(mapped.cells, mapped.change, strict=True)
+        ],
+        "recheck": facts_of(mapped.recheck) if mapped.recheck.observables else None,
+    }
+    if output:
+        facts["report"] = write_report(
+            console, mapped, output / f"{mapped.pdf.name}_validation.html"
+        )
+
+    def show() -> None:
+        console.document(facts)
+        console.say(mapped.headline)
+        console.table(list(mapped.table[0]), [list(row.values()) for row in mapped.table])
+        console.say(f"\n{mapped.caveat}")
+        if mapped.recheck.observables:
+            words = mapped.recheck.findings["These bins"]
+            console.say(f"The luminosities that the set was made for were checked again. {words}")
+        if output:
+            console.say_whole(f"Report: {facts['report']}")
+
+    return show
+
+
 @command
 @click.argument("pdf")
 @options.with_observables()
@@ -79,8 +112,14 @@ def convolve(
 @command
 @click.argument("prior")
 @click.argument("reduced")
-@options.with_observables()
+@options.with_observables(required=False)
 @options.tolerance
+@click.option(
+    "--energy",
+    type=float,
+    metavar="GEV",
+    help="The collision energy of the map. [default: that of the set's luminosities, or 13600]",
+)
 @options.measurement
 @options.report
 @options.output
@@ -97,9 +136,18 @@ def validate(
     """Compare two sets' uncertainties on any observables.
 
     The exit status is 1 if a bin is out of tolerance.
+
+    Without OBS, it maps where the set can be used: it gives the masses at which the uncertainty of
+    each parton luminosity is kept. That is only a guide, and the exit status is 0.
     """
     options.warn_unless_used(report, "without --report", "output")
     pdf, listed = session.inputs(prior, observables)
+    if not listed:
+        options.warn_unless_used(False, "without observables", "order", "bins", "antiproton")
+        mapped = sm.validate(pdf, session.pdf(reduced), None, **settings, **session.engine)
+        return _show_map(session.console, mapped, output if report else None)
+
+    options.warn_unless_used(report, "with observables, unless there is a --report", "energy")
     result = sm.validate(pdf, session.pdf(reduced), listed, **settings, **session.engine)
     change = result.max_correlation_change
     facts: dict[str, Any] = {"max_correlation_change": change}

@@ -44,7 +44,9 @@ def reduce(
     """Build a reduced set for the observables.
 
     PRIOR is a set's name or folder. OBS is a file, FILE@0-3,7 for some of its bins, or NAME=FILE
-    to name it for --derive.
+    to name it for --derive. If you have no grid, give a process as lumi:W, lumi:Z, lumi:H, lumi:ttbar,
+    lumi:DY@mass=200-2000 or lumi:jets@mass=200-4000. The energy is 13600 GeV, unless you add
+    @energy=13000 or the like.
     """
     settings["recheck"] = not no_recheck
     settings = options.only_given(settings, "tolerance", "threshold")

@@ -115,6 +115,9 @@ def scan(
             for p in result.points
         ]
         session.console.table(header, [row[: len(header)] for row in rows])
+        for observable in listed:
+            if observable.covers:
+                session.console.say(f"{observable.name} asks for {observable.covers}.")
         session.console.say(f"Plot written to {path}")
         stalled = [point for point in result.points if point.failure]
         if stalled:

@@ -13,7 +13,7 @@ from smpdf_backends import Backend
 from ...base import Floats, InputError, PathLike, checks_types, get_backend, percent, stage, warn
 from ...base.errors import ToleranceError
 from ...convolution.predictor import Predictor
-from ...convolution.reach import above
+from ...convolution.selection import usable_bins
 from ...methods.subset.features import Tolerances, sampled_pdfs, standardised
 from ...methods.subset.search import LEAST_WITH_SHAPE, best_of_size, fewest
 from ...observables.prediction import Prediction
@@ -235,7 +235,7 @@ def compress(
     predictions = []
     bins = np.zeros((0, prior.errors.n_core))
     if listed:
-        predictor = Predictor(above(q_min, listed, prior), backend)
+        predictor = Predictor(usable_bins(listed, prior, q_min), backend)
         recheck = Recheck(Mixer(prior), predictor, predictor.given(prior))
         predictions = predictor.predict(prior, cache, recheck.given)
         bins = standardised(Rows.of(predictions, prior).members[:, prior.errors.core])

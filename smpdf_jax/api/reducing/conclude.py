@@ -19,7 +19,9 @@ def _made_for(problem: Problem, settings: Settings) -> str:
     """The start of a set's description."""
     by_tolerance: dict[float, list[str]] = {}
     for prediction, demand in zip(problem.rows.predictions, problem.demands, strict=True):
-        by_tolerance.setdefault(demand.tolerance or settings.tolerance, []).append(prediction.name)
+        covers = prediction.observable.covers
+        name = f"{prediction.name} ({covers})" if covers else prediction.name
+        by_tolerance.setdefault(demand.tolerance or settings.tolerance, []).append(name)
     held = "; ".join(
         f"{', '.join(names)} at a tolerance of {tolerance:g}"
         for tolerance, names in by_tolerance.items()

@@ -9,7 +9,7 @@ from smpdf_backends import Backend
 
 from ...base import InputError, PathLike, gathered, get_backend, warn, warn_about, warn_of
 from ...convolution.predictor import Predictor
-from ...convolution.reach import above
+from ...convolution.selection import usable_bins
 from ...methods.calibration.trial import Trial
 from ...methods.failure.diagnosis import diagnose
 from ...methods.registry import method_of
@@ -78,9 +78,9 @@ def load(
     protected = as_observables(protect, cache) if protect else []
     prior = load_pdf(prior, cache=cache)
     check_prior(prior)
-    main = above(settings.q_min, main, prior)
+    main = usable_bins(main, prior, settings.q_min)
     if protected:
-        protected = above(settings.q_min, protected, prior)
+        protected = usable_bins(protected, prior, settings.q_min)
     old = earlier.observables if earlier else ()
     demands = [Demand(stored.tolerance, stored.protected) for stored in old]
     demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)

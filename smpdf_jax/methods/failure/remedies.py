@@ -39,11 +39,11 @@ def leaving_out(problem: Problem, rows: Bools) -> str:
     for observable, marks in problem.rows.marked(rows):
         kept = spell_bins(np.array(observable.bins)[~marks].tolist())
         if marks.all():
-            dropped.append(str(observable.path or observable.name))
+            dropped.append(observable.argument)
         elif marks.any() and observable.expression:
             given.append(f'--derive "{observable.name}={observable.expression}@{kept}"')
         elif marks.any():
-            given.append(f"{observable.path or observable.name}@{kept}{_spell(observable.choices)}")
+            given.append(f"{observable.argument}@{kept}{_spell(observable.choices)}")
     parts = ("give", given), ("drop", dropped)
     return ", and ".join(f"{verb} {' '.join(items)}" for verb, items in parts if items)
 

@@ -135,6 +135,8 @@ class _Fit:
     first: Pairs
     offset: Shifts
     n_fixed: int
+    holds_odd: bool
+    """Whether M stays as it is, so that only N moves."""
 
     def moves_of(self, pairs: Pairs) -> Floats:
         moves = np.stack([pairs.odd - pairs.vectors, pairs.even - pairs.vectors**2])
@@ -153,7 +155,10 @@ class _Fit:
         def cost(moves: Floats) -> tuple[float, Floats]:
             excess, in_m, in_n = self.model.excess(self.shifts_at(moves), stage.share)
             value, gradient = penalised(excess, moves, _beyond_caps(moves, WALL_FROM), stage, WALL)
-            return value, gradient + np.stack([in_m, in_n])[:, :, self.n_fixed :]
+            gradient += np.stack([in_m, in_n])[:, :, self.n_fixed :]
+            if self.holds_odd:
+                gradient[0] = 0
+            return value, gradient
 
         moves = minimise(cost, start, _ITERATIONS, _GAIN)
         capped = moves - _beyond_caps(moves, MARGIN)
@@ -169,12 +174,17 @@ def fit_pairs(model: PairModel, first: Pairs, shifts: Shifts, n_fixed: int) -> t
 
     The model is corrected to give these `shifts` for the `first` pairs. The first `n_fixed` stay.
     """
-    fit = _Fit(model, first, shifts.plus(model.shifts(first), sign=-1), n_fixed)
     worst_at_first = model.worst(shifts)
     if worst_at_first < _GOOD_ENOUGH or first.size == n_fixed:
         return first, worst_at_first
-    stages = in_stages(fit.run_stage, fit.moves_of(first), _GOOD_ENOUGH)
-    moves, worst, _ = min(stages, key=lambda reached: reached.worst)
+    offset = shifts.plus(model.shifts(first), sign=-1)
+    # Moving M changes the symmetric error of every other observable too, so N is tried alone first.
+    for holds_odd in (True, False):
+        fit = _Fit(model, first, offset, n_fixed, holds_odd)
+        stages = in_stages(fit.run_stage, fit.moves_of(first), _GOOD_ENOUGH)
+        moves, worst, _ = min(stages, key=lambda reached: reached.worst)
+        if worst < _GOOD_ENOUGH:
+            break
     if worst >= worst_at_first:
         return first, worst_at_first
     return fit.pairs_at(moves - _beyond_caps(moves, MARGIN)), worst

@@ -1,0 +1,135 @@
+"""What a parton luminosity is: its channels, its masses and its cells in rapidity.
+
+A channel is some pairs (a, b) of partons. Its luminosity at the mass M and the rapidity y is
+
+    L = Σ f_a(x₁, μ) f_b(x₂, μ),   with x₁ = (M/√s) e^y and x₂ = (M/√s) e^−y.
+
+A bin is the mean of L over a cell in |y|. Reduced sets store a `Luminosity`, so the channels' pairs
+and the cells' edges are part of their format. Add new channels at the end, and change none.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..base import digest
+from .binning import Binning, Label
+
+_QUARKS = (1, 2, 3, 4, 5)
+_WITH_ANTIQUARKS = (*_QUARKS, *(-quark for quark in _QUARKS))
+
+Pairs: TypeAlias = list[tuple[int, int]]
+
+
+def _either_way(pairs: Pairs) -> Pairs:
+    return sorted({*pairs, *((b, a) for a, b in pairs)})
+
+
+CHANNELS: dict[str, Pairs] = {
+    "gg": [(21, 21)],
+    "qg": _either_way([(quark, 21) for quark in _WITH_ANTIQUARKS]),
+    "qq": [(a, b) for a in _WITH_ANTIQUARKS for b in _WITH_ANTIQUARKS],
+    "qqbar": _either_way([(quark, -quark) for quark in _QUARKS]),
+    "udbar": _either_way([(2, -1), (4, -3)]),
+    "dubar": _either_way([(1, -2), (3, -4)]),
+    "uubar": _either_way([(2, -2), (4, -4)]),
+    "ddbar": _either_way([(1, -1), (3, -3), (5, -5)]),
+    "forward_dbar": [(-1, 2), (-3, 4)],
+}
+"""The PDG codes of each channel's pairs. The first parton of a pair is the one with the larger x."""
+
+_MASS = Label("M", "GeV", "$M$")
+_RAPIDITY = Label("|y|", "", "$|y|$")
+
+
+class Cell(NamedTuple):
+    """One bin of a luminosity."""
+
+    channel: str
+    mass: float
+    y_low: float
+    y_high: float
+
+
+def _listed(words: Sequence[str]) -> str:
+    """'a', 'a and b', or 'a, b and c'."""
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+class Luminosity(NamedTuple):
+    """All that defines the bins of a luminosity. Masses and energies are in GeV."""
+
+    channels: tuple[str, ...]
+    masses: tuple[float, ...]
+    y_limits: tuple[float, ...]
+    """The largest rapidity at each mass."""
+    y_width: float
+    """The width of a cell. The last cell of a mass ends at its limit, and is 0.5 to 1.5 times as wide."""
+    energy: float
+    scale_factor: float
+    """The factorisation scale μ, divided by the mass."""
+    argument: str
+    """How it is typed on the command line."""
+
+    @classmethod
+    def restore(cls, facts: Mapping[str, Any]) -> "Luminosity":
+        """From its fields as JSON gives them back."""
+        lists = {key: tuple(facts[key]) for key in ("channels", "masses", "y_limits")}
+        definition = cls(**{**facts, **lists})
+        if not set(definition.channels) <= set(CHANNELS) or not definition.cells:
+            raise ValueError("a luminosity has an unknown channel, or no cells")
+        return definition
+
+    @property
+    def content_hash(self) -> str:
+        return digest(*self._replace(argument=""))
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Its bins, by channel, then by mass, then by rapidity."""
+        return [
+            Cell(channel, mass, low, high)
+            for channel in self.channels
+            for mass, limit in zip(self.masses, self.y_limits, strict=True)
+            for low, high in self._y_cells(limit)
+        ]
+
+    def _y_cells(self, limit: float) -> Iterator[tuple[float, float]]:
+        count = max(1, round(limit / self.y_width))
+        return itertools.pairwise([*(i * self.y_width for i in range(count)), limit])
+
+    @property
+    def binning(self) -> Binning:
+        """The edges of its cells. Several channels make a further dimension, which comes first."""
+        cells = self.cells
+        edges = np.array([[(cell.mass, cell.mass), (cell.y_low, cell.y_high)] for cell in cells])
+        variables: tuple[Label, ...] = _MASS, _RAPIDITY
+        names: tuple[str, ...] = ()
+        if len(self.channels) > 1:
+            names = tuple(CHANNELS)
+            numbers = np.array([[[names.index(cell.channel)] * 2] for cell in cells])
+            edges = np.concatenate([numbers, edges], axis=1)
+            variables = Label("channel"), *variables
+        return Binning(
+            edges,
+            sizes=edges[:, -1, 1] - edges[:, -1, 0],
+            variables=variables,
+            quantity=Label("Luminosity"),
+            title=f"Parton luminosity of {_listed(self.channels)} at {self.energy:g} GeV",
+            channels=names,
+        )
+
+    def in_words(self, cells: Sequence[Cell]) -> str:
+        """The channels, masses and rapidities that some of its cells cover."""
+        channels = list(dict.fromkeys(cell.channel for cell in cells))
+        masses = sorted({cell.mass for cell in cells})
+        spelt_masses = f"{masses[0]:g}" if len(masses) == 1 else f"{masses[0]:g} to {masses[-1]:g}"
+        reaches = [max(cell.y_high for cell in cells if cell.mass == mass) for mass in masses]
+        rapidities = f"|y| up to {reaches[0]:.1f}"
+        if f"{reaches[-1]:.1f}" != f"{reaches[0]:.1f}":
+            rapidities += f" at the lowest mass and {reaches[-1]:.1f} at the highest"
+        return f"{_listed(channels)} at {self.energy:g} GeV, for M = {spelt_masses} GeV and {rapidities}"

@@ -1,0 +1,200 @@
+"""Where a set keeps its prior's parton luminosities: a guide to where it can be used."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smpdf_backends import Backend
+
+from ..base import Floats, InputError, Row, Viewable, percent
+from ..convolution.convolver import Convolver
+from ..convolution.selection import unusable_cells
+from ..observables.luminosity import Cell, Luminosity
+from ..observables.model import Observable
+from ..observables.prediction import Prediction
+from ..pdf.model import PDFSet, common_range
+from ..readers.luminosity import DEFAULT_ENERGY, observable_of, y_limit
+from .comparison import Comparison, judged_kind
+
+MAPPED_CHANNELS = {
+    "gg": "two gluons",
+    "qg": "a quark or antiquark and a gluon",
+    "qq": "any two quarks or antiquarks",
+    "qqbar": "a quark and its antiquark, as for Z",
+    "udbar": "as for W+",
+    "dubar": "as for W-",
+}
+# The map has 10 masses in each decade, from 10 GeV.
+_DECADE = 10, 12.5, 16, 20, 25, 32, 40, 50, 63, 80
+_DECADES = 6
+# A cell is 0.5 wide in rapidity.
+_Y_WIDTH = 0.5
+# The map ends at x = 0.7. Few events lie beyond, and few sets know the PDFs there.
+_X_MAX = 0.7
+# The central detectors at the LHC reach a rapidity of 2.5.
+CENTRAL_Y = 2.5
+# A cell has no say in a range of masses if it has less than 1% of the luminosity of the mass's largest cell.
+_FEW_EVENTS = 0.01
+
+
+class Ranges(NamedTuple):
+    """The ranges of mass, in GeV, in which one channel is kept."""
+
+    central: list[tuple[float, float]]
+    """For rapidities up to 2.5."""
+    everywhere: list[tuple[float, float]]
+    """For all rapidities."""
+
+
+def _runs(masses: Sequence[float], kept: Sequence[bool]) -> list[tuple[float, float]]:
+    """The first and the last mass of each unbroken run of kept ones."""
+    runs = []
+    for is_kept, group in itertools.groupby(
+        zip(masses, kept, strict=True), key=lambda pair: pair[1]
+    ):
+        if is_kept:
+            run = [mass for mass, _ in group]
+            runs.append((run[0], run[-1]))
+    return runs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MappedLuminosities(Viewable):
+    """The luminosities of two sets, over all masses and rapidities at one energy."""
+
+    prior: PDFSet
+    pdf: PDFSet
+    energy: float
+    tolerance: float
+    cells: tuple[Cell, ...]
+    luminosity: Floats
+    """The prior's central value in each cell."""
+    change: Floats
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.pdf.name} at {self.energy:g} GeV>"
+
+    def _rows(self) -> Iterator[Row]:
+        for cell, change in zip(self.cells, self.change, strict=True):
+            yield cell._asdict() | {"change": change}
+
+    def _summary(self) -> tuple[list[str], list[Row]]:
+        return [self.headline, self.caveat], self.table
+
+    def _masses_kept(self, channel: str, y_max: float) -> list[tuple[float, float]]:
+        channels, masses, y_low, _ = map(np.array, zip(*self.cells, strict=True))
+        is_within = np.abs(self.change) < self.tolerance
+        all_masses = np.unique(masses).tolist()
+        kept = []
+        for mass in all_masses:
+            here = (channels == channel) & (masses == mass) & (y_low < y_max)
+            here &= self.luminosity >= _FEW_EVENTS * self.luminosity[here].max(initial=0)
+            kept.append(bool(here.any() and is_within[here].all()))
+        return _runs(all_masses, kept)
+
+    @property
+    def ranges(self) -> dict[str, Ranges]:
+        """For each channel, the ranges of mass that are kept: `central` ones, and `everywhere`."""
+        return {
+            channel: Ranges(
+                self._masses_kept(channel, CENTRAL_Y), self._masses_kept(channel, np.inf)
+            )
+            for channel in MAPPED_CHANNELS
+        }
+
+    @property
+    def table(self) -> list[Row]:
+        """The `ranges` as text."""
+
+        def spelt(runs: list[tuple[float, float]]) -> str:
+            words = [f"{low:g}" if low == high else f"{low:g}-{high:g}" for low, high in runs]
+            return ", ".join(words) or "none"
+
+        return [
+            {
+                "channel": channel,
+                f"for |y| < {CENTRAL_Y}": spelt(ranges.central),
+                "for all y": spelt(ranges.everywhere),
+            }
+            for channel, ranges in self.ranges.items()
+        ]
+
+    @property
+    def headline(self) -> str:
+        return (
+            f"The masses, in GeV, at which {self.pdf.name} keeps the uncertainty of a parton luminosity "
+            f"of {self.prior.name} within {percent(self.tolerance)}, at an energy of {self.energy:g} GeV:"
+        )
+
+    @property
+    def caveat(self) -> str:
+        masses = [cell.mass for cell in self.cells]
+        return (
+            "This is a guide, and no proof for a cross section. It looks at masses from "
+            f"{min(masses):g} to {max(masses):g} GeV, within the range of both sets and for x below "
+            f"{_X_MAX}. Check a cross section with its grid if you can."
+        )
+
+
+def energy_of(luminosities: Sequence[Observable]) -> float:
+    """The energy of a map that the user has not chosen: the highest of these luminosities."""
+    energies = [each.luminosity.energy for each in luminosities if each.luminosity]
+    return max(energies, default=DEFAULT_ENERGY)
+
+
+def _nothing_to_map(prior: PDFSet, pdf: PDFSet, energy: float) -> InputError:
+    return InputError(
+        f"no luminosity at {energy:g} GeV has an uncertainty and lies within the range of both "
+        f"{prior.name} and {pdf.name}. Check the sets, and give the energy in GeV, as in --energy 13000."
+    )
+
+
+def _usable_cells(prior: PDFSet, pdf: PDFSet, energy: float) -> Observable:
+    """The cells of the map that lie within the range of both sets, and do not vanish with the prior."""
+    _, (q_min, q_max) = common_range([prior, pdf])
+    masses = [float(step * 10**decade) for decade in range(_DECADES) for step in _DECADE]
+    masses = [
+        mass for mass in masses if q_min <= mass <= q_max and y_limit(mass, energy, _X_MAX) > 0
+    ]
+    if not masses:
+        raise _nothing_to_map(prior, pdf, energy)
+    limits = tuple(y_limit(mass, energy, _X_MAX) for mass in masses)
+    channels = tuple(MAPPED_CHANNELS)
+    definition = Luminosity(channels, tuple(masses), limits, _Y_WIDTH, energy, 1.0, "the map")
+    whole = observable_of(definition, "luminosities")
+    beyond_prior, vanishes = unusable_cells(whole, prior)
+    beyond_set, _ = unusable_cells(whole, pdf)
+    usable = np.flatnonzero(~beyond_prior & ~beyond_set & ~vanishes)
+    if not len(usable):
+        raise _nothing_to_map(prior, pdf, energy)
+    return whole.select(usable)
+
+
+def map_luminosities(
+    prior: PDFSet, pdf: PDFSet, energy: float, tolerance: float, backend: Backend
+) -> MappedLuminosities:
+    """Convolve both sets with all cells of the map."""
+    observable = _usable_cells(prior, pdf, energy)
+    assert observable.weights
+    cells = observable.cells
+    convolver = Convolver([observable.weights], backend, prior.n_members)
+    masses = np.array([cell.mass for cell in cells])
+    before, after = (
+        Prediction(observable, each.errors, convolver(each), masses, np.zeros(len(cells)))
+        for each in (prior, pdf)
+    )
+    uncertain = before.uncertain
+    if not uncertain.any():
+        raise _nothing_to_map(prior, pdf, energy)
+
+    # Pairs have three errors, and the map shows the one that changes most.
+    comparison = Comparison(before, after, tolerance, exact=True, kind=judged_kind(pdf, prior))
+    changes = np.array([change.values for change in comparison.changes if change.relative])
+    largest = changes[np.abs(changes).argmax(axis=0), np.arange(len(cells))]
+    kept_cells = tuple(itertools.compress(cells, uncertain))
+    return MappedLuminosities(
+        prior, pdf, energy, tolerance, kept_cells, before.central[uncertain], largest[uncertain]
+    )
