@@ -15,13 +15,13 @@ import smpdf_jax as sm
 import toys
 
 RESULTS = Path(__file__).parent / "results"
-RELEASE = "bab87a6"
 _rows = []
 
 
 def pytest_addoption(parser):
     parser.addoption("--size", choices=("quick", "full"), default="quick")
     parser.addoption("--device", choices=("cpu", "gpu"), default="cpu")
+    parser.addoption("--against", metavar="COMMIT", help="also compare with this earlier commit")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -45,6 +45,7 @@ class Job:
     """Those of the global run."""
     jets: list[Path]
     other_prior: Path
+    few_members: Path
 
 
 @pytest.fixture(scope="session")
@@ -57,17 +58,19 @@ def job(request, tmp_path_factory):
         names = "grids/top", "grids/wz", "grids/jets", "more/global"
         top, wz, jets, more = (sorted((root / name).iterdir()) for name in names)
         jam, nnpdf = root / "pdfs/JAM21PDF_proton_nlo", root / "pdfs/NNPDF30_nlo_as_0118"
-        return Job(jam, wz, top + wz + jets + more, jets, nnpdf)
+        return Job(jam, wz, top + wz + jets + more, jets, nnpdf, root / "pdfs/CT14nlo")
     folder = tmp_path_factory.mktemp("quick")
     x, nodes = np.geomspace(1e-5, 1, 90), np.geomspace(1e-4, 0.7, 40)
     grids = [toys.write_grid(folder / f"g{i}", seed=i, nodes=nodes) for i in range(2)]
     dis = toys.write_grid(folder / "dis", bins=60, hadrons=(2212,), nodes=nodes, scales=(9.0,))
+    other = toys.write_set(folder, "other")
     return Job(
         toys.write_set(folder, members=201, x=x),
         grids,
         [grids[0], dis],
         grids[1:],
-        toys.write_set(folder, "other"),
+        other,
+        other,
     )
 
 
@@ -77,14 +80,17 @@ def device(request):
 
 
 @pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    """The environment in which Python imports the last release, from this clone's history."""
-    folder = tmp_path_factory.mktemp("released")
+def earlier(request, tmp_path_factory):
+    """The environment in which Python imports the commit of --against, from this clone's history."""
+    commit = request.config.option.against
+    if not commit:
+        pytest.skip("needs --against COMMIT")
+    folder = tmp_path_factory.mktemp("earlier")
     archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=RESULTS.parents[1], capture_output=True
+        ["git", "archive", commit], cwd=RESULTS.parents[1], capture_output=True
     )
     if archive.returncode:
-        pytest.skip(f"needs a clone with commit {RELEASE}")
+        pytest.exit(f"--against {commit}: this clone has no such commit.", 2)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     for root in (folder, RESULTS.parents[1]):  # as an installation does, whatever the settings
         for part in ("smpdf_jax", "cli", "backends"):

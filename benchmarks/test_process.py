@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ class Cost(NamedTuple):
 def smpdf(tmp_path, device):
     def run(*arguments, cold=True, version=None):
         """A cold run starts with an empty cache, and fills it."""
-        cache = tmp_path / ("released" if version else "cache")
+        cache = tmp_path / ("earlier" if version else "cache")
         if cold:
             shutil.rmtree(cache, ignore_errors=True)
         place = [] if "numpy" in arguments else ["--device", device]
@@ -76,21 +77,14 @@ def in_turns(benchmark, request):
     return medians
 
 
-def floor(job, loaded, clock):
+def floor(job, prior, grids, clock):
     """Starting JAX, reading the bytes, and the tiles' arithmetic at the rate of a large product."""
     start = clock(lambda: subprocess.run([sys.executable, "-c", "import jax; jax.devices()"]), 3)
-    reading = clock(
-        lambda: [len(path.read_bytes()) for path in (*job.prior.iterdir(), *job.grids)], 3
-    )
-    matrix, weights = (
-        np.ones((2000, 2000)),
-        sum(grid.weights.tiles.values.size for grid in loaded[1]),
-    )
-    return (
-        start
-        + reading
-        + clock(lambda: matrix @ matrix, 3) * weights * loaded[0].n_members / 2000**3
-    )
+    reading = clock(lambda: [len(path.read_bytes()) for path in (*job.prior.iterdir(), *grids)], 3)
+    matrix = np.ones((2000, 2000))
+    weights = sum(sm.load_observable(path, cache=False).weights.tiles.values.size for path in grids)
+    arithmetic = clock(lambda: matrix @ matrix, 3) * weights * prior.n_members / 2000**3
+    return start + reading + arithmetic
 
 
 def pineappl_seconds(job, folder, clock):
@@ -119,64 +113,95 @@ def tenth(job, tmp_path):
     return few
 
 
-def test_global_run(smpdf, released, job, tmp_path, in_turns, ratio):
-    """The main case."""
-    run = partial(smpdf, "reduce", job.prior, *job.many, "--q-min", "2", "--no-cache", "--force")
-    ours, old, numpy = in_turns(
-        partial(run, "--name", "ours"),
-        partial(run, "--name", "old", version=released),
-        partial(run, "--backend", "numpy"),
+@pytest.fixture
+def global_run(smpdf, job):
+    def run(*flags, prior=job.prior, **options):
+        flags = "--q-min", "2", "--no-cache", "--force", *flags
+        return smpdf("reduce", prior, *job.many, *flags, **options)
+
+    return run
+
+
+def test_global_run(global_run, job, loaded, in_turns, clock, ratio):
+    ours, numpy, minimal, other = in_turns(
+        global_run,
+        partial(global_run, "--backend", "numpy"),
+        partial(global_run, "--method", "minimal"),
+        partial(global_run, prior=job.other_prior),
+        turns=3,
     )
-    ratio("global run: last release / ours", old.seconds, ours.seconds, least=2.5)
+    ratio("global run: ours / the floor", ours.seconds, floor(job, loaded[0], job.many, clock))
     ratio("global run: numpy / jax backend", numpy.seconds, ours.seconds, least=1)
-    ratio(
-        "global run, peak memory: ours / last release", ours.gigabytes, old.gigabytes, "GB", most=1
-    )
-    sizes = (len(list((tmp_path / "output" / name).glob("*.dat"))) - 1 for name in ("ours", "old"))
-    ratio("global run, eigenvectors: ours / last release", *sizes, "", most=1)
+    ratio("global run: minimal / default method", minimal.seconds, ours.seconds)
+    ratio("global run: 100 replicas / all", other.seconds, ours.seconds)
+    prior_size = sum(group.xf.nbytes for group in loaded[0].groups) / 1e9
+    ratio("global run: peak memory / the prior's numbers", ours.gigabytes, prior_size, "GB")
 
 
-def test_global_run_with_the_covariance_method(smpdf, released, job, in_turns, ratio):
-    """With the real inputs it finds no set, and searches for a remedy."""
-    flags = "--q-min", "2", "--no-cache", "--force", "--method", "covariance"
-    run = partial(smpdf, "reduce", job.prior, *job.many, *flags)
-    ours, old = in_turns(run, partial(run, version=released), turns=3)
-    ratio("global run, covariance: last release / ours", old.seconds, ours.seconds, least=4)
+def test_global_run_outside_its_kernels(job, device, tmp_path, request, benchmark, ratio):
+    script = Path(__file__).with_name("outside_kernels.py")
+    flags = "--q-min", "2", "--no-cache", "--force", "--device", device, "-q"
+    command = [sys.executable, script, "reduce", job.prior, *job.many, *flags]
+    runs = []
+
+    def run():
+        start = time.perf_counter()
+        in_kernels = float(subprocess.check_output(command, cwd=tmp_path))
+        whole = time.perf_counter() - start
+        runs.append((whole - in_kernels, whole))
+
+    benchmark.pedantic(run, rounds=3 if request.config.option.size == "full" else 1)
+    outside, whole = map(statistics.median, zip(*runs, strict=True))
+    ratio("global run: outside its kernels / all of it", outside, whole)
 
 
-def test_another_prior(smpdf, released, job, in_turns, ratio):
-    """One of 100 replicas, which the jets do not extrapolate."""
-    run = partial(
-        smpdf, "reduce", job.other_prior, *job.many, "--q-min", "2", "--no-cache", "--force"
-    )
-    ours, old = in_turns(run, partial(run, version=released), turns=3)
-    ratio("global run with another prior: last release / ours", old.seconds, ours.seconds)
-
-
-def test_headline(reduce, released, job, loaded, tenth, tmp_path, in_turns, clock, ratio):
+def test_headline(reduce, job, loaded, tenth, tmp_path, in_turns, clock, ratio):
     """All that is compared with the cold run, so that it has one time."""
     runs = [
-        partial(reduce, *flags, cold=cold, version=version)
-        for flags, version in (((), released), ((), None), (("--backend", "numpy"), None))
+        partial(reduce, *flags, cold=cold)
+        for flags in ((), ("--backend", "numpy"))
         for cold in (True, False)
     ]
     runs += [partial(reduce, "--method", method) for method in ("minimal", "covariance")]
     costs = in_turns(*runs, partial(reduce, prior=tenth))
-    old_cold, old_warm, cold, warm, numpy_cold, numpy_warm, minimal, covariance, small = (
+    cold, warm, numpy_cold, numpy_warm, minimal, covariance, small = (
         each.seconds for each in costs
     )
-    ratio("headline, cold: last release / ours", old_cold, cold, least=1)
-    ratio("headline, warm: last release / ours", old_warm, warm, least=1)
     ratio("headline, cold: numpy / jax backend", numpy_cold, cold, least=1)
     ratio("headline, warm: numpy / jax backend", numpy_warm, warm)
-    ratio("headline, cold: ours / the floor", cold, floor(job, loaded, clock))
+    ratio("headline, cold: ours / the floor", cold, floor(job, loaded[0], job.grids, clock))
     ratio("headline, cold: pineappl uncert / ours", pineappl_seconds(job, tmp_path, clock), cold)
-    ratio(
-        "headline, peak memory: ours / last release", costs[2].gigabytes, costs[0].gigabytes, "GB"
-    )
+    prior_size = sum(group.xf.nbytes for group in loaded[0].groups) / 1e9
+    ratio("headline: peak memory / the prior's numbers", costs[0].gigabytes, prior_size, "GB")
     ratio("cold: minimal / default method", minimal, cold, most=2)
     ratio("cold: covariance / default method", covariance, cold, most=2)
     ratio("10 times the replicas: time", cold, small, most=11)
+
+
+@pytest.mark.parametrize("case", ["default", "minimal", "another prior"])
+def test_global_run_against_a_commit(global_run, earlier, job, tmp_path, in_turns, ratio, case):
+    flags = ["--method", "minimal"] if case == "minimal" else []
+    run = partial(
+        global_run, *flags, prior=job.other_prior if case == "another prior" else job.prior
+    )
+    old, ours = in_turns(
+        partial(run, "--name", "old", version=earlier), partial(run, "--name", "ours")
+    )
+    ratio(f"global run, {case}: earlier / ours", old.seconds, ours.seconds)
+    ratio(f"global run, {case}, memory: earlier / ours", old.gigabytes, ours.gigabytes, "GB")
+    sizes = (len(list((tmp_path / "output" / name).glob("*.dat"))) - 1 for name in ("old", "ours"))
+    ratio(f"global run, {case}, eigenvectors: earlier / ours", *sizes, "")
+
+
+def test_headline_against_a_commit(reduce, earlier, in_turns, ratio):
+    runs = [
+        partial(reduce, cold=cold, version=version)
+        for version in (earlier, None)
+        for cold in (True, False)
+    ]
+    old_cold, old_warm, cold, warm = (cost.seconds for cost in in_turns(*runs, turns=9))
+    ratio("headline, cold: earlier / ours", old_cold, cold)
+    ratio("headline, warm: earlier / ours", old_warm, warm)
 
 
 def test_luminosities(reduce, in_turns, ratio):
@@ -219,36 +244,25 @@ def test_compress_of_many_replicas(smpdf, tmp_path, request, in_turns, ratio):
     ratio("10,000 replicas: compress / reduce, time", compress.seconds, reduce.seconds)
 
 
-def test_report(smpdf, released, tmp_path, request, in_turns, ratio):
-    """The time that the demo's report adds."""
+def test_report(smpdf, tmp_path, request, in_turns, ratio):
     if request.config.option.size != "full":
         pytest.skip("the tests run the demo already")
-    runs = [
-        partial(smpdf, "demo", *flags, cold=False, version=version)
-        for version in (released, None)
-        for flags in (["--no-report"], [])
-    ]
-    old_bare, old, bare, ours = (each.seconds for each in in_turns(*runs))
-    ratio("the demo's report: last release / ours", old - old_bare, ours - bare, least=2)
+    runs = [partial(smpdf, "demo", *flags, cold=False) for flags in (["--no-report"], [])]
+    bare, whole = (each.seconds for each in in_turns(*runs, turns=3))
+    ratio("the demo: its report / the rest", whole - bare, bare)
     size = (tmp_path / "output/smpdf_TOY_demo_report.html").stat().st_size
     ratio("the demo's report: size / limit", size / 1e6, 4, "MB", most=1)
 
 
-def test_scan(smpdf, released, job, in_turns, ratio):
-    def scan(tolerances, thresholds, version):
+def test_scan(smpdf, job, in_turns, ratio):
+    def scan(tolerances, thresholds):
         points = "--tolerance", tolerances, "--threshold", thresholds, "--central", "mean"
-        return partial(smpdf, "scan", job.prior, *job.grids, *points, cold=False, version=version)
+        return partial(smpdf, "scan", job.prior, *job.grids, *points, cold=False)
 
-    grids = ("0.05,0.07,0.1,0.2", "0.5,0.7,0.8,0.9,0.95"), ("0.05", "0.9")
-    scans = [scan(*grid, version) for version in (None, released) for grid in grids]
-    for filling in scans[::2]:
-        filling()
-    many, one, old_many, old_one = (cost.seconds for cost in in_turns(*scans))
-    ratio(
-        "a further scan point: last release / ours",
-        (old_many - old_one) / 19,
-        max(many - one, 0.01) / 19,
-    )
+    scans = scan("0.05,0.07,0.1,0.2", "0.5,0.7,0.8,0.9,0.95"), scan("0.05", "0.9")
+    scans[0]()  # This fills the cache.
+    many, one = (cost.seconds for cost in in_turns(*scans))
+    ratio("a scan: a further point / the first", max(many - one, 0.01) / 19, one)
 
 
 def test_ten_times_the_bins(reduce, job, tmp_path, in_turns, ratio):

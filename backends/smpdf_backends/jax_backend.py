@@ -19,6 +19,8 @@ _CPU_OPTIONS = {  # each shortens the compilation, which a cold run feels, and s
     "xla_cpu_use_fusion_emitters": False,
     _LEVEL: 1,
     "xla_cpu_parallel_codegen_split_count": 2,
+    # The first pass would remove each `barrier`. The second would split calls that have a core each.
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
 }
 _GPU_MEMORY_IF_UNKNOWN = 8 * 2**30
 
@@ -46,10 +48,11 @@ def take_memory_as_needed() -> None:
 
 
 def _gpu_limits(devices: list[Any], memory: int | None) -> Limits:
-    stats = devices[0].memory_stats() or {}
-    memory = memory or stats.get("bytes_limit", _GPU_MEMORY_IF_UNKNOWN) // 2
+    available = (devices[0].memory_stats() or {}).get("bytes_limit")
+    memory = memory or (available or _GPU_MEMORY_IF_UNKNOWN) // 2
     batch_bytes = min(memory // 8, _GPU_BATCH_BYTES * len(devices))
-    return Limits(_GPU_MEMBERS * len(devices), batch_bytes, memory, threads=1, rows_at_once=True)
+    members = _GPU_MEMBERS * len(devices)
+    return Limits(members, batch_bytes, memory, threads=1, rows_at_once=True, available=available)
 
 
 def _accepts(options: dict[str, Any], device: Any) -> bool:
@@ -129,6 +132,10 @@ class JaxBackend:
         if self.limits.rows_at_once:
             return function(*arrays)
         return jax.lax.map(lambda row: function(*row), arrays)
+
+    def barrier(self, array: Array) -> Array:
+        """The same array, which XLA must compute before it goes on."""
+        return jax.lax.optimization_barrier(array)
 
     def add_rows(self, array: Array, index: Array, rows: Array) -> Array:
         return array.at[index].add(rows, indices_are_sorted=True, wrap_negative_indices=False)

@@ -39,6 +39,8 @@ class Limits:
     """Calls in flight at once."""
     rows_at_once: bool = False
     """Whether `map_rows` holds the temporary arrays of all its rows at once, as on a GPU."""
+    available: int | None = None
+    """The most bytes that the device can give, if that is known."""
 
     @property
     def share(self) -> int:

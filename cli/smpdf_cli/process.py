@@ -1,6 +1,7 @@
 """Settings for the whole process, which the command may make and a library may not."""
 
 import contextlib
+import ctypes
 import gc
 import io
 import os
@@ -8,13 +9,33 @@ import re
 import signal
 import stat
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import NoReturn
 
+# These are glibc's numbers for three settings of `mallopt`.
+_TRIM_THRESHOLD = -1
+_MMAP_MAX = -4
+_ARENA_MAX = -8
+
+
+def _reuse_freed_memory() -> None:
+    """Have all threads share one heap that never shrinks, since fresh pages are slow to get."""
+    is_set_by_user = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
+    if is_set_by_user or sys.platform != "linux":
+        return
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    if mallopt is None:  # Only glibc is sure to have it.
+        return
+    mallopt(_ARENA_MAX, 1)
+    mallopt(_MMAP_MAX, 0)
+    mallopt(_TRIM_THRESHOLD, -1)
+
 
 def tune() -> None:
     """Call before NumPy is imported."""
+    _reuse_freed_memory()
     # Idle BLAS threads otherwise spin on the cores that the next kernel needs.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Threads that parse a set or feed a kernel need the interpreter briefly and often.
@@ -57,6 +78,9 @@ def drop_damaged_kernel(warning: str) -> bool:
 
 def leave(status: int) -> NoReturn:
     """Exit without tearing down JAX's objects one by one."""
+    for thread in threading.enumerate():
+        if thread.name.startswith("smpdf-cache"):  # It is still writing an entry.
+            thread.join()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):
             stream.flush()

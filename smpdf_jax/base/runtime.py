@@ -14,6 +14,7 @@ from smpdf_backends import Backend
 from smpdf_backends.protocol import usable_cores
 
 from .errors import InputError
+from .warning import holding, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -53,7 +54,14 @@ def get_backend(
     if memory is not None and not 2**20 <= memory < 2**63:
         raise InputError(f"a memory budget of {memory} bytes cannot be used. Give at least 1 MB.")
     with backend_errors():
-        return smpdf_backends.load(backend, device, None if memory is None else int(memory))
+        loaded = smpdf_backends.load(backend, device, None if memory is None else int(memory))
+    available = loaded.limits.available
+    if memory and available and memory > available:
+        warn(
+            f"--memory is {memory / 1e9:.3g} GB, but JAX may use only {available / 1e9:.3g} GB of this "
+            "card, so the run may run out of memory. Lower it, or leave it out."
+        )
+    return loaded
 
 
 @contextmanager
@@ -75,16 +83,6 @@ def _marked_brief(kernel: Callable[..., R]) -> Callable[..., R]:
 def brief(kernel: Callable[..., R]) -> Callable[..., R]:
     """A kernel that runs for less time than optimising it takes, unless it runs `repeatedly`."""
     return kernel if _repeated.get() else _marked_brief(kernel)
-
-
-@contextmanager
-def holding(variable: ContextVar[T], value: T) -> Iterator[None]:
-    """The variable has this value within the block."""
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
 
 
 @contextmanager

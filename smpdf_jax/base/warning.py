@@ -4,16 +4,26 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import SmpdfWarning
-from .runtime import holding
 from .words import first_few
 
+T = TypeVar("T")
 _MOST_NAMED = 8
 _shown: dict[Any, Any] = {}
 _pending: ContextVar[dict[str, dict[str, list[str]]] | None] = ContextVar("pending", default=None)
 _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+
+
+@contextmanager
+def holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """The variable has this value within the block."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 def warn(message: str) -> None:

@@ -15,7 +15,8 @@ from ..base import Bools, Floats, Ints, digest, in_threads
 from ..base.arrays import bytes_of, divided_up, padded_columns, round_up, sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.alphas import Coupling, alphas_of, distinct_couplings
-from ..pdf.model import MemberGroup, PDFSet
+from ..pdf.group import MemberGroup
+from ..pdf.model import PDFSet
 from ..pdf.table import Block, KnotRows, KnotTable
 from .fold import fold, foldable
 from .kernel import Part
@@ -84,6 +85,7 @@ class Convolver:
         self._n_bins = sum(grid.n_bins for grid in grids)
         self._alphas_keys = np.unique(np.concatenate([[0j], *map(_scales_and_powers, grids)]))
         self._plans: dict[object, list[_Placed]] = {}
+        self._mixed_rows: KnotRows | None = None  # the prior's knots that the plan's tiles read
         self._usual_members = members
         self._members = -1
         self._expect(members)
@@ -150,10 +152,16 @@ class Convolver:
             if placed.part.linear:
                 values += self._prior_values(placed) @ factors
         plan = [placed for placed in plan if not placed.part.linear]
+        if not plan:
+            return values
+        if self._mixed_rows is None:
+            read = np.concatenate([placed.part.rows for placed in plan])
+            self._mixed_rows = self._prior.rows(np.unique(read))
+        parts = [(placed.prior_rows, placed.width) for placed in plan]
         step = round_up(_MIXED_AT_ONCE, self._limits.members)
         for start in range(0, factors.shape[1], step):
             some = slice(start, start + step)
-            blocks = [each.prior_rows.mixtures(factors[:, some], each.width) for each in plan]
+            blocks = self._mixed_rows.mixtures(factors[:, some], parts)
             values[:, some] += sum(self._run(plan, blocks, powers[:, some], None))
         return values
 
@@ -190,6 +198,7 @@ class Convolver:
         key = group.layout, digest(shared)
         if key not in self._plans:
             self._plans.clear()
+            self._mixed_rows = None
             self._plans[key] = self._place(self._parts(group, shared, name), group)
         return self._plans[key]
 

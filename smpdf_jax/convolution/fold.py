@@ -10,7 +10,7 @@ import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base import Bools, Floats, Ints, aligned_zeros, pad
+from ..base import Bools, Floats, Ints, aligned_zeros, in_threads, pad
 from ..base.arrays import divided_up, round_up, sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.interpolation import Scheme
@@ -90,7 +90,7 @@ def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Lim
     nx, nq, nf = knots.shape
     starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
     filled = [i for i, grid in enumerate(grids) if len(grid.tiles.bin)]
-    parts = [_fold(grids[i], knots, scheme) for i in filled]
+    parts = in_threads(None, lambda i: _fold(grids[i], knots, scheme), filled)
     bins = np.concatenate([part[0] + starts[i] for i, part in zip(filled, parts, strict=True)])
     used, plane = np.unique(np.concatenate([part[1] for part in parts]), return_inverse=True)
     weights = np.concatenate([part[2] for part in parts])

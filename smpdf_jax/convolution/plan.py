@@ -10,8 +10,8 @@ from smpdf_backends import Limits
 from ..base import Floats, Ints, aligned_zeros, pad
 from ..base.arrays import rank_among_equals, round_up
 from ..observables.weights import FlavourTerms, GridWeights, Tiles, Vectors, join_vectors
+from ..pdf.group import MemberGroup
 from ..pdf.interpolation import Points
-from ..pdf.model import MemberGroup
 from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, convolve_batch, runs_of
 
 _WORTH_COMPILING = 3e9  # weights times members: a CPU takes as long for these as for a compilation
@@ -167,7 +167,7 @@ def _flavour_sums(terms: FlavourTerms, chosen: Ints, flavours: int, height: int)
     first = terms.vector.searchsorted(chosen)[:, None]
     real = first + np.arange(flavours) < terms.vector.searchsorted(chosen, side="right")[:, None]
     term = np.where(real, first + np.arange(flavours), first)
-    point = terms.point[term].astype(np.int32)
+    point = terms.point[term].astype(np.uint32)
     factor = np.where(real, terms.factor[term], 0.0)
     return FlavourSums(pad(point, height), pad(factor, height))
 

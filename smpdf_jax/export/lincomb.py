@@ -10,7 +10,7 @@ from ..results.reduced import ReducedSet
 
 
 def _table(rows: list[str], columns: list[str], values: Floats) -> str:
-    line = "%s" + "\t%.16e" * len(columns)
+    line = "%s" + "\t%.13e" * len(columns)  # Python takes three times as long for more digits.
     header = "\t".join(["", *columns])
     lines = (line % (label, *row) for label, row in zip(rows, values.tolist(), strict=True))
     return "\n".join([header, *lines, ""])

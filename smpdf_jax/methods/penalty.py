@@ -42,11 +42,22 @@ class Reached(NamedTuple):
     at_limit: bool = False
 
 
+def _is_positive_definite(matrix: Floats) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def beyond_cap(move: Floats, cap: float) -> Floats:
     """What must be taken off a matrix to bring its spectral norm down to `cap`."""
     if np.linalg.norm(move) <= cap:
         return np.zeros_like(move)
-    squares, axes = np.linalg.eigh(move.T @ move)
+    gram = move.T @ move
+    if _is_positive_definite(cap**2 * np.eye(len(gram)) - gram):  # This is far cheaper than `eigh`.
+        return np.zeros_like(move)
+    squares, axes = np.linalg.eigh(gram)
     far = squares > cap**2
     return move @ (axes[:, far] * (1 - cap / np.sqrt(squares[far]))) @ axes[:, far].T
 

@@ -50,7 +50,7 @@ class Extrapolation(NamedTuple):
     Points that differ only in their distance `t` lie on one line, whose slope is found once.
     """
 
-    row: Array  # [points]
+    point: Array  # [rows]: which of the points takes each row's place, or -1
     line: Array  # [points]
     t: Array  # [points]
     edge: Array  # [lines]: a row
@@ -62,14 +62,20 @@ _NO_STEP = Extrapolation(
 )
 
 
+class Beyond(NamedTuple):
+    """The steps from points within the knots to those beyond, in the order in which they are taken."""
+
+    high_q: Extrapolation = _NO_STEP
+    low_x: Extrapolation = _NO_STEP
+    low_q: Extrapolation = _NO_STEP
+
+
 class Stencil(NamedTuple):
     """The indices and weights that take a table of knots to x·f at some points."""
 
     along_q: Mix
     along_x: Mix
-    high_q: Extrapolation
-    low_x: Extrapolation
-    low_q: Extrapolation
+    beyond: Beyond
     floor: Array
 
 
@@ -102,13 +108,29 @@ def _split(
     longer = Points._make(np.append(each, each[edge]) for each in points)
     inner = np.arange(len(points.x), len(longer.x))
     longer[axis][rows], longer[axis][inner] = ends
-    return longer, Extrapolation(np.int32(rows), np.int32(line), t, np.int32(edge), np.int32(inner))
+    point = np.full(len(points.x), -1, np.int32)
+    point[rows] = np.arange(len(rows))
+    return longer, Extrapolation(point, np.int32(line), t, np.int32(edge), np.int32(inner))
 
 
-def _into_range(
-    knots: Knots, points: Points
-) -> tuple[Points, Extrapolation, Extrapolation, Extrapolation]:
-    """Points inside the knots, and the steps that lead from them to the given ones."""
+def into_range(knots: Knots, scheme: Scheme, points: Points, name: str) -> tuple[Points, Beyond]:
+    """Points inside the knots of the set `name`, and the steps that lead from them to the given ones.
+
+    Those keep their places. Further points follow them, which the steps need.
+    """
+    x, q2, column = points
+    refused = x > max(1, knots.x[-1]) * _X_ROUNDING
+    if scheme.extrapolator == "error":
+        refused |= outside(knots, x, q2)
+    if refused.any():
+        first = refused.argmax()
+        raise InputError(
+            f"{name}: x = {x[first]:.6g}, Q = {q2[first] ** 0.5:.6g} GeV is beyond the set's knots, "
+            "where it has no values. Leave out the bins that reach there, or use another set."
+        )
+    if scheme.extrapolator != "continuation":
+        return Points(x.clip(min=knots.x[0]), q2.clip(knots.q2[0], knots.q2[-1]), column), Beyond()
+
     rows = np.flatnonzero(points.q2 < knots.q2[0])
     ends = knots.q2[0] * np.array([1.0, 1.01])
     points, low_q = _split(points, rows, 1, ends, points.q2[rows] / ends[0])
@@ -122,7 +144,10 @@ def _into_range(
     ends = knots.q2[:-3:-1]
     t = np.log(points.q2[rows] / ends[0]) / np.log(ends[1] / ends[0])
     points, high_q = _split(points, rows, 1, ends, t)
-    return points, high_q, low_x, low_q
+    steps = high_q, low_x, low_q
+    return points, Beyond(
+        *(step._replace(point=pad(step.point, len(points.x), -1)) for step in steps)
+    )
 
 
 def _distinct(values: Floats) -> tuple[Floats, Ints]:
@@ -133,20 +158,7 @@ def _distinct(values: Floats) -> tuple[Floats, Ints]:
 
 def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Stencil:
     """The stencil of `points`, over the rows of a flattened [x, Q, flavour] table of set `name`."""
-    x, q2, column = points
-    refused = x > max(1, knots.x[-1]) * _X_ROUNDING
-    if scheme.extrapolator == "error":
-        refused |= outside(knots, x, q2)
-    if refused.any():
-        first = refused.argmax()
-        raise InputError(
-            f"{name}: x = {x[first]:.6g}, Q = {q2[first] ** 0.5:.6g} GeV is beyond the set's knots, "
-            "where it has no values. Leave out the bins that reach there, or use another set."
-        )
-    if scheme.extrapolator != "continuation":
-        x = x.clip(min=knots.x[0])
-        q2 = q2.clip(knots.q2[0], knots.q2[-1])
-    points, high_q, low_x, low_q = _into_range(knots, Points(x, q2, column))
+    points, beyond = into_range(knots, scheme, points, name)
     x = points.x.clip(max=knots.x[-1])
     q2 = points.q2
     column = points.column
@@ -171,9 +183,7 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     return Stencil(
         Mix(rows.astype(np.int32), q_weight.take(at_scale, axis=0)),
         Mix(position.reshape(-1, 4).astype(np.int32), x_weight),
-        high_q,
-        low_x,
-        low_q,
+        beyond,
         floor=np.float64(FLOORS[scheme.force_positive]),
     )
 
@@ -182,44 +192,44 @@ def copying_stencil(rows: Ints) -> Stencil:
     """The stencil that takes these rows of a table as they are."""
     first = np.broadcast_to([1.0, 0.0, 0.0, 0.0], (len(rows), 4))
     copy, keep = (Mix(np.tile(index[:, None], 4), first) for index in (rows, np.arange(len(rows))))
-    return Stencil(copy, keep, _NO_STEP, _NO_STEP, _NO_STEP, np.float64(FLOORS[0]))
+    return Stencil(copy, keep, Beyond(), np.float64(FLOORS[0]))
 
 
 def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
-    """The table rows that any stencil reads, and the stencils over just those, in one shape.
-
-    Each array of a stencil that is gathered from ends with a row of padding.
-    """
+    """The table rows that any stencil reads, and the stencils over just those, in one shape."""
     read = np.concatenate([stencil.along_q.index for stencil in stencils])
     rows, places = renumber(read, read.max(initial=0) + 1)
     ends = np.cumsum([len(stencil.along_q.index) for stencil in stencils])
-    n_knots = 1 + max(len(stencil.along_q.index) for stencil in stencils)
-    spare = max(len(stencil.along_x.index) for stencil in stencils)  # a row of zeros
+    n_knots = max(len(stencil.along_q.index) for stencil in stencils)
+    n_rows = max(len(stencil.along_x.index) for stencil in stencils)
 
     def padded_steps(steps: list[Extrapolation]) -> list[Extrapolation]:
-        """The padding acts on the spare row."""
-        points = max(len(each.row) for each in steps)
+        points = max(len(each.t) for each in steps)
+        if not points:
+            return [_NO_STEP] * len(steps)
         lines = max(len(each.edge) for each in steps)
         return [
             Extrapolation(
-                pad(each.row, points, spare),
+                pad(each.point, n_rows, -1),
                 pad(each.line, points),
                 pad(each.t, points, 1),
-                pad(each.edge, lines + 1, spare),
-                pad(each.inner, lines + 1, spare),
+                pad(each.edge, lines),
+                pad(each.inner, lines),
             )
             for each in steps
         ]
 
-    high_q = padded_steps([each.high_q for each in stencils])
-    low_x = padded_steps([each.low_x for each in stencils])
-    low_q = padded_steps([each.low_q for each in stencils])
+    high_q = padded_steps([each.beyond.high_q for each in stencils])
+    low_x = padded_steps([each.beyond.low_x for each in stencils])
+    low_q = padded_steps([each.beyond.low_q for each in stencils])
     shared = []
     for i, (stencil, index) in enumerate(zip(stencils, np.split(places, ends), strict=False)):
-        along_q = Mix(pad(index, n_knots), pad(stencil.along_q.weight, n_knots))
+        # JAX compiles faster for unsigned indices, which cannot count from the end.
+        along_q = Mix(pad(index.astype(np.uint32), n_knots), pad(stencil.along_q.weight, n_knots))
         x_index, x_weight = stencil.along_x
-        along_x = Mix(pad(x_index.astype(np.int32), spare + 1), pad(x_weight, spare + 1))
-        shared.append(Stencil(along_q, along_x, high_q[i], low_x[i], low_q[i], stencil.floor))
+        along_x = Mix(pad(x_index.astype(np.uint32), n_rows), pad(x_weight, n_rows))
+        beyond = Beyond(high_q[i], low_x[i], low_q[i])
+        shared.append(Stencil(along_q, along_x, beyond, stencil.floor))
     return rows, shared
 
 
@@ -231,13 +241,9 @@ def _mix(table: Array, mix: Mix) -> Array:
 
 
 def _computed_once(backend: Backend, array: Array) -> Array:
-    """Keep XLA from computing this array more than once. Its last row must be padding.
-
-    XLA would compute a row anew wherever it is gathered, which can take ten times as long. It
-    cannot do that across an update of several rows.
-    """
-    xp = backend.xp
-    return backend.set_rows(array, xp.full(2, len(array) - 1), xp.zeros((2, array.shape[1])))
+    """Keep a compiler from computing a row anew wherever it is gathered, which takes far longer."""
+    barrier = getattr(backend, "barrier", None)  # A backend need not have one.
+    return barrier(array) if barrier else array
 
 
 def _continue_line(backend: Backend, xf: Array, step: Extrapolation) -> Array:
@@ -268,20 +274,22 @@ def _continue_below_q(backend: Backend, xf: Array, step: Extrapolation) -> Array
     return edge[line] * xp.exp(xp.log(t) * (anomalous[line] * t + 1 - t))
 
 
+def extrapolate(backend: Backend, xf: Annotated[Array, "points members"], beyond: Beyond) -> Array:
+    """From x·f at the points that `into_range` gave, to x·f at those that it was given."""
+    rules = _continue_line, _continue_line, _continue_below_q
+    for step, extend in zip(beyond, rules, strict=True):
+        if len(step.t):
+            extended = _computed_once(backend, extend(backend, xf, step))
+            # To gather is far faster than to set rows, which XLA does one by one on a CPU.
+            xf = backend.xp.where(step.point[:, None] < 0, xf, extended[step.point])
+            xf = _computed_once(backend, xf)
+    return xf
+
+
 def interpolate(
     backend: Backend, table: Annotated[Array, "knots members"], stencil: Stencil
 ) -> Annotated[Array, "points members"]:
     """Kernel: x·f at the stencil's points, followed by its helper rows."""
     at_x_knots = _computed_once(backend, _mix(table, stencil.along_q))
-    xf = _mix(at_x_knots, stencil.along_x)
-    steps = (
-        (stencil.high_q, _continue_line),
-        (stencil.low_x, _continue_line),
-        (stencil.low_q, _continue_below_q),
-    )
-    needed = [(step, extend) for step, extend in steps if len(step.row)]
-    for step, extend in needed:
-        xf = backend.set_rows(xf, step.row, extend(backend, xf, step))
-    if not needed:
-        xf = _computed_once(backend, xf)
-    return backend.xp.maximum(xf, stencil.floor)
+    xf = _computed_once(backend, _mix(at_x_knots, stencil.along_x))
+    return backend.xp.maximum(extrapolate(backend, xf, stencil.beyond), stencil.floor)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..base import Floats, InputError
+from .group import MemberGroup
 from .interpolation import Points, Stencil, above_last_knot, copying_stencil, share_table
-from .model import MemberGroup
 
 
 @contextmanager

@@ -10,13 +10,14 @@ import numpy as np
 from ..base import InputError, PathLike, check_choice, checks_types, read_yaml
 from ..base import cache as store
 from .alphas import Coupling, Unreadable, read_coupling
+from .group import MemberGroup
 from .interpolation import EXTRAPOLATORS, INTERPOLATORS, Scheme
 from .knots import Knots
 from .lhagrid.info import DEFAULTS, Metadata
 from .lhagrid.read import member_files, read_members
 from .lhapdf_source import LhapdfCoupling, LhapdfGroup, open_members
 from .locate import find_pdf, on_search_path
-from .model import MemberGroup, PDFSet
+from .model import PDFSet
 from .uncertainty import ErrorModel, read_error_model
 
 _PROGRAM_KEYS = {"Verbosity", "Pythia6LambdaV5Compat"}

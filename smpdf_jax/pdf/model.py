@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,17 +15,14 @@ from numpy.typing import ArrayLike
 from ..base import (
     Floats,
     InputError,
-    Ints,
     PathLike,
     counted,
     digest,
-    get_backend,
     to_number,
     warn_about,
 )
 from .alphas import Coupling, alphas_of
-from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, share_table
-from .knots import Knots
+from .group import MemberGroup
 from .lhagrid.index import check_index, default_index
 from .lhagrid.info import MZ, Metadata
 from .lhagrid.target import replacing
@@ -37,53 +34,10 @@ Range = tuple[float, float]
 KIND_KEY = "SMPDFKind"
 """The key of the `.info` file that marks a reduced set as `pairs` or `subset`."""
 
-_POINTS_AT_ONCE = 2**14  # each may have its own Q, for which a stencil marks a plane of knots
-_VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
-
 
 def set_index_of(info: Mapping[str, Any]) -> int | None:
     index = to_number(info.get("SetIndex"))
     return int(index) if index and index > 0 else None
-
-
-@dataclass(frozen=True, eq=False)
-class MemberGroup:
-    """Members that share their knots and their way of interpolating."""
-
-    members: Ints
-    knots: Knots
-    scheme: Scheme
-    xf: Floats
-    """The values at the knots [member, x, Q, flavour]."""
-    interpolated_here: ClassVar[bool] = True
-
-    @property
-    def layout(self) -> object:
-        """What groups must share to use the same stencils."""
-        return self.knots, self.scheme
-
-    def stencils(self, points: list[Points], name: str) -> tuple[Any, list[Stencil]]:
-        """Stencils of one shape for several lists of points, and the table rows they read."""
-        return share_table([make_stencil(self.knots, self.scheme, each, name) for each in points])
-
-    def table(self, rows: Any, members: slice) -> Floats:
-        """The table [rows, members] for stencils from `stencils`."""
-        return self.xf[members].reshape(-1, self.xf[0].size).take(rows, axis=1).T
-
-    def evaluate(self, pids: Ints, x: Floats, q2: Floats, name: str, count: int | None) -> Floats:
-        """x·f [points, members] on the host, for all members or the first `count`."""
-        column = self.knots.columns(pids)
-        known = column >= 0
-        count = count or len(self.members)
-        xf = np.zeros((len(x), count))
-        if known.any():
-            rows, (stencil,) = self.stencils([Points(x[known], q2[known], column[known])], name)
-            step = max(1, _VALUES_AT_ONCE // len(x))
-            for start in range(0, count, step):
-                some = slice(start, min(start + step, count))
-                table = np.ascontiguousarray(self.table(rows, some))
-                xf[known, some] = interpolate(get_backend("numpy"), table, stencil)[: known.sum()]
-        return xf
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,13 +158,9 @@ class PDFSet:
         pids, xs, qs = np.broadcast_arrays(np.asarray(pid, int), np.asarray(x, float), _scales(q))
         if not ((xs > 0) & (xs <= 1)).all():
             raise InputError(f"{self.name}: x must lie above 0 and not above 1.")
-        points = np.where(pids == 0, 21, pids).ravel(), xs.ravel(), qs.ravel() ** 2
         xf = np.empty((xs.size, self.n_members))
         for group in self.groups:
-            for start in range(0, xs.size, _POINTS_AT_ONCE):
-                some = slice(start, start + _POINTS_AT_ONCE)
-                codes, at_x, at_q2 = (each[some] for each in points)
-                xf[some, group.members] = group.evaluate(codes, at_x, at_q2, self.name, None)
+            group.fill(xf, pids, xs, qs, self.name)
         return xf.reshape(*xs.shape, self.n_members)
 
     def alphas(self, q: ArrayLike) -> Floats:

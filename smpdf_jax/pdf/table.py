@@ -1,6 +1,6 @@
 """A set's knot values where the kernels need them. A GPU gets them once, and mixes them itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Annotated, Any, TypeAlias
@@ -11,8 +11,8 @@ from smpdf_backends import Array, Backend
 
 from ..base import Floats, in_threads
 from ..base.arrays import padded_columns
+from .group import MemberGroup
 from .lhagrid.digits import as_written
-from .model import MemberGroup
 
 _GATHERED_AT_ONCE = 128  # members, by one thread
 Block: TypeAlias = Callable[[], Array]
@@ -120,10 +120,22 @@ class KnotRows:
             partial(self._take, start, width) for start in range(0, len(self.table.flat), width)
         ]
 
-    def mixtures(self, factors: Floats, width: int) -> list[Block]:
-        """The members Σ_k factors[k, new] · f_k."""
-        starts = range(0, factors.shape[1], width)
-        if self.table.on_device:
-            return [partial(self._mix, factors, start, width) for start in starts]
-        mixed = self._on_host.T @ factors
-        return [partial(self._upload, mixed, start, width) for start in starts]
+    def mixtures(
+        self, factors: Floats, parts: Sequence[tuple["KnotRows", int]]
+    ) -> list[list[Block]]:
+        """The members Σ_k factors[k, new] · f_k, for each of some parts of these rows and its width.
+
+        The parts overlap, so the host mixes these rows once for all of them.
+        """
+        mixed = None if self.table.on_device else self._on_host.T @ factors
+
+        def block(part: KnotRows, start: int, width: int) -> Array:
+            if mixed is None:
+                return part._mix(factors, start, width)
+            own = self.rows.searchsorted(part.rows)
+            return self._upload(mixed[own, start : start + width], 0, width)
+
+        return [
+            [partial(block, part, start, width) for start in range(0, factors.shape[1], width)]
+            for part, width in parts
+        ]

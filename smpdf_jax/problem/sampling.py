@@ -11,14 +11,14 @@ from smpdf_backends import Array, Backend
 
 from ..base import Bools, Floats, InputError, Ints, aligned_zeros, get_backend, pad
 from ..base.arrays import bucket
-from ..pdf.knots import spline_matrix, spline_weights
+from ..pdf.knots import spline_weights
 from ..pdf.making.mixing import Mixer
 
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
 MAX_POINTS = 1000
 _LINEAR_FROM = 0.1
-# The paper's loop may hold 4 copies of X and of the bins' deviations at once.
-_COPIES = 4
+# The paper's loop may hold 2 copies of X and of the bins' deviations at once.
+_COPIES = 2
 
 
 @dataclass(frozen=True)
@@ -90,14 +90,10 @@ class SampledPDFs(NamedTuple):
     scale: Annotated[Array, "bins"]
     """Each bin's scale. Bins of one scale share their X."""
 
-    def interpolate(self, at_knots: Array, bin: Array) -> Array:
-        """From an array [Q knots, ...] to its value at the bin's scale."""
+    def at(self, bin: Array) -> Array:
         index = self.index[bin]
         weight = self.weight[bin]
-        return sum(weight[k] * at_knots[index[k]] for k in range(4))
-
-    def at(self, bin: Array) -> Array:
-        return self.interpolate(self.planes, bin)
+        return sum(weight[k] * self.planes[index[k]] for k in range(4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,13 +120,17 @@ class PDFSampler:
         errors = self.mixer.prior.errors
         nx, nq, nf = common.knots.shape
         x_knots = np.array(common.knots.x)
-        along_x = spline_matrix(x_knots, self.sampling.x.clip(x_knots[0], x_knots[-1]))
-        planes = aligned_zeros(len(q_knots), len(columns), len(along_x), errors.n_directions)
+        x_index, x_weight, _ = spline_weights(
+            x_knots, self.sampling.x.clip(x_knots[0], x_knots[-1])
+        )
+        planes = aligned_zeros(len(q_knots), len(columns), len(x_index), errors.n_directions)
         for plane, q_knot in zip(planes, q_knots, strict=True):
             rows = (np.arange(nx) * nq + q_knot) * nf + columns[:, None].clip(min=0)
             deviations = errors.deviations(common.table(rows.ravel(), slice(None)))
-            for flavour, at_knots in zip(plane, np.split(deviations, len(columns)), strict=True):
-                np.matmul(along_x, at_knots, out=flavour)
+            deviations = np.ascontiguousarray(deviations).reshape(len(columns), nx, -1)
+            # A matrix product would wait for BLAS's threads, while the convolution has the cores.
+            for flavour, at_knots in zip(plane, deviations, strict=True):
+                np.einsum("xk,xkd->xd", x_weight, at_knots[x_index], out=flavour)
         planes[:, columns < 0] = 0
         return planes.reshape(len(q_knots), -1, errors.n_directions)
 

@@ -39,6 +39,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 _BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
 _MOST_WORKERS = 8
+# For less than 32 MB of grids, one core is left to the set, which is read at the same time.
+_BYTES_FOR_ALL_CORES = 32 * 2**20
 
 
 def chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tuple[int, ...]:
@@ -150,7 +152,8 @@ def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = No
     """`load` of each item, in as many threads as the files among them are worth."""
     files = (Path(item) for item in items if isinstance(item, str | Path))
     size = sum(file.stat().st_size for file in files if os.access(file, os.R_OK))
-    workers = min(usable_cores(), _MOST_WORKERS, 1 + size // _BYTES_PER_WORKER)
+    cores = usable_cores() if size > _BYTES_FOR_ALL_CORES else max(1, usable_cores() - 1)
+    workers = min(cores, _MOST_WORKERS, 1 + size // _BYTES_PER_WORKER)
     with gathered():
         return in_threads(stage, load, items, workers)
 

@@ -6,11 +6,13 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
 
+import smpdf_backends
 import smpdf_jax as sm
 import toys
 from gpu import GpuShaped, size_of
@@ -23,7 +25,7 @@ from smpdf_jax.problem.goal import Settings
 
 KERNELS = {
     *("convolve_batch", "convolve_planes", "take_knots", "mix_members"),
-    *("grow_basis", "project_out", "principal_vectors"),
+    *("grow_basis", "principal_vectors"),
 }
 
 
@@ -143,6 +145,30 @@ def test_memory_bounds_all_arrays_and_temporaries(tmp_path, megabytes):
     whole = sm.reduce(prior, grids, backend="numpy", cache=False)
     for a, b in zip(ours.observables, whole.observables, strict=True):
         np.testing.assert_allclose(a.reduced.members, b.reduced.members, rtol=1e-7)
+
+
+def test_the_plan_counts_what_a_gpu_holds_for_each_tile(tmp_path, toy_set):
+    """A GPU gathers both vectors of all tiles at once. This grid has many tiles for each vector."""
+    channels = [[([a, b], 1.0)] for a in toys.PIDS for b in toys.PIDS]
+    grid = toys.write_grid(tmp_path / "grid", bins=4, channels=channels)
+    backend = GpuShaped(2**27)
+    sm.convolve(toy_set, grid, backend=backend, cache=False)
+    temporaries = max(
+        backend.compiled(key).memory_analysis().temp_size_in_bytes for key in backend.calls
+    )
+    assert backend.limits.batch_bytes / 4 < temporaries < backend.limits.batch_bytes
+
+
+def test_more_memory_than_the_card_gives_is_warned_of(monkeypatch, no_warning):
+    card = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 12 * 10**9})
+    monkeypatch.setattr(jax, "local_devices", lambda backend: [card])
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setattr(smpdf_backends, "load", lambda _, *options: JaxBackend(*options))
+    with pytest.warns(sm.SmpdfWarning, match="is 16 GB, but JAX may use only 12 GB"):
+        sm.get_backend(device="gpu", memory=16e9)
+    with no_warning():
+        assert sm.get_backend(device="gpu", memory=12e9).limits.memory == 12e9
+        assert sm.get_backend(device="gpu").limits.memory == 6e9
 
 
 @pytest.mark.parametrize(("memory", "setting"), [(None, None), (2**30, "false")])

@@ -10,7 +10,7 @@ import smpdf_jax as sm
 import toys
 from gpu import GpuShaped
 
-KERNELS = """convolve_batch convolve_planes take_knots mix_members grow_basis project_out swap_replicas
+KERNELS = """convolve_batch convolve_planes take_knots mix_members grow_basis swap_replicas
     principal_vectors"""
 
 

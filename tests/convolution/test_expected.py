@@ -17,6 +17,9 @@ def test_points(data, name):
     ).T
     pdf, own = data.pdf(name), (np.arange(len(x)), member.astype(int))
     np.testing.assert_allclose(pdf.xfx(pid, x, q)[own], xf, rtol=1e-10)
+    # So many points are evaluated by a sparse matrix.
+    many = pdf.xfx(pid, np.broadcast_to(x, (1 + 7000 // len(x), len(x))), q)
+    np.testing.assert_allclose(many[-1][own], xf, rtol=1e-10)
     np.testing.assert_allclose(pdf.alphas(q)[own], alphas, rtol=1e-10)
 
 

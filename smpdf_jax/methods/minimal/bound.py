@@ -36,8 +36,11 @@ def _search_weights(rows: Floats, need: Floats, size: int, weights: Floats) -> F
 
 def least_size(rows: Floats, need: Floats, weights: Floats) -> int:
     """The least k that `weights` do not rule out."""
-    sizes = np.linalg.svd(rows * np.sqrt(weights)[:, None], compute_uv=False)
-    reach = np.concatenate([[0], np.cumsum(sizes**2)])
+    weighted = rows * np.sqrt(weights)[:, None]
+    if len(weighted) < weighted.shape[1]:  # The smaller Gram matrix has the same eigenvalues.
+        weighted = weighted.T
+    largest_first = np.linalg.eigvalsh(weighted.T @ weighted)[::-1]
+    reach = np.concatenate([[0], np.cumsum(largest_first)])
     return int((reach < weights @ need - _ROUNDING).sum())
 
 

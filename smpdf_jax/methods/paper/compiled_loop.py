@@ -1,8 +1,8 @@
 """The loop of `plain_loop.py`, as one kernel with fixed shapes.
 
 A call adds up to `_ROOM` vectors P, and X − (XP)Pᵀ stands in for the shrinking residual matrix R. If
-more are needed, these are projected out of X and the bins, and it is called again. All deviations
-are centred, so that the correlation of eq. `corr_mc` is the cosine between two rows.
+more are needed, it is called again, and projects the earlier ones out of each X that it builds. All
+deviations are centred, so that the correlation of eq. `corr_mc` is the cosine between two rows.
 """
 
 from typing import Annotated, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from smpdf_backends import Array, Backend
 
 from ...base import Floats, aligned_zeros, pad
+from ...base.arrays import divided_up
 from ...base.runtime import brief
 from ...problem.goal import Goal
 from ...problem.problem import Problem
@@ -19,8 +20,12 @@ from ...problem.sampling import PDFSampler, SampledPDFs
 from ...problem.spectrum import orthonormal
 from ..solution import Solution
 
-# One call finds up to 48 vectors. Most sets fit, and projecting so many off costs as much as making X.
+# One call finds up to 48 vectors. Most sets fit, and every step of the loop pays for the room.
 _ROOM = 48
+# There is place for the vectors of 8 earlier calls, or a multiple of that. Each size costs a compilation.
+_EARLIER_CALLS = 8
+# The loop is worth optimising if the bins' deviations are more than a million numbers.
+_WORTH_OPTIMISING = 1e6
 # A region of up to 64 points is gathered, which is faster than masking all 700.
 _SMALL_REGION = 64
 # What is left of a point is rounding noise if it is below 1e-10 of its variance. So is a ρ below 1e-6.
@@ -42,12 +47,12 @@ class Basis(NamedTuple):
     count: Annotated[Array, ""]
 
 
-class Residual(NamedTuple):
-    """What the vectors of earlier calls leave."""
+class Earlier(NamedTuple):
+    """The vectors of earlier calls."""
 
-    samples: SampledPDFs
-    taken: Annotated[Array, "q_knots points"]
-    """The variance of each row of X that they have taken."""
+    vectors: Annotated[Array, "calls room directions"]
+    """Those of each call, with zeros from call `count` on."""
+    count: Annotated[Array, ""]
     bins: Annotated[Array, "bins directions"]
     """What they leave of d/‖d‖, with rows of zeros as padding."""
 
@@ -76,6 +81,16 @@ def correlations(backend: Backend, x: Array, variance: Array, full: Array, d: Ar
 
 def _project(row: Array, vectors: Array) -> Array:
     return row - (vectors @ row) @ vectors
+
+
+def _without_earlier(backend: Backend, x: Array, earlier: Earlier) -> Array:
+    def project_off(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        x, call = state
+        vectors = earlier.vectors[call]
+        return x - (x @ vectors.T) @ vectors, call + 1
+
+    start = x, backend.xp.zeros((), int)
+    return backend.while_loop(lambda state: state[1] < earlier.count, project_off, start)[0]
 
 
 def leading_vector(backend: Backend, x: Array, vectors: Array, start: Array) -> Array:
@@ -122,14 +137,15 @@ def _next_vector(
 
 def grow_basis(
     backend: Backend,
-    residual: Residual,
+    samples: SampledPDFs,
+    earlier: Earlier,
     tolerance: Annotated[Array, "bins"],
     threshold: Annotated[Array, ""],
 ) -> Basis:
     """Kernel: add vectors until each bin's error, eq. `tolerance` taken linearly, is below its
     tolerance, or there is no room. Bins are served in order."""
     xp = backend.xp
-    samples, taken, bins = residual
+    bins = earlier.bins
     # A bin fails while P leaves this share of its variance, or more.
     allowed = 1 - (1 - tolerance) ** 2
 
@@ -137,8 +153,9 @@ def grow_basis(
         """Build X for the first failing bin, and keep it while the next ones have its scale."""
         first = xp.argmax(start.left >= allowed)
         x = samples.at(first)
+        full = (x * x).sum(axis=1)
+        x = _without_earlier(backend, x, earlier)
         variance = (x * x).sum(axis=1)
-        full = variance + xp.abs(samples.interpolate(taken, first))
         same_scale = samples.scale == samples.scale[first]
 
         def add_vector(growth: _Growth) -> _Growth:
@@ -167,52 +184,47 @@ def grow_basis(
     ).basis
 
 
-def project_out(
-    backend: Backend, residual: Residual, vectors: Annotated[Array, "room directions"]
-) -> Residual:
-    """Kernel: what these further vectors leave."""
-    samples, taken, bins = residual
-    along = samples.planes @ vectors.T
-    return Residual(
-        samples._replace(planes=samples.planes - along @ vectors),
-        taken + (along**2).sum(axis=-1),
-        bins - (bins @ vectors.T) @ vectors,
-    )
-
-
-def _first_residual(backend: Backend, samples: SampledPDFs, unit: Floats) -> Residual:
-    """The residual of no vectors."""
-    bins = aligned_zeros(len(samples.scale), unit.shape[1])
-    bins[: len(unit)] = unit
-    return Residual(samples, *backend.put((np.zeros(samples.planes.shape[:2]), bins)))
+def _grow(
+    backend: Backend,
+    samples: SampledPDFs,
+    found: Floats,
+    bins: Floats,
+    tolerance: Floats,
+    threshold: float,
+) -> Basis:
+    """One call of the kernel, after the vectors `found` [k, directions], which leave `bins`."""
+    rows = len(samples.scale)
+    padded_bins = aligned_zeros(rows, bins.shape[1])
+    padded_bins[: len(bins)] = bins
+    calls = divided_up(len(found), _ROOM)
+    places = _EARLIER_CALLS * max(1, divided_up(calls, _EARLIER_CALLS))
+    vectors = pad(found, places * _ROOM).reshape(places, _ROOM, -1)
+    earlier = Earlier(vectors, np.int64(calls), padded_bins)
+    arguments = backend.put((earlier, pad(tolerance, rows, 1), np.float64(threshold)))
+    kernel = grow_basis if padded_bins.size > _WORTH_OPTIMISING else brief(grow_basis)
+    return backend.get(backend.jit(kernel)(samples, *arguments))
 
 
 def compile_ahead(sampler: PDFSampler, scales: Floats) -> None:
     """Make X and compile the loop for bins at these scales, by giving it nothing to do."""
     backend, samples = sampler.at(scales)
-    residual = _first_residual(backend, samples, np.zeros((0, samples.planes.shape[2])))
-    settings = backend.put((np.ones(len(samples.scale)), np.float64(1)))
-    backend.jit(brief(grow_basis))(residual, *settings)
+    nothing = np.zeros((0, samples.planes.shape[2]))
+    _grow(backend, samples, nothing, nothing, np.zeros(0), 1.0)
 
 
 def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
     """Add vectors to P = `fixed` [directions, k], until every row meets its tolerance linearly."""
     backend, samples = problem.samples
-    tolerance = pad(goal.tolerance, len(samples.scale), 1)
-    settings = backend.put((tolerance, np.float64(goal.settings.threshold)))
-    residual = _first_residual(backend, samples, problem.unit)
-    for start in range(0, fixed.shape[1], _ROOM):
-        batch = pad(fixed.T[start : start + _ROOM], _ROOM)
-        residual = backend.jit(project_out)(residual, backend.put(batch))
-    vectors = []
-    origins = [np.full(fixed.shape[1], -1)]
+    found = latest = fixed.T
+    bins = problem.unit
+    origins = [np.full(len(found), -1)]
     for _ in range(len(fixed) // _ROOM + 1):  # So many calls span all directions.
-        on_device = backend.jit(brief(grow_basis))(residual, *settings)
-        basis = backend.get(on_device)
-        vectors.append(basis.vectors[: basis.count])
+        bins = bins - (bins @ latest.T) @ latest
+        basis = _grow(backend, samples, found, bins, goal.tolerance, goal.settings.threshold)
+        latest = basis.vectors[: basis.count]
+        found = np.vstack([found, latest])
         origins.append(basis.origin[: basis.count])
         if basis.count < _ROOM:
             break
-        residual = backend.jit(project_out)(residual, on_device.vectors)
-    new = orthonormal(np.concatenate(vectors).T, fixed)
+    new = orthonormal(found[fixed.shape[1] :].T, fixed)
     return Solution(np.hstack([fixed, new]), np.concatenate(origins))

@@ -109,6 +109,6 @@ def read_members(files: list[Path], cache: bool) -> store.Entry:
         if entry:
             return entry
     hashes, entry = _parse_members(files, hashed=True)
-    store.store("sets", store.digest(hashes), entry)
     store.store("sets", probe, (None, {}))
+    store.store_meanwhile("sets", store.digest(hashes), entry)
     return entry

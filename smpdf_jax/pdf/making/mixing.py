@@ -12,10 +12,11 @@ from smpdf_backends import Backend
 
 from ...base import Floats, InputError, get_backend
 from ..alphas import Coupling, Tabulated, Unreadable
+from ..group import MemberGroup
 from ..knots import Knots
 from ..lhagrid.digits import WRITABLE, as_written
 from ..lhagrid.info import MZ, physics_keys
-from ..model import KIND_KEY, MemberGroup, PDFSet
+from ..model import KIND_KEY, PDFSet
 from ..table import KnotTable
 from ..uncertainty import ONE_SIGMA
 from .mixture import Mixture

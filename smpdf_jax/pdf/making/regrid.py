@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...base import Floats
+from ..group import MemberGroup
 from ..knots import Knots
-from ..model import MemberGroup, PDFSet
+from ..model import PDFSet
 
 _CLOSEST = 0.45
 """Knots may come this close, in units of the finest spacing that any grid has there."""

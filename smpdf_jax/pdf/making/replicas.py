@@ -10,10 +10,11 @@ import numpy as np
 
 from ...base import InputError, PathLike, checks_types, stage, warn, warn_about
 from ..alphas import Coupling
+from ..group import MemberGroup
 from ..lhagrid.info import DEFAULTS, physics_keys
 from ..lhagrid.read import MAX_MEMBERS
 from ..load import load_pdf
-from ..model import MemberGroup, PDFSet
+from ..model import PDFSet
 from ..uncertainty import ONE_SIGMA, ErrorModel
 from .mixing import Mixer, grid_keys
 from .mixture import Mixture

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..alphas import Coupling, Tabulated
+from ..group import MemberGroup
 from ..interpolation import Scheme
 from ..lhagrid.digits import as_written
 from ..lhagrid.info import physics_keys
-from ..model import KIND_KEY, MemberGroup, PDFSet
+from ..model import KIND_KEY, PDFSet
 from .mixing import grid_keys, inherited_keys, table_keys, tabulate_couplings
 from .regrid import common_knots, sample
 
