@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -133,9 +132,7 @@ def write_set(
 ) -> tuple[NewSet, dict[str, Any]]:
     """Write a set and any report. Returns the result under its new name, and the `path` and `report`."""
     result = replace(result, pdf=replace(result.pdf, name=name))
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(lambda: result.combination_error)  # The result keeps it for the verdict.
-        facts = {"path": target.write(result, name)}
+    facts = {"path": target.write(result, name)}
     if report:
         facts["report"] = write_report(console, result, target.output / f"{name}_report.html")
     return result, facts

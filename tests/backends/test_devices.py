@@ -150,7 +150,7 @@ def test_memory_bounds_all_arrays_and_temporaries(tmp_path, megabytes):
 def test_the_plan_counts_what_a_gpu_holds_for_each_tile(tmp_path, toy_set):
     """A GPU gathers both vectors of all tiles at once. This grid has many tiles for each vector."""
     channels = [[([a, b], 1.0)] for a in toys.PIDS for b in toys.PIDS]
-    grid = toys.write_grid(tmp_path / "grid", bins=4, channels=channels)
+    grid = toys.write_grid(tmp_path / "grid", bins=16, channels=channels)
     backend = GpuShaped(2**27)
     sm.convolve(toy_set, grid, backend=backend, cache=False)
     temporaries = max(
