@@ -1,13 +1,14 @@
 #!/usr/bin/env python3
 """Set up a virtual environment beside this file, once, and run something in it.
 
+    python3 run.py data [--headline] [NAME...] public sets and grids, into data/
     python3 run.py test [pytest arguments]     the tests
     python3 run.py bench [pytest arguments]    the benchmarks; --strict fails on a missed target
     python3 run.py docs                        the manual as a site, in docs/_build
-    python3 run.py tables                      the paper's tables, from $SMPDF_TEST_DATA
+    python3 run.py tables                      docs/tables.md, from the data
     python3 run.py ARGUMENTS                   smpdf ARGUMENTS
 
-SMPDF_VENV names another folder for the environment than .venv.
+SMPDF_VENV names another folder for the environment than .venv, and SMPDF_TEST_DATA one for the data.
 """
 
 import os
@@ -50,11 +51,17 @@ def set_up(extras: str) -> Path:
 def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an old Python meets first)
         stop("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
+    data = Path(os.environ.get("SMPDF_TEST_DATA") or ROOT / "data").resolve()
+    if arguments[:1] == ["data"]:
+        sys.path.insert(0, str(ROOT / "tests/support"))
+        import get_data
+
+        return get_data.main(arguments[1:], data, lambda: set_up("[test]").with_name("pineappl"))
     if not arguments or arguments[0] not in JOBS:
         return subprocess.run([str(set_up("").with_name("smpdf")), *arguments]).returncode
 
     job, *rest = arguments
-    environment = dict(os.environ)
+    environment = os.environ | {"SMPDF_TEST_DATA": str(data)}
     if "--strict" in rest:  # pytest has its own flag of that name
         rest.remove("--strict")
         environment["SMPDF_STRICT"] = "1"

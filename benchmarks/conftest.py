@@ -13,6 +13,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
+from oracles import real_files
 
 RESULTS = Path(__file__).parent / "results"
 _rows = []
@@ -48,17 +49,24 @@ class Job:
     few_members: Path
 
 
+@dataclass
+class RealJob:
+    """As `Job`. The headline's benchmarks also run where only its own files are there."""
+
+    prior: Path
+    grids: list[Path]
+    many = property(lambda _: real_files("grids/top", "grids/wz", "grids/jets", "more/global"))
+    jets = property(lambda _: real_files("grids/jets"))
+    other_prior = property(lambda _: real_files("pdfs/NNPDF30_nlo_as_0118")[0])
+    few_members = property(lambda _: real_files("pdfs/CT14nlo")[0])
+
+
 @pytest.fixture(scope="session")
 def job(request, tmp_path_factory):
     """The real inputs, or toys of a real set's and grid's shape."""
     if request.config.option.size == "full":
-        if "SMPDF_TEST_DATA" not in os.environ:
-            pytest.exit("--size full needs the real data in $SMPDF_TEST_DATA", 2)
-        root = Path(os.environ["SMPDF_TEST_DATA"])
-        names = "grids/top", "grids/wz", "grids/jets", "more/global"
-        top, wz, jets, more = (sorted((root / name).iterdir()) for name in names)
-        jam, nnpdf = root / "pdfs/JAM21PDF_proton_nlo", root / "pdfs/NNPDF30_nlo_as_0118"
-        return Job(jam, wz, top + wz + jets + more, jets, nnpdf, root / "pdfs/CT14nlo")
+        (jam,) = real_files("pdfs/JAM21PDF_proton_nlo")
+        return RealJob(jam, real_files("grids/wz"))
     folder = tmp_path_factory.mktemp("quick")
     x, nodes = np.geomspace(1e-5, 1, 90), np.geomspace(1e-4, 0.7, 40)
     grids = [toys.write_grid(folder / f"g{i}", seed=i, nodes=nodes) for i in range(2)]

@@ -11,7 +11,8 @@ from click.testing import CliRunner
 
 import smpdf_jax as sm
 import toys
-from oracles import needed
+from get_data import listed
+from oracles import DATA, needed, real_files
 from smpdf_cli.main import cli
 from smpdf_jax.fits.formats import WRITERS
 
@@ -56,14 +57,13 @@ class RealData:
         return needed(self.root / "pdfs" / name)
 
     def more(self, name):
+        for source in listed():  # A folder that is not complete would give other results.
+            if Path(source.file).is_relative_to(f"more/{name}"):
+                needed(self.root / source.file)
         return needed(self.root / "more" / name)
 
     def files(self, *folders):
-        return [
-            path
-            for name in folders
-            for path in sorted(needed(self.root / "grids" / name).iterdir())
-        ]
+        return real_files(*(f"grids/{name}" for name in folders))
 
     def file(self, folder, stem):
         place = self.root / "grids" / folder
@@ -92,7 +92,7 @@ _load_pdf, _load_observable = cache(sm.load_pdf), cache(sm.load_observable)
 
 @pytest.fixture(scope="session")
 def data():
-    return RealData(needed(Path(os.environ.get("SMPDF_TEST_DATA") or "$SMPDF_TEST_DATA")))
+    return RealData(needed(DATA))
 
 
 @pytest.fixture(params=["jax", "numpy"])

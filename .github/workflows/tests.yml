@@ -13,8 +13,6 @@ jobs:
         python: ["3.11", "3.13"]
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0  # the benchmarks compare with the last release
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}

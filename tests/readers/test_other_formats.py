@@ -1,8 +1,6 @@
 """Grids of other formats against their own libraries' values."""
 
 import gzip
-import os
-import subprocess
 import warnings
 from dataclasses import replace
 
@@ -10,7 +8,7 @@ import numpy as np
 import pytest
 
 import smpdf_jax as sm
-from oracles import PATH, check_reduction, shared
+from oracles import check_reduction, pineappl_command, shared
 
 NNPDF = "NNPDF30_nlo_as_0118"
 
@@ -51,8 +49,7 @@ def test_damage_gives_a_clear_error_or_a_grid(data, tmp_path, name):
 )
 def test_a_set_holds_on_the_converted_twin(data, tmp_path, name):
     path, twin = data.more(name), tmp_path / "twin.pineappl.lz4"
-    command = ["pineappl", "--allow-extrapolation", "import", path, twin, NNPDF]
-    subprocess.run(command, env=os.environ | {"PATH": PATH}, check=True, capture_output=True)
+    pineappl_command(data.folder(NNPDF), "import", path, twin, NNPDF)
     result = sm.reduce(data.pdf(NNPDF), path, backend="numpy")
     worst = check_reduction(data.folder(NNPDF), result.write(tmp_path), [twin])
     assert result.max_error == pytest.approx(worst, abs=1e-4)

@@ -7,7 +7,6 @@ import pty
 import re
 import subprocess
 import sys
-import tempfile
 import termios
 from pathlib import Path
 
@@ -15,7 +14,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from get_data import listed
+from offline import offline_environment
+
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+DATA = Path(os.environ.get("SMPDF_TEST_DATA") or "data").resolve()
 SMPDF = [sys.executable, "-m", "smpdf_cli"]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
 SETS = (
@@ -31,9 +34,9 @@ def needed(path):
     """The path, if it is there. Otherwise the test is skipped, or fails where none may skip."""
     if not path.exists():
         stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
-        if path.is_relative_to(SHARED):
+        if path.is_relative_to(SHARED) or "appl" in path.parts:
             stop(f"needs {path.name}, a reference that only the project's CI has")
-        stop(f"needs {path}: see Real data in docs/architecture.md")
+        stop(f"needs {path}: python3 run.py data gets it")
     return path
 
 
@@ -44,25 +47,21 @@ def needed_module(name, extra):
     return pytest.importorskip(name, reason=f"needs {name}: install the extra [{extra}]")
 
 
+def real_files(*names):
+    """The real data of these files or folders. A part of a folder would give other results."""
+    return [needed(DATA / source.file) for source in listed(*names)]
+
+
 def shared(name):
     return needed(SHARED / name)
 
 
 def pineappl_command(folder, *arguments, extrapolate=True):
     """Run `pineappl` on the sets beside `folder`, with downloads switched off."""
-    with tempfile.TemporaryDirectory() as home:
-        Path(home, "pdfsets.index").touch()
-        Path(home, "lhapdf.conf").write_text(
-            "Verbosity: 0\nInterpolator: logcubic\nExtrapolator: continuation\nForcePositive: 0\n"
-        )
-        Path(home, "managed-lhapdf.toml").write_text(
-            f'lhapdf_data_path_read = ["{folder.resolve().parent}", "{home}"]\n'
-            'lhapdf_data_path_write = ""\npdfset_urls = []\n'
-            'pdfsets_index_url = "http://127.0.0.1/pdfsets.index"\n'
-        )
+    with offline_environment(folder.resolve().parent) as environment:
         run = subprocess.run(
             ["pineappl", *(["--allow-extrapolation"] if extrapolate else []), *map(str, arguments)],
-            env=os.environ | {"XDG_CONFIG_HOME": home, "PATH": PATH},
+            env=environment | {"PATH": PATH},
             capture_output=True,
             text=True,
         )
