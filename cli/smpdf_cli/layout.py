@@ -61,13 +61,15 @@ def _broken(cells: Sequence[str], width: int) -> list[str]:
 def _under_headings(rows: Rows, width: int) -> list[str]:
     """A narrower table, in which the first column's cells stand above their rows."""
     (title, *titles), _, *body = rows
-    lines = [title.rstrip(), *_broken(titles, width)]
+    lines = _broken(titles, width)
+    if len(lines) > 1 and lines[-1].strip() == "edges":  # Edges explain themselves.
+        lines.pop()
     lines.append("-" * max(map(len, lines)))
     heading = None
     for first, *cells in body:
         if first != heading:
             heading = first
-            lines.append(first.rstrip())
+            lines.append(wrapped(f"{title.strip().capitalize()} {first.strip()}", width))
         lines += _broken(cells, width)
     return lines
 

@@ -64,7 +64,9 @@ class _Group(click.Group):
 def cli() -> None:
     """Replace a PDF set's replicas by the few eigenvectors that your observables need.
 
-    Exit status: 0 done, 1 tolerance not met, 2 bad input or usage, 3 unexpected error.
+    The exit status is 0 if all is well, and 1 if a tolerance is not met. It is 2 for bad input or
+    usage, or if the output cannot be written. It is 3 for an unexpected error, whose traceback
+    SMPDF_DEBUG=1 shows, and 130 if the run is interrupted.
     """
 
 

@@ -80,12 +80,12 @@ _SHARED: dict[str, list[Callable[..., Decorator]]] = {
             "backend_name",
             default="jax",
             metavar="jax|numpy",
-            help="What computes. [default: jax]",
+            help="The array library that computes. [default: jax]",
         ),
         _option(
             "--device",
             type=click.Choice(["cpu", "gpu"]),
-            help="Where it computes. [default: best present]",
+            help="Where to compute. [default: a GPU, if there is one]",
         ),
     ],
     "grids": [
@@ -102,7 +102,7 @@ _SHARED: dict[str, list[Callable[..., Decorator]]] = {
             "--memory",
             type=click.FloatRange(0.002, 1e6),
             metavar="GB",
-            help="The most to take on the device; what does not fit streams through.",
+            help="The most memory that arrays may take on the device. What does not fit is streamed.",
         ),
     ],
     "sets": [
@@ -229,7 +229,7 @@ def with_sampling(command: Command) -> Command:
             "--flavours",
             "--flavors",
             type=Numbers(int),
-            help="PDG codes to sample. [default: -3,-2,-1,21,1,2,3]",
+            help="The PDG codes of the flavours to sample. The photon is 22. [default: -3,-2,-1,21,1,2,3]",
         ),
         click.option("--x-min", type=float, help="Least sampled x. [default: 1e-5]"),
         click.option(
@@ -281,19 +281,21 @@ data_covariance = _all(
     click.option(
         "--data-covariance",
         metavar="FILE",
-        help="The measurement's covariance instead: a table, .npy, or HEPData's YAML or CSV.",
+        help="The measurement's covariance, in place of --precision. It is a table, a .npy file, or "
+        "HEPData's YAML or CSV.",
     ),
     click.option(
         "--data-errors",
         metavar="FILE",
-        help="Each bin's error, where that matrix holds correlations.",
+        help="Each bin's error. It is needed if that matrix contains correlations.",
     ),
 )
 measurement = _all(
     click.option(
         "--precision",
         type=float,
-        help="Each bin's uncorrelated relative error in the measurement. [default: 0.01]",
+        help="Fits to the bins are judged for a measurement with this uncorrelated relative error in each "
+        "bin. [default: 0.01]",
     ),
     data_covariance,
 )
@@ -302,9 +304,14 @@ tolerance = click.option(
     "--tolerance",
     default=0.05,
     show_default=True,
-    help="Largest relative change of any bin's uncertainty.",
+    help="The largest relative change of any bin's PDF uncertainty, up or down.",
 )
-scale = click.option("--q", type=float, metavar="GEV", help="Sampling scale. [default: each bin's]")
+scale = click.option(
+    "--q",
+    type=float,
+    metavar="GEV",
+    help="The scale at which the PDFs are sampled. [default: each bin's]",
+)
 central = click.option(
     "--central",
     type=click.Choice(sm.CHOICES["central"]),
@@ -315,17 +322,22 @@ central = click.option(
 method = click.option(
     "--method",
     type=click.Choice(sm.CHOICES["method"]),
-    help="The paper's loop, the fewest eigenvectors, or every combination of the bins. [default: smpdf]",
+    help="smpdf is the paper's loop. minimal gives the fewest eigenvectors. covariance also keeps fits to "
+    "the bins. [default: smpdf]",
 )
 n_eig = click.option(
-    "--neig", "n_eig", type=int, help="Find the best tolerance for this size (minimal method)."
+    "--neig",
+    "n_eig",
+    type=int,
+    help="Make at most this many eigenvectors, by the minimal method. The verdict gives the tolerance "
+    "that they reach.",
 )
 protect = _all(
     click.option(
         "--protect",
         multiple=True,
         metavar="OBS...",
-        help="Further observables, up to the next option, to keep usable.",
+        help="Further observables to keep within a looser tolerance. The list runs to the next option.",
     ),
     click.option("--protect-tolerance", type=float, help="The tolerance of those. [default: 0.2]"),
 )
@@ -335,10 +347,15 @@ report = click.option(
     "--report", is_flag=True, help="Also write an HTML page into the output folder."
 )
 no_recheck = click.option(
-    "--no-recheck", is_flag=True, help="Meet the tolerance only under linear error propagation."
+    "--no-recheck",
+    is_flag=True,
+    help="Meet the tolerance only under linear error propagation. If the real error is larger, there is a "
+    "warning, and the exit status is still 0.",
 )
 asymmetric = click.option(
-    "--asymmetric", is_flag=True, help="For a hessian prior: pairs that keep up and down errors."
+    "--asymmetric",
+    is_flag=True,
+    help="For a hessian prior: make pairs that keep the up and down errors too.",
 )
 keep_best = click.option(
     "--keep-best",

@@ -56,7 +56,7 @@ class Combination(Viewable):
 
     @property
     def sigma(self) -> Floats:
-        """The PDF uncertainty, eq. `ratiomc`."""
+        """The PDF uncertainty, eq. (40) of the paper."""
         return self.inputs["a"].errors.sigma(self.members)
 
     @property
@@ -135,7 +135,7 @@ def _checked(
 
 
 def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
-    """Eq. `pseudomc`."""
+    """Eq. (35)."""
     source = prediction.observable
     made_for = [each.prior.observable for each in reduced.observables]
     held = {

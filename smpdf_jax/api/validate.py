@@ -131,7 +131,7 @@ def validate(
     prior
         The set to compare with, or its name or folder.
     reduced
-        The set to judge. Pairs are held to their up and down errors too, and a subset to its means.
+        The set to judge. Pairs must keep the up and down errors too, and a subset the means.
     observables
         Files, or what `load_observable`, `derive` and `from_array` return. Without any, the sets' parton
         luminosities are compared at all masses and rapidities.

@@ -76,7 +76,7 @@ class _Checker:
                 warn(
                     str(
                         given[key].error(
-                            f"the card's own {key} holds here, so --{key} has no effect on it."
+                            f"the card's own {key} applies here, so --{key} has no effect on it."
                         )
                     )
                 )

@@ -105,7 +105,7 @@ def nuisances(
     asymmetric: bool = False,
     mass: float | None = None,
 ) -> Nuisances:
-    """Shared parameters that hold each process's bins, and every combination of their sum's.
+    """Shared parameters that keep each process's bins, and every combination of their sum's.
 
     Parameters
     ----------
@@ -174,7 +174,7 @@ def nuisances(
     mc_stat
         Whether the model is to have the samples' statistical uncertainties.
     asymmetric
-        For a `hessian` set or a model's parameters: hold each bin's up and down errors too.
+        For a `hessian` set or a model's parameters: keep each bin's up and down errors too.
     mass
         The value of `$MASS` in a datacard.
 

@@ -1,4 +1,4 @@
-"""From the table of an analysis to the fewest parameters that hold it."""
+"""From the table of an analysis to the fewest parameters that keep it."""
 
 import itertools
 import re
@@ -74,7 +74,7 @@ def _odd_and_even(process: Process) -> Floats:
 def _sizes(shifts: Floats, asymmetric: bool) -> Floats:
     """The uncertainty of each row of `shifts` [rows, (odd, even), directions].
 
-    It is that of the odd parts. Asymmetric parameters also hold a row that has only even parts.
+    It is that of the odd parts. Asymmetric parameters also keep a row that has only even parts.
     """
     odd, even = np.linalg.norm(shifts, axis=2).T
     if asymmetric:
@@ -226,7 +226,7 @@ def solve(
         )
     if asymmetric:
         _check_pairs(sets)
-    # Each group may spend its part of the measurement's variance, so that together they hold too.
+    # Each group may spend its part of the measurement's variance, so that together they pass too.
     shared = Measurement(measurement.covariance / len(sets), measurement.precision)
     groups = []
     errors = []

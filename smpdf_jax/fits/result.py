@@ -39,7 +39,7 @@ class Nuisances(Templates):
     combination_error : float
         The same for any combination of the summed samples' bins, given the measurement.
     lower_bound : int
-        No fewer parameters hold every such combination.
+        No fewer parameters keep every such combination.
     readings : sequence of str
         How each input was read.
     alphas_step : float or None
@@ -63,7 +63,7 @@ class Nuisances(Templates):
 
     @property
     def verdict(self) -> list[str]:
-        """Lines on the parameters, and on how well they hold."""
+        """Lines on the parameters, and on how well they keep the uncertainties."""
         names = self.parameters[: self.n_eig]
         further = self.parameters[self.n_eig :]
         span = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
@@ -75,12 +75,7 @@ class Nuisances(Templates):
             f"most {self.combination_error:.2%}."
         ]
         if self.asymmetric:
-            odd, even = self.calibration
-            lines.append(
-                f"That includes the up and down errors. For them the parameters were moved by at most "
-                f"{odd:.1%} of their length, and the asymmetry of each by at most {even:.1%} of the old "
-                "ones'."
-            )
+            lines.append("That includes the up and down errors.")
         if self.alphas_step:
             lines.append(f"alphas = +1 changes alpha_s(MZ) by {self.alphas_step:+g}.")
         elif "alphas" in further:

@@ -97,7 +97,7 @@ class Templates(Viewable):
     max_error: float
     combination_error: float
     lower_bound: int
-    """No fewer parameters hold every combination of the summed samples' bins."""
+    """No fewer parameters keep every combination of the summed samples' bins."""
     readings: Sequence[str]
     """How each sample was read, in one line."""
     inputs: Sequence[str]

@@ -1,4 +1,4 @@
-"""The covariance method: the fewest vectors that hold every linear combination of the bins."""
+"""The covariance method: the fewest vectors that keep every linear combination of the bins."""
 
 import numpy as np
 

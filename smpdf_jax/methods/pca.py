@@ -14,7 +14,7 @@ from ..problem.sampling import PDFSampler, SampledPDFs, Sampling
 def principal_vectors(
     backend: Backend, samples: SampledPDFs, last: Annotated[Array, "directions"]
 ) -> Annotated[Array, "directions directions"]:
-    """Kernel: V of eq. `svd`, each column's largest entry positive.
+    """Kernel: V of eq. (3), each column's largest entry positive.
 
     The unit vector `last`, on which X vanishes, comes after all other such vectors.
     """

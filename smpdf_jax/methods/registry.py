@@ -20,8 +20,8 @@ class Method(NamedTuple):
     """Finds vectors that start with the given ones [directions, k], and meet the goal linearly."""
     takes_size: bool = False
     """Whether it can find the best tolerance for `Settings.n_eig` vectors."""
-    holds_combinations: bool = False
-    """Whether the tolerance is to hold for every linear combination of the bins too."""
+    keeps_combinations: bool = False
+    """Whether every linear combination of the bins must meet the tolerance too."""
     samples_pdfs: bool = False
     """Whether it uses the correlation threshold and the sampling."""
     prepare: Callable[[PDFSampler, Floats], None] | None = None
@@ -31,7 +31,7 @@ class Method(NamedTuple):
 METHODS: dict[str, Method] = {
     "smpdf": Method(compiled_loop.solve, samples_pdfs=True, prepare=compiled_loop.compile_ahead),
     "minimal": Method(minimal.solve, takes_size=True),
-    "covariance": Method(covariance.solve, holds_combinations=True),
+    "covariance": Method(covariance.solve, keeps_combinations=True),
 }
 
 

@@ -17,7 +17,7 @@ _TIGHTER = 0.9
 
 
 def _goal(problem: Problem, settings: Settings) -> Goal:
-    return problem.goal(settings, method_of(settings).holds_combinations)
+    return problem.goal(settings, method_of(settings).keeps_combinations)
 
 
 def _attempt(problem: Problem, goal: Goal) -> Asking[Trial]:

@@ -120,7 +120,7 @@ class Prediction(Viewable):
 
 
 def deviations_of(predictions: Iterable[Prediction]) -> Floats:
-    """d of eq. `obsdiffs` [all bins, directions]; 0 in a bin without uncertainty."""
+    """d of eq. (8) [all bins, directions]; 0 in a bin without uncertainty."""
     return np.concatenate(
         [p.errors.deviations(p.members) * p.uncertain[:, None] for p in predictions]
     )

@@ -35,7 +35,7 @@ def mix_members(
     rows: Annotated[Array, "some_knots"],
     factors: Annotated[Array, "members new"],
 ) -> Annotated[Array, "some_knots new"]:
-    """Kernel: eq. `newhessian` at some knots."""
+    """Kernel: eq. (29) at some knots."""
     return table[:, rows].T @ factors
 
 

@@ -122,7 +122,7 @@ class ErrorModel:
         return extras if factor == 1 else central + factor * (extras - central)
 
     def pseudo_members(self, values: Floats, vectors: Floats) -> Floats:
-        """Eq. `pseudomc`: from the members of the Hessian set of P back to [..., members]."""
+        """Eq. (35): from the members of the Hessian set of P back to [..., members]."""
         central, eigenvectors, _ = np.split(values, [1, 1 + vectors.shape[1]], axis=-1)
         core = central + (eigenvectors - central) @ self.member_shifts(vectors)
         return np.concatenate([central, core, self.variations(values, inverse=True)], axis=-1)

@@ -1,4 +1,4 @@
-"""How well a set holds every linear combination of the bins. See docs/method.md.
+"""How well a set keeps every linear combination of the bins. See docs/method.md.
 
 All is in units of the measurement, so that V is the identity, and within the span of the two sets'
 deviations: no matrix of all bins against all is made.

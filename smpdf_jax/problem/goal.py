@@ -83,7 +83,7 @@ class Goal:
     free: Bools
     """The rows that take their tolerance from the settings, and have none of their own."""
     combined: float | None
-    """The tolerance for every linear combination of the bins, if they are held."""
+    """The tolerance for every linear combination of the bins, if they are kept."""
 
     def tightened(self, share: float) -> "Goal":
         combined = None if self.combined is None else share * self.combined

@@ -27,5 +27,5 @@ class Deviations:
 
 
 def shortfall(shifts: Floats) -> Floats:
-    """1 − s̃/s of each row, as in eq. `tolerance` but signed: it is negative for an overshoot."""
+    """1 − s̃/s of each row, as in eq. (15) but signed: it is negative for an overshoot."""
     return 1 - np.linalg.norm(shifts, axis=-1)

@@ -1,4 +1,4 @@
-"""What a method is given: the rows to hold, what is asked of them, and the means to check a set."""
+"""What a method is given: the rows to keep, what is asked of them, and the means to check a set."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -60,7 +60,7 @@ class Problem:
     measurement: Measurement
     """The data's covariance, for all bins of all observables."""
     asymmetric: bool = False
-    """Whether the new set has pairs, which hold the up and down errors too."""
+    """Whether the new set has pairs, which keep the up and down errors too."""
 
     @property
     def prior(self) -> PDFSet:
@@ -94,10 +94,10 @@ class Problem:
         return Combinations(self.rows.in_all_bins(self.unit), self.measurement)
 
     def combination_error(self, shifts: Floats, goal: Goal) -> float:
-        """The largest error of any held combination, for members that cause these `shifts` [rows, k]."""
+        """The largest error of any kept combination, for members that cause these `shifts` [rows, k]."""
         return self.combinations.error(self.rows.in_all_bins(shifts)) if goal.combined else 0.0
 
-    def goal(self, settings: Settings, holds_combinations: bool) -> Goal:
+    def goal(self, settings: Settings, keeps_combinations: bool) -> Goal:
         """The goal for each row, from what is asked of each observable."""
         of_observables = np.array([demand.tolerance or 0.0 for demand in self.demands])
         demanded = of_observables[self.rows.observable]
@@ -105,7 +105,7 @@ class Problem:
             replace(settings, central=self.central),
             tolerance=np.where(demanded > 0, demanded, settings.tolerance),
             free=demanded == 0,
-            combined=settings.tolerance if holds_combinations else None,
+            combined=settings.tolerance if keeps_combinations else None,
         )
 
     def without(self, rows: Bools) -> "Problem":

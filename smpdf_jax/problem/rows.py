@@ -65,7 +65,7 @@ class Rows:
 
     @cached_property
     def unit(self) -> Floats:
-        """d / ‖d‖ [rows, directions], for d of eq. `obsdiffs`."""
+        """d / ‖d‖ [rows, directions], for d of eq. (8)."""
         return self.errors.deviations(self.members) / self.sigma[:, None]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The matrix X of eq. `Xmat`: deviations of the PDFs on a grid of flavours and x."""
+"""The matrix X of eq. (1): deviations of the PDFs on a grid of flavours and x."""
 
 import math
 from collections.abc import Sequence
@@ -114,7 +114,7 @@ class PDFSampler:
         return knots.columns(np.array(self.sampling.flavours, int))
 
     def _planes(self, q_knots: Ints) -> Floats:
-        """Eq. `Xmat` at each Q knot. A flavour that the set lacks has no deviations."""
+        """Eq. (1) at each Q knot. A flavour that the set lacks has no deviations."""
         common = self.mixer.common
         columns = self._columns()
         errors = self.mixer.prior.errors

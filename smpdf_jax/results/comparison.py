@@ -64,13 +64,13 @@ class Comparison(Viewable):
     reduced : Prediction
         The reduced set's predictions.
     tolerance : float
-        The tolerance that it is held to.
+        The tolerance that it must meet.
     exact : bool
         Whether the reduced set's values come from a convolution, and not from linear error propagation.
     protected : bool
         Whether it was only protected, and so stays out of `max_error`.
     kind : str
-        What is held. "symmetric" is sigma, "pairs" adds the up and down errors, and "subset" the mean.
+        What is judged. "symmetric" is sigma, "pairs" adds the up and down errors, and "subset" the mean.
     shape_tolerance : float
         How far an end of a subset's 68% interval may move, in the prior's sigma. It may be infinite.
     """
@@ -168,7 +168,7 @@ class Comparison(Viewable):
 
     @property
     def misses(self) -> Floats:
-        """Each bin's largest error of what is held, in units of its tolerance."""
+        """Each bin's largest error of all that is judged, in units of its tolerance."""
         return np.abs([change.values / change.limit for change in self.changes]).max(axis=0)
 
     @property
@@ -197,7 +197,7 @@ class Comparisons(tuple[Comparison, ...]):
 
 
 def judged_kind(pdf: PDFSet, prior: PDFSet) -> str:
-    """What a set is held to. Pairs and subsets are held to more only by a prior of their own type."""
+    """What is asked of a set. Only a prior of their own type asks more of pairs and subsets."""
     return pdf.reduced_kind if pdf.errors.kind == prior.errors.kind else "symmetric"
 
 
@@ -245,7 +245,7 @@ class Compared(Viewable):
 
     @property
     def max_error(self) -> float:
-        """The largest two-sided error of any bin, T of eq. `tolerance`; protected ones aside."""
+        """The largest two-sided error of any bin, T of the paper's eq. (15), without the protected ones."""
         return max((float(each.error.max()) for each in self._main), default=0.0)
 
     @property

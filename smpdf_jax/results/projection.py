@@ -40,7 +40,7 @@ class Projection:
         return Members("the reduced set", self.vectors.shape[1], self.source.errors.n_extra)
 
     def apply(self, values: Floats, kind: str = "weights", inverse: bool = False) -> Floats:
-        """Eq. `diffpredictediter` on [..., members], or with `inverse`, eq. `pseudomc`.
+        """Eq. (13) on [..., members], or with `inverse`, eq. (35).
 
         The parameter variations may be left out. `ratios` to member 0 and `shifts` from it come
         without that member, and are answered in kind.
@@ -68,12 +68,12 @@ def _linearly(observables: Sequence[Comparison], mixture: Mixture) -> list[Compa
     ]
 
 
-def _worst(observables: Sequence[Comparison], held: tuple[Measurement, float] | None) -> float:
-    """The largest error in units of its tolerance, also of combinations if they are `held`."""
+def _worst(observables: Sequence[Comparison], kept: tuple[Measurement, float] | None) -> float:
+    """The largest error in units of its tolerance, also of combinations if they are `kept`."""
     worst = max((float(each.misses.max()) for each in observables), default=0.0)
-    if held is None or not observables:
+    if kept is None or not observables:
         return worst
-    measurement, tolerance = held
+    measurement, tolerance = kept
     combinations = Combinations(deviations_of(each.prior for each in observables), measurement)
     after = deviations_of(each.reduced for each in observables)
     return max(worst, combinations.error(after) / tolerance)
@@ -96,17 +96,17 @@ def symmetric_projection(
     coefficients: Floats,
     central: str,
     observables: Sequence[Comparison],
-    held: tuple[Measurement, float] | None,
+    kept: tuple[Measurement, float] | None,
 ) -> Projection:
-    """Project with M, which makes the set's own members, unless only P then holds the tolerance."""
+    """Project with M, which makes the set's own members, unless only P then meets the tolerance."""
     by_m = Mixture.symmetric(source.errors, coefficients, central)
     by_p = Mixture.symmetric(source.errors, vectors, central)
     if np.allclose(coefficients, vectors, rtol=0, atol=1e-9):
         return Projection(source, "symmetric", by_p, vectors)
     with_m = _linearly(observables, by_m)
     with_p = _linearly(observables, by_p)
-    worst = _worst(with_m, held)
-    if worst < max(1, _worst(with_p, held)):
+    worst = _worst(with_m, kept)
+    if worst < max(1, _worst(with_p, kept)):
         return Projection(source, "symmetric", by_m, vectors)
     caveat = (
         "these values keep the uncertainties, but are not quite those of the set's members, which are "

@@ -26,7 +26,7 @@ from ..problem.measurement import Measurement
 from ..problem.sampling import Sampling
 from .comparison import Compared, Comparison, PriorFacts, by_precision
 from .projection import Projection, pair_projection, symmetric_projection
-from .reduced import ReducedSet, held_combinations, refuse_kind
+from .reduced import ReducedSet, kept_combinations, refuse_kind
 from .subset import Subset
 
 FORMAT_VERSIONS = {"symmetric": 2, "pairs": 3, "subset": 3}
@@ -300,8 +300,8 @@ def read_projection(folder: Path) -> Projection:
             return pair_projection(source, mixture, listed)
         vectors, coefficients = _matrices(facts, arrays, "PM")
         settings = _settings(facts)
-        held = held_combinations(settings, _measurement(arrays, listed, settings))
-        return symmetric_projection(source, vectors, coefficients, settings.central, listed, held)
+        kept = kept_combinations(settings, _measurement(arrays, listed, settings))
+        return symmetric_projection(source, vectors, coefficients, settings.central, listed, kept)
 
 
 def _certificate(arrays: Arrays) -> Certificate | None:

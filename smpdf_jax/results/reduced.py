@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ..base import Floats, InputError, counted, percent
+from ..methods.minimal.estimate import estimate_size
 from ..methods.registry import METHODS
 from ..methods.solution import Certificate
+from ..observables.prediction import deviations_of
 from ..pdf.alphas import alike
 from ..pdf.making.mixing import Mixer
 from ..pdf.making.mixture import Mixture
@@ -18,13 +21,15 @@ from .comparison import KIND_IN_WORDS, Compared
 from .projection import Projection, pair_projection, symmetric_projection
 
 _ROUNDING = 1e-9
+# The verdict names the minimal method if that would save half of the eigenvectors, and at least 10.
+_WORTH_SAVING = 10
 
 
-def held_combinations(
+def kept_combinations(
     settings: Settings, measurement: Measurement
 ) -> tuple[Measurement, float] | None:
-    """The measurement and the tolerance of the bins' combinations, if the method holds them."""
-    if METHODS[settings.method].holds_combinations:
+    """The measurement and the tolerance of the bins' combinations, if the method keeps them."""
+    if METHODS[settings.method].keeps_combinations:
         return measurement, settings.tolerance
     return None
 
@@ -89,9 +94,9 @@ class ReducedSet(Compared):
         if self.even_coefficients is not None:
             mixture = Mixture.pairs(source.errors, self.coefficients, self.even_coefficients)
             return pair_projection(source, mixture, listed)
-        held = held_combinations(self.settings, self.measurement)
+        kept = kept_combinations(self.settings, self.measurement)
         return symmetric_projection(
-            source, self.vectors, self.coefficients, self.settings.central, listed, held
+            source, self.vectors, self.coefficients, self.settings.central, listed, kept
         )
 
     def check_prior(self, prior: PDFSet) -> None:
@@ -119,34 +124,59 @@ class ReducedSet(Compared):
             of_size.append(f"The best tolerance found for this size is {best}.")
         if (self.lower_bound or 0) > 1:
             of_size.append(self.bound_in_words)
+        if self._fewer_would_do:
+            of_size.append(self._fewer_would_do)
         if of_size:
             topics["Size"] = " ".join(of_size)
         if max(self.calibration, self.even_calibration or 0) > _ROUNDING:
             topics["Calibration"] = self._calibration_in_words
         return topics
 
+    @cached_property
+    def _fewer_would_do(self) -> str | None:
+        """A line for the user, if the paper's loop gave many more vectors than the minimal method would."""
+        is_from_the_loop = any(self.origins) and not self.n_kept
+        if not is_from_the_loop or self.even_coefficients is not None or not self.passed:
+            return None
+        # The new set's deviations have far fewer directions than the prior's, and serve as well.
+        rows = []
+        tolerances = []
+        for comparison in self.observables:
+            rows.append(deviations_of([comparison.reduced])[comparison.prior.uncertain])
+            tolerances += [comparison.tolerance] * comparison.n_counted
+        size = estimate_size(np.concatenate(rows), np.array(tolerances))
+        if self.n_eig < max(2 * size, size + _WORTH_SAVING):
+            return None
+        others = "real cross sections" if self.luminosities else "ratios and other observables"
+        return (
+            f"smpdf reduce --method minimal would need only about {counted(size, 'eigenvector')} for "
+            f"these bins. That set would usually be further off for {others}."
+        )
+
     @property
     def _calibration_in_words(self) -> str:
-        moved = f"the eigenvectors were moved by at most {self.calibration:.1%} of their length"
         if self.even_calibration is None:
-            return (
-                f"Predictions are not quite linear in the PDFs. To make up for that, {moved}. The "
-                "figures above include it."
+            adjusted = (
+                "Predictions are not quite linear in the PDFs, so the eigenvectors were adjusted by "
+                f"up to {self.calibration:.1%} of their length."
             )
+        else:
+            adjusted = "The pairs were adjusted to match the up and down errors."
+        if not self.passed:
+            return f"{adjusted} The figures above were computed after that."
         return (
-            f"To match the up and down errors, {moved}, and the asymmetry of each new pair by at most "
-            f"{self.even_calibration:.1%} of the prior's. The figures above include that."
+            f"{adjusted} That is no cause for concern in these bins, which were checked afterwards."
         )
 
     @property
     def bound_in_words(self) -> str:
         fewer = f"fewer than {counted(self.lower_bound or 1, 'eigenvector')}"
         if not self.certificate and not self.n_kept:
-            return f"No set with {fewer} holds every combination of the bins."
-        kept = " that keeps the old ones" if self.n_kept else ""
-        held = "every bin" if self.certificate else "every combination of the bins"
+            return f"No set with {fewer} keeps every combination of the bins."
+        extended = " that starts with the old ones" if self.n_kept else ""
+        kept = "every bin" if self.certificate else "every combination of the bins"
         return (
-            f"Under linear error propagation, no projection of the prior on {fewer}{kept} holds {held} "
+            f"Under linear error propagation, no projection of the prior on {fewer}{extended} keeps {kept} "
             "within the tolerance."
         )
 

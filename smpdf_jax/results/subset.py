@@ -22,7 +22,7 @@ class SubsetSettings:
     q_min: float | None
     precision: float
     shape_tolerance: float | None = None
-    """How far an end of a bin's 68% interval may move, in sigmas. It is None if the ends are not held."""
+    """How far an end of a bin's 68% interval may move, in sigmas. It is None if the ends are left free."""
 
 
 class PDFErrors(NamedTuple):

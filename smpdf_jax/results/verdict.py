@@ -12,11 +12,11 @@ from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import MEAN_TOLERANCES
 from ..problem.problem import OFF_CENTRE
 from .comparison import Compared, Comparison
-from .reduced import ReducedSet, held_combinations
+from .reduced import ReducedSet, kept_combinations
 from .shape import shape_limit, shape_remedy
 from .subset import Subset
 
-_HELD = {
+_KEPT = {
     "symmetric": "the PDF uncertainty is",
     "pairs": "the up, down and symmetric PDF errors are",
     "subset": "the PDF uncertainty is",
@@ -126,7 +126,7 @@ class Explained(Compared):
         if self.combination_error < tolerance:
             return None
         effect = self.measurement.effect_on_fits(self.combination_error)
-        if isinstance(self, ReducedSet) and held_combinations(self.settings, self.measurement):
+        if isinstance(self, ReducedSet) and kept_combinations(self.settings, self.measurement):
             return effect  # the remedy has been tried
         if all(each.prior.observable.luminosity for each in self._main):  # Nobody fits to these.
             return (
@@ -135,7 +135,7 @@ class Explained(Compared):
             )
         return (
             f"The tolerance is for single bins, not for their ratios or fits. {effect} For a ratio, "
-            "add it with --derive. For a fit, reduce with --method covariance."
+            "add it with --derive. For a fit, use smpdf reduce --method covariance."
         )
 
     @property
@@ -204,11 +204,11 @@ class Explained(Compared):
             limits += f", {joint} the mean within {MEAN_TOLERANCES * first.tolerance:.3g} sigma"
             if math.isfinite(first.shape_tolerance):
                 limits += f", {joint} both ends of the 68% interval within {first.shape_tolerance:.3g} sigma"
-        held = _HELD[first.kind]
+        kept = _KEPT[first.kind]
         if n_missed:
-            return f"In {n_missed} of {counted(n_bins, 'bin')}, {held} not kept within {limits}."
+            return f"In {n_missed} of {counted(n_bins, 'bin')}, {kept} not kept within {limits}."
         where = "the only bin" if n_bins == 1 else f"all {n_bins} bins"
-        return f"In {where}, {held} kept within {limits}."
+        return f"In {where}, {kept} kept within {limits}."
 
     def _worst_bin(self) -> str:
         worst, bin = self.worst

@@ -29,7 +29,11 @@ def _split(argument: str) -> tuple[str, str]:
 @click.option("--expr", help='An expression in the inputs a, b, ..., such as "(a-b)/(a+b)".')
 @options.with_session
 def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Callable[[], None]:
-    """Give uncertainties and correlations across reduced sets."""
+    """Give uncertainties and correlations across reduced sets.
+
+    Each SET:OBS is a reduced set and an observable. The sets must come from one prior, whose files
+    are not needed. A warning tells you if the result differs from the prior's own uncertainty.
+    """
     inputs_of_sets = [
         (session.pdf(pdf), session.observable(observable)) for pdf, observable in map(_split, parts)
     ]
@@ -86,6 +90,10 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
 @options.session_of("engine", "memory", "sets")
 @options.with_target
 def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Callable[[], None]:
-    """Make one set that spans several reduced sets of a prior."""
+    """Make one set that spans several reduced sets of a prior.
+
+    The prior's files are not needed. If an observable of the sets ends up out of tolerance, the new
+    set is still written, and the exit status is 1.
+    """
     result = sm.join([session.pdf(each) for each in sets], **session.engine)
     return write_reduction(session.console, result, target, target.reserve(result.pdf.name))

@@ -21,10 +21,13 @@ from ..session import Named, Session
     "--shape-tolerance",
     type=float,
     metavar="SIGMAS",
-    help="How far an end of a bin's 68% interval may move, or inf. "
+    help="How far an end of a bin's 68% interval may move. With inf, only the mean and the uncertainty "
+    "are kept. "
     "[default: the larger of 3 tolerances and 2.5/sqrt(N), for N replicas]",
 )
-@click.option("--replicas", type=int, metavar="N", help="The best N, in place of the fewest.")
+@click.option(
+    "--replicas", type=int, metavar="N", help="Choose the best N replicas, in place of the fewest."
+)
 @click.option("--seed", default=1, show_default=True, help="Seed of the search.")
 @options.measurement
 @click.option(
@@ -44,8 +47,11 @@ def compress(
 ) -> Callable[[], None]:
     """Choose real replicas that keep each bin's mean, uncertainty and shape.
 
-    OBS is as for reduce. With --replicas, what the bins leave free goes to the PDFs themselves, and
-    OBS may be left out.
+    PRIOR and OBS are as for reduce. A bin's mean may move by twice the tolerance, in units of its
+    uncertainty. The new set is named compressed_PRIOR.
+
+    With --replicas, the subset also follows the PDFs themselves, and OBS may be left out. The run
+    then says what tolerance it reaches, unless you give one that it must meet.
     """
     console = session.console
     settings = options.only_given(settings, "tolerance")

@@ -46,7 +46,7 @@ def mc2hessian(
     target: options.Target,
     **settings: Any,
 ) -> Callable[[], None]:
-    """Make a Hessian set by plain SVD and PCA of the PDFs."""
+    """Make a Hessian set from the leading principal components of the PDFs."""
     name = target.reserve(f"mc2hessian_{sm.find_pdf(prior).stem}_{n_eig}", prior)
     result = sm.mc2hessian(session.pdf(prior), n_eig=n_eig, q=scale, **settings, **session.engine)
     return write_reduction(session.console, result, target, name)
@@ -56,13 +56,16 @@ def mc2hessian(
 @click.argument("prior")
 @_replicas
 @_seed
-@click.option("--asymmetric", is_flag=True, help="Keep each direction's two shifts apart.")
+@click.option("--asymmetric", is_flag=True, help="Each side of a hessian pair keeps its own shift.")
 @options.session_of("sets")
 @options.with_target
 def hessian2mc(
     session: Session, prior: str, target: options.Target, **settings: Any
 ) -> Callable[[], None]:
-    """Make Watt-Thorne replicas of a Hessian set."""
+    """Make Watt-Thorne replicas of a Hessian set.
+
+    They are at one sigma, whatever the set's confidence level. Member 0 is their mean.
+    """
     name = target.reserve(
         f"{sm.find_pdf(prior).stem}_mc{settings['replicas']}", prior, reduced=False
     )
@@ -78,6 +81,10 @@ def hessian2mc(
 def merge(
     session: Session, sets: tuple[str, ...], target: options.Target, **settings: Any
 ) -> Callable[[], None]:
-    """Make one prior from equally many replicas of each set."""
+    """Make one prior from equally many replicas of each set.
+
+    A Hessian set is first made into replicas, and +as members are left out. Each replica keeps its
+    alpha_s, so different values of alpha_s(MZ) add to the uncertainty. Member 0 is the mean.
+    """
     name = target.reserve(f"merged_{len(sets) * settings['replicas']}", *sets, reduced=False)
     return _write(session, sm.merge([session.pdf(each) for each in sets], **settings), target, name)

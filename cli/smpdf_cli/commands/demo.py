@@ -1,8 +1,12 @@
 """The main job on the bundled example."""
 
 import shlex
+import shutil
+import sys
+import sysconfig
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import click
 
@@ -15,6 +19,19 @@ from ..session import Named, Session
 
 _NAMES = {"wp_ly_13tev.pineappl": "wp=", "wm_ly_13tev.pineappl": "wm="}
 _ASYMMETRY = "w_asymmetry=(wp-wm)/(wp+wm)"
+
+
+def _this_program() -> str:
+    """What to type to start this program. After `python3 run.py demo`, it is not on the path."""
+    own = shutil.which("smpdf", path=sysconfig.get_path("scripts"))
+    if not own:
+        return shlex.join([sys.executable, "-m", "smpdf_cli"])
+    on_path = shutil.which("smpdf")
+    if on_path and Path(on_path).samefile(own):
+        return "smpdf"
+    if Path(own).parent.parent.is_relative_to(Path.cwd()):
+        return shlex.quote(str(Path(own).relative_to(Path.cwd())))
+    return shlex.quote(own)
 
 
 @command
@@ -39,10 +56,10 @@ def demo(
     def show() -> None:
         show_result()
         named = [each for each in arguments if each.startswith(tuple(_NAMES.values()))]
-        job = [f"smpdf reduce {shlex.quote(str(prior))}", *map(shlex.quote, named)]
+        job = [f"{_this_program()} reduce {shlex.quote(str(prior))}", *map(shlex.quote, named)]
         job.append(f'--derive "{_ASYMMETRY}" --report')
         session.console.say(
-            "\nThe replicas and the grids are toys, not for physics. A job like it:"
+            "\nThe replicas and the grids are toys, not for physics. To run a job like it yourself:"
         )
         session.console.say_whole("  " + " \\\n    ".join(job))
 

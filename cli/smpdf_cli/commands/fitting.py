@@ -19,16 +19,30 @@ _TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance",
 @click.argument("inputs", metavar="[INPUT]...", nargs=-1)
 @click.option("--pdf", metavar="SET", help="The set that the weights were made with.")
 @click.option(
-    "--error-type", metavar="TYPE", help="Or replicas, symmhessian or hessian, with any +as."
+    "--error-type",
+    metavar="TYPE",
+    help="In place of --pdf: replicas, symmhessian or hessian, with any +as.",
 )
 @click.option(
-    "--confidence-level", type=float, metavar="CL", help="Of a Hessian set. [default: 68]"
+    "--confidence-level",
+    type=float,
+    metavar="CL",
+    help="A Hessian set's level, in percent. CT sets have 90. [default: 68]",
 )
 @options.ids
 @options.first_member
-@click.option("--histogram", "histograms", multiple=True, metavar="PATTERN", help="Use only these.")
+@click.option(
+    "--histogram",
+    "histograms",
+    multiple=True,
+    metavar="PATTERN",
+    help="Use only the histograms whose names match.",
+)
 @click.option("--rows", type=click.Choice(["bins", "members"]), help="What a table's row is.")
-@click.option("--pattern", help="A ROOT file's names, as in '$CHANNEL/$PROCESS_pdf$MEMBER'.")
+@click.option(
+    "--pattern",
+    help="How a ROOT file's histograms are named, as in '$CHANNEL/$PROCESS_pdf$MEMBER'.",
+)
 @click.option(
     "--analysis", metavar="FILE", help="Processes and channels in YAML, in place of INPUT."
 )
@@ -41,24 +55,49 @@ _TEMPLATE_KEYS = "name", "nominal", "shifts", "variations", "sigma", "variance",
     "--acceptance-only",
     multiple=True,
     metavar="PROCESS",
-    help="Divide its members by their sums of weights before all cuts.",
+    help="Divide this process's members by their sums of weights before all cuts.",
 )
-@click.option("--factors", type=options.Numbers(float), help="One for each input, to scale it.")
-@click.option("--luminosity", type=float, metavar="1/PB", help="Multiplies all inputs.")
-@click.option("--bins", "kept", metavar="0-3,7", help="Keep these, counted through all channels.")
+@click.option(
+    "--factors",
+    type=options.Numbers(float),
+    help="A factor for each input, which scales it to its yield.",
+)
+@click.option(
+    "--luminosity", type=float, metavar="1/PB", help="The luminosity, which multiplies all inputs."
+)
+@click.option(
+    "--bins", "kept", metavar="0-3,7", help="Use these bins, counted through all channels."
+)
 @click.option(
     "--model", metavar="FILE", help="A pyhf workspace or datacard to put the parameters in."
 )
-@click.option("--replace", multiple=True, metavar="PATTERN", help="Its parameters that give way.")
+@click.option(
+    "--replace",
+    multiple=True,
+    metavar="PATTERN",
+    help="The model's parameters to replace, as in 'pdf*'.",
+)
 @click.option("--mass", type=float, metavar="M", help="The value of $MASS in a datacard.")
-@click.option("--prefix", metavar="NAME", help="Of the parameters. [default: pdf]")
 @click.option(
-    "--basis", metavar="FILE", help="An earlier run's nuisances.npz, whose parameters stay."
+    "--prefix", metavar="NAME", help="The start of the new parameters' names. [default: pdf]"
 )
 @click.option(
-    "--alphas-uncertainty", type=float, metavar="D", help="Of alpha_s(MZ), to scale alphas to."
+    "--basis",
+    metavar="FILE",
+    help="An earlier run's nuisances.npz. Its parameters stay, and new ones follow.",
 )
-@click.option("--alphas-step", type=float, metavar="D", help="The set's own, if it is not known.")
+@click.option(
+    "--alphas-uncertainty",
+    type=float,
+    metavar="D",
+    help="Scale the parameter alphas to this change of alpha_s(MZ).",
+)
+@click.option(
+    "--alphas-step",
+    type=float,
+    metavar="D",
+    help="Half the difference of the +as members' alpha_s(MZ), if it is not known.",
+)
 @click.option("--mc-stat", is_flag=True, help="Add staterror or autoMCStats.")
 @options.tolerance
 @click.option("--asymmetric", is_flag=True, help="Keep the up and down errors of pairs.")

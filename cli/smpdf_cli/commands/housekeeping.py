@@ -21,7 +21,14 @@ from ..session import Session
 @click.argument("action", type=click.Choice(["info", "clear"]))
 @options.printing
 def cache(action: str, as_json: bool, quiet: bool) -> None:
-    """Show what the cache holds, or empty it."""
+    """Show what is in the cache, or empty it.
+
+    Parsed sets, grids, predictions and compiled kernels are stored in $SMPDF_CACHE_DIR, or else in
+    your cache folder. An entry belongs to the content of its inputs and to this program's version, so
+    it cannot go stale. Runs may share the folder. Beyond $SMPDF_CACHE_GB, by default 10, the least
+    recently used entries go. Kernels are code, so they are stored only in a folder that nobody else
+    can write to.
+    """
     console = Console(as_json, quiet)
     held = sm.cache_info() if action == "info" else sm.clear_cache()
     console.document(asdict(held))
@@ -108,7 +115,11 @@ _folder = click.option(
 def get(
     name: str, output: Path | None, server: str, force: bool, as_json: bool, quiet: bool
 ) -> None:
-    """Install a set from the LHAPDF server."""
+    """Install a set from the LHAPDF server.
+
+    The set appears only after every member has been read. An archive with links or with paths outside
+    its folder is refused.
+    """
     console = Console(as_json, quiet)
     with console.working():
         path = sm.download_pdf(name, folder=output, server=server, force=force)
@@ -125,7 +136,11 @@ def get(
 @options.force
 @options.printing
 def install(pdf: str, output: Path | None, as_json: bool, quiet: bool, **settings: Any) -> None:
-    """Put a set on the search path, and its ID into pdfsets.index."""
+    """Put a set on the search path, and its ID into pdfsets.index.
+
+    Member j then has that ID + j. A new index starts as a copy of the first one on the search path. An
+    ID that overlaps another set's is refused if you gave it, and moved if you did not.
+    """
     console = Console(as_json, quiet)
     with console.working():
         installed = sm.install_pdf(pdf, folder=output, **settings)

@@ -99,7 +99,11 @@ def _show_map(
 def convolve(
     session: Session, pdf: str, observables: Named, members: bool, q_min: float | None
 ) -> Callable[[], None]:
-    """Give predictions and their PDF uncertainties."""
+    """Give predictions and their PDF uncertainties.
+
+    PDF is a set, and OBS is as for reduce. The central value is that of member 0. Uncertainties are
+    at one sigma, whatever the set's confidence level.
+    """
     predictions = sm.convolve(*session.inputs(pdf, observables), q_min=q_min, **session.engine)
 
     def show() -> None:
@@ -135,7 +139,8 @@ def validate(
 ) -> Callable[[], None]:
     """Compare two sets' uncertainties on any observables.
 
-    The exit status is 1 if a bin is out of tolerance.
+    The exit status is 1 if a bin is out of tolerance. Pairs must keep the up and down errors too,
+    and a subset must keep the means.
 
     Without OBS, it maps where the set can be used: it gives the masses at which the uncertainty of
     each parton luminosity is kept. That is only a guide, and the exit status is 0.

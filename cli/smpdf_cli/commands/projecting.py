@@ -17,7 +17,7 @@ from ..session import Session
 @command
 @click.argument("reduced")
 @click.argument("table", metavar="FILE", type=click.Path(path_type=Path))
-@click.option("--inverse", is_flag=True, help="From eigenvectors back to replicas.")
+@click.option("--inverse", is_flag=True, help="Go from eigenvectors back to replicas.")
 @click.option(
     "-o",
     "--output",
@@ -29,7 +29,8 @@ from ..session import Session
 @click.option(
     "--values",
     type=click.Choice(sm.CHOICES["values"]),
-    help="Weights with member 0, or ratios to it or shifts from it.",
+    help="Whether a table has weights with member 0, ratios to it, or shifts from it. Ratios always need "
+    "this flag.",
 )
 @options.ids
 @options.first_member
@@ -41,9 +42,13 @@ def project(
 ) -> Callable[[], None]:
     """Turn values per replica into values per eigenvector.
 
-    FILE is an LHE or HepMC file, a ROOT tree or .npy, for which -o is needed, or a table. That has a
-    row for each event or bin, and a column for each member, member 0 first. What it
-    leaves open is refused, unless --rows, --labels or --values says it.
+    FILE is an LHE or HepMC file, a ROOT tree or a .npy file, for which -o is needed. Or it is a table
+    of any length, and the same kind of table is written.
+
+    A table has a row for each event and a column for each member, or the reverse. Up to four columns
+    of labels may come first. A header may number the members in any order, or by their LHAPDF IDs.
+    The +as members may be absent. A table that can be read in two ways is refused, unless --rows,
+    --labels or --values settles it.
     """
     options.warn_unless_used(output, "without -o", "force")
     console = session.console

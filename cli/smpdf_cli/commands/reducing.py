@@ -17,7 +17,13 @@ from ..session import Named, Session
 @click.argument("prior")
 @options.with_observables()
 @options.tolerance
-@click.option("--threshold", default=0.9, show_default=True, help="Correlation threshold t.")
+@click.option(
+    "--threshold",
+    default=0.9,
+    show_default=True,
+    help="The paper's t. Each eigenvector comes from the x and flavours whose correlation with a bin is "
+    "at least this share of the largest.",
+)
 @options.method
 @options.measurement
 @options.n_eig
@@ -41,12 +47,16 @@ def reduce(
     target: options.Target,
     **settings: Any,
 ) -> Callable[[], None]:
-    """Build a reduced set for the observables.
+    """Make a small set that keeps the PDF uncertainty of your observables.
 
-    PRIOR is a set's name or folder. OBS is a file, FILE@0-3,7 for some of its bins, or NAME=FILE
-    to name it for --derive. If you have no grid, give a process as lumi:W, lumi:Z, lumi:H, lumi:ttbar,
-    lumi:DY@mass=200-2000 or lumi:jets@mass=200-4000. The energy is 13600 GeV, unless you add
-    @energy=13000 or the like.
+    PRIOR is the set to reduce. Give its name, its LHAPDF ID or its folder. The new set is named
+    smpdf_PRIOR.
+
+    Each OBS is an observable: a grid or another file of predictions. FILE@0-3,7 takes some of its
+    bins, counted from 0, and FILE@LO takes an order. NAME=FILE names it for --derive.
+
+    If you have no grid, give a process as lumi:W, lumi:Z, lumi:H, lumi:ttbar, lumi:DY@mass=200-2000 or
+    lumi:jets@mass=200-4000. The energy is 13600 GeV, unless you add @energy=13000 or the like.
     """
     settings["recheck"] = not no_recheck
     settings = options.only_given(settings, "tolerance", "threshold")
@@ -63,7 +73,7 @@ def reduce(
 @options.with_observables(required=False)
 @click.option("--prior", help="The set's prior. [default: where it was, or by its name]")
 @click.option("-t", "--tolerance", type=float, help="For the new observables. [default: the set's]")
-@click.option("--threshold", type=float, help="Correlation threshold t. [default: the set's]")
+@click.option("--threshold", type=float, help="As for reduce. [default: the set's]")
 @click.option(
     "--method", type=click.Choice(sm.CHOICES["method"]), help="As for reduce. [default: the set's]"
 )
@@ -86,7 +96,12 @@ def extend(
     target: options.Target,
     **settings: Any,
 ) -> Callable[[], None]:
-    """Add observables to a reduced set, keeping its eigenvectors."""
+    """Add eigenvectors to a reduced set, so that it keeps further observables.
+
+    The old eigenvectors stay, and the old observables are checked again. If one's file is gone or has
+    changed, the effect of the new eigenvectors on it is a linear estimate. A prior with other numbers
+    than before is refused.
+    """
     name = target.reserve(f"{sm.find_pdf(reduced).stem}_extended", reduced, report=report)
     pdf, listed = session.inputs(reduced, observables._replace(reduced=reduced))
     settings |= {"recheck": not no_recheck, "prior": session.pdf(prior) if prior else None}

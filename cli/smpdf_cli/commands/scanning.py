@@ -74,7 +74,11 @@ def scan(
     rank: int | None,
     **settings: Any,
 ) -> Callable[[], None]:
-    """Give the size of the set at every tolerance and threshold."""
+    """Give the size of the set at every tolerance and threshold.
+
+    PRIOR and OBS are as for reduce. It also plots the sizes. If a point gives no set, the others are
+    still given, and the exit status is 1.
+    """
     settings["recheck"] = not no_recheck
     settings = options.only_given(settings, "thresholds")
     options.warn_unless_used(False, "on scan", "label")
@@ -108,7 +112,7 @@ def scan(
             (
                 f"{p.tolerance:g}",
                 f"{p.threshold:g}",
-                p.n_eig or "stalled",
+                p.n_eig or "no set",
                 f"{p.max_error:.2%}",
                 p.lower_bound or "-",
             )
@@ -119,10 +123,10 @@ def scan(
             if observable.covers:
                 session.console.say(f"{observable.name} asks for {observable.covers}.")
         session.console.say(f"Plot written to {path}")
-        stalled = [point for point in result.points if point.failure]
-        if stalled:
+        failed = [point for point in result.points if point.failure]
+        if failed:
             raise Missed(
-                f"{len(stalled)} of the points stalled. At the first, {stalled[0].failure}"
+                f"{len(failed)} of the points gave no set. At the first, {failed[0].failure}"
             )
 
     return show

@@ -52,7 +52,9 @@ def _check_request(prior: PDFSet, has_observables: bool, replicas: int | None) -
         )
     check_prior(prior)
     if replicas is None and not has_observables:
-        raise InputError("there is nothing to hold. Give observables, or a size with --replicas.")
+        raise InputError(
+            "there is nothing to choose the replicas by. Give observables, or a size with --replicas."
+        )
     if replicas is not None and not 2 <= replicas <= prior.errors.n_core:
         raise InputError(
             f"{prior.name} cannot give {replicas} replicas. Ask for 2 to {prior.errors.n_core}."
@@ -63,7 +65,7 @@ def _check_shape_tolerance(shape_tolerance: float | None) -> None:
     if shape_tolerance is not None and not shape_tolerance >= LEAST_TOLERANCE:
         raise InputError(
             f"the shape tolerance is {shape_tolerance:g}, but must be a number of sigmas from "
-            f"{LEAST_TOLERANCE:g} upwards. Give one such as 0.15, or inf to hold only the mean and sigma."
+            f"{LEAST_TOLERANCE:g} upwards. Give one such as 0.15, or inf to keep only the mean and sigma."
         )
 
 
@@ -94,7 +96,7 @@ def _with_reached_tolerance(result: Compression) -> Compression:
     reached = tolerance_for(max(result.max_error, result.mean_error / MEAN_TOLERANCES))
     if reached > Settings.tolerance:
         warn(
-            f"{result.n_replicas} replicas hold these bins only to a tolerance of {reached:.1%}. Leave "
+            f"{result.n_replicas} replicas keep these bins only to a tolerance of {reached:.1%}. Leave "
             "out --replicas to get as many as they need."
         )
     comparisons = tuple(replace(comparison, tolerance=reached) for comparison in result.observables)
@@ -178,7 +180,7 @@ def compress(
     q_min
         Bins below this scale, in GeV, are left out.
     precision
-        The measurement's relative error in each bin: 0.01 by default. Combinations are reported, not held.
+        The measurement's relative error in each bin: 0.01 by default. Combinations are only reported.
     data_covariance
         The measurement's covariance instead, as a file or an array.
     data_errors

@@ -61,7 +61,7 @@ def extend(
     keep_best: bool = False,
     data_errors: CovarianceLike | None = None,
 ) -> Reduction:
-    """Add eigenvectors to a reduced set, so that it holds further observables too.
+    """Add eigenvectors to a reduced set, so that it keeps further observables too.
 
     Settings that are not given are the set's own.
 
@@ -82,11 +82,11 @@ def extend(
     method
         "smpdf", "minimal" or "covariance". By default it is the set's own.
     protect
-        Further observables, which are held within a looser tolerance.
+        Further observables, which are kept within a looser tolerance.
     protect_tolerance
         The tolerance of those: 0.2 by default.
     recheck
-        If false, tolerances hold only under linear error propagation.
+        If false, tolerances are met only under linear error propagation.
     keep_best
         If the tolerance is not met, warn and return the best set.
     backend

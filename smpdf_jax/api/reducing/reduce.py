@@ -55,15 +55,15 @@ def reduce(
         The correlation threshold t of the paper's loop: 0.9 by default.
     method
         "smpdf", the paper's loop and the default; "minimal", for the fewest eigenvectors; or
-        "covariance", which also holds every linear combination of the bins.
+        "covariance", which also keeps every linear combination of the bins.
     n_eig
         With the minimal method: find the best tolerance for this size instead.
     protect
-        Further observables, which are held within a looser tolerance.
+        Further observables, which are kept within a looser tolerance.
     protect_tolerance
         The tolerance of those: 0.2 by default.
     recheck
-        If false, tolerances hold only under linear error propagation.
+        If false, tolerances are met only under linear error propagation.
     central
         "member0", "mean", or "auto": the mean where member 0 is itself a replica.
     sampling
@@ -84,7 +84,7 @@ def reduce(
         If the tolerance is not met, warn and return the best set. Its `passed` is false, and its
         `failure` says what it reaches.
     asymmetric
-        For a `hessian` prior: make pairs, which hold the up and down errors too.
+        For a `hessian` prior: make pairs, which keep the up and down errors too.
 
     Returns
     -------

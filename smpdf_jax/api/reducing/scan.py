@@ -31,8 +31,8 @@ from . import steps
 def _point(problem: Problem, trial: Trial) -> ScanPoint:
     place = trial.goal.settings.tolerance, trial.goal.settings.threshold
     if trial.failed:
-        stall = diagnose(problem, trial, with_advice=False)
-        return ScanPoint(*place, None, stall.max_error, failure=str(stall))
+        failure = diagnose(problem, trial, with_advice=False)
+        return ScanPoint(*place, None, failure.max_error, failure=str(failure))
     error = float(np.abs(trial.errors[trial.goal.free]).max(initial=0))
     return ScanPoint(*place, trial.shifts.shape[1], error, trial.solution.bound)
 
@@ -75,11 +75,11 @@ def scan(
     method
         "smpdf", "minimal" or "covariance", as in `reduce`.
     protect
-        Further observables, which are held within a looser tolerance.
+        Further observables, which are kept within a looser tolerance.
     protect_tolerance
         The tolerance of those: 0.2 by default.
     recheck
-        If false, tolerances hold only under linear error propagation.
+        If false, tolerances are met only under linear error propagation.
     central
         The new central member: "member0", "mean" or "auto", as in `reduce`.
     sampling
@@ -99,7 +99,7 @@ def scan(
     data_errors
         Each bin's error, alone or with correlations in `data_covariance`.
     asymmetric
-        For a `hessian` prior: count pairs, which hold the up and down errors too.
+        For a `hessian` prior: count pairs, which keep the up and down errors too.
 
     Returns
     -------
@@ -124,7 +124,7 @@ def scan(
     if not all_points:
         raise InputError("the scan has no points. Give at least one tolerance and one threshold.")
     steps.warn_of_unused(all_points[0], None, thresholds, sampling)
-    if measured and not method_of(all_points[0]).holds_combinations:
+    if measured and not method_of(all_points[0]).keeps_combinations:
         warn(f"the data's precision has no effect on a scan with the {method} method.")
     rank = 0
     processes = 1

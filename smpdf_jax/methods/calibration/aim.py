@@ -50,7 +50,7 @@ class Aim:
         The errors are in units of the tolerance, and are those of the `shifts` of these `rows`.
         """
         tolerance = self.goal.tolerance[rows]
-        # No bin is aimed above what P holds of it, or stretching would replace missing vectors.
+        # No bin is aimed above what P keeps of it, or stretching would replace missing vectors.
         below = self._linear_errors[rows].clip(share * tolerance, _NEAR_EDGE * tolerance)
         ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
         beyond = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance

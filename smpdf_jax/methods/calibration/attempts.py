@@ -18,7 +18,7 @@ from .trial import Trial, better, check
 _SHARES = 1.0, 0.8, 0.5, 0.2
 # Where a size is given, an error below 0.001 is not worth moving the members for.
 _FINEST = 1e-3
-# More vectors are no cure if a calibrated set is 2.5 tolerances off, or 1.2 where combinations are held.
+# More vectors are no cure if a calibrated set is 2.5 tolerances off, or 1.2 where combinations are kept.
 _REACH = 2.5
 _COMBINED_REACH = 1.2
 

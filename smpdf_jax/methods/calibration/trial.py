@@ -24,7 +24,7 @@ class Trial:
     shifts: Floats
     """Each member's exact shift [rows, k], in units of the prior's uncertainty."""
     combination_error: float
-    """It is 0 if the goal does not hold combinations."""
+    """It is 0 if the goal does not keep combinations."""
     even_coefficients: Floats | None = None
     """The matrix N of pairs. Their `coefficients` and `shifts` are those of their odd parts."""
     side_errors: Floats | None = None

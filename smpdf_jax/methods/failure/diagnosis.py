@@ -102,10 +102,12 @@ def _advice(problem: Problem, trial: Trial) -> list[str]:
             lines.append(
                 f"To leave out the worst, though others then fail: {leaving_out(problem, dropped)}."
             )
-    # A subset holds no combinations, and is no small set.
+    # A subset keeps no combinations, and is no small set.
     subset_would_do = not trial.goal.combined and trial.goal.settings.n_eig is None
     if problem.prior.errors.kind == "replicas" and subset_would_do:
-        lines.append("smpdf compress takes real replicas instead, which can hold any bins.")
+        lines.append(
+            "smpdf compress takes real replicas instead, and with enough of them it can keep any bins."
+        )
     if np.isfinite(trial.worst):
         lines.append("--keep-best writes the best set all the same.")
     return lines

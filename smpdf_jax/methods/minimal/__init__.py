@@ -1,1 +1,1 @@
-"""The fewest orthonormal eigenvectors that hold each bin, and a bound on that number."""
+"""The fewest orthonormal eigenvectors that keep each bin, and a bound on that number."""

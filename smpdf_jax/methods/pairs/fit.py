@@ -54,7 +54,7 @@ class Shifts(NamedTuple):
 
     odd: Floats  # [rows, pairs]
     even: Floats  # [rows, pairs]
-    measured: Floats  # [bins, pairs]: the odd part, where combinations of the bins are held
+    measured: Floats  # [bins, pairs]: the odd part, where combinations of the bins are kept
 
     def plus(self, other: "Shifts", sign: int = 1) -> "Shifts":
         return Shifts._make(old + sign * added for old, added in zip(self, other, strict=True))
@@ -67,7 +67,7 @@ class PairModel:
     prior: Shifts
     goal: Goal
     combinations: Combinations | None
-    """The prior's combinations of bins, if the goal holds them."""
+    """The prior's combinations of bins, if the goal keeps them."""
 
     @cached_property
     def _wanted(self) -> Floats:
@@ -94,7 +94,7 @@ class PairModel:
         return (np.abs(found - self._wanted) / self._allowed).max(axis=0)
 
     def worst(self, shifts: Shifts) -> float:
-        """The largest error of any row or held combination, in units of its tolerance."""
+        """The largest error of any row or kept combination, in units of its tolerance."""
         worst = float(self.misses(shifts).max())
         if not np.isfinite(worst):
             return np.inf

@@ -2,7 +2,7 @@
 
 A call adds up to `_ROOM` vectors P, and X − (XP)Pᵀ stands in for the shrinking residual matrix R. If
 more are needed, it is called again, and projects the earlier ones out of each X that it builds. All
-deviations are centred, so that the correlation of eq. `corr_mc` is the cosine between two rows.
+deviations are centred, so that the correlation of eq. (16) is the cosine between two rows.
 """
 
 from typing import Annotated, NamedTuple
@@ -70,7 +70,7 @@ class _Growth(NamedTuple):
 
 
 def correlations(backend: Backend, x: Array, variance: Array, full: Array, d: Array) -> Array:
-    """ρ of eq. `corr_mc` between each row of X and d, in the space orthogonal to P.
+    """ρ of eq. (16) between each row of X and d, in the space orthogonal to P.
 
     `d` is projected already. `variance` is each row's squared norm after projection, `full` before.
     """
@@ -94,7 +94,7 @@ def _without_earlier(backend: Backend, x: Array, earlier: Earlier) -> Array:
 
 
 def leading_vector(backend: Backend, x: Array, vectors: Array, start: Array) -> Array:
-    """Eq. `svdxi`: the first right singular vector of x, in the space orthogonal to P.
+    """Eq. (19): the first right singular vector of x, in the space orthogonal to P.
 
     The rows of a region are strongly correlated, so one singular value stands out, and power
     iteration finds it far sooner than a decomposition would.
@@ -116,7 +116,7 @@ def leading_vector(backend: Backend, x: Array, vectors: Array, start: Array) -> 
 def _next_vector(
     backend: Backend, x: Array, d: Array, rho: Array, threshold: Array, vectors: Array
 ) -> Array:
-    """The leading vector of X in the region Ξ of eq. `corrinterval`, starting from d."""
+    """The leading vector of X in the region Ξ of eq. (18), starting from d."""
     xp = backend.xp
     strongest = xp.abs(rho).max()
     # If no sampled PDF is left that correlates with the bin, its own residual is the only row.
@@ -142,7 +142,7 @@ def grow_basis(
     tolerance: Annotated[Array, "bins"],
     threshold: Annotated[Array, ""],
 ) -> Basis:
-    """Kernel: add vectors until each bin's error, eq. `tolerance` taken linearly, is below its
+    """Kernel: add vectors until each bin's error, eq. (15) taken linearly, is below its
     tolerance, or there is no room. Bins are served in order."""
     xp = backend.xp
     bins = earlier.bins

@@ -29,7 +29,7 @@ _DENSITY_AT_END = 0.242
 
 
 class Tolerances(NamedTuple):
-    """What a subset is held to in each bin."""
+    """What a subset must keep in each bin."""
 
     sigma: float
     """The largest relative change of sigma. The mean may move by twice this, in sigmas."""

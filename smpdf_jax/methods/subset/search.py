@@ -1,4 +1,4 @@
-"""The fewest replicas that hold every bin, or the best subset of a given size."""
+"""The fewest replicas that keep every bin, or the best subset of a given size."""
 
 import math
 from typing import NamedTuple
@@ -75,7 +75,7 @@ class _Search:
         self, bins: Floats, pdfs: Floats | None, tolerances: Tolerances, seed: int, backend: Backend
     ) -> None:
         self._tolerances = tolerances
-        # Ends that are not held still draw the subset a little.
+        # Ends that need not be kept still draw the subset a little.
         self._usual = Tolerances(tolerances.sigma, SHAPE_TOLERANCES * tolerances.sigma)
         scaling = self._usual if math.isinf(tolerances.shape) else tolerances
         self._bins = Distributions(bins, scaling)
@@ -166,7 +166,7 @@ def _narrowed(search: _Search, best: _Choice, too_few: int) -> _Choice:
 
 
 def fewest(bins: Floats, tolerances: Tolerances, seed: int, backend: Backend) -> Ints:
-    """The smallest subset that is found to hold the standardised `bins` [rows, replicas].
+    """The smallest subset that is found to keep the standardised `bins` [rows, replicas].
 
     The size is doubled until one passes, and then narrowed down. All replicas together always pass.
     """
@@ -199,7 +199,7 @@ def best_of_size(
     seed: int,
     backend: Backend,
 ) -> Ints:
-    """Choose `size` replicas that hold the `bins` well within the tolerances, and then the `pdfs`.
+    """Choose `size` replicas that keep the `bins` well within the tolerances, and then the `pdfs`.
 
     Both are standardised, [rows, replicas], and there may be no bins. If so few replicas cannot do
     that, they give up the shape; or if it `needs_shape`, the room that was to be left in sigma.

@@ -21,7 +21,7 @@ class Mixture:
 
     @classmethod
     def symmetric(cls, prior: ErrorModel, coefficients: Floats, central: str) -> "Mixture":
-        """Eq. `newhessian`: the symmetric Hessian set of M = `coefficients` [directions, k]."""
+        """Eq. (29): the symmetric Hessian set of M = `coefficients` [directions, k]."""
         shifts = np.pad(prior.member_factors(coefficients), ((0, 0), (1, 0)))
         errors = replace(prior, kind="symmhessian", n_core=coefficients.shape[1], sigmas=1.0)
         return cls(prior, errors, prior.centre(central)[:, None] + shifts)
