@@ -5,7 +5,7 @@
     python3 run.py test [pytest arguments]     the tests
     python3 run.py bench [pytest arguments]    the benchmarks; --strict fails on a missed target
     python3 run.py docs                        the manual as a site, in docs/_build
-    python3 run.py tables                      docs/tables.md, from the data
+    python3 run.py tables                      the manual's tables of results, from the data
     python3 run.py ARGUMENTS                   smpdf ARGUMENTS
 
 SMPDF_VENV names another folder for the environment than .venv, and SMPDF_TEST_DATA one for the data.
@@ -17,6 +17,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+SUPPORT = ROOT / "tests/support"
 JOBS = {
     "test": ["-m", "pytest", "-n", "2", "--dist", "worksteal"],
     "bench": ["-m", "pytest", "benchmarks"],
@@ -53,7 +54,7 @@ def main(arguments: "list[str]") -> int:
         stop("smpdf-jax needs Python 3.11 or newer. Run this file with one.")
     data = Path(os.environ.get("SMPDF_TEST_DATA") or ROOT / "data").resolve()
     if arguments[:1] == ["data"]:
-        sys.path.insert(0, str(ROOT / "tests/support"))
+        sys.path.insert(0, str(SUPPORT))
         import get_data
 
         return get_data.main(arguments[1:], data, lambda: set_up("[test]").with_name("pineappl"))
@@ -62,6 +63,8 @@ def main(arguments: "list[str]") -> int:
 
     job, *rest = arguments
     environment = os.environ | {"SMPDF_TEST_DATA": str(data)}
+    if job == "tables":
+        environment["PYTHONPATH"] = str(SUPPORT)
     if "--strict" in rest:  # pytest has its own flag of that name
         rest.remove("--strict")
         environment["SMPDF_STRICT"] = "1"

@@ -1,4 +1,4 @@
-"""The tables of docs/results.md on sets from luminosities, and on the map of where a set can be used.
+"""The manual's tables on sets from luminosities, and on the map of where a set can be used.
 
 Every set is judged on real grids that it was not made from.
 """

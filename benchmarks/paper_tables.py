@@ -1,8 +1,9 @@
-"""Print the tables of docs/results.md, from the real data in $SMPDF_TEST_DATA."""
+"""Write docs/generated/tables.md from the real data. This is `python3 run.py tables`."""
 
 import os
 import sys
 import tempfile
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -10,10 +11,13 @@ import numpy as np
 
 import luminosity_tables
 import smpdf_jax as sm
+from get_data import listed
 from smpdf_jax.pdf.making.mixing import Mixer
 from smpdf_jax.pdf.making.mixture import Mixture
 
 TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+PRIORS = "CT14nlo", "MMHT2014nlo68cl", "NNPDF30_nlo_as_0118", "JAM21PDF_proton_nlo"
+FOLDERS = "top", "wz", "nearby", "jets"
 METHODS = "smpdf", "minimal", "covariance"
 PAPER = {  # arXiv:1602.00005, its table of N_eig, at 5% and 10%
     "NNPDF3.0": {"Higgs": (13, 8), "top": (5, 4), "W, Z": (13, 8), "all": (18, 11)},
@@ -22,10 +26,19 @@ PAPER = {  # arXiv:1602.00005, its table of N_eig, at 5% and 10%
 }
 
 
-def table(title, header, rows):
-    print(f"\n### {title}\n\n| {' | '.join(map(str, header))} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+PAGE = Path(__file__).parents[1] / "docs/generated/tables.md"
+OPENING = """# Tables of results
+
+`python3 run.py tables` writes this page from [the public data](../data.md), whose folders are named here.
+[What to expect](../results.md) draws the lessons. The tolerance is 5%, unless a table says otherwise.
+Another machine's rounding can change the last digits."""
+
+
+def table(title, caption, header, rows):
+    print(title, flush=True)
+    lines = [header, ["---"] * len(header), *rows]
+    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    return f"## {title}\n\n{textwrap.fill(caption, 110)}\n\n{text}"
 
 
 def attempt(prior, grids, **settings):
@@ -36,7 +49,7 @@ def attempt(prior, grids, **settings):
 
 
 def cell(results, show):
-    return " / ".join("stalls" if result is None else str(show(result)) for result in results)
+    return " / ".join("no set" if result is None else str(show(result)) for result in results)
 
 
 def sizes(priors, groups):
@@ -60,7 +73,7 @@ def sizes(priors, groups):
 def thresholds(prior, groups):
     for group, grids in groups.items():
         points = sm.scan(prior, grids, thresholds=THRESHOLDS).points
-        yield group, *(point.n_eig or "stalls" for point in points)
+        yield group, *(point.n_eig or "no set" for point in points)
 
 
 def plain_pca(prior, grids, tolerance):
@@ -130,7 +143,7 @@ def shapes(priors, grids, nearby):
             sets["minimal, pairs"] = sm.reduce(prior, grids, method="minimal", asymmetric=True)
         else:
             sets["subset"] = sm.compress(prior, grids)
-            sets["subset, shape not held"] = sm.compress(prior, grids, shape_tolerance=np.inf)
+            sets["subset, `--shape-tolerance inf`"] = sm.compress(prior, grids, shape_tolerance=np.inf)
         if prior.errors.n_core > 500:
             sets["subset of 100"] = sm.compress(prior, grids, replicas=100)
         for kind, result in sets.items():
@@ -157,12 +170,11 @@ def moved_means(priors, grids, others):
             )
 
 
-def main(root):
+def tables(root):
     def grids(folder):
         return [sm.load_observable(path) for path in sorted((root / "grids" / folder).iterdir())]
 
-    names = "CT14nlo", "MMHT2014nlo68cl", "NNPDF30_nlo_as_0118", "JAM21PDF_proton_nlo"
-    ct, mmht, nnpdf, jam = (sm.load_pdf(root / "pdfs" / name) for name in names)
+    ct, mmht, nnpdf, jam = (sm.load_pdf(root / "pdfs" / name) for name in PRIORS)
     priors = {"NNPDF3.0": nnpdf, "MMHT14": sm.hessian2mc(mmht, replicas=1000, seed=1)}
     priors["merged"] = sm.merge([ct, mmht, nnpdf], replicas=100, seed=1)
     with tempfile.TemporaryDirectory() as folder:
@@ -176,34 +188,79 @@ def main(root):
 
     replicas = {"NNPDF3.0": nnpdf, "JAM21": jam}
     four = {"CT14": ct, "MMHT14": mmht, **replicas}
-    judges = {folder: grids(folder) for folder in ("top", "wz", "nearby", "jets")}
-    header = "Made for", "Prior", "Size", "Errors", "Size, minimal", "Errors, minimal"
-    table("Sets from luminosities", header, luminosity_tables.processes(four, judges))
-    header = "Prior", "Pairs", "Symmetric", "Up", "Down"
-    table("Pairs from luminosities", header, luminosity_tables.pairs(four, judges))
-    header = "Method", "The map says", "Bins", "Over 5% off", "Over 10% off", "Worst"
-    table("How often the map misleads", header, luminosity_tables.the_map(four, judges))
-    header = "Prior", "Method", "Given", "Size", "W asymmetry", "W⁺/W⁻", "Shapes", "Any fit"
-    table("Ratios, shapes and fits", header, ratios(replicas, groups["W, Z"]))
-    header = "Prior", "Set", "Members", "Interval's ends, in σ", "On `nearby`", "Any fit"
-    table("The shape of the uncertainty", header, shapes(four, groups["W, Z"], grids("nearby")))
-    means = moved_means(replicas, groups["W, Z"], [grids("nearby"), groups["top"]])
-    table("The mean of other observables", ("Prior", "Replicas", "On `nearby`", "On `top`"), means)
-    header = "Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"
-    table("Size at 5% / 10%", header, sizes(priors, groups))
-    table(
-        "Size against threshold", ("Processes", *THRESHOLDS), thresholds(priors["merged"], groups)
-    )
-    header = "Prior", "Method", "Size", "Median on `nearby`", "Worst on `nearby`", "Δρ"
-    table(
+    judges = {folder: grids(folder) for folder in FOLDERS}
+    wz, nearby = groups["W, Z"], judges["nearby"]
+    yield table(
         "The methods compared",
-        header,
-        methods(replicas, groups["W, Z"], grids("nearby")),
+        "Each set is made for `wz`, and its uncertainties are judged on `nearby`. Δρ is the largest change "
+        "in the correlation between two bins of `wz`. The plain PCA takes up to 40 principal components "
+        "of the normalised bins, until it meets the tolerance.",
+        ("Prior", "Method", "Size", "Median on `nearby`", "Worst on `nearby`", "Δρ"),
+        methods(replicas, wz, nearby),
+    )
+    yield table(
+        "Ratios, shapes and fits",
+        "Each set is made for `wz`. The columns give the worst error in the uncertainty of three W charge "
+        "asymmetries, of W⁺/W⁻ at 13 TeV, and of all normalised shapes. *Any fit* is the "
+        "`combination_error` if each bin is measured to 1%.",
+        ("Prior", "Method", "Given", "Size", "W asymmetry", "W⁺/W⁻", "Shapes", "Any fit"),
+        ratios(replicas, wz),
+    )
+    yield table(
+        "Sets from luminosities",
+        "The sets for W and Z are made at 7 and 13 TeV, and judged on the 150 bins of `wz` and `nearby` at "
+        "those masses. The sets for ttbar are judged on one total cross section, and those for jets on "
+        "`jets`. The errors are those that 90% of the bins stay within, and those of the worst bin.",
+        ("Made for", "Prior", "Size", "Errors", "Size, minimal", "Errors, minimal"),
+        luminosity_tables.processes(four, judges),
+    )
+    yield table(
+        "Pairs from luminosities",
+        "This is the same for W and Z, with `--asymmetric`.",
+        ("Prior", "Pairs", "Symmetric", "Up", "Down"),
+        luminosity_tables.pairs(four, judges),
+    )
+    yield table(
+        "How often the map misleads",
+        "Four priors are reduced for the luminosities of W and Z, for those of ttbar, for `wz` and for "
+        "`top`. Every other bin is then looked up on the set's map, by its channel and mass.",
+        ("Method", "The map says", "Bins", "Over 5% off", "Over 10% off", "Worst"),
+        luminosity_tables.the_map(four, judges),
+    )
+    yield table(
+        "The shape of the uncertainty",
+        "Each set is made for `wz`. The two figures are for the median and the worst bin. On `nearby` "
+        "they give the larger change of the up and the down error.",
+        ("Prior", "Set", "Members", "Interval's ends, in σ", "On `nearby`", "Any fit"),
+        shapes(four, wz, nearby),
+    )
+    yield table(
+        "The mean of other observables",
+        "Each subset is made for `wz` with `--replicas`. The figures are the largest shift of a bin's "
+        "mean, in σ. Another seed can give twice as much.",
+        ("Prior", "Replicas", "On `nearby`", "On `top`"),
+        moved_means(replicas, wz, [nearby, groups["top"]]),
+    )
+    yield table(
+        "Size at 5% / 10%",
+        "These are the numbers of eigenvectors at two tolerances, with the minimal method's lower bound. "
+        "[The paper's inputs differ](../results.md#beside-the-paper).",
+        ("Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"),
+        sizes(priors, groups),
+    )
+    yield table(
+        "Size against threshold",
+        "These are the sizes from the paper's loop on the merged prior.",
+        ("Processes", *THRESHOLDS),
+        thresholds(priors["merged"], groups),
     )
 
 
 if __name__ == "__main__":
-    if "SMPDF_TEST_DATA" not in os.environ:
-        sys.exit("Set SMPDF_TEST_DATA to the folder of the real sets and grids (docs/results.md).")
+    data = Path(os.environ.get("SMPDF_TEST_DATA") or "data")
+    wanted = [f"pdfs/{name}" for name in PRIORS] + [f"grids/{name}" for name in FOLDERS]
+    for source in listed(*wanted):
+        if not (data / source.file).exists():
+            sys.exit(f"{data / source.file} is missing. Get it with python3 run.py data.")
     warnings.simplefilter("ignore", sm.SmpdfWarning)
-    main(Path(os.environ["SMPDF_TEST_DATA"]))
+    PAGE.write_text("\n\n".join([OPENING, *tables(data)]) + "\n")

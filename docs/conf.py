@@ -4,12 +4,13 @@ import smpdf_jax
 
 project = "smpdf-jax"
 version = release = smpdf_jax.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
 html_theme = "furo"
 html_show_copyright = False
 
 myst_heading_anchors = 3
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["deflist", "dollarmath"]
+smartquotes = False  # They would turn the two hyphens of a flag into a dash.
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_class_signature = "separated"

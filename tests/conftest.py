@@ -1,9 +1,11 @@
 import json
 import os
 import shutil
+import threading
 import warnings
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
 import pytest
@@ -141,3 +143,20 @@ def no_warning():
             yield
 
     return block
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """The folder that a server on loopback offers. Sets are installed into tmp_path/sets."""
+    for name in ("served", "sets"):
+        (tmp_path / name).mkdir()
+    server = HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "served")
+    )
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("SMPDF_SERVER", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("LHAPDF_DATA_PATH", str(tmp_path / "sets"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield tmp_path / "served"
+    server.shutdown()
+    server.server_close()

@@ -1,4 +1,12 @@
-"""`nuisances.npz`, which has the result as arrays for NumPy, and serves as a later run's basis."""
+"""`nuisances.npz`, which has the result as arrays for NumPy, and serves as a later run's basis.
+
+It has `nominal` and `variances` [sample, bin], `shifts` [sample, parameter, bin], `vectors` and `edges`.
+The names are in `samples`, `parameters` and `channels`. `origins` and `sizes` give each set and its
+number of parameters.
+
+`format_version` is 1, or 2 if `vectors` has a block for each of several sets. Asymmetric parameters make
+it 3, and add `M`, `N` and `even_shifts`. The shift at ±1 is then `even_shifts` ± `shifts`.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +19,6 @@ from ..base.arrays import in_a_row
 from .analysis.table import Origin
 from .templates import ParameterGroup, Templates
 
-# The file has 3 versions. Version 2 is for several sets, and 3 for asymmetric parameters.
 NEWEST_VERSION = 3
 
 

@@ -1,4 +1,7 @@
-"""A minimiser of smooth functions. SciPy's is slow to import: see docs/performance.md."""
+"""A minimiser of smooth functions.
+
+SciPy's takes 0.4 to 0.5 s to import, which is about a sixth of a warm headline run.
+"""
 
 from collections import deque
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""Where an observable's bins go in a plot: a panel for each slice, along one variable."""
+"""Where an observable's bins go in a plot: a panel for each slice, along one variable.
+
+Bins of several dimensions get a panel for each slice, up to 64. Each histogram of a file is a slice.
+Points, as in DIS, are drawn along the variable that gives the fewest panels. Bins are drawn by number
+if they have no edges, if their edges overlap, or if there are too many slices.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,25 @@
-"""What is stored with a reduced set, for `extend`, `combine` and `project`. See docs/formats.md."""
+"""What is stored with a reduced set, for `extend`, `combine` and `project`. See docs/formats.md.
+
+`smpdf.json` has `format_version`, `kind`, `n_eig`, `calibration`, `lower_bound`, the `settings`, the
+`prior` and the `observables`. A subset has `members`, the prior's numbers of its replicas, in place of
+the matrices and their figures. A set that `--keep-best` wrote also has `failure`, which is the message,
+and the `max_error` and `combination_error` that it reaches.
+
+An observable has a hash, and optionally `labels`. It has its absolute path, or its `expression` and
+`inputs`, or the definition of its `luminosity`. The prior's hash covers its numbers, knots and error
+convention, so it survives renaming and saving again. A derived observable's hash follows from its
+expression and inputs. Releases differ in that recipe, so it is computed afresh when a record is read.
+
+`smpdf.npz` has these arrays:
+
+- `P`, `M` and, for pairs, `N` [the prior's directions, eigenvectors]. Version 1 has no M, and opens as
+  M = P.
+- `data_covariance`, if a matrix was given. A bin that is not measured has an infinite variance.
+- `prior_I` and `reduced_I` [bin, member] and `scale_I` [bin], for observable I. It may also have
+  `edges_I`, `sizes_I` and `reference_I`, which are what its file says of its bins.
+- `certificate_weights`, `_rows`, `_need` and `_bound`, from the minimal method. They are wᵢ, uᵢ,
+  (1 − Tᵢ)² and the bound. After `extend`, they are less what the old eigenvectors give.
+"""
 
 import json
 import os

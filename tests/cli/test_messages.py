@@ -51,3 +51,30 @@ def test_bins_that_are_left_out_are_not_counted(smpdf, tmp_path, toy_set):
     row = smpdf("reduce", toy_set, grid, "--backend", "numpy").stdout.splitlines()[3]
     assert row.split()[1:3] == ["2", f"{errors.mean():.2%}"]
     assert "2 bins" in result.uses["These bins"]
+
+
+@pytest.mark.parametrize("command", ["compress", "validate", "reduce"])
+def test_advice_names_only_flags_that_the_command_has(smpdf, data, command):
+    """A flag belongs to the command that its sentence names, or else to the one that was run."""
+    prior, grids = data.folder("NNPDF30_nlo_as_0118"), data.few()
+    sets = [prior]
+    if command == "validate":
+        sets.append(sm.reduce(prior, grids, backend="numpy").write("output"))
+    shown = smpdf(command, *sets, *grids, "--backend", "numpy").stdout
+    assert "--method covariance" in shown
+    for sentence in re.split(r"\.\s", shown):
+        named = re.search(r"smpdf (\w+)", sentence)
+        known = smpdf(named[1] if named else command, "--help").stdout
+        assert not [flag for flag in re.findall(r"--[a-z][a-z-]+", sentence) if flag not in known]
+
+
+@pytest.mark.parametrize("name", ["NNPDF30_nlo_as_0118", "MMHT2014nlo68cl"])
+def test_the_verdict_says_what_the_minimal_method_would_save(data, name):
+    def reduce(grids, **settings):
+        return sm.reduce(data.pdf(name), data.grids(*grids), backend="numpy", **settings)
+
+    said = re.search(r"--method minimal .* about (\d+)", reduce(["top", "wz"]).making["Size"])
+    minimal = reduce(["top", "wz"], method="minimal")
+    assert minimal.n_eig - 1 <= int(said[1]) <= minimal.n_eig + 2
+    assert "--method" not in minimal.making["Size"]
+    assert "Size" not in reduce(["top"]).making  # Few eigenvectors would be saved.

@@ -37,6 +37,14 @@ def test_the_same_numbers_at_80_columns_as_in_a_file(smpdf, data, command):
     assert numbers[0] == numbers[1] != []
 
 
+def test_the_header_of_convolve_is_one_line_at_80_columns(data):
+    grid = data.file("wz", "atlas_z_y_central_7tev")
+    shown = in_a_terminal("convolve", data.folder("CT14nlo"), grid, "--backend", "numpy")
+    header, rule, name, *_ = shown.splitlines()
+    assert header.split() == ["bin", "central", "sigma", "relative", "up", "down"]
+    assert set(rule) == {"-"} and name == "Observable atlas_z_y_central_7tev"
+
+
 def test_of_many_files_the_worst_are_shown(smpdf, tmp_path, toy_set):
     grids = [toys.write_grid(tmp_path / f"grid{i}", seed=i, bins=1) for i in range(23)]
     arguments = "reduce", toy_set, *grids, "--backend", "numpy", "--force"

@@ -1,5 +1,7 @@
 """The demo, and the physics of its toy data."""
 
+import os
+import subprocess
 from importlib.resources import files
 from pathlib import Path
 
@@ -32,6 +34,14 @@ def test_the_demo(smpdf):
     )
     assert "TOY" in sm.load_pdf(made["path"]).info["SetDesc"]
     assert len(files("smpdf_jax.demo").joinpath("toy.tar.xz").read_bytes()) < 5e6
+
+
+def test_the_suggested_command_runs_as_printed(smpdf, monkeypatch):
+    """After `python3 run.py demo`, the environment's programs are not on the path."""
+    monkeypatch.setenv("PATH", os.defpath)
+    suggested = smpdf("demo", "--no-report").stdout.partition("yourself:")[2]
+    run = subprocess.run(suggested, shell=True, capture_output=True, text=True)
+    assert run.returncode == 0 and "Tolerance met" in run.stdout, run.stderr
 
 
 def collider_rate(pdf, q, threshold, pairs, partonic):

@@ -11,23 +11,6 @@ import pytest
 import smpdf_jax as sm
 
 
-@pytest.fixture
-def served(tmp_path, monkeypatch):
-    """The folder that the server offers. Sets are installed into tmp_path/sets."""
-    for name in ("served", "sets"):
-        (tmp_path / name).mkdir()
-    server = HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "served")
-    )
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setenv("SMPDF_SERVER", f"http://127.0.0.1:{server.server_port}")
-    monkeypatch.setenv("LHAPDF_DATA_PATH", str(tmp_path / "sets"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    yield tmp_path / "served"
-    server.shutdown()
-    server.server_close()
-
-
 def pack(served, toy_set, extra=None, leave_out=""):
     with tarfile.open(served / "toy.tar.gz", "w:gz", compresslevel=1) as archive:
         archive.add(toy_set, "toy", filter=lambda e: None if e.name == leave_out else e)

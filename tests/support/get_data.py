@@ -60,15 +60,6 @@ def listed(*names: str) -> list[Source]:
     return list(dict.fromkeys(chosen)) or sources
 
 
-def present(folder: Path, *names: str) -> list[Path]:
-    """These files in `folder`. If one is missing, a result would not be the one that is quoted."""
-    paths = [folder / source.file for source in listed(*names)]
-    for path in paths:
-        if not path.exists():
-            raise DataError(f"{path} is missing. Get it with python3 run.py data.")
-    return paths
-
-
 def _files_of_set(folder: Path) -> list[Path]:
     return sorted([*folder.glob(f"{folder.name}.info"), *folder.glob(f"{folder.name}_*.dat")])
 

@@ -88,12 +88,12 @@ def run_process(*arguments, status=0, **environment):
     return run
 
 
-def in_a_terminal(*arguments):
-    """What a process writes to a terminal of 80 columns."""
+def in_a_terminal(*arguments, program=SMPDF):
+    """What a process writes to a terminal of 80 columns. It must succeed."""
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     environment = {key: value for key, value in os.environ.items() if key != "COLUMNS"}
-    with subprocess.Popen([*SMPDF, *map(str, arguments)], stdout=theirs, env=environment):
+    with subprocess.Popen([*program, *map(str, arguments)], stdout=theirs, env=environment) as run:
         os.close(theirs)
         shown = b""
         with (
@@ -102,6 +102,7 @@ def in_a_terminal(*arguments):
         ):  # at its end
             while piece := screen.read(4096):
                 shown += piece
+    assert run.returncode == 0, shown.decode()
     return shown.decode()
 
 

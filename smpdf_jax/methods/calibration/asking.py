@@ -2,7 +2,7 @@
 
 A solver is a generator: it yields the coefficients of the members that it needs convolved, and is
 sent their response. The points of a scan then fill whole blocks of members together, which saves
-much of its time: see docs/performance.md.
+much of its time. On the headline's inputs, 20 points took 1.6 times as long with a thread each.
 """
 
 from collections.abc import Generator, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Move members from P to M until their exact response meets the goal. See docs/method.md."""
+"""Move members from P to M until their exact response meets the goal."""
 
 from dataclasses import replace
 

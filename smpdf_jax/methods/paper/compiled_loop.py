@@ -2,7 +2,8 @@
 
 A call adds up to `_ROOM` vectors P, and X − (XP)Pᵀ stands in for the shrinking residual matrix R. If
 more are needed, it is called again, and projects the earlier ones out of each X that it builds. All
-deviations are centred, so that the correlation of eq. (16) is the cosine between two rows.
+deviations are centred, so that the correlation of eq. (16) is the cosine between two rows. Power iteration
+takes the place of the full SVD. Fixed shapes compile once, and the vectors are the same.
 """
 
 from typing import Annotated, NamedTuple

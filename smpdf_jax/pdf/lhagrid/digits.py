@@ -1,4 +1,9 @@
-"""Tables of numbers to and from text, by array arithmetic on eight characters at a time."""
+"""Tables of numbers to and from text, by array arithmetic on eight characters at a time.
+
+Numbers in the usual spelling are decoded bit for bit as `strtod` would, with every byte accounted for.
+Any other file goes to a general parser. Fusing the passes would take compiled code, and so a compiler
+or binary wheels to install.
+"""
 
 import re
 from collections.abc import Sequence
