@@ -143,7 +143,9 @@ def shapes(priors, grids, nearby):
             sets["minimal, pairs"] = sm.reduce(prior, grids, method="minimal", asymmetric=True)
         else:
             sets["subset"] = sm.compress(prior, grids)
-            sets["subset, `--shape-tolerance inf`"] = sm.compress(prior, grids, shape_tolerance=np.inf)
+            sets["subset, `--shape-tolerance inf`"] = sm.compress(
+                prior, grids, shape_tolerance=np.inf
+            )
         if prior.errors.n_core > 500:
             sets["subset of 100"] = sm.compress(prior, grids, replicas=100)
         for kind, result in sets.items():

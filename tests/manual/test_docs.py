@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-import smpdf_jax as sm
-from oracles import PATH, in_a_terminal, run_process
+from oracles import PATH, run_process
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("**/*.md"))]

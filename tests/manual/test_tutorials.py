@@ -67,7 +67,9 @@ def test_the_first_set(data, served, tmp_path, monkeypatch):
     text = (ROOT / "docs/tutorial.md").read_text()
     if "SMPDF_LHAPDF" not in os.environ:
         assert follow(text.partition("If you have no LHAPDF")[0]) == 2
-        pytest.skip("the last step needs LHAPDF: set SMPDF_LHAPDF to a conda environment that has it")
+        pytest.skip(
+            "the last step needs LHAPDF: set SMPDF_LHAPDF to a conda environment that has it"
+        )
     Path("output").mkdir()
     Path("output/lhapdf").symlink_to(os.environ["SMPDF_LHAPDF"])
     assert follow(text) == 3
