@@ -8,10 +8,6 @@ from ..base import Floats, digest
 from ..pdf.lhagrid.target import MATRICES
 from ..results.reduced import ReducedSet
 
-_DUMPER = getattr(
-    yaml, "CSafeDumper", yaml.SafeDumper
-)  # The compiled one is faster, if PyYAML has it.
-
 
 def _table(rows: list[str], columns: list[str], values: Floats) -> str:
     line = "%s" + "\t%.13e" * len(columns)  # Python takes three times as long for more digits.
@@ -43,7 +39,7 @@ def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
     texts = (
         _table(members, vectors, errors.member_factors(reduced.coefficients)[errors.core]),
         _table(vectors, members, errors.member_shifts(reduced.vectors)),
-        yaml.dump(description, Dumper=_DUMPER, sort_keys=False),
+        yaml.safe_dump(description, sort_keys=False),
     )
     for ending, text in zip(MATRICES, texts, strict=True):
         folder.with_name(folder.name + ending).write_text(text)

@@ -163,5 +163,5 @@ def test_calibration_costs_little_on_other_observables(data, method, most):
 
 
 def test_a_global_fit_above_2_gev(data):
-    result = sm.reduce(data.pdf(NNPDF), data.grids("../more/global"), q_min=2)
+    result = sm.reduce(data.pdf(NNPDF), sorted(data.more("global").iterdir()), q_min=2)
     assert result.passed and 1500 < sum(len(each.error) for each in result.observables) < 2317

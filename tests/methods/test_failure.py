@@ -99,9 +99,9 @@ def test_a_convolution_does_not_depend_on_earlier_ones(nonlinear, many_bins, mon
     widths = []
     mixtures = KnotRows.mixtures
 
-    def watched(self, factors, width):
-        widths.append(width)
-        return mixtures(self, factors, width)
+    def watched(self, factors, parts):
+        widths.append([width for _, width in parts])
+        return mixtures(self, factors, parts)
 
     monkeypatch.setattr(KnotRows, "mixtures", watched)
     members = np.random.default_rng(0).normal(size=(40, 600)) / 10

@@ -51,7 +51,7 @@ def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
     svgs, pdfs, (archive,) = map(
         page.files, ("image/svg+xml", "application/pdf", "application/zip")
     )
-    assert len(set(svgs)) == len(svgs) == len(pdfs) == 8
+    assert len(set(svgs)) == len(svgs) == len(pdfs) == 9
     assert all(pdf.startswith(b"%PDF") for pdf in pdfs)
     assert all(ElementTree.fromstring(svg).tag.endswith("svg") for svg in svgs)
     with zipfile.ZipFile(io.BytesIO(archive)) as files:
@@ -66,6 +66,7 @@ def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
         "Not covered",
         "smpdf validate",
         "Errors per bin",
+        "Where the set can be used",
         "The PDFs",
         "arXiv:1602.00005",
         f"smpdf reduce {toy_set} '{grid}' -t 0.1 --report",

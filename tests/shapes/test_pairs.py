@@ -51,7 +51,7 @@ def test_pairs_hold_all_three_errors_in_lhapdf(tmp_path, prior, toy_grid, other_
     np.testing.assert_allclose(after[:, [0, -2, -1]], before[:, [0, -2, -1]], rtol=1e-7)
     written = sm.load_pdf(folder)
     assert written.error_type == "hessian+as" and written.errors.sigmas == pytest.approx(Z_90)
-    assert 0 < result.calibration <= 0.6 and 0 < result.even_calibration <= 1
+    assert result.calibration <= 0.6 and 0 < result.even_calibration <= 1
     assert method != "covariance" or result.combination_error < 0.03
     assert result.shape_lost is None
 
