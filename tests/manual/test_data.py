@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +93,9 @@ def clone(tmp_path, server, monkeypatch):
 def run_data(clone, *arguments):
     """With -S, Python sees no installed package, as on a fresh machine."""
     command = [sys.executable, "-S", clone / "run.py", "data", *arguments]
-    return subprocess.run(command, capture_output=True, text=True)
+    # A job that a shell started in the background would pass on that Ctrl-C is ignored.
+    heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.run(command, capture_output=True, text=True, preexec_fn=heed_interrupts)
 
 
 def files_in(clone):
