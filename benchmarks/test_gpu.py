@@ -21,7 +21,10 @@ def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio):
     def convolver(backend, copies=1):
         return Convolver(grids * copies, backend, prior.n_members)
 
-    gpu, cpu = convolver(GpuShaped(CARD)), convolver(sm.get_backend(device="cpu"))
+    as_on_a_gpu = GpuShaped(CARD)
+    # It makes one call at a time, so XLA may split that among the cores.
+    as_on_a_gpu._options = as_on_a_gpu._options | {"xla_disable_hlo_passes": ""}
+    gpu, cpu = convolver(as_on_a_gpu), convolver(sm.get_backend(device="cpu"))
     np.testing.assert_allclose(gpu(prior), cpu(prior), rtol=1e-10)
     seconds = timed(lambda: gpu(prior), 3)
     ratio("jets: the GPU's / the CPU's branches", seconds, clock(lambda: cpu(prior), 3), most=4)

@@ -18,8 +18,6 @@ class GpuShaped(JaxBackend):
     def __init__(self, memory=None):
         super().__init__("cpu")
         self.device, self.limits = "gpu", _gpu_limits(jax.devices("cpu"), memory)
-        # One call runs at a time, so XLA may split it among the cores.
-        self._options = self._options and self._options | {"xla_disable_hlo_passes": ""}
         self.calls, self.shapes = Counter(), {}
         """By kernel and the shapes of its arguments: the number of calls, and those shapes."""
         self.uploads, self.downloads = [], []
