@@ -79,7 +79,7 @@ def drop_damaged_kernel(warning: str) -> bool:
 def leave(status: int) -> NoReturn:
     """Exit without tearing down JAX's objects one by one."""
     for thread in threading.enumerate():
-        if thread.name.startswith("smpdf-cache"):  # It is still writing an entry.
+        if thread.name.startswith("smpdf-cache") and thread.is_alive():  # It is writing an entry.
             thread.join()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):

@@ -162,7 +162,8 @@ def store_meanwhile(kind: str, key: str, entry: Entry) -> None:
 
 def _wait_for_writers(kind: str = "") -> None:
     for thread in threading.enumerate():
-        if thread.name.startswith(f"smpdf-cache-{kind}"):
+        # A writer that is just being started is listed too, but cannot be joined yet.
+        if thread.name.startswith(f"smpdf-cache-{kind}") and thread.is_alive():
             thread.join()
 
 
