@@ -1,6 +1,5 @@
 """Write docs/generated/tables.md from the real data. This is `python3 run.py tables`."""
 
-import os
 import sys
 import tempfile
 import textwrap
@@ -12,6 +11,7 @@ import numpy as np
 import luminosity_tables
 import smpdf_jax as sm
 from get_data import listed
+from oracles import DATA
 from smpdf_jax.pdf.making.mixing import Mixer
 from smpdf_jax.pdf.making.mixture import Mixture
 
@@ -185,12 +185,12 @@ def tables(root):
             for g in sm.unpack_demo(folder)[1]
             if g.name.startswith(("ggh", "h"))
         ]
-    groups = {"Higgs": higgs, "top": grids("top"), "W, Z": grids("wz")}
+    judges = {folder: grids(folder) for folder in FOLDERS}
+    groups = {"Higgs": higgs, "top": judges["top"], "W, Z": judges["wz"]}
     groups["all"] = [grid for group in groups.values() for grid in group]
 
     replicas = {"NNPDF3.0": nnpdf, "JAM21": jam}
     four = {"CT14": ct, "MMHT14": mmht, **replicas}
-    judges = {folder: grids(folder) for folder in FOLDERS}
     wz, nearby = groups["W, Z"], judges["nearby"]
     yield table(
         "The methods compared",
@@ -259,10 +259,9 @@ def tables(root):
 
 
 if __name__ == "__main__":
-    data = Path(os.environ.get("SMPDF_TEST_DATA") or "data")
     wanted = [f"pdfs/{name}" for name in PRIORS] + [f"grids/{name}" for name in FOLDERS]
     for source in listed(*wanted):
-        if not (data / source.file).exists():
-            sys.exit(f"{data / source.file} is missing. Get it with python3 run.py data.")
+        if not (DATA / source.file).exists():
+            sys.exit(f"{DATA / source.file} is missing. Get it with python3 run.py data.")
     warnings.simplefilter("ignore", sm.SmpdfWarning)
-    PAGE.write_text("\n\n".join([OPENING, *tables(data)]) + "\n")
+    PAGE.write_text("\n\n".join([OPENING, *tables(DATA)]) + "\n")
