@@ -76,9 +76,10 @@ def checksum(place: Path, gzipped: bool = False) -> str:
 
 def _check_present(source: Source, place: Path) -> None:
     """A converted file has no fixed checksum. It was checked before it was moved into place."""
+    if source.is_converted_here:
+        return
     try:
-        is_whole = source.is_converted_here
-        is_whole = is_whole or checksum(place, source.is_gzipped_here) == source.sha256
+        is_whole = checksum(place, source.is_gzipped_here) == source.sha256
     except (gzip.BadGzipFile, EOFError, zlib.error):
         is_whole = False
     if not is_whole:
