@@ -4,6 +4,7 @@ from functools import cache
 from importlib.metadata import entry_points
 
 from .protocol import Backend, BackendError
+from .ulimit import memory_advice
 
 GROUP = "smpdf_jax.backends"
 
@@ -20,8 +21,9 @@ def load(name: str, device: str | None = None, memory: int | None = None) -> Bac
         try:
             factory = entry.load()
         except ImportError as error:
+            remedy = memory_advice() or "Reinstall it, or choose another."
             raise BackendError(
-                f"backend {name!r} cannot be imported ({error}). Reinstall it, or choose another."
+                f"backend {name!r} cannot be imported ({error}). {remedy}"
             ) from error
         return factory(device=device, memory=memory)
     raise BackendError(f"there is no backend {name!r}. Choose one of: {', '.join(available())}.")

@@ -2,6 +2,8 @@
 
 import sys
 
+from smpdf_backends.ulimit import memory_advice
+
 from . import process
 
 
@@ -15,10 +17,10 @@ def main() -> None:
         process.leave(stop.code if isinstance(stop.code, int) else 3)
     except KeyboardInterrupt:
         process.leave(130)
-    except (
-        Exception
-    ) as error:  # Python's own exit status would be 1, which means a missed tolerance
-        print(f"Error: smpdf cannot start ({error!r}). Reinstall smpdf-jax.", file=sys.stderr)
+    except Exception as error:  # Python's own exit status would be 1, as for a missed tolerance.
+        remedy = memory_advice() or "Reinstall smpdf-jax."
+        cause = str(error).strip().rpartition("\n")[2] or type(error).__name__
+        print(f"Error: smpdf cannot start ({cause}). {remedy}", file=sys.stderr)
         process.leave(3)
 
 

@@ -31,6 +31,11 @@ _ONCE = [
     "pattern",
 ]
 """Whoever repeats these expects both to count. Others may be overridden, as scripts do."""
+_OF_LUMINOSITIES = {
+    "energy": "lumi:Z@energy=13000",
+    "mass": "lumi:DY@mass=200-2000",
+    "y": "lumi:Z@y=2.5",
+}
 
 
 class Command(click.Command):
@@ -41,7 +46,17 @@ class Command(click.Command):
             if spelt[-2:-1] == ["--protect"] and not argument.startswith("-"):
                 spelt.append("--protect")
             spelt.append(argument)
-        self._check_repeats(ctx, spelt)
+        try:
+            self._check_repeats(ctx, spelt)
+        except click.NoSuchOption as error:
+            key = error.option_name.removeprefix("--")
+            if key in _OF_LUMINOSITIES and any("lumi:" in argument for argument in args):
+                raise click.UsageError(
+                    f"there is no option --{key} here. Write it after the luminosity, as in "
+                    f"{_OF_LUMINOSITIES[key]}.",
+                    ctx,
+                ) from error
+            raise
         return super().parse_args(ctx, spelt)
 
     def _check_repeats(self, ctx: click.Context, args: list[str]) -> None:

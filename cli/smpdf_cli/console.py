@@ -14,6 +14,7 @@ from typing import IO, Any
 import click
 
 import smpdf_jax as sm
+from smpdf_backends.ulimit import memory_advice
 
 from . import layout
 from .process import drop_damaged_kernel
@@ -57,7 +58,8 @@ class Unexpected(Failure):
         if os.environ.get(DEBUG):
             traceback.print_exception(error)
         cause = f"{type(error).__name__}: {str(error)[:500]}"
-        super().__init__(f"unexpected {cause}. Please report it, with the output under {DEBUG}=1.")
+        remedy = memory_advice() or f"Please report it, with the output under {DEBUG}=1."
+        super().__init__(f"unexpected {cause}. {remedy}")
 
 
 class Interrupted(Failure):

@@ -7,6 +7,7 @@ import click
 
 import smpdf_jax as sm
 from smpdf_backends import BackendError
+from smpdf_backends.ulimit import memory_advice
 
 from .commands import (
     combining,
@@ -47,7 +48,9 @@ class _Group(click.Group):
         except KeyboardInterrupt as error:
             raise Interrupted("interrupted.") from error
         except MemoryError as error:
-            raise Failure("out of memory. Use fewer bins or members.") from error
+            raise Failure(
+                f"out of memory. {memory_advice() or 'Use fewer bins or members.'}"
+            ) from error
         except BrokenPipeError as error:  # click would take it for exit status 1
             raise click.exceptions.Exit(141) from error
         except OSError as error:

@@ -33,6 +33,14 @@ def _reuse_freed_memory() -> None:
     mallopt(_TRIM_THRESHOLD, -1)
 
 
+def _stop_tidily() -> None:
+    """Have a closed terminal or a batch system's time limit remove half-written files, as Ctrl-C does."""
+    for name in ("SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # `nohup` ignores one on purpose.
+            signal.signal(number, signal.default_int_handler)
+
+
 def tune() -> None:
     """Call before NumPy is imported."""
     _reuse_freed_memory()
@@ -40,8 +48,7 @@ def tune() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # Threads that parse a set or feed a kernel need the interpreter briefly and often.
     sys.setswitchinterval(1e-4)
-    # A batch system's time limit then removes half-written files, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _stop_tidily()
     # A name that the terminal cannot encode is shown with escapes.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,5 +1,6 @@
 """Tables, verdicts and JSON for results that compare a set with its prior."""
 
+import math
 import shlex
 from collections.abc import Callable
 from dataclasses import replace
@@ -116,10 +117,14 @@ def show_comparison(
 
 def in_figures(prediction: sm.Prediction) -> list[tuple[str, str, str]]:
     """Each bin's central value, its uncertainty, and their ratio."""
-    return [
-        (f"{central:.7e}", f"{sigma:.4e}", f"{sigma / abs(central):.2%}" if central else "-")
-        for central, sigma in zip(prediction.central, prediction.sigma, strict=True)
-    ]
+    rows = []
+    for central, sigma in zip(prediction.central, prediction.sigma, strict=True):
+        if math.isnan(sigma):
+            rows.append((f"{central:.7e}", "-", "-"))
+        else:
+            relative = f"{sigma / abs(central):.2%}" if central else "-"
+            rows.append((f"{central:.7e}", f"{sigma:.4e}", relative))
+    return rows
 
 
 def write_report(console: Console, result: sm.Validation | sm.LuminosityMap, path: Path) -> Path:

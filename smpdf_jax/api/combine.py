@@ -11,6 +11,7 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ..base import Floats, InputError, Row, Viewable, checks_types, counted, gathered, warn, warn_of
+from ..observables.derived import as_asked, check_some_are_left, warn_of_numbers
 from ..observables.expression import Evaluation, Operand
 from ..observables.model import Observable, name_bins
 from ..observables.prediction import NO_UNCERTAINTY, Prediction, correlations_of
@@ -65,52 +66,61 @@ class Combination(Viewable):
         return correlations_of(self.inputs.values())
 
 
+def _is_same(first: Observable, second: Observable) -> bool:
+    """Whether a bin's number means the same in both."""
+    return (first.content_hash, first.choices) == (second.content_hash, second.choices)
+
+
 def _stored_values(sets: Sequence[ReducedSet], source: Observable) -> Floats | None:
     """The prior's predictions [bin, member], from the records."""
-    rows = {
-        bin: row
-        for reduced in sets
-        for each in reduced.observables
-        for old in [each.prior.observable]
-        if (old.content_hash, old.order, old.antiproton)
-        == (source.content_hash, source.order, source.antiproton)
-        for bin, row in zip(old.bins, each.prior.members, strict=True)
-    }
+    rows: dict[int, Floats] = {}
+    for reduced in sets:
+        for comparison in reduced.observables:
+            old = comparison.prior
+            if _is_same(old.observable, source):
+                rows.update(zip(old.observable.bins, old.members, strict=True))
     return np.array([rows[bin] for bin in source.bins]) if rows.keys() >= set(source.bins) else None
 
 
-def _evaluate(expression: str | None, terms: Mapping[str, Operand]) -> Operand:
-    if expression is None:
-        return Operand(np.concatenate([each.values for each in terms.values()]))
+def _evaluate(expression: str, inputs: Mapping[str, Prediction]) -> Prediction:
+    """The expression for each member of the inputs."""
+    terms = {key: as_asked(each.observable, Operand(each.members)) for key, each in inputs.items()}
     evaluation = Evaluation(expression, terms)
-    result = evaluation.result()
+    whole = evaluation.result()
+    check_some_are_left(expression, whole)
+    bins = np.flatnonzero(whole.used)
+    result = whole.take(bins)
     finite = np.isfinite(result.values).all(axis=1)
     if not finite.all():
         raise InputError(
-            f"the expression {expression!r} is not finite in bin {finite.argmin()} for some replicas. "
-            "Leave out bins where a divisor vanishes or a root or logarithm is of a negative number."
+            f"the expression {expression!r} is not finite in bin {bins[finite.argmin()]} for some "
+            "replicas. Leave out bins where a divisor vanishes or a root or logarithm is of a negative "
+            "number."
         )
     if result.poles.any():
-        where = name_bins(expression, np.flatnonzero(result.poles).tolist())
+        where = name_bins(expression, bins[result.poles].tolist())
         warn(f"{where}: a denominator crosses zero among the replicas, so sigma means little.")
     if evaluation.mismatches:
         warn(f"{evaluation.mismatches[0]!r} pairs bins whose edges differ.")
-    return result
-
-
-def _as_prediction(expression: str, term: Operand, like: Prediction) -> Prediction:
-    bins = tuple(range(len(term.values)))
-    binning = term.binning.of_other_quantity()
-    source = Observable(expression, None, "derived", "", bins, binning=binning)
+    binning = result.binning.of_other_quantity()
+    source = Observable(expression, None, "derived", "", tuple(bins.tolist()), binning=binning)
     unknown = np.full(len(bins), np.nan)
-    return Prediction(source, like.errors, term.values, unknown, unknown, like.set_name)
+    like = inputs["a"]
+    return Prediction(source, like.errors, result.values, unknown, unknown, like.set_name)
+
+
+def _combination(inputs: dict[str, Prediction], expression: str | None) -> Combination:
+    if expression is None:
+        return Combination(inputs, np.concatenate([each.members for each in inputs.values()]))
+    result = _evaluate(expression, inputs)
+    return Combination(inputs, result.members, result=result)
 
 
 def _checked(
     result: Combination, sets: Sequence[ReducedSet], expression: str | None
 ) -> Combination:
     """Add the prior's own uncertainty to the result, and warn if the sets miss it."""
-    terms = {}
+    of_prior = {}
     for letter, each in result.inputs.items():
         values = _stored_values(sets, each.observable)
         if values is None:
@@ -118,29 +128,27 @@ def _checked(
                 f"no set has stored the prior's predictions for {each.name}, so the result is unchecked."
             )
             return result
-        terms[letter] = Operand(values[:, : each.errors.core.stop], each.observable.binning)
-    values = _evaluate(expression, terms).values
-    sigma = sets[0].source.errors.sigma(values)
+        of_prior[letter] = replace(each, members=values[:, : each.errors.core.stop])
+    prior = _combination(of_prior, expression)
     tolerance = max(each.settings.tolerance for each in sets)
-    uncertain = sigma > NO_UNCERTAINTY * np.abs(values[:, 0])
-    ratio = np.divide(result.sigma, sigma, out=np.ones(len(sigma)), where=uncertain)
-    bin = np.abs(1 - ratio).argmax()
-    if abs(1 - ratio[bin]) > tolerance:
+    uncertain = prior.sigma > NO_UNCERTAINTY * np.abs(prior.central)
+    ratio = np.divide(result.sigma, prior.sigma, out=np.ones(len(uncertain)), where=uncertain)
+    worst = np.abs(1 - ratio).argmax()
+    if abs(1 - ratio[worst]) > tolerance:
+        row = list(result._rows())[worst]
         warn(
-            f"in bin {bin} the sets give {ratio[bin]:.2f} times the prior's uncertainty, beyond the "
-            f"tolerance of {100 * tolerance:.3g}%. Use the prior's value, or reduce these observables "
-            "together with --derive or --method covariance."
+            f"in {row['observable']} bin {row['bin']} the sets give {ratio[worst]:.2f} times the prior's "
+            f"uncertainty, beyond the tolerance of {100 * tolerance:.3g}%. Use the prior's value, or "
+            "reduce these observables together with --derive or --method covariance."
         )
-    return replace(result, prior_sigma=sigma)
+    return replace(result, prior_sigma=prior.sigma)
 
 
 def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
     """Eq. (35)."""
     source = prediction.observable
     made_for = [each.prior.observable for each in reduced.observables]
-    held = {
-        bin for each in made_for if each.content_hash == source.content_hash for bin in each.bins
-    }
+    held = {bin for each in made_for if _is_same(each, source) for bin in each.bins}
     if made_for and not held.issuperset(source.bins):
         warn_of(
             "{sets}, so its uncertainty may be too small.",
@@ -193,9 +201,7 @@ def combine(
         )
         for letter, reduced, part in zip(string.ascii_lowercase, sets, parts, strict=False)
     }
-    terms = {
-        letter: Operand(each.members, each.observable.binning) for letter, each in inputs.items()
-    }
-    term = _evaluate(expression, terms)
-    result = _as_prediction(expression, term, inputs["a"]) if expression else None
-    return _checked(Combination(inputs, term.values, result=result), sets, expression)
+    result = _combination(inputs, expression)
+    if expression:
+        warn_of_numbers(expression, {letter: each.observable for letter, each in inputs.items()})
+    return _checked(result, sets, expression)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from smpdf_backends import Backend
 
-from ..base import PathLike, checks_types, get_backend
+from ..base import PathLike, checks_types, get_backend, warn
 from ..convolution.predictor import Predictor
 from ..convolution.selection import usable_bins
 from ..observables.prediction import Prediction
@@ -58,4 +58,8 @@ def convolve(
     """
     listed = as_observables(observables, cache)
     pdf = load_pdf(pdf, cache=cache)
+    if pdf.why_no_uncertainty:
+        warn(
+            f"{pdf.why_no_uncertainty} There is only a prediction for each, which --members shows."
+        )
     return Predictor(usable_bins(listed, pdf, q_min), get_backend(backend)).predict(pdf, cache)

@@ -27,7 +27,7 @@ from ..readers.load import (
     load_observable,
     with_distinct_names,
 )
-from ..readers.luminosity import PREFIX
+from ..readers.luminosity import PREFIX, check_bins, is_luminosity
 from ..samples.arrays import as_matrix
 from .stored import ReducedLike, load_reduced, revived
 
@@ -158,6 +158,8 @@ def _from_argument(argument: str, defaults: Mapping[str, Any]) -> tuple[str | No
     if not os.path.lexists(file):  # a path that exists is always a path
         name, argument = _split_name(argument)
         file, options = _split_choices(argument)
+    if is_luminosity(file) and "bins" in options:
+        check_bins(file, options["bins"])
     return name, load_observable(file, **{**defaults, **options, "name": name})
 
 

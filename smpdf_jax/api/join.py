@@ -11,9 +11,11 @@ from smpdf_backends import Backend
 
 from ..base import Floats, InputError, checks_types, gathered, get_backend, warn
 from ..convolution.predictor import Predictor
+from ..observables.model import Observable
 from ..pdf.making.mixing import Mixer
 from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
+from ..readers.load import with_distinct_names
 from ..results.comparison import Comparison, by_precision
 from ..results.reduced import ReducedSet, check_same_prior
 from .objects import JoinedSet, keeps_warnings
@@ -74,11 +76,12 @@ def _rechecked(
     convolved = Predictor(list(grids.values()), backend).predict(pdf, cache=False)
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
 
-    def compared(old: Comparison) -> Comparison:
+    def compared(old: Comparison, named: Observable) -> Comparison:
         values = exact[old] if old in exact else mixture.apply(old.prior.members)
-        return replace(old, reduced=old.prior.with_set(pdf, values), exact=old in exact)
+        prior = replace(old.prior, observable=named)
+        return replace(old, prior=prior, reduced=prior.with_set(pdf, values), exact=old in exact)
 
-    return tuple(map(compared, found))
+    return tuple(map(compared, found, with_distinct_names(old.prior.observable for old in found)))
 
 
 @checks_types

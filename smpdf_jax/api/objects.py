@@ -13,7 +13,7 @@ from ..base.warning import recorded
 from ..export.lincomb import write_lincomb_files
 from ..problem.goal import Settings
 from ..results.comparison import Compared
-from ..results.luminosity_map import MappedLuminosities, energy_of, map_luminosities
+from ..results.luminosity_map import MappedLuminosities, beams_of, map_luminosities
 from ..results.record import write_record
 from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
@@ -88,10 +88,10 @@ class Validation(Explained):
         """The map for its report, if one can be made."""
         if self.prior is None:
             return None
-        energy = self.energy or energy_of(self.luminosities)
+        beams = beams_of([each.prior.observable for each in self.observables], self.energy)
         tolerance = max((each.tolerance for each in self._main), default=Settings.tolerance)
         try:
-            return map_luminosities(self.prior, self.pdf, energy, tolerance, get_backend("numpy"))
+            return map_luminosities(self.prior, self.pdf, beams, tolerance, get_backend("numpy"))
         except InputError:  # The page then says that there is none.
             return None
 
@@ -141,6 +141,8 @@ class LuminosityMap(MappedLuminosities):
     ----------
     energy : float
         The collision energy in GeV.
+    antiproton : bool
+        Whether the second beam is one.
     cells : tuple
         Each cell's `channel`, `mass`, `y_low` and `y_high`.
     change : numpy.ndarray

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from ..base import InputError, PathLike, warn_of
-from ..observables.derived import make_derived
+from ..observables.derived import from_formula
 from ..observables.given import GivenArray
-from ..observables.model import Observable
+from ..observables.model import Formula, Observable
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
 from ..pdf.locate import find_pdf
@@ -45,7 +45,7 @@ def reloaded(old: Observable, cache: bool) -> Observable:
     """A stored observable with the means to predict it."""
     if old.expression is not None:
         inputs = {key: reloaded(each, cache) for key, each in old.inputs.items()}
-        new = choose_bins(make_derived(old.name, old.expression, inputs), old.bins)
+        new = choose_bins(from_formula(old.name, Formula(old.expression, inputs)), old.bins)
     elif old.luminosity:
         new = choose_bins(observable_of(old.luminosity, old.name, old.antiproton), old.bins)
     elif old.path is None:
@@ -57,7 +57,7 @@ def reloaded(old: Observable, cache: bool) -> Observable:
         raise InputError(f"{old.argument} has changed.")
     if old.binning.axis.name or old.binning.quantity.name:  # the user may have given these
         new = replace(new, binning=replace(new.binning, **old.binning.texts))
-    return new
+    return replace(new, asked=old.asked)
 
 
 def revived(stored: Prediction, cache: bool) -> Observable:

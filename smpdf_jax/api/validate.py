@@ -17,14 +17,15 @@ from ..pdf.load import load_pdf
 from ..pdf.model import PDFSet
 from ..problem.goal import Settings, check_tolerance
 from ..problem.measurement import check_precision, choose_precision, measure
+from ..problem.problem import check_error_type
 from ..problem.rows import Rows
 from ..readers.covariance import Covariance, CovarianceLike, load_covariance
 from ..readers.load import Observables, as_observables
 from ..readers.luminosity import in_gev
 from ..readers.table import CardTables
 from ..results.comparison import Comparison, PriorFacts, judged_kind
-from ..results.luminosity_map import energy_of, map_luminosities
-from ..results.record import has_record, read_luminosities, read_mixture
+from ..results.luminosity_map import beams_of, map_luminosities
+from ..results.record import has_record, read_mixture, read_observables
 from .objects import LuminosityMap, Validation, keeps_warnings
 from .stored import reloaded
 
@@ -89,11 +90,11 @@ def _map(
     cache: bool,
 ) -> LuminosityMap:
     """The map, and a recheck of the luminosities in the set's record."""
-    stored = read_luminosities(reduced.path) if reduced.path and has_record(reduced.path) else []
-    own = [reloaded(observable, cache) for observable, _ in stored]
-    tolerances = [limit for _, limit in stored]
+    stored = dict(read_observables(reduced.path))
+    own = [reloaded(observable, cache) for observable in stored if observable.luminosity]
+    tolerances = [limit for observable, limit in stored.items() if observable.luminosity]
     recheck = _compare(prior, reduced, own, tolerances, (Settings.precision, None), backend, cache)
-    mapped = map_luminosities(prior, reduced, energy or energy_of(own), tolerance, backend)
+    mapped = map_luminosities(prior, reduced, beams_of(list(stored), energy), tolerance, backend)
     return LuminosityMap(**vars(mapped), recheck=recheck)
 
 
@@ -150,8 +151,8 @@ def validate(
     data_errors
         Each bin's error, alone or with correlations in `data_covariance`.
     energy
-        The collision energy of the map, in GeV. By default it is the highest among the luminosities
-        that are given or that the set was made for, and otherwise 13600.
+        The collision energy of the map, in GeV. By default it is the highest that the observables
+        state, or without any those that the set was made for. Otherwise it is 13600.
 
     Returns
     -------
@@ -182,6 +183,8 @@ def validate(
     check_precision(precision)
     prior = load_pdf(prior, cache=cache)
     reduced = load_pdf(reduced, cache=cache)
+    check_error_type(prior)
+    check_error_type(reduced)
     backend = get_backend(backend)
     if observables is None:
         if any(option is not None for option in for_bins):

@@ -3,6 +3,8 @@
 import errno
 from importlib import metadata
 
+from smpdf_backends.ulimit import memory_advice
+
 from .errors import InputError
 
 _READING_LIBRARIES = ("awkward", "numpy", "pineappl", "uproot")
@@ -49,8 +51,6 @@ def unreadable(place: object, error: BaseException) -> InputError:
             "with pip."
         )
     if isinstance(error, ImportError):
-        return InputError(
-            f"{place}: its reader cannot be imported ({error}). Reinstall smpdf-jax, or raise the "
-            "job's limit of memory."
-        )
+        remedy = memory_advice() or "Reinstall smpdf-jax."
+        return InputError(f"{place}: its reader cannot be imported ({error}). {remedy}")
     return damaged(place, str(error) or type(error).__name__)

@@ -13,6 +13,7 @@ from ..api.reducing.mc2hessian import mc2hessian
 from ..api.reducing.reduce import reduce
 from ..base import warn_about, write_file
 from ..base.tables import text_cell
+from ..convolution.selection import usable_bins
 from ..methods.registry import METHODS
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
@@ -58,11 +59,16 @@ class Actions:
         self._folders: list[Path] = []
 
     @cached_property
+    def _compared(self) -> list[Observable]:
+        """The observables with the bins that all sets can give, so that these can be compared."""
+        observables = self._group.observables
+        for pdf in self._labels:
+            observables = usable_bins(observables, pdf, None)
+        return observables
+
+    @cached_property
     def _predictions(self) -> dict[PDFSet, list[Prediction]]:
-        return {
-            pdf: convolve(pdf, self._group.observables, **self._context.engine)
-            for pdf in self._labels
-        }
+        return {pdf: convolve(pdf, self._compared, **self._context.engine) for pdf in self._labels}
 
     @cached_property
     def _rows(self) -> list[summary.Row]:
@@ -195,7 +201,7 @@ class Actions:
     def exportobscorrs(self) -> None:
         names = [
             text_cell(f"{_title(each)} (Bin {bin + 1})" if each.n_bins > 1 else _title(each))
-            for each in self._group.observables
+            for each in self._compared
             for bin in each.bins
         ]
         for sets, predictions in self._correlated():

@@ -15,8 +15,8 @@ from ..pdf.lhagrid.target import MATRICES, check_target
 from ..pdf.load import read_outline
 from ..pdf.locate import info_file, installed_sets
 from ..problem.measurement import choose_precision
+from ..readers import luminosity
 from ..readers.load import load_observable, with_distinct_names
-from ..readers.luminosity import is_luminosity
 from ..readers.table import CardTables
 from ..readers.yaml_values import Value
 from .context import Context
@@ -39,7 +39,7 @@ def _files(name: Value) -> list[str]:
     """The files that an entry names. As in the original, paths count from the working folder; failing
     that, from the card's."""
     pattern = os.path.expanduser(name.text())  # noqa: PTH111
-    if is_luminosity(pattern):
+    if luminosity.is_luminosity(pattern):
         return [pattern]
     near = ""
     if pattern.isprintable():
@@ -50,6 +50,21 @@ def _files(name: Value) -> list[str]:
                 return files
         near = suggest(pattern, glob.glob(f"{glob.escape(str(Path(pattern).parent))}/*"))
     raise name.error(f"no file matches {pattern!r} from {Path.cwd()}.{near} Correct the path.")
+
+
+def _refuse_keys_of_luminosity(item: Value) -> None:
+    """A luminosity's mass and energy are part of its name, and no keys of its entry."""
+    keys = item.mapping() if item.is_mapping else {}
+    if "name" not in keys or not luminosity.is_luminosity(keys["name"].text()):
+        return
+    misplaced = [key for key in keys if key in luminosity.KEYS]
+    if misplaced:
+        choices = [
+            f"@{key}={'-'.join(part.text() for part in keys[key].items())}" for key in misplaced
+        ]
+        raise keys[misplaced[0]].error(
+            f"this is part of a luminosity's name. Write `name: {keys['name'].text()}{''.join(choices)}`."
+        )
 
 
 @dataclass
@@ -70,6 +85,7 @@ class _Checker:
     def _observables(self, value: Value) -> list[Observable]:
         found: list[Observable] = []
         for item in value.items():
+            _refuse_keys_of_luminosity(item)
             name, given = item.entry(["order", "bins", "antiproton", "as"])
             options = dict(self.context.observable_options)
             for key in filter(options.get, given):

@@ -1,52 +1,94 @@
-"""The bins that a run uses: those above --q-min, and the cells of a luminosity that the set can give."""
+"""The bins that a run uses: those above --q-min, and the cells of a luminosity that the set can give.
+
+Bins are left out only here. The others keep their numbers, and derived observables follow their inputs.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Bools, Floats, InputError, gathered, warn_of
-from ..observables.derived import scales_of
-from ..observables.model import Observable
+from ..base import Bools, InputError, gathered, warn_of
+from ..observables.derived import with_inputs
+from ..observables.model import Observable, list_marked
 from ..observables.prediction import NOTABLE_SHARE
 from ..pdf.model import PDFSet
 from .reach import range_in_words
 from .survey import scale_range, survey
 
-# A luminosity has vanished below 1e-4 of its largest value in the same channel at the same mass.
+# Below this share of its largest value in the same channel and at the same mass, a luminosity is noise.
 _VANISHED = 1e-4
+
+
+def _without(observable: Observable, marks_of: Callable[[Observable], Bools]) -> Observable | None:
+    """The observable without the marked bins of its leaves, or None if no bin is left."""
+    if observable.content:
+        marks = marks_of(observable)
+        return None if marks.all() else observable.leaving_out(marks)
+    inputs = {}
+    for key, whole in observable.inputs.items():
+        rest = _without(whole, marks_of)
+        if rest is None:
+            return None
+        inputs[key] = rest
+    if inputs == observable.inputs:
+        return observable
+    derived = with_inputs(observable, inputs)
+    return derived if derived.n_bins else None
 
 
 def _above(q_min: float, observables: Sequence[Observable], pdf: PDFSet) -> list[Observable]:
     """The observables without their bins below `q_min`, in GeV. Those with none left are dropped."""
     if not 0 <= q_min < math.inf:
         raise InputError(f"the least scale is {q_min}. Give a positive number of GeV.")
-
-    def of_grid(grid: Observable) -> Floats:
-        assert grid.weights
-        return survey(grid.weights, pdf, lenient=True).scale
-
     # A scale is a weighted mean, so one at the limit may be rounded below.
     least = q_min * (1 - 1e-9)
 
-    def too_low(observable: Observable) -> Bools:
-        if observable.weights:  # a bin's scale lies between its nodes, which mostly settles it
-            lowest, highest = scale_range(observable.weights)
-            if ((lowest < least) == (highest < least)).all():
-                return highest < least
-        return scales_of(observable, of_grid) < least
+    @cache
+    def too_low(leaf: Observable) -> Bools:
+        if leaf.given:
+            return leaf.given.scales < least
+        assert leaf.weights
+        lowest, highest = scale_range(leaf.weights)
+        if ((lowest < least) == (highest < least)).all():  # No bin has nodes on both sides.
+            return highest < least
+        return survey(leaf.weights, pdf, lenient=True).scale < least
 
-    low = {each: too_low(each) for each in observables}
-    kept = [each.select(np.flatnonzero(~marks)) for each, marks in low.items() if not marks.all()]
-    if not kept:
-        raise InputError(f"every bin lies below Q = {q_min:g} GeV. Lower --q-min.")
-    gone = [each.name for each, marks in low.items() if marks.all()]
-    warn_of("{gone}: every bin lies below Q = {q} GeV, so left out.", gone=gone, q=[f"{q_min:g}"])
-    return kept
+    rests = [_without(observable, too_low) for observable in observables]
+    if not any(rests):
+        raise InputError(
+            f"every bin lies below Q = {q_min:g} GeV, or needs one that does. Lower --q-min."
+        )
+    gone = [observable for observable, rest in zip(observables, rests, strict=True) if not rest]
+    warn_of(
+        "{gone}: every bin lies below Q = {q} GeV, so left out.",
+        gone=[observable.name for observable in gone if observable.content],
+        q=[f"{q_min:g}"],
+    )
+    warn_of(
+        "{gone}: every bin needs one below Q = {q} GeV, so left out.",
+        gone=[observable.name for observable in gone if not observable.content],
+        q=[f"{q_min:g}"],
+    )
+    return [rest for rest in rests if rest]
 
 
-def unusable_cells(observable: Observable, pdf: PDFSet) -> tuple[Bools, Bools]:
-    """Which cells of a luminosity lie beyond the set's range, and in which others it vanishes."""
+class Unusable(NamedTuple):
+    """The cells of a luminosity that a set cannot give. Each is marked for one reason only."""
+
+    beyond: Bools
+    """These lie beyond the set's range."""
+    negative: Bools
+    vanishing: Bools
+
+    @property
+    def cells(self) -> Bools:
+        return self.beyond | self.negative | self.vanishing
+
+
+def unusable_cells(observable: Observable, pdf: PDFSet) -> Unusable:
     assert observable.weights
     found = survey(observable.weights, pdf, lenient=True)
     beyond = (found.extrapolated > 0) | (found.cut_off > NOTABLE_SHARE)
@@ -54,35 +96,50 @@ def unusable_cells(observable: Observable, pdf: PDFSet) -> tuple[Bools, Bools]:
     largest = dict.fromkeys(places, 0.0)
     for place, value in zip(places, found.central, strict=True):
         largest[place] = max(largest[place], value)
-    vanishes = found.central <= _VANISHED * np.array([largest[place] for place in places])
-    return beyond, vanishes & ~beyond
+    negative = (found.central < 0) & ~beyond
+    small = found.central <= _VANISHED * np.array([largest[place] for place in places])
+    return Unusable(beyond, negative, small & ~beyond & ~negative)
 
 
-def _usable_cells(observable: Observable, pdf: PDFSet) -> Observable:
-    """A luminosity without its unusable cells."""
-    beyond, vanishes = unusable_cells(observable, pdf)
-    usable = np.flatnonzero(~beyond & ~vanishes)
-    if not len(usable):
+def _cells_to_leave_out(leaf: Observable, pdf: PDFSet) -> Bools:
+    """The unusable cells of a luminosity, of which a warning tells. Other observables have none."""
+    if not (leaf.luminosity and leaf.weights):
+        return np.zeros(leaf.n_bins, bool)
+    unusable = unusable_cells(leaf, pdf)
+    if unusable.cells.all():
         raise InputError(
-            f"{observable.argument}: in every cell the luminosity vanishes, or lies beyond the range of "
-            f"{pdf.name} ({range_in_words(pdf)}). Choose other masses, or another set."
+            f"{leaf.argument}: in every cell the luminosity vanishes, is negative, or lies beyond the "
+            f"range of {pdf.name} ({range_in_words(pdf)}). Choose other masses, or another set."
         )
-
-    def share(cells: Bools) -> list[str]:
-        return [f"{cells.sum()} of {len(cells)} in {observable.name}"] if cells.any() else []
-
-    warn_of(
+    causes = (
         "cells that lie beyond the range of {sets} ({reach}) are left out: {cells}.",
-        cells=share(beyond),
-        sets=[pdf.name],
-        reach=[range_in_words(pdf)],
-    )
-    warn_of(
+        "cells in which the luminosity of {sets} is negative are left out: {cells}.",
         "cells in which the luminosity of {sets} vanishes are left out: {cells}.",
-        cells=share(vanishes),
-        sets=[pdf.name],
     )
-    return observable.select(usable)
+    for cause, cells in zip(causes, unusable, strict=True):
+        if cells.any():
+            share = f"{cells.sum()} of {len(cells)} in {leaf.name}"
+            warn_of(cause, cells=[share], sets=[pdf.name], reach=[range_in_words(pdf)])
+    return unusable.cells
+
+
+def _usable_cells(observables: Sequence[Observable], pdf: PDFSet) -> list[Observable]:
+    marks_of = cache(lambda leaf: _cells_to_leave_out(leaf, pdf))
+    rests = []
+    for observable in observables:
+        rest = _without(observable, marks_of)
+        if rest is None:
+            raise InputError(
+                f"{observable.name}: {observable.expression!r} needs a cell that is left out with "
+                f"{pdf.name}. Use only cells that smpdf convolve lists."
+            )
+        if observable.expression:
+            warn_of(
+                "{bins}: left out, along with the cells that are needed there.",
+                bins=list_marked([(observable, ~np.isin(observable.bins, rest.bins))]),
+            )
+        rests.append(rest)
+    return rests
 
 
 @gathered()
@@ -92,7 +149,4 @@ def usable_bins(
     """The observables with only the bins that a run on this set uses."""
     if q_min is not None:
         observables = _above(q_min, observables, pdf)
-    return [
-        _usable_cells(observable, pdf) if observable.luminosity else observable
-        for observable in observables
-    ]
+    return _usable_cells(observables, pdf)

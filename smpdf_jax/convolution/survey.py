@@ -14,6 +14,8 @@ from ..pdf.model import PDFSet
 _STAND_IN = 0.02
 """A flavour that the set lacks is guessed at this fraction of the gluon, as the photon roughly is."""
 _TOP_STAND_IN = 1e-4
+_GLUON = 21
+_GLUON = 21
 
 
 def scale_range(weights: GridWeights) -> tuple[Floats, Floats]:
@@ -58,9 +60,12 @@ def _vectors(weights: GridWeights, pdf: PDFSet, lenient: bool) -> Floats:
     present = knots.columns(terms.pid) >= 0
     inside = ~outside(knots, terms.x, terms.q2)
     x = np.where(too_high, knots.x[-1], terms.x)
-    xf = group.evaluate(np.where(present, terms.pid, 21), x, terms.q2, pdf.name, count=1)
+    # Where the gluon itself is missing, the lightest quark takes its place.
+    model = _GLUON if _GLUON in knots.pids else min(knots.pids, key=abs)
+    xf = group.evaluate(np.where(present, terms.pid, model), x, terms.q2, pdf.name, count=1)
 
     stand_in = np.where(np.abs(terms.pid) == 6, _TOP_STAND_IN, _STAND_IN)
+    stand_in[terms.pid == _GLUON] = 1.0
     factors = [present, present & inside, np.where(present, 1, stand_in)]
     factors = [factor * ~too_high for factor in factors]
     if too_high.any():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import Bools, Floats, InputError, suggest
+from ..base import Bools, Floats, InputError, Ints, suggest
 from .binning import Binning
 
 MAX_LENGTH = 500
@@ -35,6 +35,25 @@ class Operand(NamedTuple):
     binning: Binning = Binning()
     poles: Bools = np.zeros(1, bool)  # [bins]: where a denominator is or crosses zero
     notes: Floats | None = None  # [bins, ...]: numbers that are averaged over what a bin is made of
+    left_out: Bools = np.zeros(
+        1, bool
+    )  # [bins]: these only hold a place, and their values mean nothing
+
+    @property
+    def used(self) -> Bools:
+        """Whether each bin has a value."""
+        return ~np.broadcast_to(self.left_out, len(self.values))
+
+    def take(self, positions: Ints) -> "Operand":
+        """Only the bins at these positions."""
+        poles = np.broadcast_to(self.poles, len(self.values))
+        return Operand(
+            self.values[positions],
+            self.binning.select(positions),
+            poles[positions],
+            None if self.notes is None else self.notes[positions],
+            ~self.used[positions],
+        )
 
 
 def _mean(first: Floats | None, second: Floats | None) -> Floats | None:
@@ -50,10 +69,21 @@ def _vanishes(values: Floats) -> Bools:
 
 
 def _total(term: Operand, weights: Floats) -> Operand:
+    """The weighted sum over the bins that are not left out."""
+    if not term.used.any():
+        return term.take(np.array([0]))
+    if not term.used.all():
+        weights = weights[term.used]
+        term = term.take(np.flatnonzero(term.used))
     notes = None if term.notes is None else term.notes.mean(axis=0, keepdims=True)
     return Operand(
         weights[None] @ term.values, Binning(sizes=np.ones(1)), np.array([term.poles.any()]), notes
     )
+
+
+def _edges_differ(first: Operand, second: Operand) -> bool:
+    both = np.flatnonzero(first.used & second.used)
+    return first.binning.select(both).differs_from(second.binning.select(both))
 
 
 def parse(text: str, shown: str) -> ast.expr:
@@ -91,6 +121,16 @@ def names_in(text: str) -> list[str]:
     return list(dict.fromkeys(node.id for node in inputs_of(_parse(text))))
 
 
+def subscripts_in(text: str) -> list[tuple[str, int]]:
+    """The input and the number of each part like a[0]."""
+    found = []
+    for node in ast.walk(_parse(text)):
+        match node:
+            case ast.Subscript(value=ast.Name(id=name), slice=ast.Constant(value=int() as bin)):
+                found.append((name, int(bin)))
+    return found
+
+
 @dataclass
 class Evaluation:
     """One expression, evaluated member by member."""
@@ -119,7 +159,7 @@ class Evaluation:
                 f"the expression {self.text[:80]!r} joins {counts[0]} bins with {counts[1]}. Choose "
                 "equally many bins of each (FILE@0-3), or one with a[0] or sum(a)."
             )
-        if min(counts) > 1 and first.binning.differs_from(second.binning):
+        if min(counts) > 1 and _edges_differ(first, second):
             self.mismatches.append(ast.unparse(node))
         poles = first.poles | second.poles
         if op is ast.Div:
@@ -130,7 +170,8 @@ class Evaluation:
             first, second, key=lambda term: (len(term.values), term.binning.edges is not None)
         )
         values = _OPERATORS[op](first.values, second.values)
-        return Operand(values, widest.binning, poles, _mean(first.notes, second.notes))
+        notes = _mean(first.notes, second.notes)
+        return Operand(values, widest.binning, poles, notes, first.left_out | second.left_out)
 
     def _slice_integrals(self, term: Operand, slices: Floats) -> Operand:
         """What fastNLO divides each bin by."""
@@ -138,12 +179,14 @@ class Evaluation:
         inside = (first[:, None] <= number) & (number <= last[:, None])
         if (first < 0).any():
             raise self._wrong("normalises a table that needs another. Write it as a/b or a/sum(b)")
-        if (inside.sum(axis=1) != last - first + 1).any():
+        inside &= term.used
+        incomplete = inside.sum(axis=1) != last - first + 1
+        if incomplete.any() and term.used.all():
             raise InputError(
                 f"the expression {self.text[:80]!r} normalises a table, but not all bins of its slices "
                 "are chosen. Choose the bins afterwards, as in NAME=norm(a)@0-3."
             )
-        return Operand((inside * width) @ term.values)
+        return Operand((inside * width)[:, term.used] @ term.values[term.used], left_out=incomplete)
 
     def _normalised(self, node: ast.expr, term: Operand) -> Operand:
         sizes, slices = term.binning.sizes, term.binning.slices
@@ -167,10 +210,7 @@ class Evaluation:
     def _bin(self, term: Operand, bin: int) -> Operand:
         if bin >= len(term.values):
             raise self._wrong(f"asks for bin {bin}, but they end at {len(term.values) - 1}")
-        one = np.array([bin])
-        poles = np.broadcast_to(term.poles, len(term.values))
-        notes = None if term.notes is None else term.notes[one]
-        return Operand(term.values[one], term.binning.select(one), poles[one], notes)
+        return term.take(np.array([bin]))
 
     def _walk(self, node: ast.expr) -> Operand:
         match node:

@@ -4,11 +4,13 @@ A channel is some pairs (a, b) of partons. Its luminosity at the mass M and the 
 
     L = Σ f_a(x₁, μ) f_b(x₂, μ),   with x₁ = (M/√s) e^y and x₂ = (M/√s) e^−y.
 
-A bin is the mean of L over a cell in |y|. Reduced sets store a `Luminosity`, so the channels' pairs
-and the cells' edges are part of their format. Add new channels at the end, and change none.
+Published luminosities have a further factor 1/s. A bin is the mean of L over a cell in |y|.
+Reduced sets store a `Luminosity`, so the channels' pairs and the cells' edges are part of their format.
+Add new channels at the end, and change none.
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -74,6 +76,13 @@ class Luminosity(NamedTuple):
     """The factorisation scale μ, divided by the mass."""
     argument: str
     """How it is typed on the command line."""
+    alphas_power: int = 0
+    """L is multiplied by this power of alpha_s(μ)."""
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """Its fields for JSON. A power of 0 is left out, so that earlier releases can read it."""
+        return {key: value for key, value in self._asdict().items() if value != 0}
 
     @classmethod
     def restore(cls, facts: Mapping[str, Any]) -> "Luminosity":
@@ -86,7 +95,7 @@ class Luminosity(NamedTuple):
 
     @property
     def content_hash(self) -> str:
-        return digest(*self._replace(argument=""))
+        return digest(*self._replace(argument="").facts.values())
 
     @property
     def cells(self) -> list[Cell]:
@@ -102,8 +111,7 @@ class Luminosity(NamedTuple):
         count = max(1, round(limit / self.y_width))
         return itertools.pairwise([*(i * self.y_width for i in range(count)), limit])
 
-    @property
-    def binning(self) -> Binning:
+    def binning(self, antiproton: bool) -> Binning:
         """The edges of its cells. Several channels make a further dimension, which comes first."""
         cells = self.cells
         edges = np.array([[(cell.mass, cell.mass), (cell.y_low, cell.y_high)] for cell in cells])
@@ -119,17 +127,38 @@ class Luminosity(NamedTuple):
             sizes=edges[:, -1, 1] - edges[:, -1, 0],
             variables=variables,
             quantity=Label("Luminosity"),
-            title=f"Parton luminosity of {_listed(self.channels)} at {self.energy:g} GeV",
+            title=f"Parton luminosity of {self._heading(self.channels, antiproton)}",
             channels=names,
         )
 
-    def in_words(self, cells: Sequence[Cell]) -> str:
+    def _heading(self, channels: Sequence[str], antiproton: bool) -> str:
+        """Such as 'gg and qg at 13000 GeV'."""
+        factor = f" times alpha_s^{self.alphas_power}" if self.alphas_power else ""
+        beams = " in proton-antiproton collisions" if antiproton else ""
+        return f"{_listed(channels)}{factor}{beams} at {self.energy:g} GeV"
+
+    def in_words(self, cells: Sequence[Cell], antiproton: bool) -> str:
         """The channels, masses and rapidities that some of its cells cover."""
         channels = list(dict.fromkeys(cell.channel for cell in cells))
         masses = sorted({cell.mass for cell in cells})
         spelt_masses = f"{masses[0]:g}" if len(masses) == 1 else f"{masses[0]:g} to {masses[-1]:g}"
-        reaches = [max(cell.y_high for cell in cells if cell.mass == mass) for mass in masses]
-        rapidities = f"|y| up to {reaches[0]:.1f}"
-        if f"{reaches[-1]:.1f}" != f"{reaches[0]:.1f}":
-            rapidities += f" at the lowest mass and {reaches[-1]:.1f} at the highest"
-        return f"{_listed(channels)} at {self.energy:g} GeV, for M = {spelt_masses} GeV and {rapidities}"
+        start = min(cell.y_low for cell in cells)
+        ends = {mass: max(cell.y_high for cell in cells if cell.mass == mass) for mass in masses}
+        lowest = f"{ends[masses[0]]:.1f}"
+        highest = f"{ends[masses[-1]]:.1f}"
+        rapidities = f"|y| from {start:g} to {lowest}" if start else f"|y| up to {lowest}"
+        if highest != lowest:
+            rapidities += f" at the lowest mass and {highest} at the highest"
+        words = (
+            f"{self._heading(channels, antiproton)}, for M = {spelt_masses} GeV and {rapidities}"
+        )
+        spanned = [
+            cell
+            for cell in self.cells
+            if cell.channel in channels
+            and masses[0] <= cell.mass <= masses[-1]
+            and start <= cell.y_low < ends.get(cell.mass, math.inf)
+        ]
+        if len(spanned) > len(cells):
+            words += f", but only in {len(cells)} of those {len(spanned)} cells"
+        return words

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import Floats, Ints, counted, digest
+from ..base import Bools, Floats, Ints, counted, digest
 from ..base.words import plural
+from .beams import Beams
 from .binning import Binning
 from .given import Given
 from .luminosity import Cell, Luminosity
@@ -71,6 +72,10 @@ class Observable:
     """What it is predicted from. Without that, its `formula` is evaluated."""
     luminosity: Luminosity | None = None
     """What defines its weights, if they are from no file."""
+    asked: tuple[int, ...] | None = None
+    """The bins that the user asked for, if a run has left some of them out. Expressions count these."""
+    beams: Beams | None = None
+    """The collider, if the file says so."""
 
     def __repr__(self) -> str:
         return f"<Observable {self.name}: {counted(self.n_bins, 'bin')}, {self.kind}>"
@@ -142,6 +147,8 @@ class Observable:
 
         Reduced sets store it within a derived observable's hash, so its recipe is part of their format.
         """
+        if self.asked:
+            return digest(self.content_hash, self.bins, *self.choices, self.asked)
         return digest(self.content_hash, self.bins, *self.choices)
 
     @property
@@ -171,7 +178,7 @@ class Observable:
     @property
     def covers(self) -> str:
         """The channels, masses and rapidities of a luminosity, in words. For others it is empty."""
-        return self.luminosity.in_words(self.cells) if self.luminosity else ""
+        return self.luminosity.in_words(self.cells, self.antiproton) if self.luminosity else ""
 
     @property
     def files(self) -> list[str]:
@@ -196,6 +203,12 @@ class Observable:
             binning=self.binning.select(positions),
             content=self.content.select(positions) if self.content else None,
         )
+
+    def leaving_out(self, marks: Bools) -> "Observable":
+        """The observable without the marked bins. In an expression, the others keep their numbers."""
+        if not marks.any():
+            return self
+        return replace(self.select(np.flatnonzero(~marks)), asked=self.asked or self.bins)
 
 
 def spell_bins(bins: Iterable[int], comma: str = ",") -> str:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import Bools, Floats, Ints
+from .beams import Beams
 from .binning import Binning
 
 
@@ -93,6 +94,8 @@ class GridWeights:
     """The highest order in the file, counted from the leading one; None for an FK table."""
     doubts: tuple[str, ...] = ()
     """What its reader has to warn of."""
+    beams: Beams | None = None
+    """The collider, if both beams are protons or antiprotons."""
 
     def keeping(self, tiles: Bools) -> "GridWeights":
         """Keep only these tiles, and the vectors that they use."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import shutil
 import tarfile
 import zlib
@@ -18,6 +19,7 @@ from .lhagrid.target import check_target, replacing
 
 SERVER = "https://lhapdfsets.web.cern.ch/current"
 MAX_SET_BYTES = 32 * 2**30
+_MOST_PADDING = 2**24  # bytes between an archive's last file and its checksum
 _TIMEOUT = 60  # seconds without a byte
 
 
@@ -25,7 +27,8 @@ def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
     """Take the plain files of the set's own folder. No path or mode from the archive is used."""
     folder.mkdir()
     total = 0
-    with tarfile.open(fileobj=stream, mode="r|gz") as archive:
+    # Unlike `tarfile`, `gzip` compares the checksum at the end.
+    with gzip.GzipFile(fileobj=stream) as plain, tarfile.open(fileobj=plain, mode="r|") as archive:
         for count, entry in enumerate(archive):
             parts = PurePosixPath(entry.name).parts
             total += entry.size
@@ -44,6 +47,8 @@ def _unpack(stream: IO[bytes], folder: Path, url: str) -> None:
             if source:
                 with (folder / parts[1]).open("wb") as target:
                     shutil.copyfileobj(source, target)
+        if len(plain.read(_MOST_PADDING)) == _MOST_PADDING:
+            raise tarfile.ReadError("data follow the archive's end")
 
 
 @checks_types
@@ -95,6 +100,7 @@ def download_pdf(
             read_members(member_files(info, Metadata(read_yaml(info), str(info))), cache=False)
         except (
             tarfile.TarError,
+            gzip.BadGzipFile,
             zlib.error,
             EOFError,
             http.client.HTTPException,

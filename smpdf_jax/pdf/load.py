@@ -7,13 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import InputError, PathLike, check_choice, checks_types, read_yaml
+from ..base import (
+    InputError,
+    PathLike,
+    check_choice,
+    checks_types,
+    read_bytes,
+    read_yaml,
+    warn_about,
+)
 from ..base import cache as store
 from .alphas import Coupling, Unreadable, read_coupling
 from .group import MemberGroup
 from .interpolation import EXTRAPOLATORS, INTERPOLATORS, Scheme
 from .knots import Knots
 from .lhagrid.info import DEFAULTS, Metadata
+from .lhagrid.member import MAX_BYTES, has_column_0
 from .lhagrid.read import member_files, read_members
 from .lhapdf_source import LhapdfCoupling, LhapdfGroup, open_members
 from .locate import find_pdf, on_search_path
@@ -71,6 +80,16 @@ def _check_flavours(groups: list[MemberGroup], keys: list[Metadata]) -> None:
     }:
         if "Flavors" in meta and sorted(pid or 21 for pid in meta.numbers("Flavors")) != list(pids):
             raise meta.wrong("Flavors", f"the flavours that the member files have, {list(pids)}")
+
+
+def _warn_of_gluon_as_0(name: str, meta: Metadata, first_file: Path) -> None:
+    is_listed_as_0 = "Flavors" in meta and 0 in meta.numbers("Flavors")
+    if is_listed_as_0 or has_column_0(read_bytes(first_file, MAX_BYTES)):
+        warn_about(
+            name,
+            "its flavour 0 is taken as the gluon. LHAPDF looks only for 21, so it finds no gluon in this "
+            "set, and its predictions differ from these. Sets that are made from this one have 21.",
+        )
 
 
 def _natively(
@@ -174,8 +193,10 @@ def load_pdf(pdf: PathLike | int | PDFSet, *, source: str = "native", cache: boo
     entry = read_members(files, cache)
     headers = tuple(entry[0]["headers"])
     keys = _member_keys(meta, entry[0]["headers"], files)
-    groups, couplings = (
-        _natively(entry, keys, errors) if source == "native" else _through_lhapdf(entry, keys, path)
-    )
+    if source == "native":
+        groups, couplings = _natively(entry, keys, errors)
+        _warn_of_gluon_as_0(path.stem, meta, files[0])
+    else:
+        groups, couplings = _through_lhapdf(entry, keys, path)
     folder = path.parent.resolve()
     return PDFSet(path.stem, meta.values, errors, tuple(groups), headers, tuple(couplings), folder)

@@ -27,7 +27,7 @@ from .lhagrid.index import check_index, default_index
 from .lhagrid.info import MZ, Metadata
 from .lhagrid.target import replacing
 from .lhagrid.write import MemberFile, write_folder
-from .uncertainty import ErrorModel
+from .uncertainty import UNKNOWN, ErrorModel
 
 Range = tuple[float, float]
 
@@ -90,6 +90,15 @@ class PDFSet:
     @property
     def particle(self) -> int:
         return Metadata(self.info, self.name).integer("Particle", 2212)
+
+    @property
+    def why_no_uncertainty(self) -> str | None:
+        """A sentence, if the set does not say how its members give an uncertainty."""
+        if self.errors.kind != UNKNOWN:
+            return None
+        stated = self.info.get("ErrorType")
+        cause = f"its ErrorType is {str(stated)[:40]!r}" if stated else "it has no ErrorType"
+        return f"{self.name}: {cause}, so its members give no uncertainty."
 
     def centre(self, central: str) -> str:
         """`member0` or `mean`. `auto` is the mean where member 0 says that it is itself a replica."""
@@ -183,6 +192,11 @@ class PDFSet:
     def alphas_mz(self) -> float:
         """alpha_s(MZ) of member 0."""
         return float(self.couplings[0](np.array([MZ**2]))[0])
+
+    @property
+    def alphas_varies(self) -> bool:
+        """Whether alpha_s differs among the error members, and so is part of the PDF uncertainty."""
+        return len(set(self.couplings[: self.errors.core.stop])) > 1
 
     @property
     def set_index(self) -> int | None:

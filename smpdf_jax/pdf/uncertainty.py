@@ -5,20 +5,25 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..base import Floats, counted
+from ..base import Floats, counted, suggest
 from .lhagrid.info import Metadata
 
 ONE_SIGMA = 68.268949
 INTERVAL_ENDS = (0.5 - ONE_SIGMA / 200, 0.5 + ONE_SIGMA / 200)
 """The quantiles that bound the 68% interval of replicas."""
 KINDS = ("replicas", "symmhessian", "hessian")
+UNKNOWN = "unknown"
+"""As in LHAPDF, the kind of a set that does not say how its members give an uncertainty."""
 _DIRECTIONS = {"replicas": "replica", "symmhessian": "eigenvector", "hessian": "eigenvector pair"}
 _LEAST_SIDE = 1e-3  # of sigma
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Member 0 is central, the next `n_core` carry the PDF uncertainty, the rest vary parameters."""
+    """Member 0 is central, the next `n_core` carry the PDF uncertainty, the rest vary parameters.
+
+    If the `kind` is `UNKNOWN`, all members but the first count as variations, and sigma is NaN.
+    """
 
     kind: str
     n_core: int
@@ -39,6 +44,8 @@ class ErrorModel:
     @property
     def in_words(self) -> str:
         """The set's size, such as '100 replicas'."""
+        if self.kind == UNKNOWN:
+            return counted(self.n_members, "member")
         return counted(self.n_directions, _DIRECTIONS[self.kind])
 
     @property
@@ -67,6 +74,8 @@ class ErrorModel:
         return shifts
 
     def sigma(self, values: Floats) -> Floats:
+        if self.kind == UNKNOWN:
+            return np.full(values.shape[:-1], np.nan)
         return np.linalg.norm(self.deviations(values), axis=-1)
 
     def middle(self, values: Floats) -> Floats:
@@ -157,7 +166,9 @@ def side_scale(side: Floats) -> Floats:
 def read_error_model(meta: Metadata, n_members: int) -> ErrorModel:
     if n_members == 1:
         return ErrorModel("symmhessian", 0)
-    kind, *parts = meta.word("ErrorType").replace(" ", "").split("+")
+    kind, *parts = meta.word("ErrorType", UNKNOWN).replace(" ", "").split("+")
+    if kind not in KINDS and not parts and not suggest(kind, KINDS):  # It is no misspelling.
+        return ErrorModel(UNKNOWN, 0, n_members - 1)
     if kind not in KINDS or "" in parts:
         raise meta.wrong("ErrorType", "replicas, symmhessian or hessian, with any suffix like +as")
     # A variation is a pair of members, or a single one if its name starts with # or $.

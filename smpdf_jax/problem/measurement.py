@@ -91,6 +91,12 @@ def _candidates(
         observables = [predictions[i].observable for i in group]
         bins = np.concatenate([np.arange(starts[i], starts[i + 1]) for i in group])
         yield len(bins), bins, np.arange(len(bins))
+        asked = [
+            (i, bin)
+            for i, observable in enumerate(observables)
+            for bin in observable.asked or observable.bins
+        ]
+        yield len(asked), bins, np.flatnonzero([bin in observables[i].bins for i, bin in asked])
         offsets = np.cumsum([0, *(observable.bins_in_file for observable in observables)])
         if all(observable.bins_in_file for observable in observables):
             rows = [np.add(observable.bins, offsets[i]) for i, observable in enumerate(observables)]
@@ -106,7 +112,7 @@ def measure(
 ) -> Measurement:
     """V for all bins. Protected observables are not measured.
 
-    A `given` matrix covers the chosen bins, or all that the files have; of all observables, of
+    A `given` matrix covers the bins that are used, asked for, or in the files; of all observables, of
     those that are not derived, or of those that an `earlier` set lacks. What it leaves keeps the
     earlier set's matrix, or else has the `precision`; but derived bins that it leaves are not
     measured, since it covers their inputs.

@@ -23,7 +23,13 @@ from .sampling import PDFSampler, SampledPDFs
 OFF_CENTRE = 0.25
 
 
+def check_error_type(pdf: PDFSet) -> None:
+    if pdf.why_no_uncertainty:
+        raise InputError(f"{pdf.why_no_uncertainty} Give a set of replicas or eigenvectors.")
+
+
 def check_prior(prior: PDFSet) -> None:
+    check_error_type(prior)
     least = 2 if prior.errors.kind == "replicas" else 1
     if prior.errors.n_core < least:
         raise InputError(f"{prior.name}: it has no error members. Give a set with uncertainties.")

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from ..base import Floats, InputError, Ints, damaged
+from ..observables.beams import PROTON, Beams
 from ..observables.binning import Binning
 from ..observables.weights import GridWeights, Tiles, Vectors
 
@@ -169,7 +170,8 @@ class WeightsBuilder:
             values[run, : len(rows), : len(columns)] = stacked
         return x.clip(max=1), values
 
-    def finish(self, loops: int | None) -> GridWeights:
+    def finish(self, loops: int | None, energy: float | None = None) -> GridWeights:
+        """The grid. `energy` is that of the collisions in GeV, if the file gives it."""
         n_bins = 0 if self._binning.sizes is None else len(self._binning.sizes)
         if not n_bins:
             raise damaged(self._path, "it has no bins")
@@ -192,7 +194,11 @@ class WeightsBuilder:
         if not ((scales > 1e-20) & (scales < 1e60)).all():
             raise damaged(self._path, "a scale is not a positive number")
         vectors = Vectors(x, np.array(pids, int), nodes, q2, flavours[mixtures])
-        return GridWeights(vectors, tiles, n_bins, self._binning, self._hadrons, loops)
+        beams = None
+        if [abs(hadron) for hadron in self._hadrons] == [PROTON, PROTON]:
+            is_stated = energy is not None and 1 <= energy < np.inf
+            beams = Beams(energy if is_stated else None, self._hadrons[0] != self._hadrons[1])
+        return GridWeights(vectors, tiles, n_bins, self._binning, self._hadrons, loops, beams=beams)
 
 
 def _sizes(values: Floats) -> Ints:

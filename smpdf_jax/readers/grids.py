@@ -8,6 +8,7 @@ import xxhash
 
 from ..base import InputError, Source, check_choice, warn_about
 from ..base import cache as store
+from ..observables.beams import Beams
 from ..observables.binning import Binning
 from ..observables.model import ORDERS, Choices, Observable
 from ..observables.weights import GridWeights, Tiles, Vectors
@@ -25,15 +26,19 @@ def _hash_file(path: Path) -> str:
 
 def _to_entry(weights: GridWeights) -> store.Entry:
     facts = [weights.n_bins, weights.hadrons, weights.loops, weights.binning.texts, weights.doubts]
+    facts.append(weights.beams)
     return facts, weights.binning.arrays | weights.vectors._asdict() | weights.tiles._asdict()
 
 
 def _from_entry(entry: store.Entry) -> GridWeights:
-    (n_bins, hadrons, loops, texts, doubts), arrays = entry
+    (n_bins, hadrons, loops, texts, doubts, beams), arrays = entry
     vectors = Vectors(*(arrays[name] for name in Vectors._fields))
     tiles = Tiles(*(arrays[name] for name in Tiles._fields))
     binning = Binning.restore(texts, arrays)
-    return GridWeights(vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts))
+    collider = Beams(*beams) if beams else None
+    return GridWeights(
+        vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts), collider
+    )
 
 
 def _weights(source: Source, parse: Parser, content_hash: str) -> GridWeights:
@@ -91,6 +96,7 @@ def grid_reader(
             binning=weights.binning,
             choices=Choices(source.order, source.antiproton, mu),
             content=weights,
+            beams=weights.beams,
         )
 
     return Reader(recognises, read)

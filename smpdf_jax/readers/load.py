@@ -141,11 +141,16 @@ def load_observable(
 
 
 def choose_bins(observable: Observable, bins: str | Iterable[int] | None) -> Observable:
-    """Keep the chosen bins of an observable that still has all its bins."""
+    """Keep the chosen bins of an observable of which none have been chosen yet."""
     if bins is None:
         return observable
-    chosen = chosen_bins(bins, observable.n_bins, observable.argument)
-    return observable.select(np.array(chosen))
+    chosen = chosen_bins(bins, len(observable.asked or observable.bins), observable.argument)
+    position = {bin: i for i, bin in enumerate(observable.bins)}
+    kept = [position[bin] for bin in chosen if bin in position]
+    if not kept:
+        raise InputError(f"{observable.name}: the bins {bins!r} are all left out. Choose others.")
+    asked = chosen if len(kept) < len(chosen) else None
+    return replace(observable.select(np.array(kept)), asked=asked)
 
 
 def load_each(load: Callable[[T], R], items: Sequence[T], stage: str | None = None) -> list[R]:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import InputError, checks_types, suggest, to_number
+from ..base import InputError, checks_types, to_number, warn
+from ..observables.beams import PROTON
 from ..observables.luminosity import CHANNELS, Luminosity
 from ..observables.model import Choices, Observable
 from ..observables.weights import GridWeights
+from ..pdf.model import PDFSet
 from .builder import WeightsBuilder
 
 PREFIX = "lumi:"
@@ -21,7 +24,6 @@ KEYS = {"mass": "mass", "energy": "energy", "y": "y_max"}
 """What may follow a name as `@KEY=VALUE`, and the argument of `luminosity` that each one sets."""
 DEFAULT_ENERGY = 13600.0
 
-_PROTON = 2212
 # A cell's mean is taken over 4 Gauss-Legendre points. Stored sets rely on that number.
 _POINTS = 4
 # The masses that fill a range are at most a factor of 1.6 apart.
@@ -29,6 +31,10 @@ _MASS_STEP = 1.6
 # Masses and energies lie between 1 GeV and 10^7 GeV.
 _LEAST_GEV = 1.0
 _MOST_GEV = 1e7
+# This is the power of top pairs, jets and gluon fusion at NLO. Lower ones lie between it and none.
+_ALPHAS_POWER = 3
+# The energies of hadron colliders, in whole TeV.
+_COLLIDERS = ("2", "5", "7", "8", "13", "14", "27", "100")
 
 
 class Recipe(NamedTuple):
@@ -68,12 +74,36 @@ RECIPES = {
     "jets": Recipe(("gg", "qg", "qq", "qqbar"), y_max=2.5, x_max=0.7, scale_factor=0.5),
     **{channel: Recipe((channel,)) for channel in CHANNELS},
 }
+_OTHER_NAMES = {
+    **{name.lower(): name for name in RECIPES},
+    **{name.lower().removesuffix("ar"): name for name in RECIPES if name.endswith("bar")},
+    **dict.fromkeys(("ggh", "ggf"), "H"),
+    "tt": "ttbar",
+    "gq": "qg",
+    "drellyan": "DY",
+    **dict.fromkeys(("jet", "dijet", "dijets"), "jets"),
+}
+"""What users may type for a recipe. A name that only looks like one is often another process."""
+_HIGGS = "lumi:H is only for gluon fusion"
+_NOT_COVERED = {
+    **dict.fromkeys(("higgs", "vbf", "vbfh", "tth"), _HIGGS),
+    **dict.fromkeys(
+        ("wh", "hw"), f"{_HIGGS}, and lumi:W is at the W's mass. Try lumi:W@mass=200-1000"
+    ),
+    **dict.fromkeys(
+        ("zh", "hz"), f"{_HIGGS}, and lumi:Z is at the Z's mass. Try lumi:DY@mass=200-1000"
+    ),
+    **dict.fromkeys(
+        ("ssbar", "ccbar", "bbbar", "bb", "cc"),
+        "Heavy quarks are only a small part of the channels, which do not keep their uncertainty",
+    ),
+}
 
 
 def _weights(definition: Luminosity, antiproton: bool) -> GridWeights:
     """A grid in which each cell has a few x nodes of its own."""
-    hadrons = _PROTON, -_PROTON if antiproton else _PROTON
-    builder = WeightsBuilder(Path(definition.argument), definition.binning, hadrons)
+    hadrons = PROTON, -PROTON if antiproton else PROTON
+    builder = WeightsBuilder(Path(definition.argument), definition.binning(antiproton), hadrons)
     forward = {}
     backward = {}
     for channel in definition.channels:
@@ -82,15 +112,16 @@ def _weights(definition: Luminosity, antiproton: bool) -> GridWeights:
 
     points, point_weights = np.polynomial.legendre.leggauss(_POINTS)
     weights = np.diag(point_weights / point_weights.sum())
+    power = definition.alphas_power
     for bin, cell in enumerate(definition.cells):
         y = cell.y_low + (cell.y_high - cell.y_low) * (points + 1) / 2
         larger_x = cell.mass / definition.energy * np.exp(y)
         smaller_x = cell.mass / definition.energy * np.exp(-y)
         scales = np.full((1, 2), (definition.scale_factor * cell.mass) ** 2)
         # The two signs of the rapidity each make half of a cell.
-        builder.add(bin, 0, forward[cell.channel], scales, (larger_x, smaller_x), weights, 0.5)
-        builder.add(bin, 0, backward[cell.channel], scales, (smaller_x, larger_x), weights, 0.5)
-    return builder.finish(loops=None)
+        builder.add(bin, power, forward[cell.channel], scales, (larger_x, smaller_x), weights, 0.5)
+        builder.add(bin, power, backward[cell.channel], scales, (smaller_x, larger_x), weights, 0.5)
+    return builder.finish(None, definition.energy)
 
 
 def observable_of(definition: Luminosity, name: str, antiproton: bool = False) -> Observable:
@@ -106,7 +137,24 @@ def observable_of(definition: Luminosity, name: str, antiproton: bool = False) -
         choices=Choices(antiproton=antiproton),
         content=weights,
         luminosity=definition,
+        beams=weights.beams,
     )
+
+
+def with_alphas(observables: Iterable[Observable], prior: PDFSet) -> list[Observable]:
+    """Each luminosity again with a power of alpha_s, if the prior's error members differ in that.
+
+    The uncertainty of a cross section then has a part that no plain luminosity sees.
+    """
+    if not prior.alphas_varies:
+        return []
+    found = []
+    for plain in observables:
+        if plain.luminosity and not plain.luminosity.alphas_power:
+            definition = plain.luminosity._replace(alphas_power=_ALPHAS_POWER)
+            whole = observable_of(definition, f"{plain.name}_alphas", plain.antiproton)
+            found.append(whole.select(np.array(plain.bins)))
+    return found
 
 
 def in_gev(value: object, what: str, example: str) -> float:
@@ -160,14 +208,47 @@ def _y_limits(
 
 
 def _recipe(name: str) -> Recipe:
-    if name not in RECIPES:
-        processes = [known for known in RECIPES if known not in CHANNELS]
-        raise InputError(
-            f"{PREFIX}{name}: there is no such luminosity.{suggest(name, RECIPES)} Give a process "
-            f"({', '.join(processes)}) or a channel ({', '.join(CHANNELS)}), as in {PREFIX}W or "
-            f"{PREFIX}gg@mass=100-200."
+    if name in RECIPES:
+        return RECIPES[name]
+    typed = re.sub(r"[-_ ]", "", name.lower())
+    hint = ""
+    if typed in _OTHER_NAMES:
+        hint = f" Did you mean {_OTHER_NAMES[typed]!r}?"
+    elif typed in _NOT_COVERED:
+        hint = f" {_NOT_COVERED[typed]}."
+    processes = [known for known in RECIPES if known not in CHANNELS]
+    raise InputError(
+        f"{PREFIX}{name}: there is no such luminosity.{hint} Give a process "
+        f"({', '.join(processes)}) or a channel ({', '.join(CHANNELS)}), as in {PREFIX}W or "
+        f"{PREFIX}gg@mass=100-200."
+    )
+
+
+def _warn_of_tev(argument: str, masses: Sequence[float], energy: float) -> None:
+    """Warn of masses or an energy that are so low that they were probably meant in TeV."""
+    if 1000 * masses[-1] < energy:
+        in_tev = "-".join(f"{1000 * mass:g}" for mass in dict.fromkeys((masses[0], masses[-1])))
+        warn(f"{argument}: masses are in GeV. If you meant TeV, write @mass={in_tev}.")
+    elif f"{round(energy)}" in _COLLIDERS:
+        warn(
+            f"{argument}: the energy and the masses are in GeV. If you meant TeV, multiply by 1000."
         )
-    return RECIPES[name]
+
+
+def check_bins(argument: str, bins: str) -> None:
+    """Refuse or warn of a choice of bins that looks like an energy, as in lumi:Z@13."""
+    found = re.fullmatch(r"(?i)(\d+\.?\d*)\s*([TG]eV)?", bins)
+    if not found:
+        return
+    number = float(found[1])
+    is_in_tev = found[2].upper() == "TEV" if found[2] else number < 1000
+    remedy = (
+        f"For a collision energy, write {argument}@energy={number * (1000 if is_in_tev else 1):g}."
+    )
+    if not bins.isdigit() or number >= 1000:
+        raise InputError(f"{argument}: @{bins} is no choice of bins. {remedy}")
+    if bins in _COLLIDERS:
+        warn(f"{argument}@{bins} takes only the cell with the number {bins}. {remedy}")
 
 
 def _define(
@@ -193,6 +274,7 @@ def _define(
     if energy != DEFAULT_ENERGY:
         argument += f"@energy={energy:.10g}"
 
+    _warn_of_tev(argument, masses, energy)
     largest_y = None if y_max is None else to_number(y_max) or 0.0
     if largest_y is not None:
         if largest_y <= 0:
@@ -237,7 +319,8 @@ def luminosity(
     Returns
     -------
     Observable
-        It has a bin for each channel, mass and cell in rapidity.
+        It has a bin for each channel, mass and cell in rapidity. Its values lack the factor 1/s of
+        published luminosities.
 
     Raises
     ------
@@ -254,6 +337,8 @@ def luminosity(
     title = f"lumi_{name}"
     if definition.energy != DEFAULT_ENERGY:
         title += f"_{definition.energy / 1000:g}tev".replace(".", "p")
+    if antiproton:
+        title += "_ppbar"
     return observable_of(definition, title, antiproton)
 
 
@@ -271,6 +356,8 @@ def from_argument(argument: str, antiproton: bool) -> Observable:
         if choice == "antiproton":
             antiproton = True
         elif not equals or key not in KEYS:
+            if choice[:1].isdigit() and choice not in _COLLIDERS:
+                check_bins(f"{PREFIX}{name}", choice)
             raise InputError(
                 f"{argument}: @{choice} is unknown. A luminosity takes @mass, @energy, @y and "
                 f"@antiproton, as in {PREFIX}gg@mass=100-200@energy=13000@y=2.5."

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..base import Floats, InputError
+from ..base import Floats, InputError, to_number
 from ..observables.binning import Binning, Label
 from ..observables.weights import GridWeights
 from .builder import MAX_WEIGHTS, Channel, WeightsBuilder
@@ -71,6 +72,16 @@ def _hadrons(grid: Any, path: Path, antiproton: bool) -> tuple[int, ...]:
     if antiproton and min(hadrons) > 0:
         hadrons[-1] *= -1
     return tuple(hadrons)
+
+
+def _energy(grid: Any) -> float | None:
+    """The collision energy, from the MadGraph run card that pinefarm stores with a grid."""
+    card = grid.metadata.get("runcard", "")
+    found = [re.search(rf"(?m)^\s*(\S+)\s*=\s*ebeam{beam}\b", card) for beam in (1, 2)]
+    first, second = (to_number(match[1]) if match else None for match in found)
+    if not first or not second or first * second < 0:
+        return None
+    return 2 * math.sqrt(first * second)
 
 
 class _Scales:
@@ -184,7 +195,8 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> GridWeight
         )
 
     highest = max(totals.values(), default=0) - leading
-    weights = builder.finish(None if list(powers.values()) == [(0,) * 5] else highest)
+    is_fk_table = list(powers.values()) == [(0,) * 5]
+    weights = builder.finish(None if is_fk_table else highest, _energy(grid))
     if n_axes > 1:
         _check_scales(grid, weights, orders, path)
     return weights

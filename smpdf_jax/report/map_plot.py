@@ -27,7 +27,7 @@ _COLOURS = [
 @styled
 def map_figure(mapped: MappedLuminosities, ax: Axes | None = None, columns: int = 3) -> Figure:
     """A panel for each channel, with the change of its uncertainty against mass and rapidity."""
-    title = f"Parton luminosities at {mapped.energy:g} GeV"
+    title = f"Parton luminosities in {mapped.beams}"
     frame = Frame(len(MAPPED_CHANNELS), (2.6, 1.9), columns=columns, title=title, right=1.1, ax=ax)
     limits = 100 * mapped.tolerance * _STEPS
     colours = ScalarMappable(

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,12 @@ from smpdf_backends import Backend
 from ..base import Floats, InputError, Row, Viewable, percent
 from ..convolution.convolver import Convolver
 from ..convolution.selection import unusable_cells
+from ..observables.beams import Beams
 from ..observables.luminosity import Cell, Luminosity
 from ..observables.model import Observable
 from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet, common_range
-from ..readers.luminosity import DEFAULT_ENERGY, observable_of, y_limit
+from ..readers.luminosity import DEFAULT_ENERGY, observable_of, with_alphas, y_limit
 from .comparison import Comparison, judged_kind
 
 MAPPED_CHANNELS = {
@@ -73,6 +74,9 @@ class MappedLuminosities(Viewable):
     luminosity: Floats
     """The prior's central value in each cell."""
     change: Floats
+    antiproton: bool = field(default=False, kw_only=True)
+    is_default_energy: bool = field(default=False, kw_only=True)
+    """Whether neither the user nor the observables gave the energy."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.pdf.name} at {self.energy:g} GeV>"
@@ -123,26 +127,39 @@ class MappedLuminosities(Viewable):
         ]
 
     @property
+    def beams(self) -> Beams:
+        return Beams(self.energy, self.antiproton)
+
+    @property
     def headline(self) -> str:
         return (
             f"The masses, in GeV, at which {self.pdf.name} keeps the uncertainty of a parton luminosity "
-            f"of {self.prior.name} within {percent(self.tolerance)}, at an energy of {self.energy:g} GeV:"
+            f"of {self.prior.name} within {percent(self.tolerance)}, in {self.beams}:"
         )
 
     @property
     def caveat(self) -> str:
         masses = [cell.mass for cell in self.cells]
-        return (
+        caveat = (
             "This is a guide, and no proof for a cross section. It looks at masses from "
             f"{min(masses):g} to {max(masses):g} GeV, within the range of both sets and for x below "
             f"{_X_MAX}. Check a cross section with its grid if you can."
         )
+        if self.is_default_energy:
+            caveat += (
+                f" The energy of {self.energy:g} GeV is a default, as no observable gives its own. "
+                "smpdf validate --energy sets another."
+            )
+        return caveat
 
 
-def energy_of(luminosities: Sequence[Observable]) -> float:
-    """The energy of a map that the user has not chosen: the highest of these luminosities."""
-    energies = [each.luminosity.energy for each in luminosities if each.luminosity]
-    return max(energies, default=DEFAULT_ENERGY)
+def beams_of(observables: Sequence[Observable], energy: float | None) -> Beams:
+    """The collider for a map. Unless the user gives an `energy`, it has the observables' highest."""
+    known = [leaf.beams for observable in observables for leaf in observable.leaves if leaf.beams]
+    if energy is None:
+        energy = max((beams.energy for beams in known if beams.energy), default=None)
+    nearest = [beams for beams in known if beams.energy == energy] or known
+    return Beams(energy, bool(nearest) and all(beams.antiproton for beams in nearest))
 
 
 def _nothing_to_map(prior: PDFSet, pdf: PDFSet, energy: float) -> InputError:
@@ -152,8 +169,8 @@ def _nothing_to_map(prior: PDFSet, pdf: PDFSet, energy: float) -> InputError:
     )
 
 
-def _usable_cells(prior: PDFSet, pdf: PDFSet, energy: float) -> Observable:
-    """The cells of the map that lie within the range of both sets, and do not vanish with the prior."""
+def _usable_cells(prior: PDFSet, pdf: PDFSet, energy: float, antiproton: bool) -> Observable:
+    """The cells of the map that the prior can give, and that lie within the range of the other set."""
     _, (q_min, q_max) = common_range([prior, pdf])
     masses = [float(step * 10**decade) for decade in range(_DECADES) for step in _DECADE]
     masses = [
@@ -164,37 +181,56 @@ def _usable_cells(prior: PDFSet, pdf: PDFSet, energy: float) -> Observable:
     limits = tuple(y_limit(mass, energy, _X_MAX) for mass in masses)
     channels = tuple(MAPPED_CHANNELS)
     definition = Luminosity(channels, tuple(masses), limits, _Y_WIDTH, energy, 1.0, "the map")
-    whole = observable_of(definition, "luminosities")
-    beyond_prior, vanishes = unusable_cells(whole, prior)
-    beyond_set, _ = unusable_cells(whole, pdf)
-    usable = np.flatnonzero(~beyond_prior & ~beyond_set & ~vanishes)
+    whole = observable_of(definition, "luminosities", antiproton)
+    usable = np.flatnonzero(
+        ~unusable_cells(whole, prior).cells & ~unusable_cells(whole, pdf).beyond
+    )
     if not len(usable):
         raise _nothing_to_map(prior, pdf, energy)
     return whole.select(usable)
 
 
-def map_luminosities(
-    prior: PDFSet, pdf: PDFSet, energy: float, tolerance: float, backend: Backend
-) -> MappedLuminosities:
-    """Convolve both sets with all cells of the map."""
-    observable = _usable_cells(prior, pdf, energy)
+def _compared(
+    observable: Observable, prior: PDFSet, pdf: PDFSet, tolerance: float, backend: Backend
+) -> Comparison:
     assert observable.weights
-    cells = observable.cells
     convolver = Convolver([observable.weights], backend, prior.n_members)
-    masses = np.array([cell.mass for cell in cells])
+    masses = np.array([cell.mass for cell in observable.cells])
     before, after = (
-        Prediction(observable, each.errors, convolver(each), masses, np.zeros(len(cells)))
+        Prediction(observable, each.errors, convolver(each), masses, np.zeros(len(masses)))
         for each in (prior, pdf)
     )
+    return Comparison(before, after, tolerance, exact=True, kind=judged_kind(pdf, prior))
+
+
+def map_luminosities(
+    prior: PDFSet, pdf: PDFSet, beams: Beams, tolerance: float, backend: Backend
+) -> MappedLuminosities:
+    """Convolve both sets with all cells of the map."""
+    energy = beams.energy or DEFAULT_ENERGY
+    plain = _usable_cells(prior, pdf, energy, beams.antiproton)
+    comparisons = [
+        _compared(observable, prior, pdf, tolerance, backend)
+        for observable in (plain, *with_alphas([plain], prior))
+    ]
+    before = comparisons[0].prior
     uncertain = before.uncertain
     if not uncertain.any():
         raise _nothing_to_map(prior, pdf, energy)
 
-    # Pairs have three errors, and the map shows the one that changes most.
-    comparison = Comparison(before, after, tolerance, exact=True, kind=judged_kind(pdf, prior))
-    changes = np.array([change.values for change in comparison.changes if change.relative])
-    largest = changes[np.abs(changes).argmax(axis=0), np.arange(len(cells))]
-    kept_cells = tuple(itertools.compress(cells, uncertain))
+    # Pairs have three errors, and alpha_s may add another. The map shows the one that changes most.
+    changes = np.array(
+        [change.values for each in comparisons for change in each.changes if change.relative]
+    )
+    largest = np.choose(np.abs(changes).argmax(axis=0), changes)
     return MappedLuminosities(
-        prior, pdf, energy, tolerance, kept_cells, before.central[uncertain], largest[uncertain]
+        prior,
+        pdf,
+        energy,
+        tolerance,
+        tuple(itertools.compress(plain.cells, uncertain)),
+        before.central[uncertain],
+        largest[uncertain],
+        antiproton=beams.antiproton,
+        is_default_energy=beams.energy is None,
     )

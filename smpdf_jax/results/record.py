@@ -5,8 +5,10 @@
 the matrices and their figures. A set that `--keep-best` wrote also has `failure`, which is the message,
 and the `max_error` and `combination_error` that it reaches.
 
-An observable has a hash, and optionally `labels`. It has its absolute path, or its `expression` and
-`inputs`, or the definition of its `luminosity`. The prior's hash covers its numbers, knots and error
+An observable has a hash and its `bins`. `asked` also has those that the user asked for and the run
+left out. It may have `labels`, and `beams`, which are the energy and whether one is an antiproton.
+It has its absolute path, or its `expression` and `inputs`,
+ or the definition of its `luminosity`. The prior's hash covers its numbers, knots and error
 convention, so it survives renaming and saving again. A derived observable's hash follows from its
 expression and inputs. Releases differ in that recipe, so it is computed afresh when a record is read.
 
@@ -33,6 +35,7 @@ import numpy as np
 
 from ..base import InputError, __version__, decode, load_arrays, read_bytes
 from ..methods.solution import Certificate
+from ..observables.beams import Beams
 from ..observables.binning import Binning
 from ..observables.derived import hash_of
 from ..observables.luminosity import Luminosity
@@ -53,7 +56,9 @@ from .subset import Subset
 FORMAT_VERSIONS = {"symmetric": 2, "pairs": 3, "subset": 3}
 """Each kind of set gets the oldest format that holds it, so that earlier releases open what they can."""
 WITH_LUMINOSITIES = 4
-"""The format of a set of any kind that has luminosities among its observables. It is the newest."""
+"""The format of a set of any kind that has luminosities among its observables."""
+NEWEST = 5
+"""The format of a set with anything that `_needs_newest` names."""
 FACTS, ARRAYS = RECORD
 
 _MAX_BYTES = 2**30
@@ -71,13 +76,16 @@ def _describe(source: Observable) -> Facts:
         "kind": source.kind,
         "hash": source.content_hash,
         "bins": source.bins,
+        "asked": source.asked or source.bins,
         "order": source.order,
         "antiproton": source.antiproton,
     }
     if source.choices.mu:
         facts["mu"] = source.choices.mu
     if source.luminosity:
-        facts["luminosity"] = source.luminosity._asdict()
+        facts["luminosity"] = source.luminosity.facts
+    if source.beams:
+        facts["beams"] = source.beams
     if source.inputs:
         facts["expression"] = source.expression
         facts["inputs"] = {key: _describe(each) for key, each in source.inputs.items()}
@@ -91,8 +99,15 @@ def _observable(facts: Facts) -> Observable:
     if "expression" in facts:
         inputs = {key: _observable(each) for key, each in facts["inputs"].items()}
         formula = Formula(facts["expression"], inputs)
-        # Releases have stored different hashes for one formula. Those of its files are all alike.
+        # Compute the digest again, since releases hashed formulas differently.
         content_hash = hash_of(formula)
+    luminosity = Luminosity.restore(facts["luminosity"]) if "luminosity" in facts else None
+    beams = None
+    if "beams" in facts:
+        beams = Beams(*facts["beams"])
+    elif luminosity or facts["antiproton"]:
+        beams = Beams(luminosity.energy if luminosity else None, facts["antiproton"])
+    asked = facts.get("asked") or facts["bins"]
     return Observable(
         facts["name"],
         facts["path"] and Path(facts["path"]),
@@ -101,8 +116,28 @@ def _observable(facts: Facts) -> Observable:
         tuple(facts["bins"]),
         choices=Choices(facts["order"], facts["antiproton"], facts.get("mu")),
         formula=formula,
-        luminosity=Luminosity.restore(facts["luminosity"]) if "luminosity" in facts else None,
+        luminosity=luminosity,
+        asked=None if asked == facts["bins"] else tuple(asked),
+        beams=beams,
     )
+
+
+def _needs_newest(source: Observable) -> bool:
+    """Whether an earlier release would misread it.
+
+    That is so for a luminosity with alpha_s, and for an expression in which bins are left out.
+    """
+    if source.luminosity and source.luminosity.alphas_power:
+        return True
+    return any(each.asked or _needs_newest(each) for each in source.inputs.values())
+
+
+def _version(result: ReducedSet | Subset) -> int:
+    if any(_needs_newest(each.prior.observable) for each in result.observables):
+        return NEWEST
+    if result.luminosities:
+        return WITH_LUMINOSITIES
+    return FORMAT_VERSIONS[result.pdf.reduced_kind]
 
 
 def _of_comparisons(result: Compared) -> tuple[Facts, dict[str, Any]]:
@@ -141,7 +176,7 @@ def write_record(result: ReducedSet | Subset, folder: Path) -> None:
     kind = result.pdf.reduced_kind
     common, arrays = _of_comparisons(result)
     facts: Facts = {
-        "format_version": WITH_LUMINOSITIES if result.luminosities else FORMAT_VERSIONS[kind],
+        "format_version": _version(result),
         "written_by": f"smpdf-jax {__version__}",
         "kind": kind,
         "settings": asdict(result.settings),
@@ -171,8 +206,21 @@ def _from_version_2(facts: Facts, arrays: Arrays) -> tuple[Facts, Arrays]:
     return facts | {"kind": "symmetric"}, arrays
 
 
+def _with_asked_bins(facts: Facts) -> Facts:
+    """Add `asked` to a record that lacks it, and so cannot tell chosen bins from those that were left.
+
+    Where a run could leave bins out, a new expression counts the stored ones by their own numbers.
+    """
+    for own in facts["observables"]:
+        if "luminosity" in own:
+            own.setdefault("asked", list(range(len(Luminosity.restore(own["luminosity"]).cells))))
+        elif facts["settings"].get("q_min") is not None:
+            own.setdefault("asked", list(range(1 + max(own["bins"]))))
+    return facts
+
+
 _MIGRATIONS = (_from_version_1, _from_version_2)
-"""From each version to the next. Version 4 only adds to version 3."""
+"""From each version to the next. Later versions only add to version 3."""
 
 
 def folder_of(pdf: PDFSet) -> Path:
@@ -199,15 +247,15 @@ def _opened(folder: Path) -> Iterator[tuple[Facts, Arrays]]:
     text = decode(read_bytes(folder / FACTS, _MAX_BYTES))
     try:
         facts = json.loads(text)
-        if facts["format_version"] > WITH_LUMINOSITIES:
+        if facts["format_version"] > NEWEST:
             raise InputError(
                 f"{folder / FACTS}: its format {facts['format_version']} is newer than this program's "
-                f"({WITH_LUMINOSITIES}). Upgrade smpdf-jax."
+                f"({NEWEST}). Upgrade smpdf-jax."
             )
         arrays: Arrays = load_arrays(folder / ARRAYS)
         for migrate in _MIGRATIONS[facts["format_version"] - 1 :]:
             facts, arrays = migrate(facts, arrays)
-        yield facts, arrays
+        yield _with_asked_bins(facts), arrays
     except InputError:
         raise
     except _DAMAGE as error:
@@ -286,11 +334,15 @@ def read_origin(folder: Path) -> Facts:
         return origin
 
 
-def read_luminosities(folder: Path) -> list[tuple[Observable, float]]:
-    """The luminosities among a set's observables, without their weights, and the tolerance of each."""
+def read_observables(folder: Path | None) -> list[tuple[Observable, float]]:
+    """A set's observables, without the means to predict them, and the tolerance of each.
+
+    A set that has no record has none.
+    """
+    if folder is None or not has_record(folder):
+        return []
     with _opened(folder) as (facts, _):
-        stored = [own for own in facts["observables"] if "luminosity" in own]
-        return [(_observable(own), float(own["tolerance"])) for own in stored]
+        return [(_observable(own), float(own["tolerance"])) for own in facts["observables"]]
 
 
 def _mixture(facts: Facts, arrays: Arrays) -> Mixture:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ..base import Row, counted, percent
+from ..base.words import first_few
 from ..pdf.uncertainty import ErrorModel
 from ..problem.goal import MEAN_TOLERANCES
 from ..problem.problem import OFF_CENTRE
@@ -21,6 +22,10 @@ _KEPT = {
     "pairs": "the up, down and symmetric PDF errors are",
     "subset": "the PDF uncertainty is",
 }
+_OF_PAIRS = (
+    "The symmetric error of pairs is sqrt(sum (X+ - X-)^2)/2, and that is the one kept here. LHAPDF calls "
+    "it errsymm_pdf, while its errsymm is the mean of the up and down errors."
+)
 
 
 def _how_to_add_up(errors: ErrorModel) -> str:
@@ -73,7 +78,11 @@ class Explained(Compared):
 
     @property
     def verdict(self) -> str:
-        return "Tolerance met" if self.passed else "Tolerance not met"
+        if not self.passed:
+            return "Tolerance not met"
+        if self.exact:
+            return "Tolerance met"
+        return "Tolerance met only in a linear estimate, and the true error may be larger"
 
     @property
     def headline(self) -> str:
@@ -88,15 +97,18 @@ class Explained(Compared):
     def findings(self) -> dict[str, str]:
         """What was checked, and how it came out, by topic."""
         members = {"Members": _how_to_add_up(self.pdf.errors)}
+        if self.source.errors.kind == "hessian":
+            members["Members"] += f" {_OF_PAIRS}"
         if not self.observables:
             return members
         found = {"These bins": f"{self._bins_within()} {self._worst_bin()}"}
         if self.luminosities:
             found["Luminosities"] = self._luminosities_covered()
-        if not self.exact:
+        linear = [each.name for each in self.observables if not each.exact]
+        if linear:
             found["Estimates"] = (
-                "Observables without a grid cannot be convolved with the new set. Their uncertainties "
-                "come from linear error propagation."
+                f"Without a grid, {', '.join(first_few(linear, 3))} cannot be convolved with the new "
+                "set. The uncertainties there come from linear error propagation."
             )
         if not self.not_covered:
             found["Combinations"] = self.measurement.effect_on_fits(self.combination_error)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from typing import Any
 
 import click
 
@@ -24,6 +25,10 @@ def _split(argument: str) -> tuple[str, str]:
     return next(named, splits[0])
 
 
+def _bins_of(prediction: sm.Prediction) -> dict[str, Any]:
+    return {"bins": prediction.observable.bins} | prediction.observable.binning.facts
+
+
 @command
 @click.argument("parts", metavar="SET:OBS...", nargs=-1, required=True)
 @click.option("--expr", help='An expression in the inputs a, b, ..., such as "(a-b)/(a+b)".')
@@ -43,7 +48,7 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
         console = session.console
         correlation = result.correlation
         inputs = {
-            k: {"name": p.name, "central": p.central, "sigma": p.sigma} | p.observable.binning.facts
+            k: {"name": p.name, "central": p.central, "sigma": p.sigma} | _bins_of(p)
             for k, p in result.inputs.items()
         }
         console.document(
@@ -54,15 +59,15 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
                 "inputs": inputs,
                 "correlation": correlation,
             }
-            | (result.result.observable.binning.facts if result.result else {})
+            | (_bins_of(result.result) if result.result else {})
         )
         shown = {f"{k} = {p.name}": p for k, p in result.inputs.items()}
         shown |= {result.result.name: result.result} if result.result else {}
         rows = [
-            (label, i, *cells, edges)
+            (label, bin, *cells, edges)
             for label, p in shown.items()
-            for i, (cells, edges) in enumerate(
-                zip(in_figures(p), p.observable.edges_in_words, strict=True)
+            for bin, cells, edges in zip(
+                p.observable.bins, in_figures(p), p.observable.edges_in_words, strict=True
             )
         ]
         console.table(("quantity", "bin", "central", "sigma", "relative", "edges"), rows)
@@ -71,7 +76,7 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
                 f"The prior's own sigma for {expr}: "
                 + " ".join(f"{each:.4e}" for each in result.prior_sigma)
             )
-        labels = [f"{k}[{i}]" for k, p in result.inputs.items() for i in range(len(p.members))]
+        labels = [f"{k} bin {i}" for k, p in result.inputs.items() for i in p.observable.bins]
         if len(labels) > _MOST_BINS_SHOWN:
             console.say("\nThe correlation matrix is large; --json gives it.")
             return

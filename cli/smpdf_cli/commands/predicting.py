@@ -64,6 +64,7 @@ def _show_map(
     """Write any report into the folder `output`, and return what shows the map."""
     facts: dict[str, Any] = {
         "energy": mapped.energy,
+        "antiproton": mapped.antiproton,
         "tolerance": mapped.tolerance,
         "ranges": {channel: ranges._asdict() for channel, ranges in mapped.ranges.items()},
         "cells": [
@@ -109,6 +110,11 @@ def convolve(
     def show() -> None:
         session.console.document({"observables": [_facts(each, members) for each in predictions]})
         session.console.table(*_table(predictions, members))
+        if any(leaf.luminosity for each in predictions for leaf in each.observable.leaves):
+            session.console.note(
+                "These luminosities lack the factor 1/s of published ones. Divide by the squared "
+                "collision energy before you compare two energies."
+            )
 
     return show
 
@@ -122,7 +128,7 @@ def convolve(
     "--energy",
     type=float,
     metavar="GEV",
-    help="The collision energy of the map. [default: that of the set's luminosities, or 13600]",
+    help="The collision energy of the map. [default: that of the observables, or 13600]",
 )
 @options.measurement
 @options.report

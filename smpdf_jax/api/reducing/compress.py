@@ -15,7 +15,7 @@ from ...base.errors import ToleranceError
 from ...convolution.predictor import Predictor
 from ...convolution.selection import usable_bins
 from ...methods.subset.features import Tolerances, sampled_pdfs, standardised
-from ...methods.subset.search import LEAST_WITH_SHAPE, best_of_size, fewest
+from ...methods.subset.search import LEAST_WITH_SHAPE, Needed, best_of_size, fewest
 from ...observables.prediction import Prediction
 from ...pdf.load import load_pdf
 from ...pdf.making.mixing import Mixer
@@ -37,7 +37,8 @@ from ...problem.recheck import Recheck
 from ...problem.rows import Rows
 from ...problem.sampling import Sampling
 from ...readers.covariance import CovarianceLike, load_covariance
-from ...readers.load import Observables, as_observables
+from ...readers.load import Observables, as_observables, with_distinct_names
+from ...readers.luminosity import with_alphas
 from ...results.comparison import Comparison, PriorFacts
 from ...results.subset import PDFErrors, SubsetSettings
 from ..objects import Compression, keeps_warnings
@@ -104,21 +105,24 @@ def _with_reached_tolerance(result: Compression) -> Compression:
     return replace(result, observables=comparisons, settings=settings)
 
 
-def _missed(result: Compression) -> ToleranceError:
+def _missed(result: Compression, tolerance: float | None) -> ToleranceError:
+    """`tolerance` is the one that the user gave."""
     worst, bin = result.worst
     failing = {
         comparison.name: np.array(comparison.prior.observable.bins)[comparison.misses >= 1].tolist()
         for comparison in result.observables
         if not comparison.passed
     }
-    asked = f"the tolerance of {percent(worst.tolerance)}"
+    asked = []
+    if tolerance is not None:
+        asked.append(f"the tolerance of {percent(tolerance)}")
     if math.isfinite(worst.shape_tolerance):
-        asked += f" and the shape tolerance of {worst.shape_tolerance:g} sigma"
+        asked.append(f"the shape tolerance of {worst.shape_tolerance:g} sigma")
     return ToleranceError(
-        f"no {result.n_replicas} replicas were found that meet {asked}. The best keep sigma within "
-        f"{result.max_error:.1%}, the mean within {result.mean_error:.2f} sigma and the ends of the 68% "
-        f"interval within {result.shape_error:.2f} sigma. The worst is {worst.name} bin {bin}. Ask for "
-        "more replicas, or give no tolerance to take the best.",
+        f"no {result.n_replicas} replicas were found that meet {' and '.join(asked)}. The best keep "
+        f"sigma within {result.max_error:.1%}, the mean within {result.mean_error:.2f} sigma and the ends of "
+        f"the 68% interval within {result.shape_error:.2f} sigma. The worst is {worst.name} bin {bin}. "
+        "Ask for more replicas, or give no tolerance to take the best.",
         worst.name,
         bin,
         result.max_error,
@@ -237,7 +241,8 @@ def compress(
     predictions = []
     bins = np.zeros((0, prior.errors.n_core))
     if listed:
-        predictor = Predictor(usable_bins(listed, prior, q_min), backend)
+        listed = usable_bins(listed, prior, q_min)
+        predictor = Predictor(with_distinct_names([*listed, *with_alphas(listed, prior)]), backend)
         recheck = Recheck(Mixer(prior), predictor, predictor.given(prior))
         predictions = predictor.predict(prior, cache, recheck.given)
         bins = standardised(Rows.of(predictions, prior).members[:, prior.errors.core])
@@ -249,7 +254,8 @@ def compress(
             chosen = fewest(bins, tolerances, seed, backend)
         else:
             of_pdfs = standardised(pdfs[:, prior.errors.core])
-            chosen = best_of_size(bins, of_pdfs, replicas, tolerances, holds_shape, seed, backend)
+            needed = Needed(sigma=tolerance is not None, shape=holds_shape)
+            chosen = best_of_size(bins, of_pdfs, replicas, tolerances, needed, seed, backend)
         members = (1 + chosen).tolist()
         description = _description(prior, len(members), predictions, seed)
         pdf = subset_of(prior, members, f"compressed_{prior.name}", description)
@@ -264,6 +270,7 @@ def compress(
     pdf_sigma = np.array([row[prior.errors.core].std(ddof=1) for row in pdfs])
     if not listed:
         _warn_of_member_0(prior, pdfs, pdf_sigma, members)
+    unmeasured = [position >= len(listed) for position in range(len(predictions))]
     result = Compression(
         prior,
         pdf,
@@ -272,12 +279,12 @@ def compress(
         settings,
         _pdf_errors(pdfs, pdf_sigma, members),
         source=PriorFacts.of(prior),
-        measurement=measure(predictions, [False] * len(predictions), data_precision, covariance),
+        measurement=measure(predictions, unmeasured, data_precision, covariance),
     )
     if listed and replicas is not None and tolerance is None:
         result = _with_reached_tolerance(result)
     if not result.passed:
-        raise _missed(result)
+        raise _missed(result, tolerance)
     if replicas is None and result.n_replicas == prior.errors.n_core:
         _warn_that_all_are_kept(result)
     return result

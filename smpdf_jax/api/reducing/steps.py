@@ -28,6 +28,7 @@ from ...problem.rows import Rows
 from ...problem.sampling import PDFSampler, Sampling
 from ...readers.covariance import Covariance
 from ...readers.load import Observables, as_observables, with_distinct_names
+from ...readers.luminosity import with_alphas
 from ...results.reduced import ReducedSet
 from ..stored import revived
 
@@ -84,9 +85,13 @@ def load(
     old = earlier.observables if earlier else ()
     demands = [Demand(stored.tolerance, stored.protected) for stored in old]
     demands += [Demand()] * len(main) + [Demand(protect_tolerance, True)] * len(protected)
+    coupled = with_alphas(main, prior)
+    coupled_protected = with_alphas(protected, prior)
+    demands += [Demand(protected=True)] * len(coupled)
+    demands += [Demand(protect_tolerance, True)] * len(coupled_protected)
     with gathered():
         kept = [revived(stored.prior, cache) for stored in old]
-    listed = with_distinct_names([*kept, *main, *protected])
+    listed = with_distinct_names([*kept, *main, *protected, *coupled, *coupled_protected])
     return Inputs(prior, listed, demands, covariance, earlier)
 
 

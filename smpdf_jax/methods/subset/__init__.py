@@ -11,6 +11,6 @@ Of a large prior, only 2048 random replicas are candidates, or 1024 more than th
 more. They are still compared with the whole prior. So the memory grows only linearly with the prior.
 
 With a given size, σ and the mean are aimed at 0.6 of their tolerances. If that is out of reach, the
-default shape tolerance is given up. The PDFs then get the same features as bins, and also those of their
-covariances.
+tolerance that the user did not give is loosened or given up. The PDFs get the same features as bins, and
+also those of their covariances.
 """

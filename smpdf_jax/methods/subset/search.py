@@ -39,6 +39,15 @@ _FINEST_STEP = 0.04
 _SPARE = 0.6
 # The PDFs' sigma weighs 6 times as much as their other features, since no tolerance raises its weight.
 _PDF_SIGMA_WEIGHT = 6.0
+# If only the shape must be kept, the tolerance of sigma is loosened by these factors in turn.
+_LOOSENINGS = 1, 2, 4, 8, 16
+
+
+class Needed(NamedTuple):
+    """Which tolerances a subset of a given size must meet. It only aims at the others."""
+
+    sigma: bool
+    shape: bool
 
 
 class _Choice(NamedTuple):
@@ -142,8 +151,11 @@ class _Search:
             subsets = self._walk(start)
             errors = np.array([self._errors(subset) for subset in subsets])
             worst = errors.max(axis=(1, 2), initial=0)
-            # Of those that pass, the first is the cheapest, and follows the distributions best.
-            position = worst.clip(min=np.nextafter(MARGIN, 0)).argmin()
+            passing = np.flatnonzero(worst < MARGIN)
+            if len(passing):  # The first is the cheapest, and follows the distributions best.
+                position = passing[0]
+            else:
+                position = worst.argmin()
             start = subsets[position]
             if worst[position] < best.worst:
                 best = _Choice(np.sort(self._candidates[start]), float(worst[position]))
@@ -195,18 +207,26 @@ def best_of_size(
     pdfs: Floats,
     size: int,
     tolerances: Tolerances,
-    needs_shape: bool,
+    needed: Needed,
     seed: int,
     backend: Backend,
 ) -> Ints:
     """Choose `size` replicas that keep the `bins` well within the tolerances, and then the `pdfs`.
 
     Both are standardised, [rows, replicas], and there may be no bins. If so few replicas cannot do
-    that, they give up the shape; or if it `needs_shape`, the room that was to be left in sigma.
+    that, they give up first what is not `needed`.
     """
-    with_room = Tolerances(_SPARE * tolerances.sigma, tolerances.shape)
-    best = _Search(bins, pdfs, with_room, seed, backend).at_size(size, give_up=False)
-    if best.passed or math.isinf(tolerances.shape):
-        return best.replicas
-    lesser = tolerances if needs_shape else with_room._replace(shape=math.inf)
-    return _Search(bins, pdfs, lesser, seed, backend).at_size(size, give_up=False).replicas
+    with_room = tolerances._replace(sigma=_SPARE * tolerances.sigma)
+    if math.isinf(tolerances.shape):
+        lesser = []
+    elif not needed.shape:
+        lesser = [with_room._replace(shape=math.inf)]
+    elif needed.sigma:
+        lesser = [tolerances]
+    else:
+        lesser = [tolerances._replace(sigma=factor * tolerances.sigma) for factor in _LOOSENINGS]
+    for aim in (with_room, *lesser):
+        choice = _Search(bins, pdfs, aim, seed, backend).at_size(size, give_up=False)
+        if choice.passed:
+            break
+    return choice.replicas

@@ -1,5 +1,7 @@
 """One member's `.dat` file in the `lhagrid1` format."""
 
+import io
+import itertools
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -218,6 +220,14 @@ def parse_members(files: Sequence[tuple[bytes, Path]]) -> list[Member]:
     if len(files) == 1:
         return [_parse_any(*files[0])]
     return [parse_members([file])[0] for file in files]
+
+
+def has_column_0(data: bytes) -> bool:
+    """Whether a sound member's file heads the gluon's column with 0, and not with 21."""
+    lines = (line.partition("#")[0].strip() for line in io.StringIO(decode(data)))
+    subgrid = itertools.dropwhile(lambda line: line != "---", filter(None, lines))
+    _, _x, _q, flavours = itertools.islice(subgrid, 4)
+    return 0 in _knot_line(flavours, "flavours")
 
 
 @lru_cache(maxsize=8)

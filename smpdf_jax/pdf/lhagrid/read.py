@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from smpdf_backends.ulimit import memory_advice
+
 from ...base import Floats, InputError, aligned_zeros, in_threads, read_bytes
 from ...base import cache as store
 from ..knots import Knots
@@ -93,7 +95,7 @@ def _allocate(count: int, knots: Knots, file: Path) -> Floats:
         pass
     raise InputError(
         f"{file}: {count} members of this size hold {values:,} numbers, beyond this machine's "
-        f"memory or the limit of {MAX_VALUES:,}. Use a set with fewer members."
+        f"memory or the limit of {MAX_VALUES:,}. {memory_advice() or 'Use a set with fewer members.'}"
     )
 
 

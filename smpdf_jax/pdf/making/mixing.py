@@ -26,6 +26,7 @@ _GRID_KEYS = ("XMin", "XMax", "QMin", "QMax", "Interpolator", "Extrapolator", "F
 _NOT_INHERITED = re.compile(
     rf"{KIND_KEY}|SetIndex|Pdf(Type|Desc|Name)|Mem(ber)?(Desc|Name|ID|Id|Index|Type)?|FromMCReplica"
 )
+_STATED_ANEW = re.compile("|".join([*_GRID_KEYS, "PdfType", "SetIndex", "Mem(ber)?(ID|Id|Index)"]))
 _ABOUT_MEMBERS = re.compile(r"\bmem(ber)?s?\s*=\s*\d[^;]*;?\s*", re.IGNORECASE)
 
 
@@ -38,6 +39,11 @@ def inherited_keys(prior: PDFSet, description: str) -> dict[str, Any]:
         "Format": "lhagrid1",
         "Particle": prior.particle,
     }
+
+
+def replica_keys(header: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that a member takes along when it is copied into another set."""
+    return {key: value for key, value in header.items() if not _STATED_ANEW.fullmatch(key)}
 
 
 def grid_keys(group: MemberGroup) -> dict[str, Any]:
@@ -92,7 +98,7 @@ class Mixer:
     def _coupling_table(self) -> tuple[Floats, Floats] | None:
         """Scales and alpha_s [scales, members], unless all but the variations share member 0's."""
         prior = self.prior
-        if len(set(prior.couplings[: prior.errors.core.stop])) == 1:
+        if not prior.alphas_varies:
             return None
         return tabulate_couplings(prior.couplings[: prior.errors.core.stop], self.common.knots)
 

@@ -16,7 +16,7 @@ from ..lhagrid.read import MAX_MEMBERS
 from ..load import load_pdf
 from ..model import PDFSet
 from ..uncertainty import ONE_SIGMA, ErrorModel
-from .mixing import Mixer, grid_keys
+from .mixing import Mixer, grid_keys, replica_keys
 from .mixture import Mixture
 from .subset import mean_coupling, mean_member
 
@@ -196,9 +196,10 @@ def merge(
     central, coupling_keys = mean_coupling(couplings, mean)
     info |= coupling_keys
     headers: list[Mapping[str, Any]] = [{"PdfType": "central"}]
-    headers += [
-        {"PdfType": "replica"} | {k: v for k, v in own.items() if info.get(k) != v} for own in keys
-    ]
+    for (pdf, group, row), own in zip(drawn, keys, strict=True):
+        differing = {key: value for key, value in own.items() if info.get(key) != value}
+        header = pdf.headers[group.members[row]]
+        headers.append({"PdfType": "replica", **replica_keys(header), **differing})
     sources = tuple(folder for pdf in loaded for folder in pdf.folders)
     errors = ErrorModel("replicas", len(drawn))
     return PDFSet(

@@ -12,7 +12,7 @@ from ..interpolation import Scheme
 from ..lhagrid.digits import as_written
 from ..lhagrid.info import physics_keys
 from ..model import KIND_KEY, PDFSet
-from .mixing import grid_keys, inherited_keys, table_keys, tabulate_couplings
+from .mixing import grid_keys, inherited_keys, replica_keys, table_keys, tabulate_couplings
 from .regrid import common_knots, sample
 
 
@@ -85,7 +85,7 @@ def subset_of(prior: PDFSet, replicas: Sequence[int], name: str, description: st
             key: value for key, value in grid_keys(group_of[number]).items() if info[key] != value
         }
         role = "replica" if number <= len(replicas) else "central"
-        headers.append({"PdfType": role, **physics_keys(prior.headers[member]), **own})
+        headers.append({"PdfType": role, **replica_keys(prior.headers[member]), **own})
 
     return PDFSet(
         name,

@@ -209,4 +209,8 @@ def read_grid(grid: Container, path: Path, loops: int | None, antiproton: bool) 
     doubt = (
         "its energy is the Tevatron's, but its beams are taken as protons. Give FILE@antiproton."
     )
-    return replace(builder.finish(len(sets) - 1), doubts=(doubt,) if doubtful else ())
+    weights = builder.finish(len(sets) - 1, float(state[5]))
+    if own_beams and weights.beams:
+        is_antiproton = antiproton or round(state[5]) in _TEVATRON
+        weights = replace(weights, beams=weights.beams._replace(antiproton=is_antiproton))
+    return replace(weights, doubts=(doubt,) if doubtful else ())

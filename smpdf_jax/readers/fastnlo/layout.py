@@ -79,6 +79,8 @@ class Scenario(NamedTuple):
     binning: Binning
     denominator: str | None
     """The name of another table, that this one is normalised by."""
+    energy: float
+    """The collision energy in GeV."""
 
 
 class Contribution(NamedTuple):
@@ -114,7 +116,7 @@ def read_scenario(lines: Lines) -> Scenario:
     lines.mark()
     units = lines.whole()
     description = lines.texts()
-    _ = lines.numbers(1)
+    (energy,) = lines.numbers(1).tolist()
     leading, bins, dimensions = lines.wholes(3)
     variables = tuple(map(Label.parse, lines.texts(dimensions)))[::-1]
     n_limits = [1 if kind == 1 else 2 for kind in lines.wholes(dimensions)]
@@ -142,7 +144,7 @@ def read_scenario(lines: Lines) -> Scenario:
             raise UnknownError(f"the normalisation {flag} with pointers beyond its bins")
         widths = np.ptp(edges[:, min(abs(flag), dimensions) - 1], axis=1)
         binning = replace(binning, slices=np.column_stack([np.arange(bins), pointers, widths]))
-    return Scenario(version, contributions + data, units, leading, binning, denominator)
+    return Scenario(version, contributions + data, units, leading, binning, denominator, energy)
 
 
 def _has_statistics(lines: Lines) -> bool:

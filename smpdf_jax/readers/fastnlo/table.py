@@ -145,7 +145,7 @@ def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> Gr
         )
     elif scenario.binning.slices is not None:
         doubts.append('it is not normalised here. --derive "s=norm(a)" does that as fastNLO would.')
-    return replace(builder.finish(max(orders)), doubts=tuple(doubts))
+    return replace(builder.finish(max(orders), scenario.energy), doubts=tuple(doubts))
 
 
 def read_fastnlo(
