@@ -147,7 +147,8 @@ def test_w_asymmetries_ratio_and_shapes(data, tmp_path, name, most):
     derived = [sm.derive("(a-b)/(a+b)", a=a, b=b) for a, b in pairs]
     derived += [sm.derive("a/b", a=totals[0], b=totals[1])]
     derived += [sm.derive("norm(a)", a=grid) for grid in data.grids("wz") if grid.n_bins > 1]
-    assert sm.reduce(data.pdf(name), data.grids("wz") + derived).passed
+    by_the_loop = sm.reduce(data.pdf(name), data.grids("wz") + derived)
+    assert sm.validate(data.pdf(name), by_the_loop.pdf, derived).max_error < 0.05
     result = sm.reduce(data.pdf(name), data.grids("wz") + derived, method="minimal")
     assert result.n_eig <= most
     asked = [word for pair in pairs for word in ("--asymmetry", *pair)]

@@ -8,7 +8,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import check_reduction
+from oracles import check_reduction, pair_errors
 from smpdf_jax.api import objects
 
 GLUONS = "lumi:gg@mass=100-200@y=2"
@@ -42,10 +42,11 @@ def test_other_commands_take_luminosities(toy_set, smpdf):
         ["join", "output/gg", "output/qq"],
     ):
         made = smpdf(*command, "--json").json
-        assert made["passed"] and made["exact"] and len(made["observables"]) == 2
+        assert made["exact"] and len(made["observables"]) == 2
+        smpdf("validate", toy_set, made["path"], GLUONS, "lumi:qq@mass=50@y=1")
     combined = smpdf("combine", f"output/gg:{GLUONS}", "--expr", "a[0]", "--json").json
     assert combined["sigma"] == pytest.approx(combined["prior_sigma"], rel=0.05)
-    assert smpdf("compress", toy_set, GLUONS, "--json").json["passed"]
+    smpdf("validate", toy_set, smpdf("compress", toy_set, GLUONS, "--json").json["path"], GLUONS)
     assert (
         smpdf("scan", toy_set, GLUONS, "--json").json["points"][0]["n_eig"] == stored("gg")["n_eig"]
     )
@@ -101,6 +102,58 @@ def test_the_map_tells_central_from_forward_rapidities(stretched):
             mapped.change[i] = -0.06
     assert mapped.ranges["qq"].central == [(10, 160), (250, 1000)]
     assert mapped.ranges["qq"].everywhere == [(10, 40), (63, 160), (250, 1000)]
+
+
+def test_a_cell_with_few_events_does_not_end_a_range(stretched):
+    mapped = sm.validate(stretched[0], stretched[0], backend="numpy")
+    here = [i for i, cell in enumerate(mapped.cells) if (cell.channel, cell.mass) == ("gg", 100)]
+    mapped.change[here[-1]] = -0.5
+    for share, ranges in ((0.009, [(10, 1000)]), (0.011, [(10, 80), (125, 1000)])):
+        mapped.luminosity[here[-1]] = share * mapped.luminosity[here].max()
+        assert mapped.ranges["gg"].everywhere == ranges
+
+
+def test_the_map_of_pairs_shows_their_largest_change(tmp_path):
+    prior = toys.write_lopsided(tmp_path)
+    pairs = sm.reduce(prior, GLUONS, asymmetric=True, backend="numpy").pdf
+    mapped = sm.validate(prior, pairs, backend="numpy")
+    cells = sm.luminosity("qq", 100, y_max=1)  # Two of these make a cell of the map.
+    halves = [each.members for pdf in (prior, pairs) for each in sm.convolve(pdf, cells)]
+    before, after = (pair_errors(each[::2] + each[1::2]) for each in halves)
+    changes = after / before - 1
+    first = mapped.cells.index(("qq", 100, 0, 0.5))
+    largest = np.choose(np.abs(changes).argmax(axis=0), changes)
+    np.testing.assert_allclose(mapped.change[first : first + 2], largest, atol=1e-4)
+    assert np.ptp(changes, axis=0).min() > 1e-3
+
+
+def test_everything_follows_an_antiproton_beam(toy_set, smpdf):
+    cells = "lumi:uubar@mass=100@energy=1960@y=0.5@antiproton"
+    said = smpdf("reduce", toy_set, cells, "--name", "tev").stdout
+    assert "lumi_uubar_1p96tev_ppbar has uubar in proton-antiproton collisions at 1960 GeV" in said
+    assert "proton-antiproton" in sm.load_pdf("output/tev").info["SetDesc"]
+    mapped = sm.validate(toy_set, "output/tev", backend="numpy")
+    assert "proton-antiproton collisions at 1960 GeV" in mapped.headline
+    assert "default" not in mapped.caveat
+    (halves,) = sm.convolve(toy_set, sm.luminosity("qqbar", 100, 1960, 0.5, antiproton=True))
+    here = mapped.cells.index(("qqbar", 100, 0, 0.5))
+    assert mapped.luminosity[here] == pytest.approx(halves.central.mean(), rel=1e-4)
+
+
+def test_the_map_takes_a_grids_energy_or_says_that_it_has_none(data, toy_set, toy_grid, smpdf):
+    grid = data.file("wz", "lhcb_wp_eta_8tev")
+    made = smpdf("reduce", toy_set, grid, toy_grid, "--name", "w", "--report", "--json").json
+    assert "collisions at 8000 GeV" in Path(made["report"]).read_text()
+    assert smpdf("validate", toy_set, "output/w", "--json").json["energy"] == 8000
+    smpdf("reduce", toy_set, f"{toy_grid}@antiproton", "--name", "toy")
+    said = smpdf("validate", toy_set, "output/toy").stdout
+    assert "proton-antiproton" in said and "13600 GeV is a default" in said
+
+
+def test_joined_observables_have_distinct_names(toy_set):
+    sets = [sm.reduce(toy_set, f"lumi:gg@mass={mass}@y=1", backend="numpy") for mass in (50, 200)]
+    joined = sm.join(sets, backend="numpy")
+    assert joined.observables["lumi_gg_2"].prior.observable.cells[0].mass == 200
 
 
 def test_the_map_rechecks_a_sets_own_luminosities(toy_set, smpdf):

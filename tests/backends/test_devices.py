@@ -115,7 +115,8 @@ def test_no_implicit_transfer(toy_set, grids):
         with pytest.raises(Exception, match="Disallowed host-to-device"):
             backend.jit(lambda _, a: a + 1)(np.ones(3))
         for method in ("smpdf", "minimal"):
-            assert sm.reduce(toy_set, grids, method=method, backend=backend, cache=False).passed
+            result = sm.reduce(toy_set, grids, method=method, backend=backend, cache=False)
+            assert sm.validate(toy_set, result.pdf, grids, backend="numpy").passed
     finally:
         jax.config.update("jax_transfer_guard", None)
 

@@ -6,7 +6,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import lhapdf_predictions
+from oracles import errors_of, lhapdf_predictions
 from smpdf_jax.convolution import plan
 
 EVOLUTION = ([([100, 21], 1.0)], [([203, 108], 0.3), ([200, 115], 0.2)], [([124, 208], 0.1)])
@@ -109,3 +109,14 @@ def test_the_scale_of_a_bin_is_its_weighted_mean(tmp_path, toy_set, toy_grid):
 
     (two,) = sm.convolve(pdf, toy_grid, backend="numpy")
     np.testing.assert_allclose(two.scale[2], moment(1) / moment(0))
+
+
+@pytest.mark.parametrize("hadrons", [(2212,), (2212, 2212)], ids=["dis", "hadronic"])
+def test_trial_members_are_those_that_are_written(tmp_path, toy_set, backend, hadrons):
+    """A scan's error comes from trial members alone."""
+    grid = toys.write_grid(tmp_path / "grid", hadrons=hadrons)
+    options = {"recheck": False, "backend": backend}
+    (point,) = sm.scan(toy_set, grid, **options).points
+    written = sm.reduce(toy_set, grid, **options).write(tmp_path)
+    before, after = (lhapdf_predictions(pdf, grid) for pdf in (toy_set, written))
+    assert point.max_error == pytest.approx(errors_of(before, after).max(), abs=1e-6)

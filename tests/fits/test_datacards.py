@@ -289,6 +289,16 @@ def test_a_new_card_keeps_a_small_normalisation_too(tmp_path):
     np.testing.assert_allclose(np.abs(shifts["pdf_1"]), 500, rtol=1e-5)
 
 
+def test_a_lopsided_normalisation_keeps_both_its_sides(tmp_path):
+    values = 1e6 * (1 + np.outer([1, 1, 1], [0, 8e-4, -2e-4]))
+    options = {"error_type": "hessian", "confidence_level": 68, "rows": "bins", "asymmetric": True}
+    sm.nuisances(values, **options).write(tmp_path, "combine")
+    card = Card(tmp_path / "datacard.txt")
+    assert "@0*@0" in card.path.read_text()
+    sides = [next(iter(card.yields("pdf_1", side).values()))[0] - 1e6 for side in (1, -1)]
+    assert sorted(sides) == pytest.approx([-200, 800], rel=1e-4)
+
+
 def test_an_old_normalisation_that_combine_drops_stays_dropped(smpdf):
     write_shapes(shifts={"pdf1": [0.0015, 0.0005, -0.001]})
     write_card("pdf1 shape 1 -")

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pineappl
@@ -10,6 +11,11 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import check_reduction, errors_of, lhapdf_predictions, spread
+from smpdf_jax.methods.calibration.aim import Aim
+from smpdf_jax.methods.calibration.response import Response
+from smpdf_jax.methods.calibration.step import Step
+from smpdf_jax.methods.calibration.trial import Trial
+from smpdf_jax.problem.goal import Goal, Settings
 
 JAM, NNPDF = "JAM21PDF_proton_nlo", "NNPDF30_nlo_as_0118"
 
@@ -67,7 +73,9 @@ def test_what_is_made_from_m_and_what_from_p(smpdf, tmp_path, toy_grid, other_gr
     with pytest.raises(sm.ToleranceError, match="gives a set: reduce all the observables afresh"):
         sm.extend("output/a", other_grid, backend="numpy")
     extended = sm.extend("output/a", other_grid, tolerance=0.15, backend="numpy")
-    assert (extended.coefficients[:, : made["n_eig"]] == stored["M"]).all() and extended.passed
+    assert (extended.coefficients[:, : made["n_eig"]] == stored["M"]).all()
+    before, after = (lhapdf_predictions(pdf, other_grid) for pdf in (prior, extended.write()))
+    assert errors_of(before, after).max() < 0.15
 
 
 def test_joining_does_not_magnify_a_calibration(tmp_path, toy_grid):
@@ -164,4 +172,20 @@ def test_calibration_costs_little_on_other_observables(data, method, most):
 
 def test_a_global_fit_above_2_gev(data):
     result = sm.reduce(data.pdf(NNPDF), sorted(data.more("global").iterdir()), q_min=2)
-    assert result.passed and 1500 < sum(len(each.error) for each in result.observables) < 2317
+    assert 1500 < sum(len(each.error) for each in result.observables) < 2317
+
+
+def test_a_step_takes_care_of_a_row_that_it_would_push_out():
+    """Only the first row is watched at first. Stretching the member for it alone fails the second."""
+    unit = np.array([[1.0, 0.0], [0.8, 0.6]])
+    aim = SimpleNamespace(
+        problem=SimpleNamespace(combination_error=lambda *_: 0.0, unit=unit),
+        watched=lambda shifts: np.flatnonzero(np.abs(1 - np.abs(shifts[:, 0])) > 0.04),
+    )
+    goal = Goal(Settings(), np.full(2, 0.05), np.ones(2, bool), None)
+    members = np.eye(2, 1)
+    aim.excess = Aim(aim.problem, goal, members).excess
+    response = Response.linear(np.array([[0.8, 0.0], [1.0, 0.5]]))
+    now = Trial(None, goal, members, response.at(members)[0], 0.0)
+    proposal = Step(aim, response, now, members, radius=2.0, turning=False).propose(0)
+    assert np.abs(1 - response.at(proposal.anchor.members)[0]).max() < 0.05

@@ -181,7 +181,8 @@ def test_extend_and_scan(smpdf, toy_set, toy_grid, other_grid, values, before):
 def test_real_fits(data, tmp_path, name, folders, bound):
     result = sm.reduce(data.pdf(name), data.grids(*folders), method="covariance")
     assert result.lower_bound == bound <= result.n_eig <= bound + 3
-    assert result.passed and result.combination_error < 0.05
+    again = sm.validate(data.pdf(name), result.pdf, data.grids(*folders))
+    assert max(again.max_error, again.combination_error) < 0.05
     if name.startswith("JAM"):
         found = check_combinations(
             data.folder(name), result.write(tmp_path), "--fit", *data.files(*folders)

@@ -31,7 +31,6 @@ def test_precise_combinations_with_a_real_prior(data, tmp_path):
     result = sm.reduce(data.pdf(PDF4LHC), data.grids("wz"), method="covariance", tolerance=0.02)
     assert result.n_eig == result.lower_bound == 29 and result.calibration <= 0.6
     np.testing.assert_allclose(result.vectors.T @ result.vectors, np.eye(29), atol=1e-10)
-    assert result.passed and result.combination_error < 0.02
     some = data.file("wz", "atlas_z_y_central_7tev"), data.file("wz", "lhcb_wm_eta_8tev")
     flags = "-t", "0.02", "--fit", *some
     check_combinations(data.folder(PDF4LHC), result.write(tmp_path), *flags)
@@ -51,10 +50,8 @@ def test_an_outlying_replica_is_named(data, tmp_path, member, factor, share):
         sm.SmpdfWarning, match=rf"up to {share} of the variance \(replica {member}\)"
     ):
         result = sm.reduce(prior, data.grids("wz"))
-    assert result.passed
-    if member == 46:
-        some = data.file("wz", "atlas_z_y_central_7tev"), data.file("wz", "lhcb_wm_eta_8tev")
-        check_reduction(prior.write(tmp_path), result.write(tmp_path), some)
+    some = data.file("wz", "atlas_z_y_central_7tev"), data.file("wz", "lhcb_wm_eta_8tev")
+    check_reduction(prior.write(tmp_path), result.write(tmp_path), some)
 
 
 @pytest.mark.parametrize("name", [NNPDF, PDF4LHC, "JAM21PDF_proton_nlo"])
@@ -128,7 +125,7 @@ def test_a_tighter_goal_that_meets_the_tolerance_is_kept(monkeypatch, toy_set, t
     plain = sm.reduce(toy_set, toy_grid, method="minimal", backend="numpy")
     with_attempts(monkeypatch, lambda tolerance: 1.05)
     result = sm.reduce(toy_set, toy_grid, method="minimal", backend="numpy")
-    assert result.passed and result.settings.tolerance == 0.05
+    assert result.settings.tolerance == 0.05
     assert (result.certificate.need == plain.certificate.need).all()
 
 

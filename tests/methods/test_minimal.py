@@ -107,7 +107,8 @@ def test_extend_and_scan(toy_set, toy_grid, other_grid):
     both = sm.extend(first, other_grid, backend="numpy")
     assert (both.vectors[:, : first.n_eig] == first.vectors).all()
     np.testing.assert_allclose(both.vectors.T @ both.vectors, np.eye(both.n_eig), atol=1e-10)
-    assert both.passed and first.n_eig < both.lower_bound <= both.n_eig
+    assert sm.validate(toy_set, both.pdf, [toy_grid, other_grid], backend="numpy").passed
+    assert first.n_eig < both.lower_bound <= both.n_eig
     assert both.n_eig < sm.extend(first, other_grid, method="smpdf", backend="numpy").n_eig
     assert sm.extend(both, other_grid, backend="numpy").n_eig == both.n_eig
     (point,) = sm.scan(toy_set, toy_grid, method="minimal", backend="numpy").points

@@ -76,7 +76,8 @@ def test_a_bad_alphas_in_a_variation_blocks_only_that(smpdf, tmp_path, toy_grid)
     np.testing.assert_allclose(
         members[:, :42].astype(float), lhapdf_predictions(prior, toy_grid, range(42))
     )
-    assert smpdf("reduce", prior, toy_grid, "--json").json["passed"]
+    made = smpdf("reduce", prior, toy_grid, "--json").json
+    assert sm.load_pdf(made["path"]).n_members == 1 + made["n_eig"] + 2
     broken = toys.write_set(tmp_path, "core", header=lambda m: "AlphaS_Vals: [0.1]\n" * (m == 2))
     assert "core_0002.dat" in smpdf("convolve", broken, toy_grid, status=2).stderr
 

@@ -1,5 +1,6 @@
 """`smpdf get`, against a server on loopback."""
 
+import gzip
 import io
 import tarfile
 
@@ -50,3 +51,11 @@ def test_bad_archives_install_nothing(smpdf, tmp_path, served, toy_set, options,
 def test_bad_names(smpdf, served):
     assert "Check the set's name" in smpdf("get", "absent", status=2).stderr
     assert "cannot name a set" in smpdf("get", "../toy", status=2).stderr
+
+
+def test_an_archive_with_a_wrong_digit_fails_its_checksum(smpdf, tmp_path, served, toy_set):
+    path = pack(served, toy_set)
+    stored = gzip.compress(gzip.decompress(path.read_bytes()), compresslevel=0)
+    path.write_bytes(stored.replace(b"1.0000000E-05 ", b"1.0000001E-05 ", 1))
+    assert "CRC check failed" in smpdf("get", "toy", status=2).stderr
+    assert not list((tmp_path / "sets").iterdir())

@@ -184,4 +184,4 @@ def test_real_priors(data, tmp_path, name):
 def test_jets_far_above_the_priors_range(data):
     with pytest.warns(sm.SmpdfWarning, match="cms_dijet_7tev bins .* is extrapolated beyond"):
         result = sm.reduce(data.pdf(SETS[0]), data.grids("top", "wz", "jets"), method="minimal")
-    assert result.passed and result.calibration > 0
+    assert result.calibration > 0

@@ -70,7 +70,7 @@ def test_notices(tmp_path, toy_set, options, notice):
     grid = toys.write_grid(tmp_path / "g", **options)
     for _ in ("cold", "from the cache"):
         with pytest.warns(sm.SmpdfWarning, match=notice):
-            assert sm.reduce(toy_set, grid, backend="numpy").passed
+            sm.reduce(toy_set, grid, backend="numpy")
 
 
 @pytest.mark.parametrize(

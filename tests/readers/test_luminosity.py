@@ -64,9 +64,20 @@ def test_a_channel_is_a_direct_sum_over_xfx(prior, channel):
     assert observable.cells[-1].y_high == 1.1
 
 
-@pytest.mark.parametrize(("name", "scale_factor"), [("W", 1), ("H", 1), ("ttbar", 0.5)])
-def test_a_process_is_a_direct_sum_over_xfx(prior, backend, name, scale_factor):
+@pytest.mark.parametrize(
+    ("name", "channels", "scale_factor"),
+    [
+        ("W", "udbar dubar forward_dbar qg", 1),
+        ("Z", "uubar ddbar qg", 1),
+        ("H", "gg qg", 1),
+        ("ttbar", "gg qqbar", 0.5),
+        ("DY@mass=200-300", "uubar ddbar qg", 1),
+        ("jets@mass=100-150", "gg qg qq qqbar", 0.5),
+    ],
+)
+def test_a_process_is_a_direct_sum_over_xfx(prior, backend, name, channels, scale_factor):
     (found,) = sm.convolve(prior, f"lumi:{name}@energy=7000", backend=backend)
+    assert {cell.channel for cell in found.observable.cells} == set(channels.split())
     some = found.observable.cells[::9]
     wanted = [direct_sum(prior, cell, 7000, scale_factor) for cell in some]
     np.testing.assert_allclose(found.members[::9], wanted, rtol=1e-10)
@@ -133,6 +144,14 @@ def test_a_path_that_exists_is_a_path(toy_set, toy_grid, smpdf):
     ("argument", "words"),
     [
         ("lumi:w", "Did you mean 'W'?"),
+        ("lumi:qqb", "Did you mean 'qqbar'?"),
+        ("lumi:ggH", "Did you mean 'H'?"),
+        ("lumi:higgs", "lumi:H is only for gluon fusion"),
+        ("lumi:WH", "lumi:W is at the W's mass"),
+        ("lumi:bbbar", "Heavy quarks are only a small part"),
+        ("lumi:Z@13TeV", "write lumi:Z@energy=13000."),
+        ("lumi:Z@13.6", "write lumi:Z@energy=13600."),
+        ("lumi:Z@7000", "write lumi:Z@energy=7000."),
         ("lumi:DY", "needs a mass in GeV. Add one, as in lumi:DY@mass=200-1000."),
         ("lumi:gg@mass=20000", "cannot be made at an energy of 13600 GeV"),
         ("lumi:W@energy=13", "Both are in GeV"),
@@ -150,13 +169,41 @@ def test_bad_input(toy_set, smpdf, argument, words):
     assert words in " ".join(said.split())
 
 
+def test_an_option_or_a_key_in_place_of_a_choice(toy_set, smpdf):
+    said = smpdf("reduce", toy_set, "lumi:Z", "--energy", 13000, status=2).stderr
+    assert "as in lumi:Z@energy=13000" in said
+    Path("card.yaml").write_text(
+        f"observables: [{{name: 'lumi:DY', mass: [200, 900]}}]\npdfsets: ['{toy_set}']\n"
+    )
+    assert "`name: lumi:DY@mass=200-900`" in smpdf("run", "card.yaml", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("argument", "warning", "covers"),
+    [
+        ("lumi:gg@mass=125@13", "lumi:gg@mass=125@energy=13000", "|y| from 3.25 to 3.5"),
+        ("lumi:DY@mass=1-5", "If you meant TeV, write @mass=1000-5000", "M = 1 to 5 GeV"),
+        ("lumi:gg@mass=125@0,3", None, "|y| up to 1.0, but only in 2 of those 4 cells"),
+        ("lumi:DY@mass=20-60", None, "|y| up to 2.5"),
+    ],
+)
+def test_slips_and_what_is_then_covered(smpdf, argument, warning, covers):
+    run = smpdf("info", argument, "--json")
+    assert covers in run.json["covers"]
+    assert warning in run.stderr if warning else "Warning" not in run.stderr
+
+
+def test_convolve_names_the_missing_factor(toy_set, smpdf):
+    assert "1/s" in smpdf("convolve", toy_set, "lumi:H", "--backend", "numpy").stderr
+
+
 def test_cells_beyond_the_priors_range_are_left_out(prior):
     with pytest.warns(sm.SmpdfWarning, match=r"beyond the range of toy .* 8 of 16 in lumi_gg"):
         (found,) = sm.convolve(prior, sm.luminosity("gg", (900, 1100), y_max=2), backend="numpy")
     assert {cell.mass for cell in found.observable.cells} == {900}
 
 
-def test_cells_in_which_it_vanishes_are_left_out(tmp_path):
+def test_cells_in_which_it_is_negative_are_left_out(tmp_path):
     def deform(shifts):
         shifts[:, :, 1] += 5.5  # This makes x·f negative around x = 4e-4.
         return shifts
@@ -166,7 +213,8 @@ def test_cells_in_which_it_vanishes_are_left_out(tmp_path):
     values = np.array([direct_sum(sm.load_pdf(folder), cell, 5000)[0] for cell in whole.cells])
     with pytest.warns(sm.SmpdfWarning) as heard:
         (found,) = sm.convolve(folder, whole, backend="numpy")
-    assert any("vanishes are left out" in str(warning.message) for warning in heard)
     is_within_range = np.array([10 / 5000 * np.exp(-cell.y_high) > 1e-5 for cell in whole.cells])
     wanted = np.flatnonzero((values > 1e-4 * values.max()) & is_within_range)
-    assert values.min() < 0 and found.observable.bins == tuple(wanted)
+    assert found.observable.bins == tuple(wanted)
+    negative = np.count_nonzero((values < 0) & is_within_range)
+    assert any(f"is negative are left out: {negative} of" in str(each.message) for each in heard)

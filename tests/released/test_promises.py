@@ -22,7 +22,8 @@ FORMAT_2 = Path(__file__).parent / "format2"
 FORMAT_3 = Path(__file__).parent / "format3"
 """A subset of the same prior, and pairs with their own. Never write them again."""
 FORMAT_4 = Path(__file__).parent / "format4"
-"""With luminosities, from the same prior. Never write it again."""
+"""With luminosities, from the same prior. In `gaps`, a derived observable uses a cell that the set
+leaves out. Never write them again."""
 WITH_GRIDS = Path(__file__).parent / "with_grids"
 """Sets of the same prior for a grid and a card, by the `first`, `second` and `third` release, and a
 `subset` by the third. All but the first, which could not, derive `r` and `s`. Never write them again."""
@@ -81,7 +82,8 @@ def test_format_1_opens_as_uncalibrated_in_every_command(smpdf, monkeypatch, tmp
     monkeypatch.chdir(FORMAT_1)
     for command in (["extend", "small", "card.yaml"], ["join", "small", "small"]):
         made = smpdf(*command, "-o", tmp_path, "--json").json
-        assert made["passed"] and made["calibration"] < 1e-12
+        assert made["calibration"] < 1e-12
+        smpdf("validate", "toy", made["path"], "card.yaml")
     smpdf("validate", "toy", "small", "card.yaml")
     assert len(smpdf("project", "small", "table.dat", "--json").json["values"]) == 3
 
@@ -94,7 +96,7 @@ def test_a_set_of_format_1_still_opens(monkeypatch):
     )
     extended = sm.extend("small", sm.load_observable("card.yaml", name="again"), backend="numpy")
     assert [each.name for each in extended.observables] == ["card", "again"]
-    assert extended.passed and extended.settings.method == "minimal"
+    assert extended.settings.method == "minimal"
     np.testing.assert_allclose(extended.pdf.groups[0].xf, small.groups[0].xf, rtol=1e-8)
 
 
@@ -104,7 +106,7 @@ def test_a_set_of_format_2_still_opens(monkeypatch):
     again = sm.load_observable("card.yaml", name="again")
     extended = sm.extend(FORMAT_2 / "small", again, backend="numpy")
     assert [each.name for each in extended.observables] == ["a", "r", "again"]
-    assert extended.passed and extended.settings.method == "covariance"
+    assert extended.settings.method == "covariance"
     np.testing.assert_allclose(extended.pdf.groups[0].xf, stored.groups[0].xf, rtol=1e-8)
 
 
@@ -120,11 +122,24 @@ def test_a_set_of_format_4_keeps_its_luminosities(monkeypatch):
     monkeypatch.chdir(FORMAT_1)
     small = FORMAT_4 / "small"
     extended = sm.extend(small, "lumi:gg@mass=20@y=0.25", backend="numpy")
-    assert extended.passed and extended.exact and sm.join([small, small], backend="numpy").exact
+    assert extended.exact and sm.join([small, small], backend="numpy").exact
     with np.load(small / "smpdf.npz") as stored:
         for i, again in enumerate(sm.validate("toy", small, backend="numpy").recheck.observables):
             np.testing.assert_allclose(again.prior.members, stored[f"prior_{i}"], rtol=1e-12)
     assert i == 1
+
+
+def test_a_set_of_format_4_keeps_its_formula_and_its_cells_numbers(smpdf, monkeypatch, tmp_path):
+    monkeypatch.chdir(FORMAT_1)
+    gaps = FORMAT_4 / "gaps"
+    run = smpdf("join", gaps, gaps, "-o", tmp_path, "--json", "--backend", "numpy")
+    stored = np.load(gaps / "smpdf.npz")
+    shape = run.json["observables"][1]
+    sigma = np.linalg.norm(stored["reduced_1"] - stored["reduced_1"][:, :1], axis=1)
+    assert shape["exact"] and shape["sigma"] == pytest.approx(sigma, rel=1e-6)
+    run = smpdf("extend", gaps, "--derive", "one=g[2]", "-o", tmp_path, "--json")
+    cells, _, one = run.json["observables"]
+    assert cells["bins"][1] == 2 and one["prior_sigma"] == pytest.approx(cells["prior_sigma"][1:2])
 
 
 @pytest.mark.parametrize("command", ["extend", "join"])

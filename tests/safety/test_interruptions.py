@@ -2,6 +2,8 @@
 
 import errno
 import itertools
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -81,3 +83,25 @@ def test_the_users_files_stay_in_sight_throughout(monkeypatch, tmp_path, rewrite
 
     monkeypatch.setattr(Path, "rename", watched)
     rewrite()
+
+
+STOPPED_WHILE_WRITING = """
+import os, signal, sys, time
+from smpdf_cli.__main__ import main
+from smpdf_jax.api import objects
+number = getattr(signal, sys.argv.pop(1))
+signal.signal(number, getattr(signal, sys.argv.pop(1)))
+objects.write_record = lambda *_: os.kill(os.getpid(), number) or time.sleep(0.2)
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "at_start", "left"),
+    [("SIGHUP", "SIG_DFL", 0), ("SIGTERM", "SIG_DFL", 0), ("SIGHUP", "SIG_IGN", 4)],
+)
+def test_a_signal_leaves_no_partial_folder(tmp_path, toy_set, toy_grid, name, at_start, left):
+    """Under `nohup` the signal is ignored from the start, and the run ends well."""
+    job = "reduce", toy_set, toy_grid, "--backend", "numpy", "-o", tmp_path
+    run = subprocess.run([sys.executable, "-c", STOPPED_WHILE_WRITING, name, at_start, *job])
+    assert (run.returncode, len(list(tmp_path.iterdir()))) == (0 if left else 130, left)

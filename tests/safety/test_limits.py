@@ -57,8 +57,15 @@ SAMPLES = {
 }
 
 
-def run_within_3_gb(*arguments):
-    command = ["bash", "-c", 'ulimit -v 3000000 && exec "$@"', "bash", *SMPDF, *map(str, arguments)]
+def run_within(kilobytes, *arguments):
+    command = [
+        "bash",
+        "-c",
+        f'ulimit -v {kilobytes} && exec "$@"',
+        "bash",
+        *SMPDF,
+        *map(str, arguments),
+    ]
     run = subprocess.run(command, capture_output=True, text=True, timeout=120)
     return run.returncode, run.stderr
 
@@ -70,7 +77,7 @@ def test_a_file_beyond_a_limit(tmp_path, name):
     command = (
         ["info"] if name in GRIDS else ["nuisances", "--error-type", "replicas", "--precision", 0.1]
     )
-    status, said = run_within_3_gb(*command, path)
+    status, said = run_within(3_000_000, *command, path)
     assert status == 2 and str(path) in said and "the limit of" in said, said
 
 
@@ -88,3 +95,10 @@ def test_a_warm_cache_needs_few_open_files(monkeypatch, tmp_path, toy_set):
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
     np.testing.assert_array_equal(warm[-1].members, cold[-1].members)
+
+
+@pytest.mark.parametrize("kilobytes", [60_000, 150_000, 300_000])
+def test_too_little_memory_to_start_is_named(toy_set, toy_grid, kilobytes):
+    status, said = run_within(kilobytes, "convolve", toy_set, toy_grid)
+    assert status and "Reinstall" not in said
+    assert "ulimit -v" in said or "memory" in said.lower(), said

@@ -211,7 +211,9 @@ def test_histograms_serve_as_observables(smpdf, toy_set, toy_grid):
     made = smpdf("reduce", toy_set, "h.npy@Q=90", "--name", "small", *options).json
     assert smpdf("validate", toy_set, "output/small", "h.npy@Q=90", *options).json["passed"]
     array = sm.from_array(prediction.members, scale=90)
-    assert sm.reduce(toy_set, array, backend="numpy").n_eig == made["n_eig"]
+    result = sm.reduce(toy_set, array, backend="numpy")
+    assert result.n_eig == made["n_eig"]
+    assert result.headline.startswith("Tolerance met only in a linear estimate")
     assert "@Q=" in smpdf("reduce", toy_set, "h.npy", status=2).stderr
 
 

@@ -220,3 +220,9 @@ def test_a_wrong_sigma_is_not_called_a_lost_shape(data):
     result = sm.validate(*sets, data.file("wz", "cms_wm_eta_8tev"), backend="numpy")
     assert result.observables[0].error.min() > 0.05
     assert result.shape_error > 0.3 and result.shape_lost is None
+
+
+def test_the_verdict_names_the_symmetric_error_as_lhapdf_does(tmp_path, toy_set, toy_grid):
+    result = sm.reduce(toys.write_lopsided(tmp_path), toy_grid, backend="numpy")
+    assert "errsymm_pdf" in result.findings["Members"]
+    assert "errsymm" not in sm.reduce(toy_set, toy_grid, backend="numpy").findings["Members"]

@@ -60,6 +60,27 @@ def replicas_of(result):
     return prior[:, result.prior.errors.core], prior[:, list(result.members)]
 
 
+@pytest.mark.parametrize("end", [0, 1])
+def test_the_cheapest_subset_has_the_priors_quantile(end):
+    """Of 12 replicas, 2.25 lie beyond an end that `np.quantile` gives, and not 1.9 or 1.6."""
+    z = np.linspace(-1.7, 1.7, 2001)[None]
+    distribution = features.Distributions(z, features.Tolerances(0.05, 0.2))
+    weights = np.eye(4)[:, [2 + end]]
+    cost = distribution.cost(weights, np.arange(2001))
+    evenly = [np.linspace(first, 2000 - first, 12).round().astype(int) for first in range(400)]
+    cheapest = min(evenly, key=lambda s: cost.gram[np.ix_(s, s)].sum() - 2 * cost.pull[s].sum())
+    found = np.quantile(z[0, cheapest], [0.15866, 0.84134][end])
+    assert found == pytest.approx(distribution.ends[end, 0], abs=0.03)
+
+
+def test_only_a_tolerance_that_is_given_limits_a_size(data):
+    prior = data.pdf("NNPDF30_nlo_as_0118")
+    (found,) = sm.compress(prior, "lumi:H", replicas=10, shape_tolerance=0.5).observables
+    assert worst_end(found.prior.members[:, 1:], found.reduced.members[:, 1:]) < 0.5
+    with pytest.raises(sm.ToleranceError, match="that meet the shape tolerance of"):
+        sm.compress(prior, "lumi:H", replicas=3, shape_tolerance=0.01, backend="numpy")
+
+
 def test_the_cost_of_covariances_is_that_of_all_products():
     z = features.standardised(np.random.default_rng(0).normal(size=(4, 30)))
     products = (z[:, None] * z).reshape(16, 30)
