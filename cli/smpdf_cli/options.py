@@ -322,8 +322,8 @@ central = click.option(
 method = click.option(
     "--method",
     type=click.Choice(sm.CHOICES["method"]),
-    help="smpdf is the paper's loop. minimal gives the fewest eigenvectors. covariance also keeps fits to "
-    "the bins. [default: smpdf]",
+    help="smpdf is the paper's loop. balanced needs about half as many eigenvectors. minimal gives the "
+    "fewest, for just these bins. covariance also keeps fits to the bins. [default: smpdf]",
 )
 n_eig = click.option(
     "--neig",

@@ -24,12 +24,15 @@ class Method(NamedTuple):
     """Whether every linear combination of the bins must meet the tolerance too."""
     samples_pdfs: bool = False
     """Whether it uses the correlation threshold and the sampling."""
+    share: float = 1.0
+    """The share of the tolerance that it aims for. Any members within the tolerance itself will do."""
     prepare: Callable[[PDFSampler, Floats], None] | None = None
     """Compiles its kernels from the bins' scales alone, while the prior is being convolved."""
 
 
 METHODS: dict[str, Method] = {
     "smpdf": Method(compiled_loop.solve, samples_pdfs=True, prepare=compiled_loop.compile_ahead),
+    "balanced": Method(minimal.solve, takes_size=True, share=0.2),
     "minimal": Method(minimal.solve, takes_size=True),
     "covariance": Method(covariance.solve, keeps_combinations=True),
 }

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..problem.goal import Goal, Settings
 from ..problem.problem import Problem
+from .balanced import aim_finer
 from .calibration.asking import Asking, answer, answer_all
 from .calibration.attempts import solve_and_calibrate
 from .calibration.trial import Trial, better
@@ -32,6 +33,10 @@ def _solver(problem: Problem, settings: Settings) -> Asking[Trial]:
     The search is local, so a tighter goal leads to other members, and those may meet the user's.
     """
     goal = _goal(problem, settings)
+    if method_of(settings).share < 1 and settings.n_eig is None:
+        trial = yield from aim_finer(problem, goal)
+        if not trial.failed:
+            return trial
     trial = yield from _attempt(problem, goal)
     if not trial.failed or trial.worst > _NEAR or settings.n_eig is not None:
         return trial

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..base import Bools, Floats, InputError, check_choice
 from .measurement import PRECISION, check_precision
 from .sampling import Sampling
@@ -88,3 +90,10 @@ class Goal:
     def tightened(self, share: float) -> "Goal":
         combined = None if self.combined is None else share * self.combined
         return replace(self, tolerance=share * self.tolerance, combined=combined)
+
+    def with_tolerance(self, tolerance: float) -> "Goal":
+        """The goal with another tolerance for its free rows."""
+        tolerance = float(np.clip(tolerance, LEAST_TOLERANCE, 1 - LEAST_TOLERANCE))
+        settings = replace(self.settings, tolerance=tolerance)
+        of_rows = np.where(self.free, tolerance, self.tolerance)
+        return replace(self, settings=settings, tolerance=of_rows)

@@ -7,10 +7,10 @@ and the `max_error` and `combination_error` that it reaches.
 
 An observable has a hash and its `bins`. `asked` also has those that the user asked for and the run
 left out. It may have `labels`, and `beams`, which are the energy and whether one is an antiproton.
-It has its absolute path, or its `expression` and `inputs`,
- or the definition of its `luminosity`. The prior's hash covers its numbers, knots and error
-convention, so it survives renaming and saving again. A derived observable's hash follows from its
-expression and inputs. Releases differ in that recipe, so it is computed afresh when a record is read.
+It has its absolute path, or its `expression` and `inputs`, or the definition of its `luminosity`.
+The prior's hash covers its numbers, knots and error convention, so it survives renaming and saving
+again. A derived observable's hash follows from its expression and inputs. Releases differ in that
+recipe, so it is computed afresh when a record is read.
 
 `smpdf.npz` has these arrays:
 
@@ -58,7 +58,7 @@ FORMAT_VERSIONS = {"symmetric": 2, "pairs": 3, "subset": 3}
 WITH_LUMINOSITIES = 4
 """The format of a set of any kind that has luminosities among its observables."""
 NEWEST = 5
-"""The format of a set with anything that `_needs_newest` names."""
+"""The format of a set from the balanced method, or with anything that `_needs_newest` names."""
 FACTS, ARRAYS = RECORD
 
 _MAX_BYTES = 2**30
@@ -133,6 +133,8 @@ def _needs_newest(source: Observable) -> bool:
 
 
 def _version(result: ReducedSet | Subset) -> int:
+    if isinstance(result, ReducedSet) and result.settings.method == "balanced":
+        return NEWEST
     if any(_needs_newest(each.prior.observable) for each in result.observables):
         return NEWEST
     if result.luminosities:

@@ -21,8 +21,9 @@ from .comparison import KIND_IN_WORDS, Compared
 from .projection import Projection, pair_projection, symmetric_projection
 
 _ROUNDING = 1e-9
-# The verdict names the minimal method if that would save half of the eigenvectors, and at least 10.
-_WORTH_SAVING = 10
+# The size of a balanced set is only estimated, so it is offered only if the saving is clear.
+_CLEAR_FACTOR = 1.3
+_WORTH_SAVING = 5
 
 
 def kept_combinations(
@@ -122,6 +123,8 @@ class ReducedSet(Compared):
         if self.lower_bound is not None and self.settings.n_eig:
             best = percent(self.settings.tolerance)
             of_size.append(f"The best tolerance found for this size is {best}.")
+        elif self.lower_bound is not None and self.settings.method == "balanced":
+            of_size.append("No balanced set met the tolerance, so this one is from the minimal method.")
         if (self.lower_bound or 0) > 1:
             of_size.append(self.bound_in_words)
         if self._fewer_would_do:
@@ -134,7 +137,7 @@ class ReducedSet(Compared):
 
     @cached_property
     def _fewer_would_do(self) -> str | None:
-        """A line for the user, if the paper's loop gave many more vectors than the minimal method would."""
+        """A line for the user, if the paper's loop gave many more vectors than the balanced method would."""
         is_from_the_loop = any(self.origins) and not self.n_kept
         if not is_from_the_loop or self.even_coefficients is not None or not self.passed:
             return None
@@ -143,14 +146,14 @@ class ReducedSet(Compared):
         tolerances = []
         for comparison in self.observables:
             rows.append(deviations_of([comparison.reduced])[comparison.prior.uncertain])
-            tolerances += [comparison.tolerance] * comparison.n_counted
+            share = 1 if comparison.protected else METHODS["balanced"].share
+            tolerances += [share * comparison.tolerance] * comparison.n_counted
         size = estimate_size(np.concatenate(rows), np.array(tolerances))
-        if self.n_eig < max(2 * size, size + _WORTH_SAVING):
+        if self.n_eig < max(_CLEAR_FACTOR * size, size + _WORTH_SAVING):
             return None
-        others = "real cross sections" if self.luminosities else "ratios and other observables"
         return (
-            f"smpdf reduce --method minimal would need only about {counted(size, 'eigenvector')} for "
-            f"these bins. That set would usually be further off for {others}."
+            f"--method balanced needs about {counted(size, 'eigenvector')}, but its worst other bin is "
+            "often further off."
         )
 
     @property

@@ -80,7 +80,7 @@ def extend(
     threshold
         The correlation threshold of the paper's loop. By default it is the set's own.
     method
-        "smpdf", "minimal" or "covariance". By default it is the set's own.
+        "smpdf", "balanced", "minimal" or "covariance". By default it is the set's own.
     protect
         Further observables, which are kept within a looser tolerance.
     protect_tolerance

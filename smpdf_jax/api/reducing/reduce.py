@@ -54,10 +54,11 @@ def reduce(
     threshold
         The correlation threshold t of the paper's loop: 0.9 by default.
     method
-        "smpdf", the paper's loop and the default; "minimal", for the fewest eigenvectors; or
-        "covariance", which also keeps every linear combination of the bins.
+        "smpdf" is the paper's loop, and the default. "balanced" needs about half as many
+        eigenvectors. "minimal" gives the fewest, for just these bins. "covariance" also keeps every
+        linear combination of the bins.
     n_eig
-        With the minimal method: find the best tolerance for this size instead.
+        Find the best tolerance for this size instead. The minimal and the balanced method then agree.
     protect
         Further observables, which are kept within a looser tolerance.
     protect_tolerance

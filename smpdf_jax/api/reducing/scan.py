@@ -73,7 +73,7 @@ def scan(
     thresholds
         The correlation thresholds to try: 0.9 by default.
     method
-        "smpdf", "minimal" or "covariance", as in `reduce`.
+        "smpdf", "balanced", "minimal" or "covariance", as in `reduce`.
     protect
         Further observables, which are kept within a looser tolerance.
     protect_tolerance

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...base import Floats
-from ...problem.goal import LEAST_TOLERANCE, Goal, tolerance_for
+from ...problem.goal import Goal, tolerance_for
 from ...problem.linear import shortfall
 from ...problem.problem import Problem
 from ..registry import method_of
@@ -41,23 +41,15 @@ def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
     return better(*trials)
 
 
-def _with_tolerance(goal: Goal, tolerance: float) -> Goal:
-    """The goal with another tolerance for its free rows."""
-    tolerance = float(np.clip(tolerance, LEAST_TOLERANCE, 1 - LEAST_TOLERANCE))
-    settings = replace(goal.settings, tolerance=tolerance)
-    of_rows = np.where(goal.free, tolerance, goal.tolerance)
-    return replace(goal, settings=settings, tolerance=of_rows)
-
-
 def goal_at_size(problem: Problem, goal: Goal, solution: Solution) -> Goal:
     """What to aim at where the size is given: about the error that P reaches linearly."""
     linear = shortfall(problem.unit @ solution.vectors)[goal.free].max()
-    return _with_tolerance(goal, max(1.02 * linear, _FINEST))
+    return goal.with_tolerance(max(1.02 * linear, _FINEST))
 
 
 def goal_reached(goal: Goal, errors: Floats) -> Goal:
     """The goal that rows with these `errors` just meet."""
-    return _with_tolerance(goal, tolerance_for(np.abs(errors[goal.free]).max()))
+    return goal.with_tolerance(tolerance_for(np.abs(errors[goal.free]).max()))
 
 
 def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:

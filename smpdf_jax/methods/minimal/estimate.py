@@ -1,4 +1,4 @@
-"""A quick estimate of the minimal method's size, for the verdict on a set of another method."""
+"""A quick estimate of the minimal or balanced method's size, for the verdict on the paper's loop."""
 
 import numpy as np
 

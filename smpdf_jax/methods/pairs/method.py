@@ -31,7 +31,7 @@ def _convolved(problem: Problem, pairs: Pairs) -> Shifts:
     return _shifts(problem, mixture.errors, members)
 
 
-def _fitted(problem: Problem, goal: Goal, solution: Solution) -> Trial:
+def fit_pairs(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     """Fit a pair to each of the solution's vectors, and to any further ones that are needed."""
     settings = goal.settings
     combinations = problem.combinations if goal.combined else None
@@ -67,12 +67,12 @@ def solve_pairs(problem: Problem, goal: Goal) -> Trial:
     """Choose the vectors by the goal's method, and make pairs of them."""
     solution = method_of(goal.settings).solve(problem, goal, problem.earlier.vectors)
     if goal.settings.n_eig is None:
-        return _fitted(problem, goal, solution)
+        return fit_pairs(problem, goal, solution)
     # With a given size, the tolerance is whatever is reached. But an aim that is out of reach can draw
     # the protected bins out of their own tolerance, so a second fit aims at what the first one reached.
     aim = goal_at_size(problem, goal, solution)
     for _ in range(2):
-        trial = _fitted(problem, aim, solution)
+        trial = fit_pairs(problem, aim, solution)
         aim = goal_reached(goal, trial.errors)
         trial = replace(trial, goal=aim)
         if not trial.failed:

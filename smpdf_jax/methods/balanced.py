@@ -1,0 +1,33 @@
+"""The balanced method: the minimal method, aimed at a share of the tolerance.
+
+The spare accuracy is what serves the bins that the set was not made for.
+"""
+
+from dataclasses import replace
+
+from ..problem.goal import Goal
+from ..problem.problem import Problem
+from .calibration.asking import Asking
+from .calibration.calibrate import calibrate
+from .calibration.trial import Trial, check
+from .pairs.method import fit_pairs
+from .registry import method_of
+
+
+def aim_finer(problem: Problem, goal: Goal) -> Asking[Trial]:
+    """Members for the finer aim, judged by the goal itself. Protected bins keep their own tolerance."""
+    method = method_of(goal.settings)
+    aim = goal.with_tolerance(method.share * goal.settings.tolerance)
+    solution = method.solve(problem, aim, problem.earlier.vectors)
+    # The bound on the size was proved for the aim, and does not hold for the goal.
+    solution = replace(solution, bound=None, certificate=None)
+    if problem.asymmetric:
+        return fit_pairs(problem, goal, solution)
+    first = yield from check(problem, aim, solution)
+    if not goal.settings.recheck:
+        return replace(first, goal=goal)
+    trial = replace((yield from calibrate(problem, first)), goal=goal)
+    if trial.passed:
+        return trial
+    # An aim that is out of reach can draw some bins beyond their tolerance.
+    return (yield from calibrate(problem, replace(first, goal=goal)))
