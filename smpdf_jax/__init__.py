@@ -5,6 +5,7 @@ from .api.combine import Combination, combine
 from .api.convolve import convolve
 from .api.derive import derive, from_array, load_observables
 from .api.describe import describe
+from .api.fill import fill
 from .api.join import join
 from .api.objects import Compression, JoinedSet, LuminosityMap, Reduction, Scan, Validation
 from .api.project import project, project_file, project_table
@@ -32,6 +33,7 @@ from .pdf.locate import find_pdf
 from .pdf.making.replicas import hessian2mc, merge
 from .pdf.model import PDFSet
 from .problem.sampling import Sampling
+from .readers.events.arrays import from_events
 from .readers.load import load_observable
 from .readers.luminosity import luminosity
 from .results.comparison import Comparison
@@ -67,8 +69,10 @@ __all__ = [
     "describe",
     "download_pdf",
     "extend",
+    "fill",
     "find_pdf",
     "from_array",
+    "from_events",
     "get_backend",
     "hessian2mc",
     "install_pdf",

@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,6 +46,8 @@ def _facts_of_observable(comparison: sm.Comparison) -> dict[str, Any]:
         facts[f"prior_{quantity}"] = getattr(comparison.prior, quantity)
     if comparison.kind == "subset":
         facts["mean_error"] = comparison.mean_error
+    if comparison.prior.observable.events:
+        facts["n_events"] = comparison.prior.observable.events.sample.n_events
     return facts | comparison.prior.observable.binning.facts
 
 
@@ -98,12 +100,24 @@ def _show_table(console: Console, result: sm.Validation) -> None:
     console.say("")
 
 
+def show_chosen_bins(console: Console, observables: Iterable[sm.Observable]) -> None:
+    """Print the histograms that were chosen from events, as the user would write them."""
+    chosen = {}
+    for each in observables:
+        if each.events and each.events.reading and each.events.is_automatic:
+            chosen[each.name] = " ".join(f"@{text}" for text in each.events.reading.histograms)
+    if chosen:
+        console.topics("Bins that were chosen from the events:", chosen)
+        console.say("")
+
+
 def show_comparison(
     console: Console, result: sm.Validation, facts: dict[str, Any], findings: dict[str, str]
 ) -> None:
     """The table and the verdict with these further `findings`, or JSON that also holds `facts`."""
     if result.observables:
         facts = facts | facts_of(result)
+        show_chosen_bins(console, result.leaves)
         _show_table(console, result)
     console.document(facts)
     console.topics(result.headline, result.findings | findings)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import keyword
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,7 @@ from ..observables.derived import make_derived
 from ..observables.expression import names_in
 from ..observables.given import GivenArray
 from ..observables.labels import labels_by_name, with_label
-from ..observables.model import ORDERS, Observable
+from ..observables.model import Observable
 from ..readers.histograms import check_scales
 from ..readers.load import (
     ObservableLike,
@@ -27,8 +25,9 @@ from ..readers.load import (
     load_observable,
     with_distinct_names,
 )
-from ..readers.luminosity import PREFIX, check_bins, is_luminosity
+from ..readers.luminosity import check_bins, is_luminosity
 from ..samples.arrays import as_matrix
+from .arguments import split_choices, split_name
 from .stored import ReducedLike, load_reduced, revived
 
 
@@ -71,7 +70,7 @@ def derive(
     >>> sm.derive("A=(wp-wm)/(wp+wm)", wp=wp, wm=wm)
     <Observable A: 10 bins, derived>
     """
-    given, expression = _split_name(expression)
+    given, expression = split_name(expression)
     known = {key: as_observable(item, cache=True) for key, item in inputs.items()}
     return choose_bins(make_derived(name or given or expression.strip(), expression, known), bins)
 
@@ -119,45 +118,12 @@ def from_array(
     return observable if label is None else with_label(observable, label)
 
 
-def _split_name(text: str) -> tuple[str | None, str]:
-    name, equals, rest = text.partition("=")
-    name = name.strip()
-    if not equals or not name.isidentifier():
-        return None, text
-    if keyword.iskeyword(name):
-        raise InputError(
-            f"{text!r}: {name!r} cannot be used in an expression. Choose another name."
-        )
-    return name, rest
-
-
-def _split_choices(argument: str) -> tuple[str, dict[str, Any]]:
-    """FILE@CHOICE@... as the file and the arguments of `load_observable`."""
-    options: dict[str, Any] = {}
-    of_luminosity = ""
-    while "@" in Path(argument).name and not os.path.lexists(argument):
-        argument, _, choice = argument.rpartition("@")
-        if choice.upper() in ORDERS:
-            options["order"] = choice
-        elif choice.upper().startswith("Q="):
-            options["scale"] = choice[2:]
-        elif choice.startswith("mu="):
-            options["mu"] = choice[3:]
-        elif choice == "antiproton":
-            options["antiproton"] = True
-        elif argument.startswith(PREFIX) and not choice[:1].isdigit():
-            of_luminosity = f"@{choice}{of_luminosity}"
-        else:
-            options["bins"] = choice
-    return argument + of_luminosity, options
-
-
 def _from_argument(argument: str, defaults: Mapping[str, Any]) -> tuple[str | None, Observable]:
-    file, options = _split_choices(argument)
+    file, options = split_choices(argument)
     name = None
     if not os.path.lexists(file):  # a path that exists is always a path
-        name, argument = _split_name(argument)
-        file, options = _split_choices(argument)
+        name, argument = split_name(argument)
+        file, options = split_choices(argument)
     if is_luminosity(file) and "bins" in options:
         check_bins(file, options["bins"])
     return name, load_observable(file, **{**defaults, **options, "name": name})
@@ -170,7 +136,7 @@ def derive_all(
     known = {each.name: each for each in files}
     derived = []
     for formula in formulae:
-        name, rest = _split_name(formula)
+        name, rest = split_name(formula)
         expression, at, bins = rest.partition("@")
         if name is None:
             raise InputError(f"{formula!r} has no name. Write NAME=EXPR, as in A=(wp-wm)/(wp+wm).")
@@ -200,6 +166,7 @@ def load_observables(
     ----------
     arguments
         Each is `[NAME=]FILE[@CHOICE...]`. A choice is an order, `antiproton`, `mu=FORM`, `Q=GEV` or bins.
+        Events also take `VARIABLE:IDS=EDGES`, `pdf=SET`, `muf=GEV` and `alphas_power=N`.
         In place of FILE there may be a luminosity, such as `lumi:gg@mass=125`.
     derive
         Further observables, each as `NAME=EXPR` or `NAME=EXPR@BINS`.
@@ -234,7 +201,7 @@ def load_observables(
         raise InputError(f"the name {twice!r} is given to two files. Choose another for one.")
     unnamed = iter(with_distinct_names((each for name, each in loaded if not name), taken=named))
     files = [each if name else next(unnamed) for name, each in loaded]
-    names = [each.name for each in files] + [_split_name(each)[0] or each for each in derive]
+    names = [each.name for each in files] + [split_name(each)[0] or each for each in derive]
     labels = labels_by_name([label] if isinstance(label, str) else label, names)
 
     def labelled(observable: Observable) -> Observable:
@@ -243,7 +210,7 @@ def load_observables(
         return observable
 
     files = list(map(labelled, files))  # first, so that derived observables inherit their variables
-    used = {name for each in derive for name in names_in(_split_name(each)[1].partition("@")[0])}
+    used = {name for each in derive for name in names_in(split_name(each)[1].partition("@")[0])}
     stored = load_reduced(reduced, cache).observables if reduced and used else ()
     earlier = {each.name: revived(each.prior, cache) for each in stored if each.name in used}
     derived = list(map(labelled, derive_all(derive, files, earlier)))

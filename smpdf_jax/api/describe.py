@@ -71,7 +71,7 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
         "path": item.path and str(item.path),
         "bins": item.n_bins,
     } | item.binning.facts
-    if item.luminosity:
+    if item.covers:
         facts["covers"] = item.covers
     if item.expression:
         return facts | {"expression": item.expression, "inputs": list(item.inputs)}
@@ -81,7 +81,7 @@ def describe(item: PDFSet | Observable) -> dict[str, Any]:
     vectors = item.weights.vectors
     loops = item.weights.loops
     if loops is None:
-        orders = None if item.luminosity else ["FK table"]
+        orders = None if item.covers else ["FK table"]
     else:
         orders = list(ORDERS[: loops + 1])
     x = vectors.x[vectors.nodes]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TypeAlias
 
-from ..base import InputError, PathLike, warn_of
+from ..base import InputError, PathLike, warn_about, warn_of
 from ..observables.derived import from_formula
 from ..observables.given import GivenArray
 from ..observables.model import Formula, Observable
@@ -48,10 +48,14 @@ def reloaded(old: Observable, cache: bool) -> Observable:
         new = choose_bins(from_formula(old.name, Formula(old.expression, inputs)), old.bins)
     elif old.luminosity:
         new = choose_bins(observable_of(old.luminosity, old.name, old.antiproton), old.bins)
+    elif old.path is None and old.weights:  # It is still in memory.
+        return old
     elif old.path is None:
         raise InputError(f"{old.name} has no file.")
     else:
         choices = old.choices._asdict()
+        if old.kind == "events" and old.events and old.events.reading:
+            choices |= old.events.reading._asdict()
         new = load_observable(old.path, name=old.name, bins=old.bins, cache=cache, **choices)
     if new.content_hash != old.content_hash:
         raise InputError(f"{old.argument} has changed.")
@@ -65,8 +69,13 @@ def revived(stored: Prediction, cache: bool) -> Observable:
     old = stored.observable
     try:
         return reloaded(old, cache)
-    except InputError:
-        if all(leaf.kind != histograms.KIND for leaf in old.leaves):  # those cannot be read again
+    except InputError as error:
+        kinds = {leaf.kind for leaf in old.leaves}
+        if "events" in kinds:  # They may also lack their generator's set.
+            warn_about(
+                old.name, f"it gets no exact recheck, as its events cannot be filled again: {error}"
+            )
+        elif histograms.KIND not in kinds:  # Those can never be read again.
             warn_of(
                 "{files} is gone or has changed, so {names} gets no exact recheck.",
                 files=old.files or [old.argument],

@@ -108,13 +108,19 @@ def report_progress(listener: Listener) -> Iterator[None]:
         yield
 
 
+def report(stage: str, done: int, total: int) -> None:
+    """Tell the listener, if there is one, how far a stage has come."""
+    listener = _listener.get()
+    if listener:
+        listener(stage, done, total)
+
+
 @contextmanager
 def stage(name: str) -> Iterator[None]:
     """Tell the listener of a stage that has no steps to count."""
-    listener = _listener.get() or (lambda *_: None)
-    listener(name, 0, 1)
+    report(name, 0, 1)
     yield
-    listener(name, 1, 1)
+    report(name, 1, 1)
 
 
 def track(stage: str | None, items: Iterable[T], total: int) -> Iterator[T]:

@@ -77,6 +77,13 @@ def unpacked_lines(path: Path) -> Iterator[bytes]:
             yield line
 
 
+def unpacked_pieces(path: Path) -> Iterator[tuple[bytes, int]]:
+    """The same file in pieces of a few MB, each with the number of the file's bytes that are read."""
+    with _opened(path) as (content, file):
+        for piece in iter(lambda: content.read(_PIECE), b""):
+            yield piece, file.tell()
+
+
 def _check_array(path: Path, file: IO[bytes], size: int) -> None:
     """Refuse an array whose header promises more than the `size` bytes that are there."""
     headers: Any = np.lib.format

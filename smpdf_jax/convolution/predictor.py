@@ -11,6 +11,7 @@ from ..base import Floats, InputError, in_threads
 from ..base import cache as store
 from ..base.runtime import meanwhile
 from ..observables.derived import evaluate, scales_of
+from ..observables.event_warnings import warn_of_events
 from ..observables.expression import Operand
 from ..observables.model import Observable, name_marked
 from ..observables.prediction import Prediction
@@ -154,9 +155,9 @@ class Predictor:
         given_values = self.given(pdf, given)
         with np.errstate(all="ignore"):  # what is not finite is refused below
             convolved = self._convolve(pdf, cache, side_job)
-            warn_of_reference(
-                {grid: convolved[key].values[:, 0] for key, grid in self._grids.items()}
-            )
+            members = {grid: convolved[key].values for key, grid in self._grids.items()}
+            warn_of_reference({grid: values[:, 0] for grid, values in members.items()})
+            warn_of_events(members, pdf)
 
         def of_leaf(leaf: Observable) -> Operand:
             if leaf.given:

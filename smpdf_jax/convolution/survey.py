@@ -15,7 +15,6 @@ _STAND_IN = 0.02
 """A flavour that the set lacks is guessed at this fraction of the gluon, as the photon roughly is."""
 _TOP_STAND_IN = 1e-4
 _GLUON = 21
-_GLUON = 21
 
 
 def scale_range(weights: GridWeights) -> tuple[Floats, Floats]:

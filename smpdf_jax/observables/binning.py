@@ -10,6 +10,8 @@ import numpy as np
 from ..base import Bools, Floats, Ints
 
 MAX_BINS = 100_000
+TOTAL = "total"
+"""The name of a channel that is a single bin, whose edges mean nothing."""
 
 _ARRAYS = ("edges", "sizes", "reference", "slices")
 
@@ -88,7 +90,7 @@ class Binning:
     axis: Label = Label()  # noqa: RUF009 (it is immutable)
     """The user's name for the horizontal axis of plots."""
     channels: tuple[str, ...] = ()
-    """If the first dimension numbers the channels of a luminosity: the name of each number."""
+    """If the first dimension numbers a luminosity's channels or histograms of events: their names."""
 
     @property
     def labels(self) -> list[str] | None:
@@ -121,13 +123,14 @@ class Binning:
         if self.edges is None:
             return [""] * count
         comma = ", " if self.labels else " × "
-        return [
-            comma.join(
+        words = []
+        for limits in self.edges.tolist():
+            parts = [
                 self.channel(i, lower) or self.variable(i).between(lower, upper)
                 for i, (lower, upper) in enumerate(limits)
-            )
-            for limits in self.edges.tolist()
-        ]
+            ]
+            words.append(TOTAL if parts[0] == TOTAL else comma.join(parts))
+        return words
 
     def columns(self, count: int) -> list[dict[str, float]]:
         """The edges of each of the `count` bins, as lower_1, upper_1, lower_2, ..."""

@@ -13,6 +13,7 @@ from ..base import Bools, Floats, Ints, counted, digest
 from ..base.words import plural
 from .beams import Beams
 from .binning import Binning
+from .events import Events
 from .given import Given
 from .luminosity import Cell, Luminosity
 from .weights import GridWeights
@@ -44,7 +45,7 @@ class Formula(NamedTuple):
 class Observable:
     """Some bins whose predictions depend on the PDFs.
 
-    Get one from `load_observable`, `luminosity`, `derive` or `from_array`.
+    Get one from `load_observable`, `luminosity`, `from_events`, `derive` or `from_array`.
 
     Attributes
     ----------
@@ -53,7 +54,7 @@ class Observable:
     path : pathlib.Path or None
         Its file.
     kind : str
-        The format of that file, or "luminosity", "derived" or "array".
+        The format of that file, or "luminosity", "events", "derived" or "array".
     bins : tuple of int
         The number, from 0, that each chosen bin has in the file.
     """
@@ -76,6 +77,8 @@ class Observable:
     """The bins that the user asked for, if a run has left some of them out. Expressions count these."""
     beams: Beams | None = None
     """The collider, if the file says so."""
+    events: Events | None = None
+    """What is known of the events, if it was filled from some."""
 
     def __repr__(self) -> str:
         return f"<Observable {self.name}: {counted(self.n_bins, 'bin')}, {self.kind}>"
@@ -177,7 +180,9 @@ class Observable:
 
     @property
     def covers(self) -> str:
-        """The channels, masses and rapidities of a luminosity, in words. For others it is empty."""
+        """The masses and rapidities of a luminosity or of events, in words. For others it is empty."""
+        if self.events:
+            return self.events.sample.in_words(self.beams.energy if self.beams else None)
         return self.luminosity.in_words(self.cells, self.antiproton) if self.luminosity else ""
 
     @property

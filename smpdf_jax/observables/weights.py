@@ -13,6 +13,7 @@ import numpy as np
 from ..base import Bools, Floats, Ints
 from .beams import Beams
 from .binning import Binning
+from .events import Sample
 
 
 class FlavourTerms(NamedTuple):
@@ -96,6 +97,8 @@ class GridWeights:
     """What its reader has to warn of."""
     beams: Beams | None = None
     """The collider, if both beams are protons or antiprotons."""
+    sample: Sample | None = None
+    """The events, if `smpdf fill` made its file."""
 
     def keeping(self, tiles: Bools) -> "GridWeights":
         """Keep only these tiles, and the vectors that they use."""

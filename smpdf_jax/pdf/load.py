@@ -25,9 +25,9 @@ from .lhagrid.info import DEFAULTS, Metadata
 from .lhagrid.member import MAX_BYTES, has_column_0
 from .lhagrid.read import member_files, read_members
 from .lhapdf_source import LhapdfCoupling, LhapdfGroup, open_members
-from .locate import find_pdf, on_search_path
-from .model import PDFSet
-from .uncertainty import ErrorModel, read_error_model
+from .locate import find_member, find_pdf, on_search_path
+from .model import PDFSet, set_index_of
+from .uncertainty import UNKNOWN, ErrorModel, read_error_model
 
 _PROGRAM_KEYS = {"Verbosity", "Pythia6LambdaV5Compat"}
 _PLAIN_KEYS = {"PdfType", "Format", "PdfDesc", "FromMCReplica"}  # these change no number
@@ -200,3 +200,22 @@ def load_pdf(pdf: PathLike | int | PDFSet, *, source: str = "native", cache: boo
         groups, couplings = _through_lhapdf(entry, keys, path)
     folder = path.parent.resolve()
     return PDFSet(path.stem, meta.values, errors, tuple(groups), headers, tuple(couplings), folder)
+
+
+def load_member(pdf: PathLike | int | PDFSet) -> PDFSet:
+    """Member 0 of a set, or the member with this LHAPDF ID, as a set of its own. No other is read."""
+    alone = ErrorModel(UNKNOWN, 0)
+    if isinstance(pdf, PDFSet):
+        first = pdf.groups[0]
+        group = MemberGroup(first.members[:1], first.knots, first.scheme, first.xf[:1])
+        return PDFSet(pdf.name, pdf.info, alone, (group,), pdf.headers[:1], pdf.couplings[:1])
+    path, member = find_member(pdf)
+    meta = _with_configuration(read_yaml(path), path)
+    files = [path.with_name(f"{path.stem}_{member:04}.dat")]
+    read_bytes(files[0], MAX_BYTES, first=1)  # This names a file that is missing.
+    entry = read_members(files, cache=False)
+    headers = entry[0]["headers"]
+    groups, couplings = _natively(entry, _member_keys(meta, headers, files), alone)
+    index = set_index_of(meta.values)
+    info = {**meta.values, "SetIndex": index and index + member}
+    return PDFSet(path.stem, info, alone, tuple(groups), tuple(headers), tuple(couplings))

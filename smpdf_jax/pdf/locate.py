@@ -83,6 +83,17 @@ def _name_of(index: int) -> str:
     )
 
 
+def find_member(pdf: PathLike | int) -> tuple[Path, int]:
+    """The `.info` file of a set, and the number of a member. An LHAPDF ID may be that of any member."""
+    if re.fullmatch(r"[0-9]{1,10}", str(pdf)):
+        index = int(str(pdf))
+        ranges = {folder: id_range(folder) for folder in installed_sets().values()}
+        owners = [folder for folder, own in ranges.items() if index in own[1:]]
+        if len(owners) == 1 and index not in listed_sets():
+            return find_pdf(owners[0]), index - ranges[owners[0]].start
+    return find_pdf(pdf), 0
+
+
 def info_file(folder: Path) -> Path | None:
     """The set's `.info` file: the one named after the folder, or the only one in a renamed set."""
     with contextlib.suppress(OSError, ValueError):

@@ -25,7 +25,7 @@ def _number(table: dict[K, int], key: K) -> int:
     return table.setdefault(key, len(table))
 
 
-def _conjugate(pid: int) -> int:
+def conjugate(pid: int) -> int:
     return pid if pid in (21, 22, 23, 25) else -pid
 
 
@@ -83,7 +83,7 @@ class WeightsBuilder:
         terms = []
         for codes, factor in channel:
             beams = zip(codes, self._hadrons, strict=True)
-            pair = [pid if hadron > 0 else _conjugate(pid) for pid, hadron in beams]
+            pair = [pid if hadron > 0 else conjugate(pid) for pid, hadron in beams]
             terms.append((pair[0], pair[-1], factor))
         pids = sorted({pid for term in terms for pid in term[:2]})
         matrix = np.zeros((len(pids), len(pids)))

@@ -10,6 +10,7 @@ from ..base import InputError, Source, check_choice, warn_about
 from ..base import cache as store
 from ..observables.beams import Beams
 from ..observables.binning import Binning
+from ..observables.events import Events, Sample
 from ..observables.model import ORDERS, Choices, Observable
 from ..observables.weights import GridWeights, Tiles, Vectors
 from .protocol import Reader
@@ -26,18 +27,19 @@ def _hash_file(path: Path) -> str:
 
 def _to_entry(weights: GridWeights) -> store.Entry:
     facts = [weights.n_bins, weights.hadrons, weights.loops, weights.binning.texts, weights.doubts]
-    facts.append(weights.beams)
+    facts += [weights.beams, weights.sample and weights.sample._asdict()]
     return facts, weights.binning.arrays | weights.vectors._asdict() | weights.tiles._asdict()
 
 
 def _from_entry(entry: store.Entry) -> GridWeights:
-    (n_bins, hadrons, loops, texts, doubts, beams), arrays = entry
+    (n_bins, hadrons, loops, texts, doubts, beams, of_events), arrays = entry
     vectors = Vectors(*(arrays[name] for name in Vectors._fields))
     tiles = Tiles(*(arrays[name] for name in Tiles._fields))
     binning = Binning.restore(texts, arrays)
     collider = Beams(*beams) if beams else None
+    sample = Sample.restore(of_events) if of_events else None
     return GridWeights(
-        vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts), collider
+        vectors, tiles, n_bins, binning, tuple(hadrons), loops, tuple(doubts), collider, sample
     )
 
 
@@ -97,6 +99,7 @@ def grid_reader(
             choices=Choices(source.order, source.antiproton, mu),
             content=weights,
             beams=weights.beams,
+            events=Events(weights.sample) if weights.sample else None,
         )
 
     return Reader(recognises, read)

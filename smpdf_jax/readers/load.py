@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -26,14 +28,25 @@ from ..base import (
 )
 from ..base.numbering import unused
 from ..base.source import name_of
+from ..observables.events import Reading
 from ..observables.given import GivenArray
 from ..observables.labels import with_label
 from ..observables.model import ORDERS, Observable
 from ..observables.prediction import Prediction
+from ..samples.lhe import LheFile
 from . import luminosity
+from .events.lhe import checked_reading, read_events
 from .registry import reader_of
 
-ObservableLike: TypeAlias = Observable | Prediction | PathLike
+
+@runtime_checkable
+class PineapplGrid(Protocol):
+    """A grid or an FK table of the `pineappl` package."""
+
+    def write_lz4(self, path: str) -> None: ...
+
+
+ObservableLike: TypeAlias = Observable | Prediction | PathLike | PineapplGrid
 Observables: TypeAlias = ObservableLike | Iterable[ObservableLike]
 T = TypeVar("T")
 R = TypeVar("R")
@@ -60,9 +73,51 @@ def chosen_bins(bins: str | Iterable[int], count: int, path: Path | str) -> tupl
     return tuple(map(int, chosen))
 
 
+@contextmanager
+def _as_file(given: PathLike | PineapplGrid) -> Iterator[Path]:
+    """A grid in memory is written to a file for a moment, so that it is read like any other."""
+    if not isinstance(given, PineapplGrid):
+        yield Path(given).expanduser()
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "grid.pineappl.lz4")
+        given.write_lz4(str(path))
+        yield path
+
+
+def _read(source: Source, reading: Reading) -> Observable:
+    """The observable with all its bins. A source without a name gets its file's."""
+    path = source.path
+    if luminosity.is_luminosity(path):
+        if source.scale is not None:
+            raise InputError(f"{path}: a luminosity's scale follows from its mass. Leave out @Q.")
+        _refuse_choices_for_events(path, reading)
+        observable = luminosity.from_argument(str(path), source.antiproton)
+        return replace(observable, name=source.name or observable.name)
+    streamed = replace(source, name=source.name or name_of(path, "sample"), streamed=True)
+    if LheFile.recognises(streamed):
+        if source.scale is None:
+            return read_events(streamed, reading)
+        warn_about(
+            path,
+            "with @Q=, only the total rate is covered, from the file's own PDF weights. Leave it out to "
+            "cover the distributions too.",
+        )
+    _refuse_choices_for_events(path, reading)
+    source = replace(source, name=source.name or name_of(path))
+    return reader_of(source).read(source)
+
+
+def _refuse_choices_for_events(path: Path, reading: Reading) -> None:
+    if reading.parts:
+        raise InputError(
+            f"{path}: @{reading.parts[0]} is only for an LHE file without @Q=. Leave it out."
+        )
+
+
 @checks_types
 def load_observable(
-    path: PathLike,
+    path: PathLike | PineapplGrid,
     *,
     order: str | None = None,
     bins: str | Iterable[int] | None = None,
@@ -72,13 +127,18 @@ def load_observable(
     scale: float | Sequence[float] | None = None,
     mu: str | None = None,
     label: str | None = None,
+    histograms: str | Sequence[str] = (),
+    pdf: PathLike | int | None = None,
+    muf: float | None = None,
+    alphas_power: int | None = None,
 ) -> Observable:
-    """Read a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card.
+    """Read LHE events, a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card.
 
     Parameters
     ----------
     path
-        The file, whose format is told from its content. Or a luminosity, such as "lumi:W@energy=13000".
+        The file, whose format is told from its content. Or a luminosity, such as "lumi:W@energy=13000",
+        or a `pineappl.grid.Grid`.
     order
         The highest order to keep: "LO", "NLO", "NNLO" or "N3LO". By default all are.
     bins
@@ -95,6 +155,14 @@ def load_observable(
         The scale of a flexible-scale fastNLO table: "scale1", "scale2", "sum" or "mean".
     label
         Names for the axes of its plots, as "x label;y label". They may have TeX between dollar signs.
+    histograms
+        For events: the histograms to fill, each as in "pt:25=0,50,100". By default they are chosen.
+    pdf
+        For events: the name, LHAPDF ID or folder of the set that made them. By default it is the header's.
+    muf
+        For events: a fixed factorisation scale in GeV, in place of each event's own.
+    alphas_power
+        For events: their power of alpha_s, in place of what the file says.
 
     Returns
     -------
@@ -113,23 +181,18 @@ def load_observable(
     >>> sm.load_observable(top, bins="0-2")
     <Observable ttbar_ty_13tev: 3 bins, pineappl>
     """
-    path = Path(path).expanduser()
     if order is not None:
         order = str(order).upper()
         check_choice("the order", order, ORDERS)
-    if luminosity.is_luminosity(path):
-        if scale is not None:
-            raise InputError(f"{path}: a luminosity's scale follows from its mass. Leave out @Q.")
-        observable = luminosity.from_argument(str(path), antiproton)
-        name = name or observable.name
-        observable = replace(observable, name=name)
-    else:
-        name = name or name_of(path)
-        source = Source(path, name, order, antiproton, cache, scale, mu)
-        observable = reader_of(source).read(source)
+    with _as_file(path) as file:
+        reading = checked_reading(file, histograms, pdf, muf, alphas_power)
+        observable = _read(Source(file, name or "", order, antiproton, cache, scale, mu), reading)
+    if isinstance(path, PineapplGrid):
+        observable = replace(observable, path=None)
+    name = observable.name
     if mu != observable.choices.mu:
         raise InputError(
-            f"{path}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
+            f"{file}: only a fastNLO table lets its scale be chosen. Leave out mu={mu}."
         )
     if order and (not observable.weights or observable.weights.loops is None):
         warn_about(name, f"it has no separate orders, so {order} is ignored.")
@@ -168,7 +231,7 @@ def as_observable(item: ObservableLike, cache: bool) -> Observable:
         if item.observable.exact:
             return item.observable
         return replace(item.observable, content=GivenArray(item.scale, item.members))
-    if not isinstance(item, Observable | str | os.PathLike):
+    if not isinstance(item, Observable | str | os.PathLike | PineapplGrid):
         raise InputError(
             f"a {type(item).__name__} is no observable. Give a file, or an array through from_array."
         )
@@ -180,7 +243,7 @@ def as_observables(items: Observables, cache: bool) -> list[Observable]:
     listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
     if not listed:
         raise InputError(
-            "no observable was given. Name a grid, a prediction file, or a luminosity such as lumi:W."
+            "no observable was given. Name an LHE file, a grid, or a luminosity such as lumi:W."
         )
     return with_distinct_names(load_each(partial(as_observable, cache=cache), listed))
 

@@ -1,9 +1,11 @@
-"""Read PineAPPL grids and FK tables. Only the worker imports the `pineappl` package."""
+"""Read PineAPPL grids and FK tables. Only the worker opens them with the `pineappl` package."""
 
 import itertools
+import json
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,13 @@ import numpy as np
 
 from ..base import Floats, InputError, to_number
 from ..observables.binning import Binning, Label
+from ..observables.events import Sample
 from ..observables.weights import GridWeights
 from .builder import MAX_WEIGHTS, Channel, WeightsBuilder
 from .grids import grid_reader
 
+EVENTS_KEY = "smpdf_events"
+"""The key under which a grid from `smpdf fill` describes its events, as JSON."""
 _LZ4 = b"\x04\x22\x4d\x18"
 _QUARKS = (2, 1, 3, 4, 5, 6)  # in the order that the evolution basis takes them: u, d, s, c, b, t
 
@@ -82,6 +87,21 @@ def _energy(grid: Any) -> float | None:
     if not first or not second or first * second < 0:
         return None
     return 2 * math.sqrt(first * second)
+
+
+def _with_events(weights: GridWeights, facts: dict[str, Any]) -> GridWeights:
+    """The grid with what `smpdf fill` has said of its events."""
+    assert weights.binning.edges is not None
+    names = tuple(map(str, facts["histograms"]))
+    numbers = weights.binning.edges[:, 0]
+    if not np.isin(numbers, range(len(names))).all():  # Another program has changed the bins.
+        names = ()
+    return replace(
+        weights,
+        binning=replace(weights.binning, channels=names),
+        beams=weights.beams and weights.beams._replace(energy=float(facts["energy"])),
+        sample=Sample.restore(facts),
+    )
 
 
 class _Scales:
@@ -197,6 +217,8 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> GridWeight
     highest = max(totals.values(), default=0) - leading
     is_fk_table = list(powers.values()) == [(0,) * 5]
     weights = builder.finish(None if is_fk_table else highest, _energy(grid))
+    if EVENTS_KEY in grid.metadata:
+        weights = _with_events(weights, json.loads(grid.metadata[EVENTS_KEY]))
     if n_axes > 1:
         _check_scales(grid, weights, orders, path)
     return weights

@@ -29,8 +29,7 @@ def reader_of(source: Source) -> Reader:
             "histograms their scale, as in FILE@Q=91.2."
         )
     raise InputError(
-        f"{path}: not a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table or a prediction card, "
-        "or damaged at its start. Check the file; "
-        "a table of predictions needs a card (docs/inputs.md), or its scale, "
-        "as in FILE@Q=91.2."
+        f"{path}: not a PineAPPL grid, an FK table, an APPLgrid, a fastNLO table, an LHE file or a "
+        "prediction card, or damaged at its start. Check the file; a table of predictions needs a card "
+        "(docs/inputs.md), or its scale, as in FILE@Q=91.2."
     )

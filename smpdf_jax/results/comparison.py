@@ -238,10 +238,13 @@ class Compared(Viewable):
         return [each for each in self.observables if not each.protected]
 
     @property
+    def leaves(self) -> list[Observable]:
+        """Its observables, with the inputs of derived ones in their place."""
+        return [leaf for each in self.observables for leaf in each.prior.observable.leaves]
+
+    @property
     def luminosities(self) -> list[Observable]:
-        """The luminosities among its observables, and among the inputs of derived ones."""
-        leaves = (leaf for each in self.observables for leaf in each.prior.observable.leaves)
-        return [leaf for leaf in leaves if leaf.luminosity]
+        return [leaf for leaf in self.leaves if leaf.luminosity]
 
     @property
     def max_error(self) -> float:

@@ -8,6 +8,7 @@ and the `max_error` and `combination_error` that it reaches.
 An observable has a hash and its `bins`. `asked` also has those that the user asked for and the run
 left out. It may have `labels`, and `beams`, which are the energy and whether one is an antiproton.
 It has its absolute path, or its `expression` and `inputs`, or the definition of its `luminosity`.
+`events` has a summary of the events that it was filled from, and the `reading` of their file.
 The prior's hash covers its numbers, knots and error convention, so it survives renaming and saving
 again. A derived observable's hash follows from its expression and inputs. Releases differ in that
 recipe, so it is computed afresh when a record is read.
@@ -38,6 +39,7 @@ from ..methods.solution import Certificate
 from ..observables.beams import Beams
 from ..observables.binning import Binning
 from ..observables.derived import hash_of
+from ..observables.events import Events
 from ..observables.luminosity import Luminosity
 from ..observables.model import Choices, Formula, Observable
 from ..observables.prediction import Prediction
@@ -86,6 +88,8 @@ def _describe(source: Observable) -> Facts:
         facts["luminosity"] = source.luminosity.facts
     if source.beams:
         facts["beams"] = source.beams
+    if source.events:
+        facts["events"] = source.events.facts
     if source.inputs:
         facts["expression"] = source.expression
         facts["inputs"] = {key: _describe(each) for key, each in source.inputs.items()}
@@ -119,15 +123,16 @@ def _observable(facts: Facts) -> Observable:
         luminosity=luminosity,
         asked=None if asked == facts["bins"] else tuple(asked),
         beams=beams,
+        events=Events.restore(facts["events"]) if "events" in facts else None,
     )
 
 
 def _needs_newest(source: Observable) -> bool:
     """Whether an earlier release would misread it.
 
-    That is so for a luminosity with alpha_s, and for an expression in which bins are left out.
+    That is so for events, for a luminosity with alpha_s, and for an expression in which bins are left out.
     """
-    if source.luminosity and source.luminosity.alphas_power:
+    if source.kind == "events" or (source.luminosity and source.luminosity.alphas_power):
         return True
     return any(each.asked or _needs_newest(each) for each in source.inputs.values())
 

@@ -124,7 +124,9 @@ class ReducedSet(Compared):
             best = percent(self.settings.tolerance)
             of_size.append(f"The best tolerance found for this size is {best}.")
         elif self.lower_bound is not None and self.settings.method == "balanced":
-            of_size.append("No balanced set met the tolerance, so this one is from the minimal method.")
+            of_size.append(
+                "No balanced set met the tolerance, so this one is from the minimal method."
+            )
         if (self.lower_bound or 0) > 1:
             of_size.append(self.bound_in_words)
         if self._fewer_would_do:

@@ -104,6 +104,8 @@ class Explained(Compared):
         found = {"These bins": f"{self._bins_within()} {self._worst_bin()}"}
         if self.luminosities:
             found["Luminosities"] = self._luminosities_covered()
+        if any(leaf.events for leaf in self.leaves):
+            found["Events"] = self._events_covered()
         linear = [each.name for each in self.observables if not each.exact]
         if linear:
             found["Estimates"] = (
@@ -204,6 +206,22 @@ class Explained(Compared):
             f"The tolerance is {promise} for parton luminosities, and not for a cross section. "
             + " ".join(covered)
         )
+
+    def _events_covered(self) -> str:
+        samples = {leaf.name: leaf.events.sample for leaf in self.leaves if leaf.events}
+        covered = dict.fromkeys(
+            f"{leaf.name} has {leaf.covers}." for leaf in self.leaves if leaf.events
+        )
+        sentences = ["The set covers only where there are events.", *covered]
+        if any(sample.reweighting != "exact" for sample in samples.values()):
+            sentences.append("Merged and NLO samples are reweighted only approximately.")
+        averaged = [name for name, sample in samples.items() if sample.scales_differ]
+        if averaged:
+            sentences.append(
+                f"In {', '.join(averaged)}, one scale stands for those of both beams and of alpha_s, "
+                "which can change an uncertainty by a few percent."
+            )
+        return " ".join(sentences)
 
     def _bins_within(self) -> str:
         n_bins = sum(each.n_counted for each in self.observables)

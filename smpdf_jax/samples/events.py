@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..base import Floats, InputError, Source
-from ..base.unpack import unpacked_lines
 from .names import member_numbers
 from .protocol import Histogram
 
@@ -50,27 +49,31 @@ class Events(Protocol):
     def event_with(self, text: bytes, added: Added, values: Floats) -> bytes: ...
 
 
-def event_lines(source: Source) -> Iterator[bytes]:
+def check_encoding(source: Source) -> None:
     if b"\0" in source.start[:64] or (b"\r" in source.start and b"\n" not in source.start):
         raise InputError(
             f"{source.path}: it is in UTF-16 or has old Mac line ends, which programs for events do "
             "not read. Save it as UTF-8 with Unix line ends."
         )
-    return unpacked_lines(source.path)
+
+
+def check_length(n_bytes: int, n_lines: int, place: str) -> None:
+    """Refuse a header or an event that never ends."""
+    if n_bytes > _MOST_BYTES or n_lines > _MOST_LINES:
+        raise InputError(
+            f"{place}: it does not end within the limit of {_MOST_LINES:,} lines and "
+            f"{_MOST_BYTES:,} bytes. Check the file."
+        )
 
 
 def joined_lines(lines: Iterable[bytes], place: str) -> bytes:
-    """The text of a header or an event, unless it never ends."""
+    """The text of a header or an event."""
     kept = []
     size = 0
     for line in lines:
         kept.append(line)
         size += len(line)
-        if size > _MOST_BYTES or len(kept) > _MOST_LINES:
-            raise InputError(
-                f"{place}: it does not end within the limit of {_MOST_LINES:,} lines and "
-                f"{_MOST_BYTES:,} bytes. Check the file."
-            )
+        check_length(size, len(kept), place)
     return b"".join(kept)
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 from ..base import Floats, Source, damaged
-from .events import Added, Event, event_lines, joined_lines
+from ..base.unpack import unpacked_lines
+from .events import Added, Event, check_encoding, joined_lines
 from .ids import named_like
 from .protocol import numbers
 
@@ -47,7 +48,8 @@ class HepMCFile:
 
     def __init__(self, source: Source) -> None:
         self._path = source.path
-        self._blocks = self._split(event_lines(source))
+        check_encoding(source)
+        self._blocks = self._split(unpacked_lines(source.path))
         self._header = next(self._blocks)
         self._first = next(self._blocks, b"")
         self._old = b"Asciiv3" not in self._header

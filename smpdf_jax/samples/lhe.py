@@ -1,13 +1,15 @@
 """Les Houches event files. They are cut as text, since a parser would not write them back as they were."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 from html import escape, unescape
 from pathlib import Path
 
+import xxhash
+
 from ..base import Floats, InputError, Source, counted, damaged
-from .events import Added, Event, event_lines, joined_lines
+from ..base.unpack import unpacked_pieces
+from .events import Added, Event, check_encoding, check_length
 from .protocol import numbers
 
 # No pattern may run past the next tag, or a file of unclosed ones would take for ever.
@@ -15,7 +17,8 @@ _DECLARATION = re.compile(rb"<weight\s")
 _ID = re.compile(rb"""\bid\s*=\s*["']([^"']*)["']""")
 _WEIGHT = re.compile(rb"""<wgt\s+id\s*=\s*["']([^"'<>]*)["'][^<>]*>([^<]*)<""")
 _LISTED = re.compile(rb"<weights>([^<]*)</weights>")
-_OPENING = re.compile(rb"<event(?:\s[^<>]*)?>")
+OPENING = re.compile(rb"<event(?:\s[^<>]*)?>")
+_CLOSING = b"</event>"
 _MOST_WEIGHTS = 20_000
 
 
@@ -63,28 +66,48 @@ class LheFile:
         return "<LesHouchesEvents" in source.text[:4096]
 
     def __init__(self, source: Source) -> None:
+        check_encoding(source)
         self._path = source.path
-        self._lines = event_lines(source)
-        self._header = joined_lines(self._until(b"</init>"), f"{self._path}, header")
-        if b"</init>" not in self._header:
+        self._pieces = unpacked_pieces(source.path)
+        self._unread = b""
+        self.bytes_read = 0
+        self.hash = xxhash.xxh3_128()
+        if not self._read_until(b"</init>", f"{self._path}, header"):
             raise damaged(self._path, "it has no <init> block")
-        declared = _declared(self._header, self._path)
+        start, end, self._unread = self._unread.partition(b"</init>")
+        self.header = start + end
+        declared = _declared(self.header, self._path)
         self._ids = [_id_in(attributes) for attributes, _ in declared]
         texts = (unescape(b" ".join(parts).decode(errors="replace")) for parts in declared)
         self.names: Sequence[str] = ["nominal", *texts]
         # Some programs take only whole numbers as a weight's id.
         self._next = 1 + max((int(id[:18]) for id in self._ids if id.isdigit()), default=0)
 
-    def _until(self, mark: bytes) -> Iterator[bytes]:
-        for line in self._lines:
-            yield line
-            if mark in line:
-                return
+    def _read_until(self, mark: bytes, place: str) -> bool:
+        """Read on until the unread text has this mark. Returns False if the file ends before."""
+        while mark not in self._unread:
+            check_length(len(self._unread), self._unread.count(b"\n"), place)
+            piece, self.bytes_read = next(self._pieces, (b"", self.bytes_read))
+            if not piece:
+                return False
+            self.hash.update(piece)
+            self._unread += piece
+        return True
+
+    def blocks(self) -> Iterator[list[bytes]]:
+        """The events' texts, some thousands at a time. Each lacks its closing tag."""
+        count = 0
+        while self._read_until(_CLOSING, f"{self._path}, event {count + 1}"):
+            *texts, self._unread = self._unread.split(_CLOSING)
+            count += len(texts)
+            yield texts
+        if OPENING.search(self._unread) or b"</LesHouchesEvents>" not in self._unread:
+            raise damaged(self._path, f"it breaks off after {counted(count, 'event')}")
 
     def _weights(self, text: bytes, place: str) -> Floats:
-        opening = _OPENING.search(text)
+        opening = OPENING.search(text)
         nominal = text[opening.end() :].split(maxsplit=3)[2:3] if opening else []
-        if not nominal or len(_OPENING.findall(text)) > 1:
+        if not nominal or len(OPENING.findall(text)) > 1:
             raise damaged(place, "it does not start and end as an event does")
         named = {name.strip(): value for name, value in _WEIGHT.findall(text)}
         if named:
@@ -102,29 +125,24 @@ class LheFile:
         return numbers(nominal + words, place)
 
     def __iter__(self) -> Iterator[Event]:
-        for number in itertools.count(1):
-            place = f"{self._path}, event {number}"
-            text = joined_lines(self._until(b"</event>"), place)
-            if b"</event>" not in text:
-                if _OPENING.search(text) or b"</LesHouchesEvents>" not in text:
-                    raise damaged(self._path, f"it breaks off after {counted(number - 1, 'event')}")
-                yield Event(text, None)
-                return
-            yield Event(text, self._weights(text, place))
+        texts = (text + _CLOSING for block in self.blocks() for text in block)
+        for number, text in enumerate(texts, 1):
+            yield Event(text, self._weights(text, f"{self._path}, event {number}"))
+        yield Event(self._unread, None)
 
     def header_with(self, added: Added) -> bytes:
         """CMSSW reads `lhapdf=N` only in a group of this name, with attributes in the others' order."""
         name = escape(added.name)
-        if re.search(rf'name="(PDF_variation )?{re.escape(name)}"'.encode(), self._header):
+        if re.search(rf'name="(PDF_variation )?{re.escape(name)}"'.encode(), self.header):
             raise InputError(f"{self._path}: it has the weights of {name}. Give the original file.")
         attributes = [f'name="PDF_variation {name}"', f'combine="{added.error_type}"']
-        if re.search(rb"<weightgroup\s+combine", self._header):
+        if re.search(rb"<weightgroup\s+combine", self.header):
             attributes.reverse()
         lines = [f"<weightgroup {' '.join(attributes)}>"]
         for i in range(added.size):
             label = f"lhapdf={added.first_id + i}" if added.first_id else f"member {i}"
             lines.append(f'<weight id="{self._next + i}"> {label} </weight>')
-        return _before(b"</initrwgt>", self._header, [*lines, "</weightgroup>"])
+        return _before(b"</initrwgt>", self.header, [*lines, "</weightgroup>"])
 
     def event_with(self, text: bytes, added: Added, values: Floats) -> bytes:
         if not _WEIGHT.search(text):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,8 +34,7 @@ def test_it_aims_at_a_fifth_and_claims_no_bound(smpdf, prior, grids):
     assert check_reduction(prior.path, made["path"], grids, 0.1) < 0.02
     assert [each["tolerance"] for each in made["observables"]] == [0.1, 0.1]
     assert "lower_bound" not in made
-    with open(f"{made['path']}/smpdf.json") as file:
-        record = json.load(file)
+    record = json.loads(Path(made["path"], "smpdf.json").read_text())
     assert (record["lower_bound"], record["settings"]["tolerance"]) == (None, 0.1)
     assert "certificate_bound" not in np.load(f"{made['path']}/smpdf.npz")
 
