@@ -68,12 +68,12 @@ def write_grid(merged: Merged, path: Path) -> None:
     from pineappl.subgrid import ImportSubgridV1
 
     sums = merged.filled.sums
-    pairs = np.unique(sums.terms[:, 2:], axis=0).tolist()
+    pairs = np.unique(sums.terms[:, 2:4], axis=0).tolist()
     powers = np.unique(sums.terms[:, 1]).tolist()
     grid = _empty_grid(merged, pairs, powers)
-    nodes = [(sums.q**2).tolist(), sums.x.tolist(), sums.x.tolist()]
-    for bin, power, pid1, pid2, values in sums.subgrids():
-        subgrid = ImportSubgridV1(values, nodes).into()
+    x = sums.x.tolist()
+    for bin, power, pid1, pid2, q, values in sums.subgrids():
+        subgrid = ImportSubgridV1(values, [(q**2).tolist(), x, x]).into()
         grid.set_subgrid(powers.index(power), bin, pairs.index([pid1, pid2]), subgrid)
     for key, value in _metadata(merged).items():
         grid.set_metadata(key, value)

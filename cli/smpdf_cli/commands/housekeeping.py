@@ -100,7 +100,7 @@ _folder = click.option(
 
 
 @command
-@click.argument("name")
+@click.argument("name", metavar="NAME|ID")
 @_folder
 @click.option(
     "--server",

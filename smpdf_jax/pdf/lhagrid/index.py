@@ -26,10 +26,14 @@ def check_index(index: int) -> int:
     return int(index)
 
 
-def read_index(path: Path) -> dict[int, str]:
+def parse_index(text: bytes) -> dict[int, str]:
     """The name for each first ID. Of two lines with one ID the first counts, as in LHAPDF."""
-    lines = reversed(_LINE.findall(path.read_bytes()))
+    lines = reversed(_LINE.findall(text))
     return {int(index): name.decode(errors="replace") for index, name in lines}
+
+
+def read_index(path: Path) -> dict[int, str]:
+    return parse_index(path.read_bytes())
 
 
 def with_entry(text: bytes, index: int, name: str, version: object) -> bytes:

@@ -169,9 +169,9 @@ class Filled:
         assert binning.sizes is not None
         builder = WeightsBuilder(Path(name), binning, (PROTON, PROTON))
         x = self.sums.x.tolist()
-        scales = np.column_stack([self.sums.q**2] * 2)
         channels = {}
-        for bin, power, pid1, pid2, values in self.sums.subgrids():
+        for bin, power, pid1, pid2, q, values in self.sums.subgrids():
+            scales = np.column_stack([q**2, q**2])
             if (pid1, pid2) not in channels:
                 channels[pid1, pid2] = builder.factorise([((pid1, pid2), 1.0)])
             factor = 1 / binning.sizes[bin]

@@ -28,7 +28,7 @@ class Generator:
 
     def _couplings(self, q: Floats, power: Ints) -> Floats:
         if not power.any():
-            return np.ones(np.broadcast_shapes(q.shape, power.shape))
+            return np.ones(len(q))
         return self.pdf.alphas(q)[..., 0] ** power
 
     def divided(self, events: Collisions, place: str, numbers: Ints, remedy: str) -> Floats:
@@ -51,10 +51,10 @@ class Generator:
         """The sum of the weights in each bin, as the nodes give it back."""
         if not len(sums.terms):
             return np.zeros(n_bins)
-        bin, power = sums.terms[:, :2].T
-        pids, which = np.unique(sums.terms[:, 2:].ravel(), return_inverse=True)
+        bin, power, pid1, pid2, node = sums.terms.T
+        pids = np.union1d(pid1, pid2)
         xf = self._xf(pids[:, None, None], sums.x, sums.q[:, None])
-        first, second = xf[which[0::2]], xf[which[1::2]]
-        at_scales = np.einsum("tqi,tqij,tqj->tq", first, sums.values, second)
-        at_scales *= self._couplings(sums.q, power[:, None])
-        return np.bincount(bin, at_scales.sum(axis=1), n_bins).astype(float)
+        first, second = (xf[pids.searchsorted(pid), node] for pid in (pid1, pid2))
+        of_terms = np.einsum("ti,tij,tj->t", first, sums.values, second)
+        of_terms *= self._couplings(sums.q[node], power)
+        return np.bincount(bin, of_terms, n_bins).astype(float)

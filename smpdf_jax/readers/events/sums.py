@@ -1,10 +1,6 @@
-"""Sums of events' weights on nodes in x₁, x₂ and the scale.
+"""Sums of events' weights on nodes in x₁, x₂ and the scale. They can be added in any order."""
 
-The nodes in x are the same for all events, and a cubic through the nearest four interpolates. The nodes
-in the scale span only the events' own range, so that no PDF is needed beyond it. One polynomial goes
-through all of them. Sums can therefore be moved to a wider range exactly, and be added in any order.
-"""
-
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,69 +8,9 @@ import numpy as np
 
 from ...base import Floats, InputError, Ints
 from ...observables.events import Collisions
+from .nodes import X_POINTS, along_scale, along_x, scale_nodes, x_nodes
 
-# The nodes in x are evenly spaced in ln(1/x) + 5(1 − x), which puts more of them at large x.
-_STRETCH = 5
-_X_STEP = 0.3
-_X_POINTS = 4
-_SCALE_POINTS = 6
-# PDFs evolve almost linearly in ln ln(Q/Λ). This Λ, in GeV, lies below any scale that is allowed.
-_LAMBDA = 0.25
-_SAME_SCALE = 1e-9
 _MOST_VALUES = 2**28
-
-
-def _position(x: Floats) -> Floats:
-    """Where x lies among the nodes. Node 0 is at x = 1."""
-    return (-np.log(x) + _STRETCH * (1 - x)) / _X_STEP
-
-
-def x_nodes(count: int) -> Floats:
-    from scipy.special import lambertw  # It is slow to import.
-
-    x = lambertw(_STRETCH * np.exp(_STRETCH - _X_STEP * np.arange(count))).real / _STRETCH
-    return x.clip(max=1)
-
-
-def _fall(x: Floats) -> Floats:
-    """Roughly how PDFs fall at large x. They are interpolated without this factor."""
-    return (1 - 0.99 * x) ** 3
-
-
-def _lagrange(nodes: Floats, points: Floats) -> Floats:
-    """The weights [points, nodes] of the polynomial through these nodes."""
-    distances = points - nodes[:, None]
-    weights = np.ones((len(nodes), len(points)))
-    for i, j in np.argwhere(~np.eye(len(nodes), dtype=bool)):
-        weights[i] *= distances[j] / (nodes[i] - nodes[j])
-    return weights.T
-
-
-def _along_x(x: Floats) -> tuple[Ints, Floats]:
-    """The first of each x's nodes, and their weights [x, nodes]."""
-    position = _position(x)
-    first = (position.astype(int) - 1).clip(min=0)
-    own = np.arange(_X_POINTS)
-    at_nodes = _fall(x_nodes(first.max() + _X_POINTS))[first[:, None] + own]
-    return first, _lagrange(own.astype(float), position - first) * _fall(x)[:, None] / at_nodes
-
-
-def _evolution_time(q: Floats) -> Floats:
-    return np.log(np.log(q / _LAMBDA))
-
-
-def _scale_nodes(lowest: float, highest: float) -> Floats:
-    """Chebyshev's points from the lowest scale to the highest, or one node for a fixed scale."""
-    if highest <= lowest * (1 + _SAME_SCALE):
-        return np.array([lowest])
-    start, end = _evolution_time(np.array([lowest, highest]))
-    shares = (1 - np.cos(np.linspace(0, np.pi, _SCALE_POINTS))) / 2
-    q = _LAMBDA * np.exp(np.exp(start + shares * (end - start)))
-    return np.array([lowest, *q[1:-1], highest])
-
-
-def _along_scale(nodes: Floats, q: Floats) -> Floats:
-    return _lagrange(_evolution_time(nodes), _evolution_time(q))
 
 
 def _distinct_rows(columns: Ints) -> tuple[Ints, Ints]:
@@ -85,13 +21,20 @@ def _distinct_rows(columns: Ints) -> tuple[Ints, Ints]:
     return (np.unravel_index(numbers, shape) + least).T, which
 
 
-def _zeros(n_terms: int, n_scales: int, n_x: int) -> Floats:
-    if n_terms * n_scales * n_x**2 > _MOST_VALUES:
+def _at_each_scale_node(firsts: Ints, count: int) -> tuple[Ints, Ints]:
+    """The distinct terms at `count` nodes from each of these on, and which of them [firsts, count] are."""
+    distinct, which = _distinct_rows(firsts.T)
+    steps = np.outer(range(count), [0, 0, 0, 0, 1])
+    terms, term = _distinct_rows((distinct[:, None] + steps).reshape(-1, 5).T)
+    return terms, term.reshape(-1, count)[which]
+
+
+def _check_size(n_terms: int, n_x: int) -> None:
+    if n_terms * n_x**2 > _MOST_VALUES:
         raise InputError(
             f"a grid of these events would be beyond the limit of {_MOST_VALUES:,} weights. Choose "
             "fewer bins."
         )
-    return np.zeros((n_terms, n_scales, n_x, n_x))
 
 
 def _with_ordered_partons(events: Collisions) -> Collisions:
@@ -110,14 +53,15 @@ class Sums:
     """Each term adds αs(q)^power · Σ values · x·f(pid1, x₁, q) · x·f(pid2, x₂, q) to its bin."""
 
     terms: Ints
-    """[terms, (bin, power, pid1, pid2)]"""
+    """[terms, (bin, power, pid1, pid2, node in the scale)], sorted."""
     values: Floats
-    """[terms, q, x₁, x₂]"""
+    """[terms, x₁, x₂]"""
     q: Floats
+    """The nodes in the scale."""
 
     @classmethod
     def none(cls) -> "Sums":
-        return cls(np.zeros((0, 4), int), np.zeros((0, 0, 0, 0)), np.zeros(0))
+        return cls(np.zeros((0, 5), int), np.zeros((0, 0, 0)), np.zeros(0))
 
     @classmethod
     def of(cls, events: Collisions, event: Ints, bin: Ints) -> "Sums":
@@ -127,53 +71,66 @@ class Sums:
         if not len(event):
             return cls.none()
         events = _with_ordered_partons(events)
-        q = _scale_nodes(events.q[event].min(), events.q[event].max())
-        first1, along_x1 = _along_x(events.x1)
-        first2, along_x2 = _along_x(events.x2)
-        along_q = _along_scale(q, events.q) * events.weight[:, None]
-        in_plane = (along_x1[:, :, None] * along_x2[:, None, :]).reshape(len(along_q), -1)
-        spread = (in_plane[:, :, None] * along_q[:, None, :]).reshape(len(along_q), -1)
+        q = scale_nodes(events.q[event].min(), events.q[event].max())
+        first_q, along_q = along_scale(q, events.q)
+        first_x1, along_x1 = along_x(events.x1)
+        first_x2, along_x2 = along_x(events.x2)
+        spread = np.einsum("eq,ei,ej->eqij", along_q * events.weight[:, None], along_x1, along_x2)
 
-        # Events that share a term and their nodes are added first, as one product of matrices.
-        channels, channel = _distinct_rows(np.array([events.power, events.pid1, events.pid2]))
-        cells, cell = _distinct_rows(np.array([bin, channel[event], first1[event], first2[event]]))
+        # A cell has the events of one bin that share their partons and nodes. Those are added first.
+        places = np.array([events.power, events.pid1, events.pid2, first_q, first_x1, first_x2])
+        places, place = _distinct_rows(places)
+        cells, cell = _distinct_rows(np.array([bin, place[event]]))
+        cells = np.column_stack([cells[:, 0], places[cells[:, 1]]])
         adding = csr_array((np.ones(len(event)), (cell, event)), shape=(len(cells), len(spread)))
-        of_cells = (adding @ spread).reshape(len(cells), _X_POINTS, _X_POINTS, len(q))
+        of_cells = (adding @ spread.reshape(len(spread), -1)).reshape(-1, *spread.shape[1:])
 
-        terms, term = _distinct_rows(cells[:, :2].T)
-        values = _zeros(len(terms), len(q), cells[:, 2:].max() + _X_POINTS)
-        for i, j in np.ndindex(_X_POINTS, _X_POINTS):
-            values[term, :, cells[:, 2] + i, cells[:, 3] + j] += of_cells[:, i, j]
-        return cls(np.column_stack([terms[:, 0], channels[terms[:, 1]]]), values, q)
+        terms, term = _at_each_scale_node(cells[:, :5], along_q.shape[1])
+        n_x = cells[:, 5:].max() + X_POINTS
+        _check_size(len(terms), n_x)
+        own = np.arange(X_POINTS)
+        corners = (term * n_x + cells[:, 5:6]) * n_x + cells[:, 6:]
+        index = corners[:, :, None, None] + n_x * own[:, None] + own
+        values = np.bincount(index.ravel(), of_cells.ravel(), len(terms) * n_x**2)
+        return cls(terms, values.reshape(-1, n_x, n_x).astype(float, copy=False), q)
 
     @property
     def x(self) -> Floats:
         return x_nodes(self.values.shape[-1])
 
-    def _at_scales(self, q: Floats) -> Floats:
-        """The values on other nodes, whose range includes that of these."""
-        if np.array_equal(q, self.q):
-            return self.values
-        n_terms, n_scales, n_x, _ = self.values.shape
-        moved = _along_scale(q, self.q).T @ self.values.reshape(n_terms, n_scales, -1)
-        return moved.reshape(n_terms, len(q), n_x, n_x)
+    def _moved_to(self, q: Floats) -> tuple[Ints, Ints, Floats]:
+        """The terms on the nodes of a wider range, and for each the old term and its share of that."""
+        first, weights = along_scale(q, self.q[self.terms[:, 4]])
+        old, step = np.nonzero(weights)
+        terms = np.column_stack([self.terms[old, :4], first[old] + step])
+        return terms, old, weights[old, step]
 
     def __add__(self, other: "Sums") -> "Sums":
         if not len(other.terms):
             return self
         if not len(self.terms):
             return other
-        q = _scale_nodes(min(self.q[0], other.q[0]), max(self.q[-1], other.q[-1]))
-        terms, term = _distinct_rows(np.concatenate([self.terms, other.terms]).T)
-        values = _zeros(len(terms), len(q), max(self.values.shape[-1], other.values.shape[-1]))
-        for part, rows in zip((self, other), np.split(term, [len(self.terms)]), strict=True):
-            n_x = part.values.shape[-1]
-            for row, own in zip(rows, part._at_scales(q), strict=True):
-                values[row, :, :n_x, :n_x] += own
+        q = scale_nodes(min(self.q[0], other.q[0]), max(self.q[-1], other.q[-1]))
+        moved = [part._moved_to(q) for part in (self, other)]
+        terms, term = _distinct_rows(np.concatenate([moved[0][0], moved[1][0]]).T)
+        n_x = max(self.values.shape[-1], other.values.shape[-1])
+        _check_size(len(terms), n_x)
+        values = np.zeros((len(terms), n_x, n_x))
+        rows = iter(term)
+        for part, (_, olds, shares) in zip((self, other), moved, strict=True):
+            size = part.values.shape[-1]
+            for old, share in zip(olds, shares, strict=True):
+                values[next(rows), :size, :size] += share * part.values[old]
         return Sums(terms, values, q)
 
-    def subgrids(self) -> Iterator[tuple[int, int, int, int, Floats]]:
-        """Each term's bin, power, partons and weights. As in any grid, these multiply f and not x·f."""
+    def subgrids(self) -> Iterator[tuple[int, int, int, int, Floats, Floats]]:
+        """A bin, a power, two partons, their scales, and their weights [scales, x₁, x₂].
+
+        As in any grid, these weights multiply f and not x·f.
+        """
         x = self.x
-        for (bin, power, pid1, pid2), values in zip(self.terms.tolist(), self.values, strict=True):
-            yield bin, power, pid1, pid2, values * np.outer(x, x)
+        keys = self.terms[:, :4].tolist()
+        for (bin, power, pid1, pid2), own in itertools.groupby(range(len(keys)), keys.__getitem__):
+            rows = list(own)
+            q = self.q[self.terms[rows, 4]]
+            yield bin, power, pid1, pid2, q, self.values[rows] * np.outer(x, x)
