@@ -2,18 +2,21 @@
 
 import compileall
 import os
+import shutil
 import statistics
 import subprocess
+import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import real_files
+from oracles import SMPDF, real_files
 
 RESULTS = Path(__file__).parent / "results"
 _rows = []
@@ -168,3 +171,53 @@ def ratio(benchmark):
     yield record
     if missed and os.environ.get("SMPDF_STRICT"):
         pytest.fail(f"missed: {'; '.join(missed)}")
+
+
+# A small parent, since a child's peak memory counts from its parent's. A missed tolerance is timed too.
+_PEAK = (
+    "import resource, subprocess, sys; "
+    "run = subprocess.run(sys.argv[1:], capture_output=True, text=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); "
+    "sys.exit(run.stderr if run.returncode > 1 or run.returncode < 0 else 0)"
+)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
+@pytest.fixture
+def smpdf(tmp_path, device):
+    def run(*arguments, cold=True, version=None):
+        """A cold run starts with an empty cache, and fills it."""
+        cache = tmp_path / ("earlier" if version else "cache")
+        if cold:
+            shutil.rmtree(cache, ignore_errors=True)
+        place = [] if "numpy" in arguments else ["--device", device]
+        command = [sys.executable, "-S", "-c", _PEAK, *SMPDF, *arguments, *place, "-q"]
+        environment = os.environ | (version or {}) | {"SMPDF_CACHE_DIR": str(cache)}
+        start = time.perf_counter()
+        done = subprocess.run(
+            command, env=environment, cwd=tmp_path, stdout=subprocess.PIPE, check=True
+        )
+        return Cost(
+            time.perf_counter() - start,
+            int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9,
+        )
+
+    return run
+
+
+@pytest.fixture
+def in_turns(benchmark, request):
+    def medians(*jobs, turns=5):
+        rounds = []
+        count = turns if request.config.option.size == "full" else 1
+        benchmark.pedantic(lambda: rounds.append([job() for job in jobs]), rounds=count)
+        return [
+            Cost(*map(statistics.median, zip(*costs, strict=True)))
+            for costs in zip(*rounds, strict=True)
+        ]
+
+    return medians

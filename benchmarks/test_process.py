@@ -1,15 +1,12 @@
 """Whole processes, as a user starts them. Peers take turns, so that the machine's drift hits all."""
 
-import os
 import re
-import shutil
 import statistics
 import subprocess
 import sys
 import time
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pineappl
@@ -17,42 +14,7 @@ import pytest
 
 import smpdf_jax as sm
 import toys
-from oracles import SMPDF, pineappl_command
-
-# A small parent, since a child's peak memory counts from its parent's. A missed tolerance is timed too.
-_PEAK = (
-    "import resource, subprocess, sys; "
-    "run = subprocess.run(sys.argv[1:], capture_output=True, text=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); "
-    "sys.exit(run.stderr if run.returncode > 1 or run.returncode < 0 else 0)"
-)
-
-
-class Cost(NamedTuple):
-    seconds: float
-    gigabytes: float
-
-
-@pytest.fixture
-def smpdf(tmp_path, device):
-    def run(*arguments, cold=True, version=None):
-        """A cold run starts with an empty cache, and fills it."""
-        cache = tmp_path / ("earlier" if version else "cache")
-        if cold:
-            shutil.rmtree(cache, ignore_errors=True)
-        place = [] if "numpy" in arguments else ["--device", device]
-        command = [sys.executable, "-S", "-c", _PEAK, *SMPDF, *arguments, *place, "-q"]
-        environment = os.environ | (version or {}) | {"SMPDF_CACHE_DIR": str(cache)}
-        start = time.perf_counter()
-        done = subprocess.run(
-            command, env=environment, cwd=tmp_path, stdout=subprocess.PIPE, check=True
-        )
-        return Cost(
-            time.perf_counter() - start,
-            int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e9,
-        )
-
-    return run
+from oracles import pineappl_command
 
 
 @pytest.fixture
@@ -61,20 +23,6 @@ def reduce(smpdf, job):
         return smpdf("reduce", prior, *grids, "--force", "--central", "mean", *flags, **options)
 
     return run
-
-
-@pytest.fixture
-def in_turns(benchmark, request):
-    def medians(*jobs, turns=5):
-        rounds = []
-        count = turns if request.config.option.size == "full" else 1
-        benchmark.pedantic(lambda: rounds.append([job() for job in jobs]), rounds=count)
-        return [
-            Cost(*map(statistics.median, zip(*costs, strict=True)))
-            for costs in zip(*rounds, strict=True)
-        ]
-
-    return medians
 
 
 def floor(job, prior, grids, clock):
@@ -122,16 +70,23 @@ def global_run(smpdf, job):
     return run
 
 
-def test_global_run(global_run, job, loaded, in_turns, clock, ratio):
-    ours, numpy, minimal, other = in_turns(
+def size_of(folder, name):
+    return len(list((folder / "output" / name).glob("*.dat"))) - 1
+
+
+def test_global_run(global_run, job, loaded, tmp_path, in_turns, clock, ratio):
+    ours, numpy, balanced, minimal, other = in_turns(
         global_run,
         partial(global_run, "--backend", "numpy"),
+        partial(global_run, "--method", "balanced", "--name", "balanced"),
         partial(global_run, "--method", "minimal"),
         partial(global_run, prior=job.other_prior),
         turns=3,
     )
     ratio("global run: ours / the floor", ours.seconds, floor(job, loaded[0], job.many, clock))
     ratio("global run: numpy / jax backend", numpy.seconds, ours.seconds, least=1)
+    ratio("global run: balanced / default method", balanced.seconds, ours.seconds, most=1)
+    ratio("global run: balanced method's size / 40", size_of(tmp_path, "balanced"), 40, "", most=1)
     ratio("global run: minimal / default method", minimal.seconds, ours.seconds)
     ratio("global run: 100 replicas / all", other.seconds, ours.seconds)
     prior_size = sum(group.xf.nbytes for group in loaded[0].groups) / 1e9
@@ -189,7 +144,7 @@ def test_global_run_against_a_commit(global_run, earlier, job, tmp_path, in_turn
     )
     ratio(f"global run, {case}: earlier / ours", old.seconds, ours.seconds)
     ratio(f"global run, {case}, memory: earlier / ours", old.gigabytes, ours.gigabytes, "GB")
-    sizes = (len(list((tmp_path / "output" / name).glob("*.dat"))) - 1 for name in ("old", "ours"))
+    sizes = (size_of(tmp_path, name) for name in ("old", "ours"))
     ratio(f"global run, {case}, eigenvectors: earlier / ours", *sizes, "")
 
 

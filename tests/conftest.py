@@ -64,6 +64,9 @@ class RealData:
                 needed(self.root / source.file)
         return needed(self.root / "more" / name)
 
+    def events(self, name):
+        return needed(self.root / "lhe" / name)
+
     def files(self, *folders):
         return real_files(*(f"grids/{name}" for name in folders))
 

@@ -22,7 +22,7 @@ NPY = b"\x93NUMPY"
 MAX_UNPACKED = 2**32
 _MOST_PACKING = 500  # real files unpack to some tens of times their size, and blanks to 1000 times
 _ANY_PACKING = 2**26  # up to so many bytes
-_PIECE = 2**22
+_PIECE = 2**20
 
 
 @contextmanager

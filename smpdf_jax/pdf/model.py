@@ -98,7 +98,7 @@ class PDFSet:
             return None
         stated = self.info.get("ErrorType")
         cause = f"its ErrorType is {str(stated)[:40]!r}" if stated else "it has no ErrorType"
-        return f"{self.name}: {cause}, so its members give no uncertainty."
+        return f"{self.name}.info: {cause}, so its members give no uncertainty."
 
     def centre(self, central: str) -> str:
         """`member0` or `mean`. `auto` is the mean where member 0 says that it is itself a replica."""

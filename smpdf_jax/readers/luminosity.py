@@ -84,15 +84,11 @@ _OTHER_NAMES = {
     **dict.fromkeys(("jet", "dijet", "dijets"), "jets"),
 }
 """What users may type for a recipe. A name that only looks like one is often another process."""
-_HIGGS = "lumi:H is only for gluon fusion"
+_HIGGS = (
+    "lumi:H is only for gluon fusion. For other Higgs processes, give an LHE file of their events"
+)
 _NOT_COVERED = {
-    **dict.fromkeys(("higgs", "vbf", "vbfh", "tth"), _HIGGS),
-    **dict.fromkeys(
-        ("wh", "hw"), f"{_HIGGS}, and lumi:W is at the W's mass. Try lumi:W@mass=200-1000"
-    ),
-    **dict.fromkeys(
-        ("zh", "hz"), f"{_HIGGS}, and lumi:Z is at the Z's mass. Try lumi:DY@mass=200-1000"
-    ),
+    **dict.fromkeys(("higgs", "vbf", "vbfh", "tth", "wh", "hw", "zh", "hz"), _HIGGS),
     **dict.fromkeys(
         ("ssbar", "ccbar", "bbbar", "bb", "cc"),
         "Heavy quarks are only a small part of the channels, which do not keep their uncertainty",

@@ -16,6 +16,7 @@ import smpdf_jax as sm
 import toys
 from oracles import SMPDF, run_process
 from smpdf_jax.pdf.lhagrid import write
+from smpdf_jax.pdf.uncertainty import UNKNOWN
 from toys import write_card
 
 LFS = b"version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 1\n"
@@ -195,7 +196,8 @@ def test_fuzzed_files_give_numbers_or_a_clear_error(tmp_path, file):
         (tmp_path / file).write_bytes(data)
         try:
             (found,) = sm.convolve(prior, observable, backend="numpy", cache=False)
-            assert np.isfinite(found.sigma).all()
+            assert np.isfinite(found.members).all()
+            assert np.isfinite(found.sigma).all() or found.errors.kind == UNKNOWN
         except sm.InputError:
             refused += 1
     assert refused > 20

@@ -69,12 +69,12 @@ def test_advice_names_only_flags_that_the_command_has(smpdf, data, command):
 
 
 @pytest.mark.parametrize("name", ["NNPDF30_nlo_as_0118", "MMHT2014nlo68cl"])
-def test_the_verdict_says_what_the_minimal_method_would_save(data, name):
+def test_the_verdict_says_what_the_balanced_method_would_save(data, name):
     def reduce(grids, **settings):
         return sm.reduce(data.pdf(name), data.grids(*grids), backend="numpy", **settings)
 
-    said = re.search(r"--method minimal .* about (\d+)", reduce(["top", "wz"]).making["Size"])
-    minimal = reduce(["top", "wz"], method="minimal")
-    assert minimal.n_eig - 1 <= int(said[1]) <= minimal.n_eig + 2
-    assert "--method" not in minimal.making["Size"]
-    assert "Size" not in reduce(["top"]).making  # Few eigenvectors would be saved.
+    said = re.search(r"--method balanced .* about (\d+)", reduce(["top", "wz"]).making["Size"])
+    balanced = reduce(["top", "wz"], method="balanced")
+    assert balanced.n_eig - 1 <= int(said[1]) <= balanced.n_eig + 2
+    assert "Size" not in balanced.making
+    assert "Size" not in reduce(["top"], tolerance=0.2).making  # Few eigenvectors would be saved.

@@ -40,9 +40,7 @@ def test_it_aims_at_a_fifth_and_claims_no_bound(smpdf, prior, grids):
 
 
 def test_members_that_miss_the_aim_but_meet_the_tolerance_are_taken(data):
-    """Without calibration these members miss a fifth of the tolerance, and no others are sought."""
-    prior, grids = data.pdf("CT14nlo"), data.grids("jets")
-    made = sm.reduce(prior, grids, method="balanced", recheck=False)
+    made = sm.reduce(data.pdf("JAM21PDF_proton_nlo"), data.grids("jets"), method="balanced")
     assert 0.01 < made.max_error < 0.05
     assert made.lower_bound is None
 

@@ -3,10 +3,12 @@
 import gzip
 import io
 import tarfile
+from http.server import SimpleHTTPRequestHandler
 
 import pytest
 
 import smpdf_jax as sm
+from smpdf_jax.pdf import download
 
 
 def pack(served, toy_set, extra=None, leave_out=""):
@@ -59,3 +61,27 @@ def test_an_archive_with_a_wrong_digit_fails_its_checksum(smpdf, tmp_path, serve
     path.write_bytes(stored.replace(b"1.0000000E-05 ", b"1.0000001E-05 ", 1))
     assert "CRC check failed" in smpdf("get", "toy", status=2).stderr
     assert not list((tmp_path / "sets").iterdir())
+
+
+def test_a_set_by_its_id(smpdf, served, toy_set):
+    pack(served, toy_set)
+    assert "Give the set's name" in " ".join(smpdf("get", 999999, status=2).stderr.split())
+    (served / "pdfsets.index").write_text("10800 CT10 4\n999999 toy 1\n")
+    assert "member of CT10, get 10800" in " ".join(smpdf("get", 10801, status=2).stderr.split())
+    smpdf("get", 999999)
+    assert sm.load_pdf(999999).name == "toy"
+
+
+@pytest.mark.parametrize(("answers", "status"), [([429, 503], 0), ([503] * 4, 2), ([500], 2)])
+def test_a_busy_server_is_asked_again(smpdf, served, toy_set, monkeypatch, answers, status):
+    pack(served, toy_set)
+    left = list(answers)
+    serve = SimpleHTTPRequestHandler.do_GET
+
+    def answer(handler):
+        return handler.send_error(left.pop(0)) if left else serve(handler)
+
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", answer)
+    monkeypatch.setattr(download, "PAUSES", (0, 0, 0))
+    smpdf("get", "toy", status=status)
+    assert not left

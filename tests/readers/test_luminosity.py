@@ -147,7 +147,7 @@ def test_a_path_that_exists_is_a_path(toy_set, toy_grid, smpdf):
         ("lumi:qqb", "Did you mean 'qqbar'?"),
         ("lumi:ggH", "Did you mean 'H'?"),
         ("lumi:higgs", "lumi:H is only for gluon fusion"),
-        ("lumi:WH", "lumi:W is at the W's mass"),
+        ("lumi:WH", "give an LHE file of their events"),
         ("lumi:bbbar", "Heavy quarks are only a small part"),
         ("lumi:Z@13TeV", "write lumi:Z@energy=13000."),
         ("lumi:Z@13.6", "write lumi:Z@energy=13600."),

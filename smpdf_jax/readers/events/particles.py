@@ -57,7 +57,7 @@ class Particles(NamedTuple):
     def of(
         cls, n_events: int, event: Ints, pid: Ints, is_final: Bools, momentum: Floats
     ) -> "Particles":
-        order = np.lexsort((-_pt(momentum), event))
+        order = np.argsort(event - 1j * _pt(momentum), kind="stable")  # by event, and then by pT
         return cls(n_events, event[order], pid[order], is_final[order], momentum[order])
 
     @classmethod
