@@ -9,6 +9,7 @@ from collections import Counter
 import numpy as np
 
 import smpdf_jax as sm
+from method_tables import Judged
 
 OFF_PEAK = "atlas_dy_mass_7tev", "atlas_z_pt_8tev", "dy_13tev"
 TOLERANCE = 0.05
@@ -33,22 +34,29 @@ def sigma_errors(prior, pdf, grids):
     return np.concatenate([np.abs(comparison.ratio - 1) for comparison in compared])
 
 
-def processes(priors, grids):
+def processes(priors, grids, higgs_and_jet):
     top_pairs = [grid for grid in grids["top"] if grid.name == "ttbar_13tev"]
     jets = sm.luminosity("jets", mass=(200, 4000), energy=7000)
+    lhcb = [grid for grid in grids["unseen"] if grid.name.startswith("lhcb")]
+    tevatron = sm.luminosity("Z", energy=1960, antiproton=True)
+    higgs = sm.luminosity("H", energy=13000)
+    at_high_pt = sm.load_observable(
+        higgs_and_jet, histograms="pt:25=200,300,500", pdf=priors["NNPDF3.0"].path
+    )
+    two = ["NNPDF3.0", "CT14"]
     cases = [
-        ("W, Z", w_and_z(), peak_grids(grids), ["NNPDF3.0", "JAM21", "CT14", "MMHT14"]),
-        ("ttbar", sm.luminosity("ttbar", energy=13000), top_pairs, ["NNPDF3.0", "JAM21", "CT14"]),
-        ("jets", jets, grids["jets"], ["NNPDF3.0", "CT14"]),
+        ("W, Z", w_and_z(), "The peak bins", peak_grids(grids), priors),
+        ("W, Z", w_and_z(), "LHCb in `unseen`", lhcb, priors),
+        ("Z at the Tevatron", tevatron, "`tevatron`", grids["tevatron"], [*two, "JAM21"]),
+        ("H", higgs, "Events at a pT of 200 to 500 GeV", at_high_pt, two),
+        ("ttbar", sm.luminosity("ttbar", energy=13000), "The total", top_pairs, two),
+        ("jets", jets, "`jets`", grids["jets"], two),
     ]
-    for process, luminosities, judges, names in cases:
+    for process, luminosities, label, judges, names in cases:
         for name in names:
-            row = [process, name]
-            for method in ("smpdf", "minimal"):
-                made = sm.reduce(priors[name], luminosities, method=method)
-                _, most, worst = errors_in_words(sigma_errors(priors[name], made.pdf, judges))
-                row += [made.n_eig, f"{most} / {worst}"]
-            yield row
+            prior = priors[name]
+            sets = (sm.reduce(prior, luminosities, method=each) for each in ("smpdf", "balanced"))
+            yield process, label, name, *(Judged.of(prior, made, judges) for made in sets)
 
 
 def pairs(priors, grids):
@@ -100,9 +108,9 @@ def count_verdicts(prior, pdf, grids, counts):
 
 def the_map(priors, grids):
     """Sets of each prior for four kinds of input, judged on all the grids but their own."""
-    everything = [grid for group in grids.values() for grid in group]
+    everything = [grid for folder in ("top", "wz", "nearby", "jets") for grid in grids[folder]]
     inputs = w_and_z(), [sm.luminosity("ttbar", energy=13000)], grids["wz"], grids["top"]
-    for method in ("smpdf", "minimal"):
+    for method in ("smpdf", "balanced", "minimal"):
         counts = Counter()
         for prior in priors.values():
             for given in inputs:

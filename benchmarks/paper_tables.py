@@ -1,24 +1,30 @@
 """Write docs/generated/tables.md from the real data. This is `python3 run.py tables`."""
 
+import re
 import sys
-import tempfile
 import textwrap
 import warnings
 from pathlib import Path
 
 import numpy as np
 
+import event_tables
 import luminosity_tables
+import method_tables
 import smpdf_jax as sm
 from get_data import listed
 from oracles import DATA
-from smpdf_jax.pdf.making.mixing import Mixer
-from smpdf_jax.pdf.making.mixture import Mixture
 
 TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
-PRIORS = "CT14nlo", "MMHT2014nlo68cl", "NNPDF30_nlo_as_0118", "JAM21PDF_proton_nlo"
-FOLDERS = "top", "wz", "nearby", "jets"
-METHODS = "smpdf", "minimal", "covariance"
+PRIORS = (
+    "CT14nlo",
+    "MMHT2014nlo68cl",
+    "NNPDF30_nlo_as_0118",
+    "JAM21PDF_proton_nlo",
+    "PDF4LHC15_nnlo_mc_pdfas",
+)
+FOLDERS = "top", "wz", "nearby", "unseen", "tevatron", "jets"
+METHODS = "smpdf", "balanced", "minimal", "covariance"
 PAPER = {  # arXiv:1602.00005, its table of N_eig, at 5% and 10%
     "NNPDF3.0": {"Higgs": (13, 8), "top": (5, 4), "W, Z": (13, 8), "all": (18, 11)},
     "MMHT14": {"Higgs": (8, 7), "top": (3, 3), "W, Z": (10, 9), "all": (10, 10)},
@@ -27,14 +33,22 @@ PAPER = {  # arXiv:1602.00005, its table of N_eig, at 5% and 10%
 
 
 PAGE = Path(__file__).parents[1] / "docs/generated/tables.md"
+FIGURE = PAGE.parents[1] / "figures/error_against_size.png"
 OPENING = """# Tables of results
 
 `python3 run.py tables` writes this page from [the public data](../data.md), whose folders are named here.
 [What to expect](../results.md) draws the lessons. The tolerance is 5%, unless a table says otherwise.
-Another machine's rounding can change the last digits."""
+Another machine's rounding can change the last digits.
+
+An *error* is the relative change of a bin's PDF uncertainty. A cell such as "14: 0.5%, 1.5%, 68%" has the number of eigenvectors,
+and then three errors: the median, the one that 90% of the bins stay within, and the worst."""
 
 
-def table(title, caption, header, rows):
+def table(title, caption, header, rows, can_be_made=True):
+    """A section of the page. One that cannot be made here is kept as it stands."""
+    if not can_be_made:
+        print(f"{title}: kept, since its samples of events are not here", flush=True)
+        return re.search(rf"(?s)## {re.escape(title)}\n.*?(?=\n\n## |\n$)", PAGE.read_text())[0]
     print(title, flush=True)
     lines = [header, ["---"] * len(header), *rows]
     text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
@@ -55,18 +69,14 @@ def cell(results, show):
 def sizes(priors, groups):
     for name, prior in priors.items():
         for group, grids in groups.items():
-            greedy, minimal = (
+            found = [
                 [attempt(prior, grids, tolerance=t, method=method) for t in TOLERANCES]
-                for method in ("smpdf", "minimal")
-            )
+                for method in METHODS[:3]
+            ]
             yield (
                 *(name, group, cell(PAPER[name][group], int)),
-                *(cell(results, lambda r: r.n_eig) for results in (greedy, minimal)),
-                cell(minimal, lambda r: r.lower_bound),
-                *(
-                    cell(each, lambda r: f"{r.max_correlation_change:.2f}")
-                    for each in (greedy, minimal)
-                ),
+                *(cell(results, lambda r: r.n_eig) for results in found),
+                cell(found[-1], lambda r: r.lower_bound),
             )
 
 
@@ -76,39 +86,11 @@ def thresholds(prior, groups):
         yield group, *(point.n_eig or "no set" for point in points)
 
 
-def plain_pca(prior, grids, tolerance):
-    """The fewest principal components of the normalised bins that meet the exact tolerance."""
-    d = prior.errors.deviations(np.vstack([each.members for each in sm.convolve(prior, grids)]))
-    axes = np.linalg.svd(d / np.linalg.norm(d, axis=1, keepdims=True), full_matrices=False)[2]
-    for size in range(1, 41):
-        pdf = Mixer(prior).make("pca", Mixture.symmetric(prior.errors, axes[:size].T, "member0"))
-        if sm.validate(prior, pdf, grids, tolerance=tolerance).passed:
-            return pdf
-    return None
-
-
-def methods(priors, grids, nearby):
+def protected(priors, grids, nearby):
     for name, prior in priors.items():
-        sets = {method: sm.reduce(prior, grids, method=method).pdf for method in METHODS}
-        sets["plain PCA"] = plain_pca(prior, grids, 0.05)
-        protected = attempt(prior, grids, method="minimal", protect=nearby)
-        sets["minimal, `nearby` protected at 20%"] = protected and protected.pdf
-        for method, pdf in sets.items():
-            if pdf is None:
-                yield name, method, "none found", "", "", ""
-                continue
-            errors = np.concatenate(
-                [each.error for each in sm.validate(prior, pdf, nearby).observables]
-            )
-            change = sm.validate(prior, pdf, grids).max_correlation_change
-            yield (
-                name,
-                method,
-                pdf.n_members - 1,
-                f"{np.median(errors):.1%}",
-                f"{errors.max():.0%}",
-                f"{change:.2f}",
-            )
+        sets = [sm.reduce(prior, grids, method=method) for method in METHODS[1:3]]
+        sets += [sm.reduce(prior, grids, method=method, protect=nearby) for method in METHODS[1:3]]
+        yield name, *(method_tables.Judged.of(prior, made, nearby) for made in sets)
 
 
 def published(grids):
@@ -128,7 +110,7 @@ def ratios(priors, grids):
     derived = [each for kind in kinds for each in kind]
     for name, prior in priors.items():
         runs = [(method, "bins", grids) for method in METHODS]
-        runs += [(method, "bins, derived", grids + derived) for method in METHODS[:2]]
+        runs += [(method, "bins, derived", grids + derived) for method in METHODS[:3]]
         for method, given, observables in runs:
             result = sm.reduce(prior, observables, method=method)
             worst = [sm.validate(prior, result.pdf, kind).max_error for kind in kinds]
@@ -147,6 +129,7 @@ def shapes(priors, grids, nearby):
                 prior, grids, shape_tolerance=np.inf
             )
         if prior.errors.n_core > 500:
+            sets["subset, `--seed 2`"] = sm.compress(prior, grids, seed=2)
             sets["subset of 100"] = sm.compress(prior, grids, replicas=100)
         for kind, result in sets.items():
             ends = np.concatenate([each.shape_error for each in result.observables])
@@ -176,29 +159,64 @@ def tables(root):
     def grids(folder):
         return [sm.load_observable(path) for path in sorted((root / "grids" / folder).iterdir())]
 
-    ct, mmht, nnpdf, jam = (sm.load_pdf(root / "pdfs" / name) for name in PRIORS)
+    ct, mmht, nnpdf, jam, pdf4lhc = (sm.load_pdf(root / "pdfs" / name) for name in PRIORS)
     priors = {"NNPDF3.0": nnpdf, "MMHT14": sm.hessian2mc(mmht, replicas=1000, seed=1)}
     priors["merged"] = sm.merge([ct, mmht, nnpdf], replicas=100, seed=1)
-    with tempfile.TemporaryDirectory() as folder:
-        higgs = [
-            sm.load_observable(g)
-            for g in sm.unpack_demo(folder)[1]
-            if g.name.startswith(("ggh", "h"))
-        ]
-    judges = {folder: grids(folder) for folder in FOLDERS}
-    groups = {"Higgs": higgs, "top": judges["top"], "W, Z": judges["wz"]}
-    groups["all"] = [grid for group in groups.values() for grid in group]
-
     replicas = {"NNPDF3.0": nnpdf, "JAM21": jam}
     four = {"CT14": ct, "MMHT14": mmht, **replicas}
-    wz, nearby = groups["W, Z"], judges["nearby"]
+    three = {"CT14": ct, **replicas}
+    judges = {folder: grids(folder) for folder in FOLDERS}
+    wz, nearby = judges["wz"], judges["nearby"]
+
+    samples = root / "lhe"
+    has_events = all((samples / name).exists() for name in event_tables.MADE_WITH_MADGRAPH)
+    groups = {}
+    if has_events:
+        for group, names in (("Higgs", event_tables.HIGGS), ("top", [event_tables.TOP])):
+            groups[group] = [sm.load_observable(samples / name, pdf=nnpdf.path) for name in names]
+        groups["W, Z"] = wz
+        groups["all"] = [each for group in groups.values() for each in group]
+
+    curves = {
+        name: method_tables.curves_of(prior, wz, nearby + judges["unseen"])
+        for name, prior in (four | {"PDF4LHC15": pdf4lhc}).items()
+    }
+    method_tables.draw(curves, FIGURE)
     yield table(
         "The methods compared",
-        "Each set is made for `wz`, and its uncertainties are judged on `nearby`. Δρ is the largest change "
-        "in the correlation between two bins of `wz`. The plain PCA takes up to 40 principal components "
-        "of the normalised bins, until it meets the tolerance.",
-        ("Prior", "Method", "Size", "Median on `nearby`", "Worst on `nearby`", "Δρ"),
-        methods(replicas, wz, nearby),
+        "Each set is made for `wz`, and judged on the 269 bins of `nearby` and `unseen`. `mc2hessian` has "
+        "the balanced method's size.",
+        ("Prior", *METHODS, "`mc2hessian`"),
+        method_tables.rows(curves),
+    )
+    yield table(
+        "Protected observables",
+        "Each set is made for `wz`, and judged on `nearby`. The last two have `--protect nearby`.",
+        ("Prior", "balanced", "minimal", "balanced, protected", "minimal, protected"),
+        protected(replicas, wz, nearby),
+    )
+    yield table(
+        "Events, judged on other events",
+        "Each set is made from the first 5000 events of each sample, and judged on the bins that are "
+        "chosen from the other 5000.",
+        ("Samples", "Prior", *METHODS[:2]),
+        event_tables.halves(three, samples, nnpdf),
+        has_events,
+    )
+    yield table(
+        "Events, judged on grids",
+        "Each set is made from 30,000 events of W and Z at leading order and 7 TeV. It is judged on the 91 "
+        "NLO bins of `wz` and `nearby` at that energy and those masses, or on LHCb's bins in `unseen`.",
+        ("Samples", "Prior", *METHODS[:2]),
+        event_tables.at_nlo(three, samples, nnpdf, judges),
+        has_events,
+    )
+    yield table(
+        "Merged events, judged on grids",
+        "Each set is made from 10,000 events of Z and jets at 7 TeV, with CT14 in place of their own CT10. "
+        "It is judged on the NLO bins of the Z at that energy in `wz` and `nearby`.",
+        ("Sample", "Prior", *METHODS[:2]),
+        event_tables.merged(three, samples, ct, judges),
     )
     yield table(
         "Ratios, shapes and fits",
@@ -210,15 +228,17 @@ def tables(root):
     )
     yield table(
         "Sets from luminosities",
-        "The sets for W and Z are made at 7 and 13 TeV, and judged on the 150 bins of `wz` and `nearby` at "
-        "those masses. The sets for ttbar are judged on one total cross section, and those for jets on "
-        "`jets`. The errors are those that 90% of the bins stay within, and those of the worst bin.",
-        ("Made for", "Prior", "Size", "Errors", "Size, minimal", "Errors, minimal"),
-        luminosity_tables.processes(four, judges),
+        "The sets for W and Z are made at 7 and 13 TeV. The *peak bins* are the 150 of `wz` and `nearby` at "
+        "those masses, and the luminosities' cells were chosen with these in view. The other judges played "
+        "no part in that choice.",
+        ("Made for", "Judged on", "Prior", *METHODS[:2]),
+        luminosity_tables.processes(four, judges, has_events and samples / "gghj_13tev.lhe"),
+        has_events,
     )
     yield table(
         "Pairs from luminosities",
-        "This is the same for W and Z, with `--asymmetric`.",
+        "These sets for W and Z have `--asymmetric`. The errors are those that 90% of the peak bins stay "
+        "within, and those of the worst.",
         ("Prior", "Pairs", "Symmetric", "Up", "Down"),
         luminosity_tables.pairs(four, judges),
     )
@@ -247,19 +267,22 @@ def tables(root):
         "Size at 5% / 10%",
         "These are the numbers of eigenvectors at two tolerances, with the minimal method's lower bound. "
         "[The paper's inputs differ](../results.md#beside-the-paper).",
-        ("Prior", "Processes", "Paper", "smpdf", "minimal", "Bound", "Δρ smpdf", "Δρ minimal"),
+        ("Prior", "Processes", "Paper", *METHODS[:3], "Bound"),
         sizes(priors, groups),
+        has_events,
     )
     yield table(
         "Size against threshold",
         "These are the sizes from the paper's loop on the merged prior.",
         ("Processes", *THRESHOLDS),
         thresholds(priors["merged"], groups),
+        has_events,
     )
 
 
 if __name__ == "__main__":
     wanted = [f"pdfs/{name}" for name in PRIORS] + [f"grids/{name}" for name in FOLDERS]
+    wanted += [f"lhe/{name}" for name in event_tables.MERGED]
     for source in listed(*wanted):
         if not (DATA / source.file).exists():
             sys.exit(f"{DATA / source.file} is missing. Get it with python3 run.py data.")

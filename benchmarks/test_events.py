@@ -67,12 +67,15 @@ def test_a_million_events(smpdf, job, events, is_full, in_turns, ratio):
     times = 100 if is_full else 4
     file = f"{events.repeated(times, gzipped=True)}{events.part}"
     run = partial(smpdf, "reduce", job.prior, file, "--method", "balanced", "--force")
-    (ours,) = in_turns(run, turns=3)
-    # The peer is timed on one copy of the events, and is not charged for reading anything.
     command = [sys.executable, "-c", _REWEIGHTING, job.prior.name, str(events.count)]
     environment = os.environ | {"NEOPDF_DATA_PATH": str(job.prior.parent)}
-    peer = times * min(float(subprocess.check_output(command, env=environment)) for _ in range(2))
-    ratio("a million events: NeoPDF for each / our reduce", peer, ours.seconds, least=10)
+
+    def reweight():
+        """The peer is timed on one copy of the events, and is not charged for reading anything."""
+        return times * float(subprocess.check_output(command, env=environment)), 0
+
+    ours, peer = in_turns(run, reweight, turns=3)
+    ratio("a million events: NeoPDF for each / our reduce", peer.seconds, ours.seconds, least=10)
     ratio("a million events: peak memory / 2 GB", ours.gigabytes, 2, "GB", most=1)
 
 

@@ -1,6 +1,5 @@
 """Compressed files and NumPy's, read such that a small one cannot fill the memory."""
 
-import gzip
 import io
 import math
 import zipfile
@@ -11,6 +10,8 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 import numpy as np
+from isal import igzip  # It inflates over three times as fast as Python's own gzip.
+from isal.igzip_lib import IsalError
 
 from .damage import damaged, unreadable
 from .errors import InputError, SmpdfError
@@ -22,7 +23,8 @@ NPY = b"\x93NUMPY"
 MAX_UNPACKED = 2**32
 _MOST_PACKING = 500  # real files unpack to some tens of times their size, and blanks to 1000 times
 _ANY_PACKING = 2**26  # up to so many bytes
-_PIECE = 2**20
+_PIECE = 2**20  # Text of this size stays in the CPU's cache while it is parsed.
+_FAILURES = ValueError, EOFError, OSError, MemoryError, zlib.error, IsalError, zipfile.BadZipFile
 
 
 @contextmanager
@@ -31,7 +33,7 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except SmpdfError:
         raise
-    except (ValueError, EOFError, OSError, MemoryError, zlib.error, zipfile.BadZipFile) as error:
+    except _FAILURES as error:
         raise unreadable(path, error) from error
 
 
@@ -40,7 +42,7 @@ def _opened(path: Path) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
     """The content of a file that may be gzipped, and the file itself."""
     with _reading(path), path.open("rb") as file:
         if file.peek(len(GZIP)).startswith(GZIP):
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)), file
+            yield cast(IO[bytes], igzip.GzipFile(fileobj=file)), file
         else:
             yield file, file
 
@@ -78,7 +80,7 @@ def unpacked_lines(path: Path) -> Iterator[bytes]:
 
 
 def unpacked_pieces(path: Path) -> Iterator[tuple[bytes, int]]:
-    """The same file in pieces of a few MB, each with the number of the file's bytes that are read."""
+    """The same file in pieces, each with the number of the file's bytes that are read."""
     with _opened(path) as (content, file):
         for piece in iter(lambda: content.read(_PIECE), b""):
             yield piece, file.tell()

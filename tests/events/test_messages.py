@@ -172,12 +172,14 @@ def test_one_event_that_makes_much_of_a_variance(smpdf, tmp_path, sample, prior,
     assert f"a bin 2: one event makes up to {share:.0%} of the variance" in warned
 
 
-def test_a_grid_that_misses_its_events_is_named(tmp_path):
-    """This set wiggles between the nodes."""
-    x = np.geomspace(1e-5, 1, 400)
-    jagged = toys.write_set(tmp_path, x=x, modes=200, members=1, deform=lambda shifts: shifts + 9)
+def test_a_grid_that_misses_its_events_is_named(generator):
+    """This set jumps from knot to knot, which the nodes cannot follow."""
+    group = generator.groups[0]
+    x = np.geomspace(1e-5, 1, 300)
+    xf = np.random.default_rng(0).uniform(0.1, 2, (1, len(x), *group.xf.shape[2:]))
+    jagged = replace(group, knots=replace(group.knots, x=tuple(x)), xf=xf)
     with pytest.warns(sm.SmpdfWarning, match="the grid is up to .* off the events"):
-        sm.from_events(*toy_events.make(50).arrays, pdf=jagged)
+        sm.from_events(*toy_events.make(50).arrays, pdf=replace(generator, groups=(jagged,)))
 
 
 def test_a_header_that_disagrees(smpdf, tmp_path, sample, toy_set):

@@ -34,7 +34,8 @@ def needed(path):
     """The path, if it is there. Otherwise the test is skipped, or fails where none may skip."""
     if not path.exists():
         stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
-        if path.is_relative_to(SHARED) or {"appl", "lhe"} & set(path.parts):
+        is_private_sample = "lhe" in path.parts and path.suffix != ".gz"
+        if path.is_relative_to(SHARED) or "appl" in path.parts or is_private_sample:
             stop(f"needs {path.name}, a reference that only the project's CI has")
         stop(f"needs {path}: python3 run.py data gets it")
     return path

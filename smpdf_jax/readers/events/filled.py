@@ -16,7 +16,7 @@ from ..builder import WeightsBuilder
 from .generator import Generator
 from .sums import Sums
 
-CHUNK = 2**17
+CHUNK = 2**16
 """The number of events that are filled at once."""
 _SUSPECTS = 3  # in each bin, for each way in which an event can stand out
 # The events' range is told from counts in cells of ln(1/√(x₁x₂)), and of |y|.
@@ -35,7 +35,9 @@ def _largest_in_each_bin(sizes: Floats, bins: Ints) -> Ints:
         largest = np.zeros(bins.max(initial=0) + 1)
         np.maximum.at(largest, bins, sizes)
         candidates = np.flatnonzero((sizes == largest[bins]) & (sizes > 0))
-        chosen = candidates[np.unique(bins[candidates], return_index=True)[1]]
+        chosen = np.full(len(largest), -1)
+        chosen[bins[candidates]] = candidates
+        chosen = chosen[chosen >= 0]
         sizes[chosen] = 0
         found.append(chosen)
     return np.concatenate(found)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _KIND_OF = {pid: name for name, pids in GROUPS.items() for pid in pids}
 
 
 def _pt(p: Floats) -> Floats:
-    return np.hypot(p[:, 0], p[:, 1])
+    return np.sqrt(p[:, 0] ** 2 + p[:, 1] ** 2)
 
 
 def _y(p: Floats) -> Floats:
@@ -73,13 +74,14 @@ class Particles(NamedTuple):
 
     def _leading(self, kind: str, rank: int) -> Floats:
         """Each event's leading particle of this kind, or with `rank` 1 its second. NaN if it has none."""
-        rows = np.flatnonzero(np.isin(self.pid, GROUPS.get(kind) or int(kind)))
+        pids = GROUPS.get(kind) or (int(kind),)
+        rows = np.flatnonzero(np.logical_or.reduce([self.pid == pid for pid in pids]))
         for _ in range(rank + 1):
             is_first = np.diff(self.event[rows], prepend=-1) != 0
             chosen = rows[is_first]
             rows = rows[~is_first]
         momenta = np.full((self.n_events, 4), np.nan)
-        momenta[self.event[chosen]] = self.momentum[chosen]
+        momenta[self.event[chosen]] = self.momentum.take(chosen, axis=0)
         return momenta
 
     def momenta(self, kinds: Sequence[str]) -> Floats:
@@ -88,7 +90,7 @@ class Particles(NamedTuple):
             final = self.momentum * self.is_final[:, None]
             return np.column_stack([np.bincount(self.event, p, self.n_events) for p in final.T])
         ranks = [kinds[:i].count(kind) for i, kind in enumerate(kinds)]
-        return np.sum(list(map(self._leading, kinds, ranks)), axis=0)
+        return reduce(np.add, map(self._leading, kinds, ranks))
 
     def variable(self, name: str, kinds: Sequence[str]) -> Floats:
         """A variable for each event. It is NaN where a particle is missing."""

@@ -11,14 +11,20 @@ from ...observables.events import Collisions
 from .nodes import X_POINTS, along_scale, along_x, scale_nodes, x_nodes
 
 _MOST_VALUES = 2**28
+_WORTH_MARKING = 4  # With fewer possible rows for each given one, a table of them beats sorting.
 
 
 def _distinct_rows(columns: Ints) -> tuple[Ints, Ints]:
     """The distinct rows of these columns, and which of them each row is. It is faster than NumPy's own."""
     least = columns.min(axis=1, keepdims=True)
     shape = columns.max(axis=1) - least[:, 0] + 1
-    numbers, which = np.unique(np.ravel_multi_index(columns - least, shape), return_inverse=True)
-    return (np.unravel_index(numbers, shape) + least).T, which
+    numbers = np.ravel_multi_index(columns - least, shape)
+    if shape.prod() < _WORTH_MARKING * len(numbers):
+        is_present = np.bincount(numbers) > 0
+        distinct, which = np.flatnonzero(is_present), is_present.cumsum()[numbers] - 1
+    else:
+        distinct, which = np.unique(numbers, return_inverse=True)
+    return (np.unravel_index(distinct, shape) + least).T, which
 
 
 def _at_each_scale_node(firsts: Ints, count: int) -> tuple[Ints, Ints]:
