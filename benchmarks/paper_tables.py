@@ -40,8 +40,9 @@ OPENING = """# Tables of results
 [What to expect](../results.md) draws the lessons. The tolerance is 5%, unless a table says otherwise.
 Another machine's rounding can change the last digits.
 
-An *error* is the relative change of a bin's PDF uncertainty. A cell such as "14: 0.5%, 1.5%, 68%" has the number of eigenvectors,
-and then three errors: the median, the one that 90% of the bins stay within, and the worst."""
+An *error* is the relative change of a bin's PDF uncertainty. A cell such as "14: 0.5%, 1.5%, 68%" has
+the number of eigenvectors, and then three errors: the median, the one that 90% of the bins stay within,
+and the worst."""
 
 
 def table(title, caption, header, rows, can_be_made=True):

@@ -10,13 +10,9 @@ from functools import partial
 import pylhe
 import pytest
 
+import smpdf_jax as sm
 import toy_events
 from oracles import DATA, needed
-from smpdf_jax.base import Source
-from smpdf_jax.observables.events import Reading
-from smpdf_jax.readers.events.chunks import chunks_of
-from smpdf_jax.readers.events.header import read_header
-from smpdf_jax.samples.lhe import LheFile
 
 # NeoPDF takes no list of scattered points. It gets all x at one Q and one flavour, which is less work.
 _REWEIGHTING = """
@@ -39,6 +35,7 @@ class Events:
         start, end = text.index(b"<event>"), text.rindex(b"</LesHouchesEvents>")
         self._header, self._events, self._end = text[:start], text[start:end], text[end:]
         self.count = self._events.count(b"</event>")
+        self.generator = generator
         self.part = f"@pdf={generator}"
         self._folder = folder
 
@@ -90,16 +87,16 @@ def test_ten_times_the_events(smpdf, job, events, is_full, in_turns, ratio):
 
 @pytest.mark.parametrize("gzipped", [False, True], ids=["plain", "gzipped"])
 def test_reading(events, is_full, benchmark, clock, ratio, gzipped):
-    path = events.repeated(5 if is_full else 1, gzipped)
+    path = events.repeated(30 if is_full else 1, gzipped)
 
     def ours():
-        file = LheFile(Source(path, "events", streamed=True))
-        return list(chunks_of(file, read_header(file.header, path), Reading(), path))
+        """This also fills one histogram, while pylhe only reads."""
+        return sm.load_observable(path, histograms="pt:25=0,50,100,400", pdf=events.generator)
 
     def theirs():
         return sum(1 for _ in pylhe.LHEFile.fromfile(path).events)
 
     turns = []
-    benchmark.pedantic(lambda: turns.append((clock(theirs, 1), clock(ours, 1))), rounds=7)
+    benchmark.pedantic(lambda: turns.append((clock(theirs, 1), clock(ours, 1))), rounds=3)
     times = map(statistics.median, zip(*turns, strict=True))
     ratio(f"reading LHE, {'gzipped' if gzipped else 'plain'}: pylhe / ours", *times, least=2.5)

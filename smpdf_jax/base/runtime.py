@@ -1,7 +1,8 @@
 """Where work runs, and who hears of its progress."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial, update_wrapper
@@ -167,5 +168,20 @@ def in_threads(
     try:
         results = pool.map(lambda item: context.copy().run(function, item), items)
         return list(track(stage, results, len(items)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_advance(jobs: Iterable[Callable[[], R]], most_waiting: int) -> Iterator[R]:
+    """Each job's result, in order. Threads do the next jobs while the caller uses the last result."""
+    pool = ThreadPoolExecutor(min(usable_cores(), _HOST_THREADS))
+    waiting: deque[Future[R]] = deque()
+    try:
+        for job in jobs:
+            waiting.append(pool.submit(job))
+            if len(waiting) > most_waiting:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)

@@ -24,7 +24,10 @@ MAX_UNPACKED = 2**32
 _MOST_PACKING = 500  # real files unpack to some tens of times their size, and blanks to 1000 times
 _ANY_PACKING = 2**26  # up to so many bytes
 _PIECE = 2**20  # Text of this size stays in the CPU's cache while it is parsed.
-_FAILURES = ValueError, EOFError, OSError, MemoryError, zlib.error, IsalError, zipfile.BadZipFile
+_FAILURES: tuple[Any, ...] = (
+    *(ValueError, EOFError, OSError, MemoryError),
+    *(zlib.error, IsalError, zipfile.BadZipFile),
+)
 
 
 @contextmanager

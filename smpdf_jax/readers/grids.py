@@ -14,7 +14,10 @@ from ..observables.events import Events, Sample
 from ..observables.model import ORDERS, Choices, Observable
 from ..observables.weights import GridWeights, Tiles, Vectors
 from .protocol import Reader
-from .worker import Parser, parse_apart
+from .worker import parse_apart
+
+Parser = Callable[[Path, int | None, bool], GridWeights]
+"""From a file, the highest order beyond the leading one, and whether a beam is an antiproton."""
 
 
 def _hash_file(path: Path) -> str:
@@ -50,7 +53,7 @@ def _weights(source: Source, parse: Parser, content_hash: str) -> GridWeights:
     if entry:
         return _from_entry(entry)
     loops = ORDERS.index(source.order) if source.order else None
-    weights = parse_apart(parse, source.path, loops, source.antiproton)
+    weights = parse_apart(partial(parse, source.path, loops, source.antiproton), source.path)
     if _hash_file(source.path) != content_hash:
         raise InputError(f"{source.path}: the file changed while it was read. Run again.")
     if source.cache:

@@ -1,4 +1,4 @@
-"""Read grids in a process of their own.
+"""Parse grids, and the bulk of a large file of events, in processes of their own.
 
 On a damaged file PineAPPL panics, prints a backtrace or aborts the process, none of which a caller
 can catch. A worker is started for each thread that reads at once, ends with its parent, and leaves
@@ -15,15 +15,14 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..base import InputError, damaged
 from ..base.damage import out_of_memory, unreadable
-from ..observables.weights import GridWeights
 
-Parser = Callable[[Path, int | None, bool], GridWeights]
-"""From a file, the highest order beyond the leading one, and whether a beam is an antiproton."""
+T = TypeVar("T")
 
 # The package is not initialised there, as its public names would import all of it.
 _START = """
@@ -40,14 +39,12 @@ _ABSURD_BYTES = 2**35  # only a damaged length asks for so much at once
 _PANIC = "called `Result::unwrap()` on an `Err` value: "
 
 
-def _read(
-    folder: Path | None, parse: Parser, path: Path, loops: int | None, antiproton: bool
-) -> GridWeights | InputError:
+def _read(folder: Path | None, parse: Callable[[], T], path: Path) -> T | InputError:
     try:
         if folder:
             os.chdir(folder)
         with np.errstate(all="ignore"):  # the builder refuses what is not finite
-            return parse(path, loops, antiproton)
+            return parse()
     except InputError as error:
         return error
     except Exception as error:
@@ -80,7 +77,7 @@ class _Worker:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
         )
 
-    def ask(self, request: object) -> GridWeights | InputError:
+    def ask(self, request: object) -> Any:
         assert self.process.stdin and self.process.stdout
         pickle.dump(request, self.process.stdin)
         self.process.stdin.flush()
@@ -124,12 +121,12 @@ def _take_worker() -> _Worker:
         worker.stop()
 
 
-def parse_apart(parse: Parser, path: Path, loops: int | None, antiproton: bool) -> GridWeights:
-    """What `parse` makes of these arguments in a worker."""
+def parse_apart(parse: Callable[[], T], path: Path) -> T:
+    """What `parse` returns in a worker. Errors name the file `path`."""
     folder = None if path.is_absolute() else Path.cwd()
     worker = _take_worker()
     try:
-        answer = worker.ask((folder, parse, path, loops, antiproton))
+        answer = worker.ask((folder, parse, path))
     except BaseException as error:
         ended = isinstance(error, EOFError | OSError | pickle.UnpicklingError)
         failure = worker.why_it_ended(path) if ended else error

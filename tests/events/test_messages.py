@@ -63,6 +63,15 @@ def test_bad_files(smpdf, tmp_path, file, toy_set, name):
     assert not (tmp_path / "output").exists()
 
 
+def test_a_worker_names_the_damaged_event(tmp_path, file, monkeypatch):
+    monkeypatch.setattr(chunks, "_BLOCKS_WITHOUT_WORKERS", 1)
+    monkeypatch.setattr("smpdf_jax.base.unpack._PIECE", 100_000)
+    start, _, end = file.read_text().rpartition("<rscale> 2")
+    (tmp_path / "bad.lhe").write_text(f"{start}<rscale> x{end}")
+    with pytest.raises(sm.InputError, match="event 1500: it is damaged"):
+        sm.load_observable(tmp_path / "bad.lhe")
+
+
 def test_a_cut_gzip_file(smpdf, tmp_path, file, toy_set):
     (tmp_path / "cut.lhe.gz").write_bytes(gzip.compress(file.read_bytes())[:-5000])
     assert "cut short" in flat(smpdf("convolve", toy_set, "cut.lhe.gz", status=2).stderr)

@@ -140,6 +140,8 @@ def test_chunks_and_ways_of_saving_change_nothing(tmp_path, file, prior, monkeyp
     text = file.read_bytes()
     fortran = re.sub(rb"(\d)e([+-])", rb"\1D\2", text)
     monkeypatch.setattr(chunks, "CHUNK", 100)
+    monkeypatch.setattr(chunks, "_BLOCKS_WITHOUT_WORKERS", 3)
+    monkeypatch.setattr(chunks, "_BLOCKS_IN_ADVANCE", 5)
     monkeypatch.setattr("smpdf_jax.base.unpack._PIECE", 30_000)
     for i, saved in enumerate([gzip.compress(text), text.replace(b"\n", b"\r\n"), fortran]):
         (tmp_path / f"{i}.lhe").write_bytes(saved)

@@ -119,7 +119,7 @@ class Doing:
 )
 def test_why_a_reader_failed(source, words):
     with pytest.raises(sm.InputError, match=f"grid.lz4: .*{words}"):
-        parse_apart(Doing(source), Path(os.sep, "grid.lz4"), None, False)
+        parse_apart(Doing(source), Path(os.sep, "grid.lz4"))
 
 
 def test_a_library_that_is_too_old_is_named(monkeypatch):

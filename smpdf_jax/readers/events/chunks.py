@@ -1,14 +1,20 @@
 """From the numbers of an LHE file to what the PDFs see: each event's partons, x, scale and alpha_s."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from smpdf_backends.protocol import usable_cores
+
 from ...base import Floats, Ints, damaged
+from ...base.runtime import in_advance
 from ...observables.events import Collisions, Reading
 from ...samples.lhe import LheFile
+from ..worker import parse_apart
 from .filled import CHUNK
 from .header import Header
 from .parse import Block, parse
@@ -18,6 +24,8 @@ _INCOMING, _FINAL, _DECAYED = -1, 1, 2
 _NEUTRAL = 21, 22
 _ROUNDING = 1e-6  # of x, from the few digits of a file's momenta
 _SAME_SCALE = 0.1  # in its logarithm
+_BLOCKS_WITHOUT_WORKERS = 32  # Parsing so many takes about as long as starting a worker.
+_BLOCKS_IN_ADVANCE = 96  # The workers must have enough to do while a chunk is filled.
 
 
 class Notes(NamedTuple):
@@ -75,7 +83,8 @@ def _first_known(*choices: Floats | float | None) -> Floats:
 @np.errstate(
     invalid="ignore", divide="ignore"
 )  # Impossible values are refused later, by their event.
-def _chunk(block: Block, header: Header, reading: Reading, path: Path, first: int) -> Chunk:
+def _chunk(texts: list[bytes], header: Header, reading: Reading, path: Path, first: int) -> Chunk:
+    block = parse(texts, path, first)
     # POWHEG's line has the partons before the hardest emission, on which the weight depends.
     pid1, pid2, x1, x2 = _first_known(
         block.pdf_line[:, :4], _incoming(block, header, path, first)
@@ -129,17 +138,33 @@ def _joined(chunks: list[Chunk]) -> Chunk:
     )
 
 
+def _jobs(
+    file: LheFile, header: Header, reading: Reading, path: Path
+) -> Iterator[Callable[[], Chunk]]:
+    n_read = 0
+    for texts in file.blocks():
+        yield partial(_chunk, texts, header, reading, path, n_read + 1)
+        n_read += len(texts)
+
+
+def _parts(file: LheFile, header: Header, reading: Reading, path: Path) -> Iterator[Chunk]:
+    """Each block's events. Parsing holds the interpreter, so workers take over in a large file."""
+    jobs = _jobs(file, header, reading, path)
+    for job in itertools.islice(jobs, _BLOCKS_WITHOUT_WORKERS if usable_cores() > 1 else None):
+        yield job()
+    yield from in_advance((partial(parse_apart, job, path) for job in jobs), _BLOCKS_IN_ADVANCE)
+
+
 def chunks_of(file: LheFile, header: Header, reading: Reading, path: Path) -> Iterator[Chunk]:
     """The file's events, in chunks that are worth filling at once."""
     parts = []
-    n_read = 0
-    n_given = 0
-    for texts in file.blocks():
-        parts.append(_chunk(parse(texts, path, n_read + 1), header, reading, path, n_read + 1))
-        n_read += len(texts)
-        if n_read - n_given >= CHUNK:
+    n_events = 0
+    for part in _parts(file, header, reading, path):
+        parts.append(part)
+        n_events += part.particles.n_events
+        if n_events >= CHUNK:
             yield _joined(parts)
             parts = []
-            n_given = n_read
+            n_events = 0
     if parts:
         yield _joined(parts)
