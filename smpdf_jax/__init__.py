@@ -8,6 +8,7 @@ from .api.describe import describe
 from .api.fill import fill
 from .api.join import join
 from .api.objects import Compression, JoinedSet, LuminosityMap, Reduction, Scan, Validation
+from .api.predictor import predictor
 from .api.project import project, project_file, project_table
 from .api.reducing.compress import compress
 from .api.reducing.extend import extend
@@ -84,6 +85,7 @@ __all__ = [
     "mc2hessian",
     "merge",
     "nuisances",
+    "predictor",
     "project",
     "project_file",
     "project_table",

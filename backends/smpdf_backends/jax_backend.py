@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial, update_wrapper
+from threading import Lock
 from typing import Any
 
 import jax
@@ -94,6 +96,7 @@ class JaxBackend:
             self._everywhere = NamedSharding(mesh, PartitionSpec())
             self._by_member = NamedSharding(mesh, PartitionSpec(None, "members"))
         self._compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+        self._first_calls: dict[object, AbstractContextManager[Any]] = {}
 
     def jit(self, kernel: Callable[..., T]) -> Callable[..., T]:
         if kernel not in self._compiled:
@@ -107,8 +110,12 @@ class JaxBackend:
         compiled = self._compiled[kernel]
 
         def run(*arguments: Any) -> T:
-            with jax.enable_x64(True), jax.default_matmul_precision("highest"):
+            # Threads that need the same program wait for one compilation.
+            key = kernel, *map(np.shape, jax.tree.leaves(arguments))
+            first_call = self._first_calls.setdefault(key, Lock())
+            with first_call, jax.enable_x64(True), jax.default_matmul_precision("highest"):
                 result = compiled(*arguments)
+                self._first_calls[key] = nullcontext()
             # On a CPU, calls run side by side only from threads that wait for them.
             return jax.block_until_ready(result) if self.limits.threads > 1 else result
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from smpdf_backends import Backend
 
 from ..base import PathLike, checks_types, get_backend, warn
-from ..convolution.predictor import Predictor
+from ..convolution.calculator import Calculator
 from ..convolution.selection import usable_bins
 from ..observables.prediction import Prediction
 from ..pdf.load import load_pdf
@@ -62,4 +62,5 @@ def convolve(
         warn(
             f"{pdf.why_no_uncertainty} There is only a prediction for each, which --members shows."
         )
-    return Predictor(usable_bins(listed, pdf, q_min), get_backend(backend)).predict(pdf, cache)
+    listed = usable_bins(listed, pdf, q_min)
+    return Calculator(listed, get_backend(backend), pdf.n_members).predict(pdf, cache)

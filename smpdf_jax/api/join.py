@@ -10,7 +10,7 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ..base import Floats, InputError, checks_types, gathered, get_backend, warn
-from ..convolution.predictor import Predictor
+from ..convolution.calculator import Calculator
 from ..observables.model import Observable
 from ..pdf.making.mixing import Mixer
 from ..pdf.making.mixture import Mixture
@@ -73,7 +73,7 @@ def _rechecked(
     with gathered():
         found = {old: revived(old.prior, cache) for old in distinct.values()}
     grids = {old: source for old, source in found.items() if source.exact}
-    convolved = Predictor(list(grids.values()), backend).predict(pdf, cache=False)
+    convolved = Calculator(list(grids.values()), backend, pdf.n_members).predict(pdf, cache=False)
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
 
     def compared(old: Comparison, named: Observable) -> Comparison:

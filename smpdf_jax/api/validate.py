@@ -10,7 +10,7 @@ from smpdf_backends import Backend
 
 from ..base import InputError, PathLike, checks_types, gathered, get_backend, warn
 from ..base.warning import recorded
-from ..convolution.predictor import GivenValues, Predictor
+from ..convolution.calculator import Calculator, GivenValues
 from ..convolution.selection import usable_bins
 from ..observables.model import Observable
 from ..pdf.load import load_pdf
@@ -63,14 +63,14 @@ def _compare(
     cache: bool,
 ) -> Validation:
     """`measured_as` has the measurement's precision and its covariance."""
-    predictor = Predictor(observables, backend)
-    given = predictor.given(prior)
-    before = predictor.predict(prior, cache, given)
+    calculator = Calculator(observables, backend, prior.n_members)
+    given = calculator.given(prior)
+    before = calculator.predict(prior, cache, given)
     if before:
         Rows.of(before, prior)  # This names the bins that have no uncertainty.
     measurement = measure(before, [False] * len(before), *measured_as)
     linear = _estimates(given, prior, reduced)
-    after = predictor.predict(reduced, cache, predictor.given(reduced, linear))
+    after = calculator.predict(reduced, cache, calculator.given(reduced, linear))
     kind = judged_kind(reduced, prior)
     comparisons = []
     for old, new, tolerance in zip(before, after, tolerances, strict=True):

@@ -14,8 +14,8 @@ from ..base import Bools, Floats, Ints, aligned_zeros, in_threads, pad
 from ..base.arrays import divided_up, round_up, sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.interpolation import Scheme
-from ..pdf.knots import Knots, spline_matrix, spline_weights
-from .kernel import Part, PlaneBatch, convolve_planes, runs_of
+from ..pdf.knots import Knots, as_matrix, spline_weights
+from .kernel import Part, PlaneBatch, sums_of
 
 _RUN = 24  # x knots in a plane: a bin needs none below its own x, so it skips whole planes
 _TERMS = 64  # in a chunk: enough for a fast product, and each plane's last chunk is part empty
@@ -33,7 +33,7 @@ def foldable(grid: GridWeights, knots: Knots, scheme: Scheme) -> Bools:
     return within[grid.tiles.right]
 
 
-def _along_x(grid: GridWeights, knots: Knots, **manner: bool) -> tuple[Ints, Floats, Floats]:
+def _along_x(grid: GridWeights, knots: Knots, scheme: Scheme) -> tuple[Ints, Floats, Floats]:
     """Interpolate in x. Returns each term's bin, its Q², and its weights [flavour, x knot]."""
     vectors = grid.vectors
     tiles = grid.tiles
@@ -51,7 +51,7 @@ def _along_x(grid: GridWeights, knots: Knots, **manner: bool) -> tuple[Ints, Flo
     on_nodes = pad(summed, len(distinct) * nf).reshape(len(distinct), nf, -1)
 
     x = vectors.x.clip(knots.x[0], knots.x[-1])
-    splines = spline_matrix(np.array(knots.x), x.ravel(), **manner).reshape(*x.shape, nx)
+    splines = as_matrix(scheme.weights(np.array(knots.x), x.ravel()), nx).reshape(*x.shape, nx)
     on_knots = np.zeros((len(distinct), nf, round_up(nx, _RUN)))
     for number in np.unique(lists):
         on_knots[lists == number, :, :nx] = on_nodes[lists == number] @ splines[number]
@@ -60,11 +60,10 @@ def _along_x(grid: GridWeights, knots: Knots, **manner: bool) -> tuple[Ints, Flo
 
 def _fold(grid: GridWeights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, Floats]:
     """Terms: each one's bin, its plane, and its weights [terms, flavour × x] there."""
-    manner = {"log": scheme.interpolator != "linear", "linear": scheme.interpolator != "logcubic"}
-    bin, q2, on_knots = _along_x(grid, knots, **manner)
+    bin, q2, on_knots = _along_x(grid, knots, scheme)
     _, nq, nf = knots.shape
     runs = on_knots.shape[2] // _RUN
-    q_index, q_weight, _ = spline_weights(knots.q2, q2, **manner)
+    q_index, q_weight, _ = scheme.weights(knots.q2, q2)
     terms, term = np.unique(bin[:, None] * nq + q_index, return_inverse=True)
     weights = sum_rows(term.ravel(), on_knots.repeat(4, axis=0), q_weight.ravel())
     weights = weights.reshape(len(terms), nf, runs, _RUN).swapaxes(1, 2)
@@ -116,6 +115,6 @@ def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Lim
             first[i] = width * plane[chunk[0]]
         matrices.append((values, first + np.arange(width, dtype=np.int32)))
         bins_of_terms.append(bin.ravel())
-    runs, bins_of_runs = runs_of(bins_of_terms)
-    batches = [PlaneBatch(*each, own) for each, own in zip(matrices, runs, strict=True)]
-    return Part(convolve_planes, rows.ravel(), batches, bins_of_runs)
+    all_bins, sums = sums_of(bins_of_terms)
+    batches = [PlaneBatch(*each, own) for each, own in zip(matrices, sums, strict=True)]
+    return Part(rows.ravel(), batches, all_bins)

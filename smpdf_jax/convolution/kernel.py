@@ -1,7 +1,8 @@
-"""The kernels of the convolution. Each call does one batch for one block of members.
+"""The convolution itself: pure functions from a plan's arrays and PDFs to bins.
 
-They only gather and add, in an order that the plan fixes. So their work is linear in the tiles,
-a GPU gives the same digits in every run, and a bin that is infinite leaves the others alone.
+They only gather and add, in an order that the plan fixes. So their work is linear in the tiles, and a
+bin that is infinite leaves the others alone. A GPU's last digits can still differ between runs, because
+XLA chooses among matrix products by timing them.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,13 +12,15 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base import Ints, pad
+from ..base import Ints
 from ..base.arrays import rank_among_equals
 from ..pdf.interpolation import Stencil, interpolate
 
 NODE_STEP = 4
 """The size of a tile is a multiple of this."""
-_RUN_LENGTH = 16  # terms of one bin that the device adds up; the host adds up these sums
+_RUN_LENGTH = (
+    16  # Bins have very different numbers of terms, so short runs of them are added first.
+)
 
 
 class FlavourSums(NamedTuple):
@@ -26,6 +29,16 @@ class FlavourSums(NamedTuple):
     point: Annotated[Array, "_vectors _flavours nodes"]
     """Rows of what the stencil gives."""
     factor: Annotated[Array, "_vectors _flavours"]
+
+
+class BinSums(NamedTuple):
+    """Three sums that lead from a batch's terms to bins. Each row lists what it adds, padded with -1."""
+
+    runs: Annotated[Array, "runs run_length"]
+    own_bins: Annotated[Array, "own_bins _runs"]
+    """The runs of each bin that the batch adds to."""
+    all_bins: Annotated[Array, "bins 1"]
+    """Which of those each bin of the part is."""
 
 
 class TileBatch(NamedTuple):
@@ -45,8 +58,7 @@ class TileBatch(NamedTuple):
     right: Annotated[Array, "tiles"]
     coupling: Annotated[Array, "tiles"]
     """Each tile's row in the table of alpha_s powers."""
-    runs: Annotated[Array, "runs run_length"]
-    """The tiles that are added up together: see `runs_of`."""
+    sums: BinSums
 
 
 class PlaneBatch(NamedTuple):
@@ -55,36 +67,45 @@ class PlaneBatch(NamedTuple):
     values: Annotated[Array, "chunks terms knots_in_plane"]
     rows: Annotated[Array, "chunks knots_in_plane"]
     """Where the table has those knots."""
-    runs: Annotated[Array, "runs run_length"]
-    """The terms that are added up together: see `runs_of`."""
+    sums: BinSums
 
 
-def runs_of(bins_by_batch: list[Ints]) -> tuple[list[Ints], list[Ints]]:
-    """Group each batch's terms into runs that belong to one bin. Terms of bin -1 are left out.
+def _padded_lists(rows: Ints, items: Ints, height: int, width: int) -> Ints:
+    """[height, width]: the `items` of each row, padded with -1. `rows` is sorted."""
+    lists = np.full((height, width), -1, np.int32)
+    lists[rows, rank_among_equals(rows)] = items
+    return lists
 
-    Returns the terms [runs, length] of each batch, in one shape and padded with -1, and the bin of
-    each run that is no padding.
-    """
-    all_runs = []
-    all_bins = []
+
+def sums_of(bins_by_batch: list[Ints]) -> tuple[Ints, list[BinSums]]:
+    """The bins that any term adds to, and each batch's sums in one shape. Terms of bin -1 are left out."""
+    all_bins = np.setdiff1d(np.concatenate(bins_by_batch), -1)
+    steps = []
     for bins in bins_by_batch:
-        terms = np.flatnonzero(bins >= 0)
-        terms = terms[np.argsort(bins[terms], kind="stable")]
-        sorted_bins = bins[terms]
-        place = rank_among_equals(sorted_bins) % _RUN_LENGTH
-        run = np.cumsum(place == 0) - 1
-        runs = np.full((run[-1] + 1, _RUN_LENGTH), -1, np.int32)
-        runs[run, place] = terms
-        all_runs.append(runs)
-        all_bins.append(sorted_bins[place == 0])
-    most = max(map(len, all_runs))
-    return [pad(runs, most, -1) for runs in all_runs], all_bins
+        terms = np.argsort(bins, kind="stable")[np.count_nonzero(bins < 0) :]
+        starts_run = rank_among_equals(bins[terms]) % _RUN_LENGTH == 0
+        own, bin_of_run = np.unique(bins[terms][starts_run], return_inverse=True)
+        steps.append((terms, starts_run.cumsum() - 1, bin_of_run, all_bins.searchsorted(own)))
+    n_runs = max(len(step[2]) for step in steps)
+    most_runs = max(np.bincount(step[2]).max() for step in steps)
+    n_own = max(len(step[3]) for step in steps)
+    return all_bins, [
+        BinSums(
+            _padded_lists(run, terms, n_runs, _RUN_LENGTH),
+            _padded_lists(bin_of_run, np.arange(len(bin_of_run)), n_own, most_runs),
+            _padded_lists(own, np.arange(len(own)), len(all_bins), 1),
+        )
+        for terms, run, bin_of_run, own in steps
+    ]
 
 
-def _add_up_runs(
-    backend: Backend, terms: Annotated[Array, "terms members"], runs: Array
-) -> Annotated[Array, "runs members"]:
-    return backend.xp.where(runs[:, :, None] >= 0, terms[runs], 0.0).sum(axis=1)
+def _add_up(
+    backend: Backend, terms: Annotated[Array, "terms members"], sums: Sequence[Array]
+) -> Array:
+    """Gather and add, for each of `sums` in turn. To scatter would add in no fixed order on a GPU."""
+    for lists in sums:
+        terms = backend.xp.where(lists[:, :, None] >= 0, terms[lists], 0.0).sum(axis=1)
+    return terms
 
 
 def _add_up_flavours(
@@ -98,11 +119,12 @@ def _add_up_flavours(
 
 def convolve_batch(
     backend: Backend,
+    total: Annotated[Array, "bins members"],
     table: Annotated[Array, "knots members"],
     couplings: Annotated[Array, "powers members"],
     batch: TileBatch,
-) -> Annotated[Array, "runs members"]:
-    """Kernel: alpha_s^p Σ G_left ⊙ (W G_right), added up over each run of tiles W."""
+) -> Annotated[Array, "bins members"]:
+    """Kernel: add alpha_s^p Σ G_left ⊙ (W G_right) of each tile W to its bin in `total`."""
     xf = interpolate(backend, table, batch.stencil)
     g = _add_up_flavours(xf, batch.first_flavour)
     if len(batch.mixed):
@@ -120,31 +142,38 @@ def convolve_batch(
         return sum(parts[1:], parts[0]).sum(axis=-2)
 
     terms = backend.map_rows(contract, batch.values, batch.left, batch.right)
-    return _add_up_runs(backend, terms * couplings[batch.coupling], batch.runs)
+    return total + _add_up(backend, terms * couplings[batch.coupling], batch.sums)
 
 
 def convolve_planes(
     backend: Backend,
+    total: Annotated[Array, "bins members"],
     table: Annotated[Array, "knots members"],
     couplings: Annotated[Array, "powers members"],
     batch: PlaneBatch,
-) -> Annotated[Array, "runs members"]:
+) -> Annotated[Array, "bins members"]:
     """Kernel: the same for folded bins, whose matrices hold the interpolation and alpha_s."""
     terms = backend.map_rows(lambda values, rows: values @ table[rows], batch.values, batch.rows)
-    return _add_up_runs(backend, terms.reshape(-1, table.shape[1]), batch.runs)
+    return total + _add_up(backend, terms.reshape(-1, table.shape[1]), batch.sums)
+
+
+Batch = TileBatch | PlaneBatch
+
+
+def kernel_for(batch: Batch) -> Callable[..., Array]:
+    return convolve_planes if isinstance(batch, PlaneBatch) else convolve_batch
 
 
 class Part(NamedTuple):
     """A share of the convolution: batches of one shape, which one compiled kernel serves."""
 
-    kernel: Callable[..., Array]
     rows: Any
     """The rows of the table of knots that the batches read."""
-    batches: Sequence[TileBatch | PlaneBatch]
-    bins: Sequence[Ints]
-    """For each batch, the bin of each run."""
+    batches: Sequence[Batch]
+    bins: Ints
+    """The bins that it adds to."""
 
     @property
-    def linear(self) -> bool:
+    def is_linear(self) -> bool:
         """Whether its share of the predictions is linear in the members."""
-        return self.kernel is convolve_planes
+        return isinstance(self.batches[0], PlaneBatch)

@@ -1,208 +1,98 @@
-"""Cut the tiles of many grids into batches of very few shapes, since each costs a compilation."""
+"""A plan: all that a convolution needs besides the values of the PDFs. It never changes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Limits
 
-from ..base import Floats, Ints, aligned_zeros, pad
-from ..base.arrays import rank_among_equals, round_up
-from ..observables.weights import FlavourTerms, GridWeights, Tiles, Vectors, join_vectors
+from ..base import Floats, Ints, in_threads
+from ..base.arrays import sum_rows
+from ..observables.weights import GridWeights
+from ..pdf.alphas import Coupling, alphas_of
 from ..pdf.group import MemberGroup
-from ..pdf.interpolation import Points
-from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, convolve_batch, runs_of
-
-_WORTH_COMPILING = 3e9  # weights times members: a CPU takes as long for these as for a compilation
-_WEIGHTS_PER_NODE = 48  # making a tile's vectors costs as much as so many weights for each node
-_PIECES = 5  # of a batch: larger pieces share more interpolation, smaller ones fill batches evenly
-_ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and after extrapolation
+from .fold import fold, foldable
+from .kernel import Part
+from .tiles import plan_tiles, tile_sets
 
 
-class TileSet(NamedTuple):
-    """The tiles of all grids that have as many hadrons, and are padded to one size."""
+class Plan(NamedTuple):
+    """For fixed grids, and members that share their knots. Bins count through all the grids."""
 
-    grids: Sequence[GridWeights]
-    hadrons: int
-    size: int
-    tiles: Tiles
-    """The tiles without their weights. Their bins and vectors are numbered through all grids."""
-    vectors: Vectors
-    grid: Ints
-    """The grid that each tile is from."""
-    position: Ints
-    """Each tile's place in its grid."""
-    coupling: Ints
-    """Each tile's row in the table of alpha_s powers."""
+    parts: Sequence[Part]
+    mur2: Floats
+    """This and `power` describe each row of the kernels' table of couplings. Row 0 has no alpha_s."""
+    power: Ints
 
-
-def _padded_sizes(sizes: Ints, hadrons: int, members: int) -> Ints:
-    """What each tile is padded to: the largest size, or a smaller one that is worth compiling."""
-    steps = (sizes + NODE_STEP - 1) // NODE_STEP
-    count = np.bincount(steps)
-    own = NODE_STEP * np.arange(len(count))
-
-    def cost(padded: Ints) -> Floats:
-        return (padded**hadrons + _WEIGHTS_PER_NODE * padded) @ count * float(members)
-
-    padded = np.full(len(own), own[-1])
-    while True:
-        # Row i: the padded sizes if size i were added.
-        options = np.where(own <= own[:, None], np.minimum(padded, own[:, None]), padded)
-        saved = cost(padded) - cost(options)
-        if saved.max() <= _WORTH_COMPILING:
-            return padded[steps]
-        padded = options[saved.argmax()]
+    def alphas(self, couplings: Sequence[Coupling]) -> Floats:
+        """Each member's alpha_s [rows of that table, members]."""
+        values = np.ones((len(self.mur2), len(couplings)))
+        if len(values) > 1:
+            values[1:] = alphas_of(couplings, self.mur2[1:])
+        return values
 
 
-def tile_sets(
-    grids: Sequence[GridWeights], couplings: Sequence[Ints], members: int
-) -> list[TileSet]:
-    """The tiles of `grids` by shape, for about so many `members`.
+def _with_flavours(grid: GridWeights, pids: Sequence[int]) -> GridWeights:
+    """The grid for a set in which all other flavours are 0."""
+    flavours = grid.vectors.flavours * np.isin(grid.vectors.pids, pids)
+    filled = np.count_nonzero(flavours, axis=1) > 0
+    grid = replace(grid, vectors=grid.vectors._replace(flavours=flavours))
+    return grid.keeping(filled[grid.tiles.left] & filled[grid.tiles.right])
 
-    `couplings` has, for each grid, each tile's row in the table of alpha_s powers.
+
+def _with_coupling(grid: GridWeights, coupling: Coupling) -> GridWeights:
+    """The grid with alpha_s in its weights. A bin's orders that act on the same vectors become one tile."""
+    tiles = grid.tiles
+    if not tiles.power.any():
+        return grid
+    factors = np.ones(len(tiles.bin))
+    powered = tiles.power > 0
+    scales, scale = np.unique(tiles.mur2[powered], return_inverse=True)
+    factors[powered] = coupling(scales)[scale] ** tiles.power[powered]
+    shape = len(grid.vectors.nodes), len(grid.vectors.nodes), grid.n_bins
+    keys = np.ravel_multi_index((tiles.left, tiles.right, tiles.bin), shape)
+    _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
+    size = np.zeros(len(first), int)
+    np.maximum.at(size, merged, tiles.size)
+    values = sum_rows(merged, tiles.values, factors)
+    kept = tiles._replace(values=np.empty(len(keys))).take(first)
+    return replace(grid, tiles=kept._replace(values=values, size=size, power=0 * kept.power))
+
+
+def make_plan(
+    grids: Sequence[GridWeights],
+    group: MemberGroup,
+    coupling: Coupling | None,
+    name: str,
+    limits: Limits,
+    members: int,
+) -> Plan:
+    """Plan for about so many `members` on the knots of `group`, which is of the set `name`.
+
+    `coupling` is their alpha_s, if all have the same.
     """
-    width = round_up(max(grid.vectors.x.shape[1] for grid in grids), NODE_STEP)
-    vectors = join_vectors([grid.vectors for grid in grids], width)
-    source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
-    position = rank_among_equals(source)
-    first_vector = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[source]
-    first_bin = np.cumsum([0, *(grid.n_bins for grid in grids)])[source]
-    # The weights are copied only once, into the batches.
-    hollow = [grid.tiles._replace(values=np.empty(len(grid.tiles.bin))) for grid in grids]
-    tiles = Tiles._make(map(np.concatenate, zip(*hollow, strict=True)))
-    tiles = tiles._replace(
-        left=tiles.left + first_vector, right=tiles.right + first_vector, bin=tiles.bin + first_bin
-    )
-    coupling = np.concatenate(couplings)
-    beams = np.array([len(grid.hadrons) for grid in grids])[source]
-    found = []
-    for hadrons in np.unique(beams).tolist():
-        alike = np.flatnonzero(beams == hadrons)
-        sizes = _padded_sizes(tiles.size[alike], hadrons, members)
-        for size in np.unique(sizes).tolist():
-            own = alike[sizes == size]
-            cropped = vectors._replace(x=vectors.x[:, :size])
-            origin = source[own], position[own], coupling[own]
-            found.append(TileSet(grids, hadrons, size, tiles.take(own), cropped, *origin))
-    return found
 
+    def simplified(grid: GridWeights) -> GridWeights:
+        grid = _with_flavours(grid, group.knots.pids)
+        return _with_coupling(grid, coupling) if coupling else grid
 
-def _bytes_by_group(tile_set: TileSet, group: Ints, limits: Limits) -> Floats:
-    """[groups, kinds of array]: what the kernel holds for each group of tiles, were it alone."""
-    tiles = tile_set.tiles
-    vectors = tile_set.vectors
-    count = group.max() + 1
-    block = 8 * tile_set.size * limits.members  # one vector, for a block of members
-    tile = 8 * (tile_set.size**tile_set.hadrons + 3 * limits.members)
-    if limits.rows_at_once:
-        tile += 3 * block  # both its vectors, and its product with one
-    uses = np.unique(group * len(vectors.nodes) + [tiles.left, tiles.right])
-    user, used = np.divmod(uses, len(vectors.nodes))
-    mixed = np.count_nonzero(vectors.flavours[used], axis=1) > 1
+    grids = in_threads(None, simplified, grids)
+    makers: list[Callable[[], Part]] = []
+    if coupling and group.interpolated_here:
+        linear = [foldable(grid, group.knots, group.scheme) for grid in grids]
+        if any(own.any() for own in linear):
+            folded = [grid.keeping(own) for grid, own in zip(grids, linear, strict=True)]
+            grids = [grid.keeping(~own) for grid, own in zip(grids, linear, strict=True)]
+            makers.append(partial(fold, folded, group.knots, group.scheme, limits))
 
-    # x·f is interpolated once for each list of nodes, scale and flavour.
-    scale = np.unique(vectors.q2[used], return_inverse=True)[1]
-    vector, flavour = np.nonzero(vectors.flavours[used])
-    shape = count, len(vectors.x), scale.max() + 1, len(vectors.pids)
-    index = user[vector], vectors.nodes[used][vector], scale[vector], flavour
-    lines = np.unravel_index(np.unique(np.ravel_multi_index(index, shape)), shape)[0]
-    return np.column_stack(
-        [
-            tile * np.bincount(group),
-            _ARRAYS_PER_POINT * block * np.bincount(lines),
-            block * np.bincount(user),
-            2 * block * np.bincount(user, mixed),
-        ]
-    )
-
-
-def _pieces(tile_set: TileSet, limits: Limits) -> Ints:
-    """Group tiles that have like nodes and scales. Returns each tile's group."""
-    tiles, vectors = tile_set.tiles, tile_set.vectors
-    lists = vectors.nodes[tiles.left] * len(vectors.x) + vectors.nodes[tiles.right]
-    same_lists = np.unique(lists, return_inverse=True)[1]
-    costs = _bytes_by_group(tile_set, same_lists, limits)
-    # How much of a batch each tile fills, in the kind of array that it needs most.
-    fills = (costs / costs.sum(axis=0).clip(min=1))[:, :2].max(axis=1) / np.bincount(same_lists)
-    fills *= max(1, costs.sum() / limits.batch_bytes)
-    order = np.lexsort((tiles.bin, vectors.q2[tiles.right], same_lists))
-    group = same_lists[order]
-    tiles_before = rank_among_equals(group)
-    cut = np.floor(tiles_before * fills[group] * _PIECES)
-    piece = np.empty(len(order), int)
-    piece[order] = np.cumsum(np.append(0, (np.diff(group) != 0) | (np.diff(cut) != 0)))
-    return piece
-
-
-def _deal(tile_set: TileSet, limits: Limits) -> list[Ints]:
-    """Share the tiles among batches that need about equally much memory. Returns each batch's tiles."""
-    piece = _pieces(tile_set, limits)
-    costs = _bytes_by_group(tile_set, piece, limits)
-    count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
-    shares = costs / costs.sum(axis=0).clip(min=1)
-    loads = np.zeros((count, costs.shape[1]))
-    batch_of_piece = np.empty(len(costs), int)
-    for i in np.argsort(-shares.max(axis=1), kind="stable"):
-        batch_of_piece[i] = (loads @ shares[i]).argmin()
-        loads[batch_of_piece[i]] += shares[i]
-    # In this order, consecutive tiles find their vector in the cache.
-    order = np.lexsort((tile_set.tiles.left, tile_set.tiles.right, batch_of_piece[piece]))
-    return np.split(order, 1 + np.flatnonzero(np.diff(batch_of_piece[piece][order])))
-
-
-def _weights(tile_set: TileSet, own: Ints, height: int) -> Floats:
-    size = tile_set.size
-    values = aligned_zeros(height, size ** (tile_set.hadrons - 1), size)
-    for number in np.unique(tile_set.grid[own]):
-        rows = np.flatnonzero(tile_set.grid[own] == number)
-        part = tile_set.grids[number].tiles.values[tile_set.position[own[rows]], :size, :size]
-        values[rows, : part.shape[1], : part.shape[2]] = part
-    return values
-
-
-def _flavour_sums(terms: FlavourTerms, chosen: Ints, flavours: int, height: int) -> FlavourSums:
-    """The `chosen` vectors. A padding term repeats its vector's first, with a factor of 0."""
-    first = terms.vector.searchsorted(chosen)[:, None]
-    real = first + np.arange(flavours) < terms.vector.searchsorted(chosen, side="right")[:, None]
-    term = np.where(real, first + np.arange(flavours), first)
-    point = terms.point[term].astype(np.uint32)
-    factor = np.where(real, terms.factor[term], 0.0)
-    return FlavourSums(pad(point, height), pad(factor, height))
-
-
-def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits) -> Part:
-    """The batches that convolve these tiles with `group`, of the set `name`, which has its flavours."""
-    tiles = tile_set.tiles
-    dealt = _deal(tile_set, limits)
-    used = [np.union1d(tiles.left[own], tiles.right[own]) for own in dealt]
-    terms = [tile_set.vectors.take(each).terms() for each in used]
-    points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
-    rows, stencils = group.stencils(points, name)
-    runs, bins = runs_of([tiles.bin[own] for own in dealt])
-
-    # Every array is padded to its height in the batch where it is highest.
-    flavours = [np.bincount(each.vector) for each in terms]
-    most_flavours = max(each.max() for each in flavours)
-    n_mixed = max(int((each > 1).sum()) for each in flavours)
-    spare = max(map(len, used))
-    height = max(map(len, dealt))
-
-    def batch(i: int) -> TileBatch:
-        own = dealt[i]
-        mixed = np.flatnonzero(flavours[i] > 1)
-        left, right = used[i].searchsorted([tiles.left[own], tiles.right[own]]).astype(np.int32)
-        return TileBatch(
-            stencils[i],
-            first_flavour=_flavour_sums(terms[i], np.arange(len(used[i])), 1, spare + 1),
-            mixed=pad(mixed.astype(np.int32), n_mixed, spare),
-            all_flavours=_flavour_sums(terms[i], mixed, most_flavours, n_mixed),
-            values=_weights(tile_set, own, height),
-            left=pad(left, height),
-            right=pad(right, height),
-            coupling=pad(tile_set.coupling[own].astype(np.int32), height),
-            runs=runs[i],
-        )
-
-    return Part(convolve_batch, rows, [batch(i) for i in range(len(dealt))], bins)
+    # Each tile's μ_R² and power are one complex number, since those sort far faster than rows do.
+    keys = [np.where(g.tiles.power > 0, g.tiles.mur2 + 1j * g.tiles.power, 0) for g in grids]
+    distinct = np.unique(np.concatenate([[0j], *keys]))
+    if any(map(len, keys)):
+        for tile_set in tile_sets(grids, list(map(distinct.searchsorted, keys)), members):
+            makers.append(partial(plan_tiles, tile_set, group, name, limits))
+    parts = in_threads(None, lambda make: make(), makers)
+    return Plan(parts, distinct.real, distinct.imag.astype(int))

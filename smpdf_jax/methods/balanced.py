@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from ..problem.goal import Goal
 from ..problem.problem import Problem
-from .calibration.asking import Asking
+from .calibration.attempts import calibrate_or_spread
 from .calibration.calibrate import calibrate
 from .calibration.trial import Trial, check
 from .pairs.method import fit_pairs
 from .registry import method_of
 
 
-def aim_finer(problem: Problem, goal: Goal) -> Asking[Trial]:
+def aim_finer(problem: Problem, goal: Goal) -> Trial:
     """Members for the finer aim, judged by the goal itself. Protected bins keep their own tolerance."""
     method = method_of(goal.settings)
     aim = goal.with_tolerance(method.share * goal.settings.tolerance)
@@ -23,11 +23,11 @@ def aim_finer(problem: Problem, goal: Goal) -> Asking[Trial]:
     solution = replace(solution, bound=None, certificate=None)
     if problem.asymmetric:
         return fit_pairs(problem, goal, solution)
-    first = yield from check(problem, aim, solution)
+    first = check(problem, aim, solution)
     if not goal.settings.recheck:
         return replace(first, goal=goal)
-    trial = replace((yield from calibrate(problem, first)), goal=goal)
+    trial = replace(calibrate(problem, first), goal=goal)
     if trial.passed:
         return trial
     # An aim that is out of reach can draw some bins beyond their tolerance.
-    return (yield from calibrate(problem, replace(first, goal=goal)))
+    return calibrate_or_spread(problem, goal, solution)

@@ -32,6 +32,6 @@ def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int) -> Floats:
     mean = np.zeros(errors.n_directions)
     if errors.kind == "replicas":
         mean[:] = 1 / errors.n_directions**0.5
-    backend, samples = PDFSampler(mixer, sampling).at(np.array([sampling.q]))
+    backend, samples = PDFSampler(mixer, sampling, np.array([sampling.q])).at()
     vectors = backend.jit(principal_vectors)(samples, backend.put(mean))
     return np.array(backend.get(vectors)[:, :n_eig])

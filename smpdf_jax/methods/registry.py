@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ..base import Floats, InputError, check_choice
 from ..problem.goal import Goal, Settings
 from ..problem.problem import Problem
-from ..problem.sampling import PDFSampler
 from . import covariance
 from .minimal import method as minimal
 from .paper import compiled_loop
@@ -26,12 +25,10 @@ class Method(NamedTuple):
     """Whether it uses the correlation threshold and the sampling."""
     share: float = 1.0
     """The share of the tolerance that it aims for. Any members within the tolerance itself will do."""
-    prepare: Callable[[PDFSampler, Floats], None] | None = None
-    """Compiles its kernels from the bins' scales alone, while the prior is being convolved."""
 
 
 METHODS: dict[str, Method] = {
-    "smpdf": Method(compiled_loop.solve, samples_pdfs=True, prepare=compiled_loop.compile_ahead),
+    "smpdf": Method(compiled_loop.solve, samples_pdfs=True),
     "balanced": Method(minimal.solve, takes_size=True, share=0.2),
     "minimal": Method(minimal.solve, takes_size=True),
     "covariance": Method(covariance.solve, keeps_combinations=True),

@@ -1,12 +1,10 @@
 """From a problem and its settings to the best members that are found: symmetric ones, or pairs."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..problem.goal import Goal, Settings
 from ..problem.problem import Problem
 from .balanced import aim_finer
-from .calibration.asking import Asking, answer, answer_all
 from .calibration.attempts import solve_and_calibrate
 from .calibration.trial import Trial, better
 from .pairs.method import solve_pairs
@@ -21,42 +19,31 @@ def _goal(problem: Problem, settings: Settings) -> Goal:
     return problem.goal(settings, method_of(settings).keeps_combinations)
 
 
-def _attempt(problem: Problem, goal: Goal) -> Asking[Trial]:
+def _attempt(problem: Problem, goal: Goal) -> Trial:
     if problem.asymmetric:
         return solve_pairs(problem, goal)
-    return (yield from solve_and_calibrate(problem, goal))
+    return solve_and_calibrate(problem, goal)
 
 
-def _solver(problem: Problem, settings: Settings) -> Asking[Trial]:
-    """The first trial that passes, or else the best one.
+def best_trial(problem: Problem, settings: Settings) -> Trial:
+    """Choose the vectors, check their members exactly, and calibrate them if need be.
 
+    Returns the first trial that passes, or else the best one.
     The search is local, so a tighter goal leads to other members, and those may meet the user's.
     """
     goal = _goal(problem, settings)
     if method_of(settings).share < 1 and settings.n_eig is None:
-        trial = yield from aim_finer(problem, goal)
+        trial = aim_finer(problem, goal)
         if not trial.failed:
             return trial
-    trial = yield from _attempt(problem, goal)
+    trial = _attempt(problem, goal)
     if not trial.failed or trial.worst > _NEAR or settings.n_eig is not None:
         return trial
-    tighter = yield from _attempt(problem, goal.tightened(_TIGHTER))
+    tighter = _attempt(problem, goal.tightened(_TIGHTER))
     # A bound on the size holds only for the goal that it was proved for.
     proof = trial.solution
     solution = replace(tighter.solution, bound=proof.bound, certificate=proof.certificate)
     return better(trial, replace(tighter, goal=goal, solution=solution))
-
-
-def best_trial(problem: Problem, settings: Settings) -> Trial:
-    """Choose the vectors, check their members exactly, and calibrate them if need be."""
-    return answer(problem, _solver(problem, settings))
-
-
-def best_trials(problem: Problem, points: Sequence[Settings]) -> Iterator[tuple[int, Trial]]:
-    """The position and the `best_trial` of each point of a scan, as they finish."""
-    if problem.asymmetric:  # Pairs do their own convolutions, and cannot share them.
-        return enumerate(best_trial(problem, settings) for settings in points)
-    return answer_all(problem, [_solver(problem, settings) for settings in points])
 
 
 def passes_with_margin(problem: Problem, settings: Settings) -> bool:
@@ -66,6 +53,6 @@ def passes_with_margin(problem: Problem, settings: Settings) -> bool:
     fall back on, with a tenth of the tolerance to spare.
     """
     tighter = _goal(problem, settings).tightened(_TIGHTER)
-    if not answer(problem, _attempt(problem, tighter)).passed:
+    if not _attempt(problem, tighter).passed:
         return False
     return best_trial(problem, settings).passed

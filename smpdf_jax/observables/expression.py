@@ -23,8 +23,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_ELEMENTWISE = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "abs": np.abs}
-_FUNCTIONS = (*_ELEMENTWISE, "sum", "norm", "unbinned")
+_FUNCTIONS = "sqrt", "log", "exp", "abs", "sum", "norm", "unbinned"
 _UNPARSABLE = SyntaxError, ValueError, RecursionError, OverflowError, MemoryError
 
 
@@ -35,9 +34,8 @@ class Operand(NamedTuple):
     binning: Binning = Binning()
     poles: Bools = np.zeros(1, bool)  # [bins]: where a denominator is or crosses zero
     notes: Floats | None = None  # [bins, ...]: numbers that are averaged over what a bin is made of
-    left_out: Bools = np.zeros(
-        1, bool
-    )  # [bins]: these only hold a place, and their values mean nothing
+    left_out: Bools = np.zeros(1, bool)
+    """[bins]: these only hold a place, and their values mean nothing."""
 
     @property
     def used(self) -> Bools:
@@ -64,7 +62,14 @@ def _mean(first: Floats | None, second: Floats | None) -> Floats | None:
     return (first + second) / 2
 
 
+def _namespace(values: Floats) -> Any:
+    """NumPy, or `jax.numpy` for the values that a predictor traces."""
+    return values.__array_namespace__()
+
+
 def _vanishes(values: Floats) -> Bools:
+    if _namespace(values) is not np:  # A predictor has looked for poles when it was made.
+        return np.zeros(1, bool)
     return np.logical_and((values <= 0).any(axis=1), (values >= 0).any(axis=1))
 
 
@@ -164,7 +169,7 @@ class Evaluation:
         poles = first.poles | second.poles
         if op is ast.Div:
             poles = poles | _vanishes(second.values)
-        if op is ast.Pow:
+        if op is ast.Pow and _namespace(second.values) is np:
             poles = poles | (_vanishes(first.values) & (second.values < 0).any(axis=1))
         widest = max(
             first, second, key=lambda term: (len(term.values), term.binning.edges is not None)
@@ -205,7 +210,7 @@ class Evaluation:
                 return self._normalised(node, term)
             case "unbinned":
                 return term._replace(binning=Binning(sizes=term.binning.sizes))
-        return term._replace(values=_ELEMENTWISE[name](term.values))
+        return term._replace(values=getattr(_namespace(term.values), name)(term.values))
 
     def _bin(self, term: Operand, bin: int) -> Operand:
         if bin >= len(term.values):
@@ -244,7 +249,8 @@ class Evaluation:
             len(term.values),
             max((each.values.shape[1] for each in self.inputs.values()), default=1),
         )
+        xp = _namespace(term.values)
         return term._replace(
-            values=np.array(np.broadcast_to(term.values, shape)),
+            values=xp.array(xp.broadcast_to(term.values, shape)),
             poles=np.broadcast_to(term.poles, shape[0]),
         )

@@ -30,6 +30,13 @@ class Scheme:
     extrapolator: str = "continuation"
     force_positive: int = 0
 
+    def weights(
+        self, knots: Floats, at: Floats, always_linear: Bools | bool = False
+    ) -> tuple[Ints, Floats, Bools]:
+        """`spline_weights` along one axis, for this interpolator."""
+        linear = always_linear | (self.interpolator != "logcubic")
+        return spline_weights(knots, at, log=self.interpolator != "linear", linear=linear)
+
 
 class Points(NamedTuple):
     x: Floats
@@ -163,14 +170,12 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     q2 = points.q2
     column = points.column
 
-    log = scheme.interpolator != "linear"
-    linear = scheme.interpolator != "logcubic"
     nx, nq, nf = knots.shape
     scales, scale = _distinct(q2)
-    q_index, q_weight, two_knots = spline_weights(knots.q2, scales, log=log, linear=linear)
+    q_index, q_weight, two_knots = scheme.weights(knots.q2, scales)
     # Points share few values of x. The sign marks those that two Q knots make linear in x too.
     nodes, node = _distinct(np.where(two_knots[scale], -x, x))
-    along_x = spline_weights(np.array(knots.x), abs(nodes), log=log, linear=linear | (nodes < 0))
+    along_x = scheme.weights(np.array(knots.x), abs(nodes), nodes < 0)
     x_index, x_weight = (each.take(node, axis=0) for each in along_x[:2])
     x_weight[above_last_knot(knots, scheme, points.x)] = 0
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.

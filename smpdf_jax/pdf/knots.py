@@ -35,11 +35,11 @@ class Knots:
         return np.where(known[column] == pids, column, -1)
 
 
-def spline_matrix(knots: Floats, at: Floats, *, log: bool = True, linear: bool = False) -> Floats:
-    """`spline_weights` as a matrix [points, knots]."""
-    index, weight, _ = spline_weights(knots, at, log=log, linear=linear)
-    matrix = np.zeros((len(at), len(knots)))
-    np.add.at(matrix, (np.arange(len(at))[:, None], index), weight)
+def as_matrix(weights: tuple[Ints, Floats, Bools], n_knots: int) -> Floats:
+    """What `spline_weights` gives, as a matrix [points, knots]."""
+    index, weight, _ = weights
+    matrix = np.zeros((len(index), n_knots))
+    np.add.at(matrix, (np.arange(len(index))[:, None], index), weight)
     return matrix
 
 

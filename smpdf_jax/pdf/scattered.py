@@ -10,19 +10,17 @@ import numpy as np
 
 from ..base import Floats, get_backend
 from .interpolation import FLOORS, Points, Scheme, above_last_knot, extrapolate, into_range
-from .knots import Knots, spline_weights
+from .knots import Knots
 
 
 def _matrix(knots: Knots, scheme: Scheme, points: Points) -> Any:
     """The weights [points, knots] of points that lie within the knots."""
     from scipy.sparse import csr_array  # It is slow to import.
 
-    log = scheme.interpolator != "linear"
-    linear = scheme.interpolator != "logcubic"
-    q_index, q_weight, two_knots = spline_weights(knots.q2, points.q2, log=log, linear=linear)
+    q_index, q_weight, two_knots = scheme.weights(knots.q2, points.q2)
     x = points.x.clip(max=knots.x[-1])
     # A subgrid of two Q knots is interpolated linearly in x too.
-    x_index, x_weight, _ = spline_weights(np.array(knots.x), x, log=log, linear=linear | two_knots)
+    x_index, x_weight, _ = scheme.weights(np.array(knots.x), x, two_knots)
     x_weight[above_last_knot(knots, scheme, points.x)] = 0
 
     nx, nq, nf = knots.shape

@@ -121,21 +121,19 @@ class KnotRows:
         ]
 
     def mixtures(
-        self, factors: Floats, parts: Sequence[tuple["KnotRows", int]]
+        self, factors: Floats, parts: Sequence["KnotRows"], width: int
     ) -> list[list[Block]]:
-        """The members Σ_k factors[k, new] · f_k, for each of some parts of these rows and its width.
+        """The members Σ_k factors[k, new] · f_k, for each of some parts of these rows.
 
         The parts overlap, so the host mixes these rows once for all of them.
         """
         mixed = None if self.table.on_device else self._on_host.T @ factors
 
-        def block(part: KnotRows, start: int, width: int) -> Array:
+        def block(part: KnotRows, start: int) -> Array:
             if mixed is None:
                 return part._mix(factors, start, width)
             own = self.rows.searchsorted(part.rows)
             return self._upload(mixed[own, start : start + width], 0, width)
 
-        return [
-            [partial(block, part, start, width) for start in range(0, factors.shape[1], width)]
-            for part, width in parts
-        ]
+        starts = range(0, factors.shape[1], width)
+        return [[partial(block, part, start) for start in starts] for part in parts]

@@ -9,7 +9,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base import Bools, Floats, InputError
+from ..base import Bools, Floats, InputError, Ints
 from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from .combinations import Combinations
@@ -92,8 +92,7 @@ class Problem:
     @cached_property
     def samples(self) -> tuple[Backend, SampledPDFs]:
         """X at each row's scale, and the backend that holds it."""
-        scales = np.concatenate([prediction.scale for prediction in self.rows.predictions])
-        return self.sampler.at(scales, self.rows.counted)
+        return self.sampler.at(self.rows.counted)
 
     @cached_property
     def combinations(self) -> Combinations:
@@ -138,11 +137,17 @@ class Problem:
         members = self.rows.take(values)
         return (members[:, 1:] - members[:, :1]) / self.rows.sigma[:, None]
 
-    def responses(self, coefficients: Floats) -> Floats:
-        """The exact shift [rows, k] that each new member causes, in units of the prior's sigma."""
+    def responses(self, coefficients: Floats, rows: Ints | None = None) -> Floats:
+        """The exact shift [rows, k] that each new member causes, in units of the prior's sigma.
+
+        If `rows` are chosen, only what they need is convolved.
+        """
         if not coefficients.size:
             return self.unit @ coefficients
-        return self._shifts(self.recheck.of_trial(self.mixture(coefficients)))
+        if rows is None:
+            return self._shifts(self.recheck.of_trial(self.mixture(coefficients)))
+        wanted = self.rows.split(self.rows.bins_of(np.isin(range(len(self.unit)), rows)))
+        return self._shifts(self.recheck.of_trial(self.mixture(coefficients), wanted))[rows]
 
     @cached_property
     def fixed_responses(self) -> Floats:

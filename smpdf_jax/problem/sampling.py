@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -106,7 +107,8 @@ class PDFSampler:
 
     mixer: Mixer
     sampling: Sampling
-    _made: dict[bytes, tuple[Backend, Array]] = field(default_factory=dict)
+    scales: Floats
+    """Each bin's scale in GeV."""
 
     def _columns(self) -> Ints:
         knots = self.mixer.common.knots
@@ -134,25 +136,24 @@ class PDFSampler:
         planes[:, columns < 0] = 0
         return planes.reshape(len(q_knots), -1, errors.n_directions)
 
-    def at(
-        self, scales: Floats, chosen: Bools | slice = slice(None)
-    ) -> tuple[Backend, SampledPDFs]:
-        """X at the `chosen` of `scales`, in GeV, and the backend that holds it.
-
-        The planes are kept for the same scales.
-        """
+    @cached_property
+    def _all_bins(self) -> tuple[Backend, SampledPDFs]:
+        """X, of which only the planes are on the backend's device."""
         q2 = self.mixer.common.knots.q2
-        scales = np.full(len(scales), self.sampling.q) if self.sampling.q else scales
+        scales = np.full(len(self.scales), self.sampling.q) if self.sampling.q else self.scales
         q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
         used, index = np.unique(q_index, return_inverse=True)
-        if used.tobytes() not in self._made:
-            planes = self._planes(used)
-            backend = self.mixer.backend
-            bins_bytes = planes[0, 0].nbytes * bucket(len(scales))
-            if _COPIES * (planes.nbytes + bins_bytes) > backend.limits.share:
-                backend = get_backend("numpy")
-            self._made[used.tobytes()] = backend, backend.put(planes)
-        backend, on_device = self._made[used.tobytes()]
-        rows = bucket(len(scales[chosen]))  # as the loop pads them
-        by_bin = tuple(pad(array[chosen], rows) for array in (index, q_weight, scales))
-        return backend, SampledPDFs(on_device, *backend.put(by_bin))
+        planes = self._planes(used)
+        backend = self.mixer.backend
+        bins_bytes = planes[0, 0].nbytes * bucket(len(scales))
+        if _COPIES * (planes.nbytes + bins_bytes) > backend.limits.share:
+            backend = get_backend("numpy")
+        return backend, SampledPDFs(backend.put(planes), index, q_weight, scales)
+
+    def at(self, chosen: Bools | slice = slice(None)) -> tuple[Backend, SampledPDFs]:
+        """X for the `chosen` bins, and the backend that holds it."""
+        backend, (planes, *by_bin) = self._all_bins
+        rows = bucket(len(self.scales[chosen]))  # as the loop pads them
+        return backend, SampledPDFs(
+            planes, *backend.put(tuple(pad(a[chosen], rows) for a in by_bin))
+        )

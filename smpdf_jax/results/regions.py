@@ -36,7 +36,7 @@ def _regions(
     if not steps:
         return
     scales = np.array([each.scale[i] for each, i, _ in steps])
-    _, samples = PDFSampler(Mixer(pdf), sampling).at(scales)
+    _, samples = PDFSampler(Mixer(pdf), sampling, scales).at()
     for step, (prediction, position, vectors) in enumerate(steps):
         x = samples.at(step)
         d = pdf.errors.deviations(prediction.members[position])

@@ -59,7 +59,8 @@ FUNCTIONS = {
 CLASSES = """Combination Comparison InputError JoinedSet Observable PDFSet Prediction Reduction Sampling
     Scan ScanPoint SmpdfError SmpdfWarning ToleranceError Validation"""
 ADDED = """CHOICES Nuisances check_output derive find_pdf from_array install_pdf load_observables nuisances
-    project_file run_card Compression compress luminosity LuminosityMap fill from_events"""
+    project_file run_card Compression compress luminosity LuminosityMap fill from_events
+    predictor"""
 COMMANDS = """reduce convolve validate scan extend combine join project mc2hessian hessian2mc merge run
     demo info get cache"""
 

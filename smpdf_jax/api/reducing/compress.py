@@ -12,7 +12,7 @@ from smpdf_backends import Backend
 
 from ...base import Floats, InputError, PathLike, checks_types, get_backend, percent, stage, warn
 from ...base.errors import ToleranceError
-from ...convolution.predictor import Predictor
+from ...convolution.calculator import Calculator
 from ...convolution.selection import usable_bins
 from ...methods.subset.features import Tolerances, sampled_pdfs, standardised
 from ...methods.subset.search import LEAST_WITH_SHAPE, Needed, best_of_size, fewest
@@ -242,9 +242,10 @@ def compress(
     bins = np.zeros((0, prior.errors.n_core))
     if listed:
         listed = usable_bins(listed, prior, q_min)
-        predictor = Predictor(with_distinct_names([*listed, *with_alphas(listed, prior)]), backend)
-        recheck = Recheck(Mixer(prior), predictor, predictor.given(prior))
-        predictions = predictor.predict(prior, cache, recheck.given)
+        with_twins = with_distinct_names([*listed, *with_alphas(listed, prior)])
+        calculator = Calculator(with_twins, backend, prior.n_members)
+        recheck = Recheck(Mixer(prior), calculator, calculator.given(prior))
+        predictions = calculator.predict(prior, cache, recheck.given)
         bins = standardised(Rows.of(predictions, prior).members[:, prior.errors.core])
 
     with stage("Choosing replicas"):

@@ -5,17 +5,17 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import astuple
+from functools import partial
 
 import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base import InputError, PathLike, checks_types, warn
-from ...base.runtime import backend_errors, repeatedly, track
-from ...methods.calibration.trial import Trial
+from ...base import InputError, PathLike, checks_types, in_threads, warn
+from ...base.runtime import backend_errors, repeatedly
 from ...methods.failure.diagnosis import diagnose
 from ...methods.registry import method_of
-from ...methods.solve import best_trials
+from ...methods.solve import best_trial
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
 from ...problem.measurement import choose_precision
@@ -28,7 +28,8 @@ from ..objects import Scan
 from . import steps
 
 
-def _point(problem: Problem, trial: Trial) -> ScanPoint:
+def _point(problem: Problem, settings: Settings) -> ScanPoint:
+    trial = best_trial(problem, settings)
     place = trial.goal.settings.tolerance, trial.goal.settings.threshold
     if trial.failed:
         failure = diagnose(problem, trial, with_advice=False)
@@ -139,8 +140,8 @@ def scan(
     )
     problem = steps.build_problem(inputs, all_points[0], backend, cache, asymmetric)
     my_points = all_points[rank::processes]
-    trials = dict(track("Scanning", best_trials(problem, my_points), len(my_points)))
-    points = [_point(problem, trials[position]) for position in sorted(trials)]
+    threads = problem.recheck.mixer.backend.limits.threads
+    points = in_threads("Scanning", partial(_point, problem), my_points, threads)
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
         points = [ScanPoint(*shares[i % processes][i // processes]) for i in range(len(all_points))]

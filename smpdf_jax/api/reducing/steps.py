@@ -1,5 +1,7 @@
 """The steps that `reduce`, `extend` and `scan` are made of."""
 
+import os
+from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple
 
@@ -8,10 +10,12 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ...base import InputError, PathLike, gathered, get_backend, warn, warn_about, warn_of
-from ...convolution.predictor import Predictor
+from ...base.runtime import meanwhile
+from ...convolution.calculator import Calculator
 from ...convolution.selection import usable_bins
 from ...methods.calibration.trial import Trial
 from ...methods.failure.diagnosis import diagnose
+from ...methods.paper.compiled_loop import compile_ahead
 from ...methods.registry import method_of
 from ...methods.solve import best_trial
 from ...observables.given import GivenArray
@@ -143,17 +147,22 @@ def build_problem(
     prior = inputs.prior
     asymmetric = asymmetric and _has_pairs(prior)
     mixer = Mixer(prior, get_backend(backend))
-    predictor = Predictor(inputs.observables, mixer.backend, mixer.table)
-    sampler = PDFSampler(mixer, settings.sampling)
-    prepare = method_of(settings).prepare
-    meanwhile = partial(prepare, sampler) if prepare else None
-    given = predictor.given(prior)
-    predictions = predictor.predict(prior, cache, given, meanwhile)
+    calculator = Calculator(inputs.observables, mixer.backend, prior.n_members, mixer.table)
+    given = calculator.given(prior)
+    surveyed = calculator.survey(prior, cache)
+    sampler = PDFSampler(mixer, settings.sampling, calculator.scales(surveyed))
+    ahead = (
+        surveyed.needs_convolving
+        and method_of(settings).samples_pdfs
+        and not os.environ.get("NOAHEAD")
+    )
+    with meanwhile(partial(compile_ahead, sampler)) if ahead else nullcontext():
+        predictions = calculator.predictions(surveyed, given)
     protected = [demand.protected for demand in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(
         Rows.of(predictions, prior),
-        Recheck(mixer, predictor, given),
+        Recheck(mixer, calculator, given),
         sampler,
         prior.centre(settings.central),
         _earlier(inputs),

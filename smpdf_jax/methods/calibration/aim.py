@@ -42,6 +42,18 @@ class Aim:
             return np.arange(len(shifts))
         return np.flatnonzero(np.abs(shortfall(shifts)) > _WATCHED * self.goal.tolerance)
 
+    def limits(self, share: float) -> tuple[Floats, Floats]:
+        """The range of each row's uncertainty, over the prior's, that a `share` of the tolerance allows."""
+        tolerance = self.goal.tolerance
+        # No bin is aimed above what P keeps of it, or stretching would replace missing vectors.
+        below = self._linear_errors.clip(share * tolerance, _NEAR_EDGE * tolerance)
+        return 1 - below, 1 + share * tolerance
+
+    def beyond(self, ratio: Floats, share: float, rows: Ints | slice = slice(None)) -> Floats:
+        """How many tolerances these `rows` lie beyond those limits."""
+        lowest, highest = self.limits(share)
+        return (ratio - ratio.clip(lowest[rows], highest[rows])) / self.goal.tolerance[rows]
+
     def excess(
         self, shifts: Floats, share: float, rows: Ints | slice = slice(None)
     ) -> tuple[float, Floats]:
@@ -50,11 +62,9 @@ class Aim:
         The errors are in units of the tolerance, and are those of the `shifts` of these `rows`.
         """
         tolerance = self.goal.tolerance[rows]
-        # No bin is aimed above what P keeps of it, or stretching would replace missing vectors.
-        below = self._linear_errors[rows].clip(share * tolerance, _NEAR_EDGE * tolerance)
         ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
-        beyond = (ratio - ratio.clip(1 - below, 1 + share * tolerance)) / tolerance
-        value = beyond @ beyond / 2
+        beyond = self.beyond(ratio, share, rows)
+        value = float(beyond @ beyond / 2)
         gradient = (beyond / (tolerance * ratio))[:, None] * shifts
         if self.goal.combined:
             in_bins = self.problem.rows.in_all_bins(shifts)

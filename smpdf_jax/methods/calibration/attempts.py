@@ -10,7 +10,6 @@ from ...problem.linear import shortfall
 from ...problem.problem import Problem
 from ..registry import method_of
 from ..solution import Solution
-from .asking import Asking
 from .calibrate import calibrate
 from .trial import Trial, better, check
 
@@ -23,7 +22,7 @@ _REACH = 2.5
 _COMBINED_REACH = 1.2
 
 
-def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
+def _spread(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     """Turn the vectors within their span by a cosine transform, so that all members share each direction.
 
     A member's quadratic term grows with the square of its share, so their squares add up to less.
@@ -37,7 +36,7 @@ def _spread(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
     trials = []
     for sign in (1, -1):
         turned = replace(solution, vectors=np.hstack([fixed, sign * new @ turn]), origin=origin)
-        trials.append((yield from check(problem, goal, turned)))
+        trials.append(check(problem, goal, turned))
     return better(*trials)
 
 
@@ -52,31 +51,33 @@ def goal_reached(goal: Goal, errors: Floats) -> Goal:
     return goal.with_tolerance(tolerance_for(np.abs(errors[goal.free]).max()))
 
 
-def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Asking[Trial]:
+def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     """Calibrate as far as P allows, and take what is reached as the tolerance."""
-    trial = yield from check(problem, goal_at_size(problem, goal, solution), solution)
+    trial = check(problem, goal_at_size(problem, goal, solution), solution)
     if goal.settings.recheck:
-        trial = yield from calibrate(problem, trial)
+        trial = calibrate(problem, trial)
     return replace(trial, goal=goal_reached(goal, trial.errors))
 
 
-def solve_and_calibrate(problem: Problem, goal: Goal) -> Asking[Trial]:
-    """Choose the vectors, check their members exactly, and calibrate them if need be.
+def solve_and_calibrate(problem: Problem, goal: Goal) -> Trial:
+    """Choose the vectors, check their members exactly, and calibrate them if need be."""
+    first = method_of(goal.settings).solve(problem, goal, problem.earlier.vectors)
+    if goal.settings.n_eig is not None:
+        return _at_its_size(problem, goal, first)
+    return calibrate_or_spread(problem, goal, first)
 
-    Returns the first trial that passes, or else the best one.
-    """
+
+def calibrate_or_spread(problem: Problem, goal: Goal, first: Solution) -> Trial:
+    """The first trial that passes, or else the best one. Later ones have spread vectors, and more."""
     method = method_of(goal.settings)
     fixed = problem.earlier.vectors
-    first = method.solve(problem, goal, fixed)
-    if goal.settings.n_eig is not None:
-        return (yield from _at_its_size(problem, goal, first))
     if goal.combined:
-        best = yield from _spread(problem, goal, first)
+        best = _spread(problem, goal, first)
     else:
-        best = yield from check(problem, goal, first)
+        best = check(problem, goal, first)
     if not goal.settings.recheck:
         return best
-    best = yield from calibrate(problem, best, may_turn=bool(goal.combined))
+    best = calibrate(problem, best, may_turn=bool(goal.combined))
 
     spread_sizes = [first.vectors.shape[1]] if goal.combined else []
     reach = _COMBINED_REACH if goal.combined else _REACH
@@ -86,7 +87,7 @@ def solve_and_calibrate(problem: Problem, goal: Goal) -> Asking[Trial]:
         solution = first if share == 1 else method.solve(problem, goal.tightened(share), fixed)
         if solution.vectors.shape[1] not in spread_sizes:
             spread_sizes.append(solution.vectors.shape[1])
-            trial = yield from _spread(problem, goal, replace(first, vectors=solution.vectors))
-            trial = yield from calibrate(problem, trial, may_turn=True)
+            trial = _spread(problem, goal, replace(first, vectors=solution.vectors))
+            trial = calibrate(problem, trial, may_turn=True)
             best = better(best, trial)
     return best

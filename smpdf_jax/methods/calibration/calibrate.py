@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...base import Floats
+from ...problem.goal import MARGIN
 from ...problem.problem import Problem
-from ..penalty import STAGES
+from ..penalty import CAP, STAGES, beyond_cap
 from .aim import Aim
 from .anchor import Anchor
-from .asking import Asking
+from .least_move import least_move
 from .response import Response, axes_for, measure_curvature, measure_slope
 from .step import Step
 from .trial import Trial, better, check
@@ -29,6 +31,8 @@ _MOST_CURVED_AXES = 96
 _REACH = 6.0
 _REACH_IF_LARGE = 3.0
 _LARGE = 2e6
+_WATCH = 0.9
+LOG: list[str] = []
 
 
 class _Search:
@@ -41,18 +45,18 @@ class _Search:
         self._members = np.eye(self.axes.shape[1], first.shifts.shape[1] - problem.n_fixed)
         self._now = self.best = first
 
-    def _check(self, anchor: Anchor) -> Asking[Trial]:
+    def _check(self, anchor: Anchor) -> Trial:
         vectors = np.hstack([self._problem.earlier.vectors, self.axes @ anchor.vectors])
         solution = replace(self._now.solution, vectors=vectors)
         members = anchor.within_cap()
-        return (yield from check(self._problem, self._now.goal, solution, self.axes @ members))
+        return check(self._problem, self._now.goal, solution, self.axes @ members)
 
     def _excess(self, trial: Trial) -> float:
         if not np.isfinite(trial.worst):
             return np.inf
         return self._aim.excess(trial.shifts, STAGES[0].share)[0]
 
-    def follow(self, response: Response, steps: int, turning: bool = False) -> Asking[None]:
+    def follow(self, response: Response, steps: int, turning: bool = False) -> None:
         """Step where the model proposes, convolve, and keep the step if it helped; and repeat."""
         if not (np.isfinite(response.slope).all() and np.isfinite(response.curvature).all()):
             return
@@ -61,7 +65,7 @@ class _Search:
         for _ in range(steps):
             step = Step(self._aim, response, self._now, self._members, radius, turning)
             anchor, expected, stage, length = step.propose(first_stage=max(0, stage - 1))
-            trial = yield from self._check(anchor)
+            trial = self._check(anchor)
             self.best = better(self.best, trial)
             if self.best.passed:
                 return
@@ -81,6 +85,33 @@ class _Search:
                 return
 
 
+def _mend_failing_rows(problem: Problem, first: Trial, axes: Floats) -> Trial:
+    """Take the least move for the failing rows, convolve, and repeat as long as that helps."""
+    aim = Aim(problem, first.goal, first.solution.vectors)
+    slope = problem.unit @ axes  # It stands in for the derivative of the rows that are not watched.
+    is_measured = np.zeros(len(slope), bool)
+    start = np.eye(axes.shape[1], first.shifts.shape[1] - problem.n_fixed)
+    move = np.zeros_like(start)
+    now = first
+    for step in range(_MOST_STEPS):
+        if (now.failing & ~is_measured).any():
+            rows = np.flatnonzero((np.abs(now.errors) > _WATCH * now.goal.tolerance) & ~is_measured)
+            slope[rows] = measure_slope(problem, axes, rows)
+            is_measured[rows] = True
+        proposed = least_move(aim, slope, now.shifts, move) if np.isfinite(slope).all() else None
+        if proposed is None or beyond_cap(proposed, MARGIN * CAP).any():
+            LOG.append("none" if proposed is None else "cap")
+            break
+        trial = check(problem, first.goal, first.solution, axes @ (start + proposed))
+        LOG.append(f"{now.worst:.2f}>{trial.worst:.2f}")
+        if trial.passed:
+            return trial
+        if (step and not trial.worst < now.worst) or not np.isfinite(trial.worst):
+            break
+        now, move = trial, proposed
+    return better(first, now)
+
+
 def _curvature_may_pay(search: _Search) -> bool:
     best = search.best
     count = search.axes.shape[1]
@@ -90,7 +121,7 @@ def _curvature_may_pay(search: _Search) -> bool:
     return not best.goal.combined or best.worst < reach
 
 
-def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Asking[Trial]:
+def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Trial:
     """The first trial that passes, or else the best one within the cap.
 
     Each model of the response costs more than the one before, and is made only if that has failed.
@@ -99,13 +130,14 @@ def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Asking[
     if first.passed or first.shifts.shape[1] == problem.n_fixed or not np.isfinite(first.worst):
         return first
     search = _Search(problem, first)
-    if not first.goal.combined:  # The prior's own differences are too rough for combinations.
-        yield from search.follow(Response.linear(problem.unit @ search.axes), steps=1)
-    if search.best.passed:
-        return search.best
-    slope = yield from measure_slope(search.axes)
-    yield from search.follow(slope, _MOST_STEPS)
+    if not first.goal.combined:
+        search.best = _mend_failing_rows(problem, first, search.axes)
+        if search.best.passed:
+            return search.best
+    LOG.append("OLD")
+    slope = Response.linear(measure_slope(problem, search.axes))
+    search.follow(slope, _MOST_STEPS)
     if may_turn and not search.best.passed and _curvature_may_pay(search):
-        curvature = yield from measure_curvature(search.axes)
-        yield from search.follow(curvature, _MOST_STEPS, turning=True)
+        curvature = measure_curvature(problem, search.axes)
+        search.follow(curvature, _MOST_STEPS, turning=True)
     return search.best

@@ -11,7 +11,6 @@ import numpy as np
 from ...base import Floats, Ints
 from ...problem.problem import Problem
 from ...problem.spectrum import orthonormal, spectrum
-from .asking import Asking
 from .trial import Trial
 
 # The model has 16 axes beside those of P. They are chosen for the 256 worst rows.
@@ -73,18 +72,17 @@ def axes_for(problem: Problem, trial: Trial) -> Floats:
     return np.hstack([vectors, orthonormal(lacking[:, :_FURTHER_AXES], vectors)])
 
 
-def measure_slope(axes: Floats) -> Asking[Response]:
-    """The derivatives at the central member."""
-    shifts = yield _SLOPE_STEP * axes
-    return Response.linear(shifts / _SLOPE_STEP)
+def measure_slope(problem: Problem, axes: Floats, rows: Ints | None = None) -> Floats:
+    """The derivatives [rows, axes] at the central member, for these rows or for all."""
+    return problem.responses(_SLOPE_STEP * axes, rows) / _SLOPE_STEP
 
 
-def measure_curvature(axes: Floats) -> Asking[Response]:
+def measure_curvature(problem: Problem, axes: Floats) -> Response:
     """From a step along each axis in both senses, and one along each pair of axes."""
     count = axes.shape[1]
     step = _CURVATURE_STEP
     first, second = np.triu_indices(count, 1)
-    shifts = yield step * np.hstack([axes, -axes, axes[:, first] + axes[:, second]])
+    shifts = problem.responses(step * np.hstack([axes, -axes, axes[:, first] + axes[:, second]]))
     up, down, both = np.split(shifts, [count, 2 * count], axis=1)
     diagonal = (up + down) / (2 * step**2)
     curved = np.flatnonzero(np.abs(diagonal).max(axis=1) > _FLAT)

@@ -10,7 +10,6 @@ from ...problem.goal import MARGIN, Goal
 from ...problem.linear import shortfall
 from ...problem.problem import Problem
 from ..solution import Solution
-from .asking import Asking
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +70,10 @@ def better(first: Trial, second: Trial) -> Trial:
     return second if second.worst < first.worst else first
 
 
-def check(
-    problem: Problem, goal: Goal, solution: Solution, members: Floats | None = None
-) -> Asking[Trial]:
+def check(problem: Problem, goal: Goal, solution: Solution, members: Floats | None = None) -> Trial:
     """Convolve the `members` that follow those of an earlier set. By default they are P's own."""
     if members is None:
         members = solution.vectors[:, problem.n_fixed :]
-    new_shifts = yield members
-    shifts = np.hstack([problem.fixed_responses, new_shifts])
+    shifts = np.hstack([problem.fixed_responses, problem.responses(members)])
     coefficients = np.hstack([problem.earlier.coefficients, members])
     return Trial(solution, goal, coefficients, shifts, problem.combination_error(shifts, goal))

@@ -206,9 +206,9 @@ def _grow(
     return backend.get(backend.jit(kernel)(samples, *arguments))
 
 
-def compile_ahead(sampler: PDFSampler, scales: Floats) -> None:
-    """Make X and compile the loop for bins at these scales, by giving it nothing to do."""
-    backend, samples = sampler.at(scales)
+def compile_ahead(sampler: PDFSampler) -> None:
+    """Make X and compile the loop, by giving it nothing to do."""
+    backend, samples = sampler.at()
     nothing = np.zeros((0, samples.planes.shape[2]))
     _grow(backend, samples, nothing, nothing, np.zeros(0), 1.0)
 
