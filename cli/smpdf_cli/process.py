@@ -9,7 +9,6 @@ import re
 import signal
 import stat
 import sys
-import threading
 import warnings
 from pathlib import Path
 from typing import NoReturn
@@ -85,9 +84,6 @@ def drop_damaged_kernel(warning: str) -> bool:
 
 def leave(status: int) -> NoReturn:
     """Exit without tearing down JAX's objects one by one."""
-    for thread in threading.enumerate():
-        if thread.name.startswith("smpdf-cache") and thread.is_alive():  # It is writing an entry.
-            thread.join()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):
             stream.flush()

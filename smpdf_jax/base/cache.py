@@ -11,7 +11,6 @@ import mmap
 import os
 import re
 import tempfile
-import threading
 import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -97,7 +96,6 @@ def _content(path: Path) -> memoryview:
 
 def fetch(kind: str, key: str) -> Entry | None:
     """The stored entry, whose arrays are read-only; None if it is absent or damaged."""
-    _wait_for_writers(kind)
     path = _path(kind, key)
     try:
         data = _content(path)
@@ -154,19 +152,6 @@ def store(kind: str, key: str, entry: Entry) -> None:
                 Path(partial).unlink(missing_ok=True)
 
 
-def store_meanwhile(kind: str, key: str, entry: Entry) -> None:
-    """`store` a large entry while the run goes on. What reads or clears the cache waits for that."""
-    writer = threading.Thread(target=store, args=(kind, key, entry), name=f"smpdf-cache-{kind}")
-    writer.start()
-
-
-def _wait_for_writers(kind: str = "") -> None:
-    for thread in threading.enumerate():
-        # A writer that is just being started is listed too, but cannot be joined yet.
-        if thread.name.startswith(f"smpdf-cache-{kind}") and thread.is_alive():
-            thread.join()
-
-
 def _limit() -> float:
     setting = os.environ.get("SMPDF_CACHE_GB") or _DEFAULT_LIMIT_GB
     gigabytes = to_number(setting)
@@ -209,7 +194,6 @@ def cache_info() -> CacheInfo:
     CacheInfo
         Its `path`, and the number of `entries` and `bytes` of each kind.
     """
-    _wait_for_writers()
     sizes = {kind: [stat.st_size for stat, _ in _files((kind,))] for kind in KINDS}
 
     def each(measure: Callable[[list[int]], int]) -> dict[str, int]:

@@ -83,7 +83,7 @@ class Driver:
         found: dict[int, list[int]] = {}
         for i, part in enumerate(self.plan.parts):
             for j, batch in enumerate(part.batches if part.is_linear == linear else ()):
-                if wanted is None or wanted[part.bins[batch.sums.all_bins[:, 0] >= 0]].any():
+                if wanted is None or wanted[part.bins[batch.sums.all_bins > 0]].any():
                     found.setdefault(i, []).append(j)
         return found
 

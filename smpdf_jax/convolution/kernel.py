@@ -32,12 +32,13 @@ class FlavourSums(NamedTuple):
 
 
 class BinSums(NamedTuple):
-    """Three sums that lead from a batch's terms to bins. Each row lists what it adds, padded with -1."""
+    """The way from a batch's terms to bins. Row 0 of each list is empty, and serves as padding."""
 
     runs: Annotated[Array, "runs run_length"]
+    """The terms of each run, padded with -1."""
     own_bins: Annotated[Array, "own_bins _runs"]
     """The runs of each bin that the batch adds to."""
-    all_bins: Annotated[Array, "bins 1"]
+    all_bins: Annotated[Array, "bins"]
     """Which of those each bin of the part is."""
 
 
@@ -70,42 +71,41 @@ class PlaneBatch(NamedTuple):
     sums: BinSums
 
 
-def _padded_lists(rows: Ints, items: Ints, height: int, width: int) -> Ints:
-    """[height, width]: the `items` of each row, padded with -1. `rows` is sorted."""
-    lists = np.full((height, width), -1, np.int32)
-    lists[rows, rank_among_equals(rows)] = items
+def _lists(rows: Ints, items: Ints, height: int, width: int, padding: int) -> Ints:
+    """[1 + height, width]: an empty row, and then the `items` of each row. `rows` is sorted."""
+    lists = np.full((1 + height, width), padding, np.int32 if padding else np.uint32)
+    lists[1 + rows, rank_among_equals(rows)] = items
     return lists
 
 
 def sums_of(bins_by_batch: list[Ints]) -> tuple[Ints, list[BinSums]]:
     """The bins that any term adds to, and each batch's sums in one shape. Terms of bin -1 are left out."""
     all_bins = np.setdiff1d(np.concatenate(bins_by_batch), -1)
-    steps = []
+    found = []
     for bins in bins_by_batch:
         terms = np.argsort(bins, kind="stable")[np.count_nonzero(bins < 0) :]
         starts_run = rank_among_equals(bins[terms]) % _RUN_LENGTH == 0
         own, bin_of_run = np.unique(bins[terms][starts_run], return_inverse=True)
-        steps.append((terms, starts_run.cumsum() - 1, bin_of_run, all_bins.searchsorted(own)))
-    n_runs = max(len(step[2]) for step in steps)
-    most_runs = max(np.bincount(step[2]).max() for step in steps)
-    n_own = max(len(step[3]) for step in steps)
+        place = np.zeros(len(all_bins), np.uint32)
+        place[all_bins.searchsorted(own)] = 1 + np.arange(len(own))
+        found.append((terms, starts_run.cumsum() - 1, bin_of_run, place))
+    runs_by_bin = [np.bincount(bin_of_run) for _, _, bin_of_run, _ in found]
+    n_runs = max(map(sum, runs_by_bin))
+    shape = max(map(len, runs_by_bin)), max(map(max, runs_by_bin))
     return all_bins, [
         BinSums(
-            _padded_lists(run, terms, n_runs, _RUN_LENGTH),
-            _padded_lists(bin_of_run, np.arange(len(bin_of_run)), n_own, most_runs),
-            _padded_lists(own, np.arange(len(own)), len(all_bins), 1),
+            _lists(run, terms, n_runs, _RUN_LENGTH, padding=-1),
+            _lists(bin_of_run, 1 + np.arange(len(bin_of_run)), *shape, padding=0),
+            place,
         )
-        for terms, run, bin_of_run, own in steps
+        for terms, run, bin_of_run, place in found
     ]
 
 
-def _add_up(
-    backend: Backend, terms: Annotated[Array, "terms members"], sums: Sequence[Array]
-) -> Array:
-    """Gather and add, for each of `sums` in turn. To scatter would add in no fixed order on a GPU."""
-    for lists in sums:
-        terms = backend.xp.where(lists[:, :, None] >= 0, terms[lists], 0.0).sum(axis=1)
-    return terms
+def _add_up(backend: Backend, terms: Annotated[Array, "terms members"], sums: BinSums) -> Array:
+    """Only gather and add. To scatter would add in no fixed order on a GPU."""
+    runs = backend.xp.where(sums.runs[:, :, None] >= 0, terms[sums.runs], 0.0).sum(axis=1)
+    return runs[sums.own_bins].sum(axis=1)[sums.all_bins]
 
 
 def _add_up_flavours(

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..base import (
     PathLike,
     counted,
     digest,
+    in_threads,
     to_number,
     warn_about,
 )
@@ -30,9 +32,14 @@ from .lhagrid.write import MemberFile, write_folder
 from .uncertainty import UNKNOWN, ErrorModel
 
 Range = tuple[float, float]
+_HASHED_APART = 8  # runs of members, which threads share
 
 KIND_KEY = "SMPDFKind"
 """The key of the `.info` file that marks a reduced set as `pairs` or `subset`."""
+
+
+def _hashes(layout: str, members: Floats) -> list[str]:
+    return [digest(layout, xf) for xf in members]
 
 
 def set_index_of(info: Mapping[str, Any]) -> int | None:
@@ -135,10 +142,10 @@ class PDFSet:
                 scheme.extrapolator,
                 scheme.force_positive,
             )
-            members |= {
-                m: digest(layout, xf)
-                for m, xf in zip(group.members.tolist(), group.xf, strict=True)
-            }
+            hashes = in_threads(
+                None, partial(_hashes, layout), np.array_split(group.xf, _HASHED_APART)
+            )
+            members |= dict(zip(group.members.tolist(), chain(*hashes), strict=True))
         errors = self.errors
         return digest(errors.kind, errors.n_core, f"{errors.sigmas:.9f}", sorted(members.items()))
 

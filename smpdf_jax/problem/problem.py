@@ -1,6 +1,6 @@
 """What a method is given: the rows to keep, what is asked of them, and the means to check a set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base import Bools, Floats, InputError, Ints
+from ..base import Bools, Floats, InputError
 from ..pdf.making.mixture import Mixture
 from ..pdf.model import PDFSet
 from .combinations import Combinations
@@ -21,6 +21,8 @@ from .sampling import PDFSampler, SampledPDFs
 
 # Member 0 is off centre from 0.25 sigma, which is 2.5 times the error of the mean of 100 replicas.
 OFF_CENTRE = 0.25
+# In a step of so many sigmas, neither the quadratic term nor rounding shows.
+_SLOPE_STEP = 0.01
 
 
 def check_error_type(pdf: PDFSet) -> None:
@@ -51,6 +53,13 @@ class Earlier(NamedTuple):
         return cls(empty, empty, {}, 0)
 
 
+class Written(NamedTuple):
+    """A new set with the digits that its files will have, and each observable's values for it."""
+
+    pdf: PDFSet
+    values: list[Floats]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """One prior and its observables."""
@@ -67,6 +76,10 @@ class Problem:
     """The data's covariance, for all bins of all observables."""
     asymmetric: bool = False
     """Whether the new set has pairs, which keep the up and down errors too."""
+    will_be_written: bool = True
+    """Whether a set is to be made. A scan makes none."""
+    derivative: Callable[[], Floats] | None = None
+    """Gives the `slopes` along all the prior's directions, if a scan's points share them."""
 
     @property
     def prior(self) -> PDFSet:
@@ -133,21 +146,27 @@ class Problem:
                 new[:, kept] = new[:, :1] + (old[:, kept] - old[:, :1])
         return values
 
-    def _shifts(self, values: list[Floats]) -> Floats:
+    def shifts_in(self, values: list[Floats]) -> Floats:
+        """The shifts [rows, k] in each observable's values [bin, member]."""
         members = self.rows.take(values)
         return (members[:, 1:] - members[:, :1]) / self.rows.sigma[:, None]
 
-    def responses(self, coefficients: Floats, rows: Ints | None = None) -> Floats:
-        """The exact shift [rows, k] that each new member causes, in units of the prior's sigma.
-
-        If `rows` are chosen, only what they need is convolved.
-        """
+    def responses(self, coefficients: Floats) -> Floats:
+        """The exact shift [rows, k] that each new member causes, in units of the prior's sigma."""
         if not coefficients.size:
             return self.unit @ coefficients
-        if rows is None:
-            return self._shifts(self.recheck.of_trial(self.mixture(coefficients)))
-        wanted = self.rows.split(self.rows.bins_of(np.isin(range(len(self.unit)), rows)))
-        return self._shifts(self.recheck.of_trial(self.mixture(coefficients), wanted))[rows]
+        return self.shifts_in(self.recheck.of_trial(self.mixture(coefficients)))
+
+    def slopes(self, axes: Floats, rows: Bools) -> Floats:
+        """The derivatives [these rows, axes] at the central member. Only what they need is convolved."""
+        wanted = self.rows.split(self.rows.bins_of(rows))
+        values = self.recheck.of_trial(self.mixture(_SLOPE_STEP * axes), wanted)
+        return self.shifts_in(values)[rows] / _SLOPE_STEP
+
+    def as_written(self, coefficients: Floats, even_coefficients: Floats | None = None) -> Written:
+        mixture = self.mixture(coefficients, even_coefficients)
+        pdf = self.recheck.mixer.make("", mixture)
+        return Written(pdf, self.with_earlier_values(self.recheck.of_set(mixture, pdf)))
 
     @cached_property
     def fixed_responses(self) -> Floats:
@@ -155,4 +174,4 @@ class Problem:
         if not self.n_fixed:
             return self.unit @ self.earlier.coefficients
         values = self.recheck.of_trial(self.mixture(self.earlier.coefficients))
-        return self._shifts(self.with_earlier_values(values))
+        return self.shifts_in(self.with_earlier_values(values))

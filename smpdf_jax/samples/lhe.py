@@ -63,7 +63,8 @@ class LheFile:
 
     @staticmethod
     def recognises(source: Source) -> bool:
-        return "<LesHouchesEvents" in source.text[:4096]
+        # Without its zeros, UTF-16 is recognised too. Decoding a grid's bytes would take long.
+        return b"<LesHouchesEvents" in source.start.replace(b"\0", b"")[:4096]
 
     def __init__(self, source: Source) -> None:
         check_encoding(source)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -28,7 +27,7 @@ def test_a_warm_run_parses_and_convolves_nothing(toy_set, toy_grid, monkeypatch)
     for name in (
         "pdf.lhagrid.read._parse_members",
         "readers.grids.parse_apart",
-        "convolution.predictor.Convolver",
+        "convolution.convolver.make_plan",
     ):
         monkeypatch.setattr(f"smpdf_jax.{name}", None)
     assert (predict(toy_set, toy_grid) == cold).all()
@@ -122,10 +121,3 @@ def test_info_and_clear(smpdf, folder, toy_set, toy_grid):
     assert smpdf("cache", "info", "--json").json["entries"]["grids"] == 1
     smpdf("cache", "clear")
     assert [path.name for path in folder.rglob("*") if path.is_file()] == ["mine.pineappl.lz4"]
-
-
-def test_a_writer_that_is_just_being_started_is_no_error(monkeypatch):
-    """Python lists a thread a moment before it runs, and another thread may ask in that moment."""
-    starting = threading.Thread(name="smpdf-cache-sets")
-    monkeypatch.setattr(threading, "enumerate", lambda: [starting])
-    assert sm.cache_info().entries["sets"] == 0

@@ -7,7 +7,7 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import errors_of, lhapdf_predictions
-from smpdf_jax.convolution import plan
+from smpdf_jax.convolution import tiles
 
 EVOLUTION = ([([100, 21], 1.0)], [([203, 108], 0.3), ([200, 115], 0.2)], [([124, 208], 0.1)])
 QUARKS = [q for flavour in range(1, 7) for q in (flavour, -flavour)]
@@ -58,7 +58,7 @@ def test_grids_together_equal_grids_alone(tmp_path, toy_set, backend):
 
 @pytest.mark.parametrize("family", [0, np.inf])
 def test_grids_of_many_sizes_in_many_batches(tmp_path, toy_set, backend, family, monkeypatch):
-    monkeypatch.setattr(plan, "_WORTH_COMPILING", family)
+    monkeypatch.setattr(tiles, "_WORTH_COMPILING", family)
     grids = [
         toys.write_grid(tmp_path / f"g{n}", seed=n, nodes=np.geomspace(1e-4, 0.7, n))
         for n in (3, 13, 12)

@@ -49,7 +49,7 @@ def test_it_falls_back_on_the_minimal_method_and_says_so(prior, grids, monkeypat
     aim_finer = solve.aim_finer
 
     def failing(problem, goal):
-        trial = yield from aim_finer(problem, goal)
+        trial = aim_finer(problem, goal)
         return replace(trial, shifts=2 * trial.shifts)
 
     monkeypatch.setattr(solve, "aim_finer", failing)

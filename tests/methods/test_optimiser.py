@@ -9,7 +9,6 @@ from smpdf_jax.api.reducing import steps
 from smpdf_jax.methods import covariance
 from smpdf_jax.methods.calibration.aim import Aim
 from smpdf_jax.methods.calibration.anchor import Anchor
-from smpdf_jax.methods.calibration.asking import answer
 from smpdf_jax.methods.calibration.response import measure_curvature
 from smpdf_jax.methods.lbfgs import minimise
 from smpdf_jax.methods.penalty import CAP
@@ -35,7 +34,7 @@ def assert_gradient(function, point, gradient, random):
 def test_the_quadratic_model_is_exact_where_nothing_is_extrapolated(problem, seed):
     random = np.random.default_rng(seed)
     axes = np.linalg.qr(random.normal(size=(problem.unit.shape[1], 5)))[0]
-    response, members = answer(problem, measure_curvature(axes)), random.normal(size=(5, 3))
+    response, members = measure_curvature(problem, axes), random.normal(size=(5, 3))
     shifts, q_times_m = response.at(members)
     np.testing.assert_allclose(shifts, problem.responses(axes @ members), atol=1e-8)
     assert response.curved.tolist() == [*range(6), *range(12, 18)]  # DIS is linear

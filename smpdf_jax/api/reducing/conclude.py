@@ -1,16 +1,17 @@
 """The last step of a reduction: make the set as it will be written, and measure its errors afresh."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...base import warn, warn_of
 from ...base.errors import ToleranceError
 from ...methods.calibration.trial import Trial
 from ...methods.failure.diagnosis import diagnose
-from ...pdf.making.mixture import Mixture
-from ...pdf.model import PDFSet
+from ...pdf.making.mixing import inherited_keys
 from ...pdf.uncertainty import ErrorModel
 from ...problem.goal import Settings
-from ...problem.problem import Problem
+from ...problem.problem import Problem, Written
 from ...results.comparison import Comparison, PriorFacts
 from ..objects import Reduction
 
@@ -36,10 +37,8 @@ def _not_met(trial: Trial) -> str:
     return f"THE TOLERANCE IS NOT MET: {reached}."
 
 
-def _comparisons(
-    problem: Problem, mixture: Mixture, pdf: PDFSet, tolerance: float
-) -> tuple[Comparison, ...]:
-    values = problem.with_earlier_values(problem.recheck.of_set(mixture, pdf))
+def _comparisons(problem: Problem, written: Written, tolerance: float) -> tuple[Comparison, ...]:
+    pdf, values = written
     comparisons = []
     for old, members, demand in zip(problem.rows.predictions, values, problem.demands, strict=True):
         new = old.with_set(pdf, members)
@@ -49,7 +48,7 @@ def _comparisons(
     return tuple(comparisons)
 
 
-def _reduction(problem: Problem, trial: Trial, mixture: Mixture, pdf: PDFSet) -> Reduction:
+def _reduction(problem: Problem, trial: Trial, written: Written) -> Reduction:
     solution = trial.solution
     settings = trial.goal.settings
     rows = problem.rows
@@ -61,8 +60,8 @@ def _reduction(problem: Problem, trial: Trial, mixture: Mixture, pdf: PDFSet) ->
     ]
     return Reduction(
         problem.prior,
-        pdf,
-        _comparisons(problem, mixture, pdf, settings.tolerance),
+        written.pdf,
+        _comparisons(problem, written, settings.tolerance),
         solution.vectors,
         settings,
         sizes=tuple(tuple(of_bins.tolist()) for of_bins in sizes),
@@ -113,9 +112,10 @@ def _description(problem: Problem, trial: Trial, errors: ErrorModel) -> str:
 
 def conclude(problem: Problem, trial: Trial, name: str) -> Reduction:
     """Make the set of a trial, and convolve it with the numbers that its files will hold."""
-    mixture = problem.mixture(trial.coefficients, trial.even_coefficients)
-    pdf = problem.recheck.mixer.make(name, mixture, _description(problem, trial, mixture.errors))
-    result = _reduction(problem, trial, mixture, pdf)
+    pdf, values = trial.written or problem.as_written(trial.coefficients, trial.even_coefficients)
+    described = inherited_keys(problem.prior, _description(problem, trial, pdf.errors))["SetDesc"]
+    pdf = replace(pdf, name=name, info={**pdf.info, "SetDesc": described})
+    result = _reduction(problem, trial, Written(pdf, values))
     has_all_pairs = problem.asymmetric and result.n_eig == problem.prior.errors.n_directions > 1
     if has_all_pairs and result.settings.n_eig is None:
         warn(f"all {result.n_eig} pairs of the prior are needed. Raise the tolerance to get fewer.")

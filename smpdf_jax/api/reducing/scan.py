@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import astuple
-from functools import partial
+from dataclasses import astuple, replace
+from functools import cache, partial
+from threading import Lock
 
 import numpy as np
 
 from smpdf_backends import Backend
 
-from ...base import InputError, PathLike, checks_types, in_threads, warn
+from ...base import Floats, InputError, PathLike, checks_types, warn
 from ...base.runtime import backend_errors, repeatedly
 from ...methods.failure.diagnosis import diagnose
 from ...methods.registry import method_of
 from ...methods.solve import best_trial
+from ...methods.together import together
 from ...pdf.model import PDFSet
 from ...problem.goal import Settings
 from ...problem.measurement import choose_precision
@@ -27,6 +29,10 @@ from ...results.scan import ScanPoint
 from ..objects import Scan
 from . import steps
 
+# A point's calibration has a few axes in any case, and about one more for each of so many rows.
+_ROWS_PER_AXIS = 10
+_FEWEST_AXES = 32
+
 
 def _point(problem: Problem, settings: Settings) -> ScanPoint:
     trial = best_trial(problem, settings)
@@ -36,6 +42,22 @@ def _point(problem: Problem, settings: Settings) -> ScanPoint:
         return ScanPoint(*place, None, failure.max_error, failure=str(failure))
     error = float(np.abs(trial.errors[trial.goal.free]).max(initial=0))
     return ScanPoint(*place, trial.shifts.shape[1], error, trial.solution.bound)
+
+
+def _for_a_scan(problem: Problem, n_points: int) -> Problem:
+    """The problem, with one derivative for all the points if they would otherwise measure more axes."""
+    problem = replace(problem, will_be_written=False)
+    n_rows, n_directions = problem.unit.shape
+    if n_points * min(n_rows // _ROWS_PER_AXIS + _FEWEST_AXES, n_directions) <= n_directions:
+        return problem
+    measure = cache(partial(problem.slopes, np.eye(n_directions), np.ones(n_rows, bool)))
+    measuring = Lock()
+
+    def derivative() -> Floats:
+        with measuring:
+            return measure()
+
+    return replace(problem, derivative=derivative)
 
 
 @checks_types
@@ -140,8 +162,8 @@ def scan(
     )
     problem = steps.build_problem(inputs, all_points[0], backend, cache, asymmetric)
     my_points = all_points[rank::processes]
-    threads = problem.recheck.mixer.backend.limits.threads
-    points = in_threads("Scanning", partial(_point, problem), my_points, threads)
+    problem = _for_a_scan(problem, len(my_points))
+    points = together(problem, _point, my_points)
     if distributed:
         shares = cluster.gather([astuple(point) for point in points])
         points = [ScanPoint(*shares[i % processes][i // processes]) for i in range(len(all_points))]

@@ -1,6 +1,5 @@
 """The steps that `reduce`, `extend` and `scan` are made of."""
 
-import os
 from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple
@@ -151,12 +150,9 @@ def build_problem(
     given = calculator.given(prior)
     surveyed = calculator.survey(prior, cache)
     sampler = PDFSampler(mixer, settings.sampling, calculator.scales(surveyed))
-    ahead = (
-        surveyed.needs_convolving
-        and method_of(settings).samples_pdfs
-        and not os.environ.get("NOAHEAD")
-    )
-    with meanwhile(partial(compile_ahead, sampler)) if ahead else nullcontext():
+    # Compiling the paper's loop takes one core for as long as compiling the convolution takes another.
+    can_overlap = surveyed.needs_convolving and method_of(settings).samples_pdfs
+    with meanwhile(partial(compile_ahead, sampler)) if can_overlap else nullcontext():
         predictions = calculator.predictions(surveyed, given)
     protected = [demand.protected for demand in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None

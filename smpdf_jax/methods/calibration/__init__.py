@@ -3,21 +3,16 @@
 A member responds through the derivative at the central member plus a quadratic term, while the prior's
 uncertainty comes from finite differences. No choice of P closes that gap, so the members are moved:
 
-1. Model the response along P and 16 further axes, so that it is exact at the present members.
-2. Find the least M − P that brings the model within the tolerance, by L-BFGS.
-3. Convolve again. Keep the step if it helped, shorten it if it disappointed, and repeat.
+1. Measure the derivative along P and a few further axes, for the observables that fail.
+2. Find the least M − P that mends them in a linear model. `least_move` needs one unknown for each bin.
+3. Convolve again, and repeat if a bin still fails.
 
-Three models are tried in turn. The first is the prior's own differences d, which cost nothing and serve
-for one step. The second is the derivative g at the central member, which costs a member for each axis.
-The last is g·m + mᵀQm, which costs a member for each pair of axes. It may have 96 axes.
+That cannot finish at the cap, or if combinations of bins are kept. Then `search` minimises a penalty over
+all of M, first with the linear model and then with the quadratic terms. Before it uses those, `attempts`
+spreads P within its span, which lessens them. P then also turns freely, so that they cancel.
 
-Before the last model, P is spread within its span by a cosine transform, which lessens the quadratic
-terms. The covariance method always spreads. With the last model P also turns freely within its span, so
-that the members' quadratic terms cancel. That optimum is not unique.
-
-A run that ends near its goal is repeated with the vectors for 0.8, 0.5 and 0.2 times the tolerance T. If
-it still ends within 1.5 T, all of this is tried once more for the goal 0.9 T. Any members that meet T
-itself are then taken.
+A run that ends near its goal is repeated with the vectors for tighter goals. Any members that meet the
+tolerance itself are taken.
 
 The members and their `_lincomb.csv` are made from M. `combine` uses P. `join` spans the sets' P, with
 the nearest members that theirs can make.

@@ -49,11 +49,6 @@ class Aim:
         below = self._linear_errors.clip(share * tolerance, _NEAR_EDGE * tolerance)
         return 1 - below, 1 + share * tolerance
 
-    def beyond(self, ratio: Floats, share: float, rows: Ints | slice = slice(None)) -> Floats:
-        """How many tolerances these `rows` lie beyond those limits."""
-        lowest, highest = self.limits(share)
-        return (ratio - ratio.clip(lowest[rows], highest[rows])) / self.goal.tolerance[rows]
-
     def excess(
         self, shifts: Floats, share: float, rows: Ints | slice = slice(None)
     ) -> tuple[float, Floats]:
@@ -63,7 +58,8 @@ class Aim:
         """
         tolerance = self.goal.tolerance[rows]
         ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
-        beyond = self.beyond(ratio, share, rows)
+        lowest, highest = self.limits(share)
+        beyond = (ratio - ratio.clip(lowest[rows], highest[rows])) / tolerance
         value = float(beyond @ beyond / 2)
         gradient = (beyond / (tolerance * ratio))[:, None] * shifts
         if self.goal.combined:

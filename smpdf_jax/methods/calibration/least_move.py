@@ -12,7 +12,10 @@ from .aim import Aim
 
 # The rest of the tolerance is left for what the linear model misses.
 _SHARE = 0.96
-_GOOD_ENOUGH = 0.015  # tolerances beyond that share
+# It misses more on a long way, so a row is aimed further by a share of its way, up to some tolerances.
+_FURTHER = 0.05
+_MOST_FURTHER = 0.3
+_GOOD_ENOUGH = 0.015  # tolerances beyond the aim
 # Each round adds this much to the diagonal, in squared tolerances. It keeps alike rows from pulling far
 # against each other while their directions ŝ still change.
 _SOFTNESSES = np.geomspace(0.3, 0.003, 12)
@@ -47,15 +50,19 @@ def least_move(aim: Aim, slope: Floats, shifts: Floats, present: Floats) -> Floa
 
     The members have the `shifts` [rows, all members] after their `present` move. The new ones are last.
     """
+    if not np.isfinite(slope).all():
+        return None
     new = slice(-present.shape[1], None)
-    limits = np.array(aim.limits(_SHARE))
     at_p = shifts.copy()
     at_p[:, new] -= slope @ present
     # A row has a lower limit, from which it is pushed up, and an upper one.
     senses = np.array([1.0, -1.0])
+    ratio = np.linalg.norm(shifts, axis=1)
+    limits = np.array(aim.limits(_SHARE))
+    way = (senses[:, None] * (limits - ratio)).clip(min=0)
+    limits += senses[:, None] * np.minimum(_FURTHER * way, _MOST_FURTHER * aim.goal.tolerance)
     pushes = np.zeros(limits.shape)
     is_watched = np.zeros(limits.shape, bool)
-    ratio = np.linalg.norm(shifts, axis=1)
     for softness in _SOFTNESSES:
         is_watched |= senses[:, None] * (ratio - limits) < 0
         side, rows = np.nonzero(is_watched)
@@ -70,6 +77,6 @@ def least_move(aim: Aim, slope: Floats, shifts: Floats, present: Floats) -> Floa
         shifts = at_p.copy()
         shifts[:, new] += slope @ move
         ratio = np.linalg.norm(shifts, axis=1)
-        if np.abs(aim.beyond(ratio, _SHARE)).max() < _GOOD_ENOUGH:
+        if (senses[:, None] * (limits - ratio) < _GOOD_ENOUGH * aim.goal.tolerance).all():
             return move
     return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import Floats, Ints
+from ...base import Bools, Floats, Ints
 from ...problem.problem import Problem
 from ...problem.spectrum import orthonormal, spectrum
 from .trial import Trial
@@ -16,8 +16,6 @@ from .trial import Trial
 # The model has 16 axes beside those of P. They are chosen for the 256 worst rows.
 _FURTHER_AXES = 16
 _WORST_ROWS = 256
-# The slope comes from a step of 0.01 sigma, in which neither the quadratic term nor rounding shows.
-_SLOPE_STEP = 0.01
 # The curvature comes from 0.1 sigma. Longer steps show extrapolation's higher terms, shorter its kinks.
 _CURVATURE_STEP = 0.1
 # A curvature below 1e-7 is only rounding.
@@ -72,9 +70,24 @@ def axes_for(problem: Problem, trial: Trial) -> Floats:
     return np.hstack([vectors, orthonormal(lacking[:, :_FURTHER_AXES], vectors)])
 
 
-def measure_slope(problem: Problem, axes: Floats, rows: Ints | None = None) -> Floats:
-    """The derivatives [rows, axes] at the central member, for these rows or for all."""
-    return problem.responses(_SLOPE_STEP * axes, rows) / _SLOPE_STEP
+class Slope:
+    """The rows' derivatives along some axes. They are measured only for the observables that need them."""
+
+    def __init__(self, problem: Problem, axes: Floats) -> None:
+        self._problem = problem
+        self._axes = axes
+        self._is_exact = np.full(len(problem.unit), problem.derivative is not None)
+        # The prior's own differences stand in for the others.
+        self._values = (problem.unit if problem.derivative is None else problem.derivative()) @ axes
+
+    def exact_for(self, rows: Bools) -> Floats:
+        """[rows, axes], exact for all rows of the observables that have one of these."""
+        observable = self._problem.rows.observable
+        lacking = np.isin(observable, observable[rows]) & ~self._is_exact
+        if lacking.any():
+            self._values[lacking] = self._problem.slopes(self._axes, lacking)
+            self._is_exact |= lacking
+        return self._values
 
 
 def measure_curvature(problem: Problem, axes: Floats) -> Response:

@@ -8,7 +8,7 @@ import numpy as np
 from ...base import Bools, Floats
 from ...problem.goal import MARGIN, Goal
 from ...problem.linear import shortfall
-from ...problem.problem import Problem
+from ...problem.problem import Problem, Written
 from ..solution import Solution
 
 
@@ -28,6 +28,7 @@ class Trial:
     """The matrix N of pairs. Their `coefficients` and `shifts` are those of their odd parts."""
     side_errors: Floats | None = None
     """For pairs, how far the up and the down error [2, rows] fall short, relative to the prior's."""
+    written: Written | None = None
 
     def with_shifts(self, problem: Problem, shifts: Floats) -> "Trial":
         """The trial as it would be if its members caused these shifts."""
@@ -70,10 +71,24 @@ def better(first: Trial, second: Trial) -> Trial:
     return second if second.worst < first.worst else first
 
 
-def check(problem: Problem, goal: Goal, solution: Solution, members: Floats | None = None) -> Trial:
-    """Convolve the `members` that follow those of an earlier set. By default they are P's own."""
+def check(
+    problem: Problem,
+    goal: Goal,
+    solution: Solution,
+    members: Floats | None = None,
+    is_last: bool = False,
+) -> Trial:
+    """Convolve the `members` that follow those of an earlier set. By default they are P's own.
+
+    Members that are likely to be the last are convolved as they would be written, which saves a pass.
+    """
     if members is None:
         members = solution.vectors[:, problem.n_fixed :]
-    shifts = np.hstack([problem.fixed_responses, problem.responses(members)])
     coefficients = np.hstack([problem.earlier.coefficients, members])
-    return Trial(solution, goal, coefficients, shifts, problem.combination_error(shifts, goal))
+    written = problem.as_written(coefficients) if is_last and problem.will_be_written else None
+    if written:
+        shifts = problem.shifts_in(written.values)[:, : coefficients.shape[1]]
+    else:
+        shifts = np.hstack([problem.fixed_responses, problem.responses(members)])
+    error = problem.combination_error(shifts, goal)
+    return Trial(solution, goal, coefficients, shifts, error, written=written)

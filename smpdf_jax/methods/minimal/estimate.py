@@ -6,6 +6,8 @@ from ...base import Floats
 
 # With 8 steps, the estimate for real grids is 0 to 30% above the method's size.
 _STEPS = 8
+# Later steps keep only so many times the axes that are needed, which saves most of the time.
+_ROOM = 2
 
 
 def estimate_size(deviations: Floats, tolerance: Floats) -> int:
@@ -24,5 +26,6 @@ def estimate_size(deviations: Floats, tolerance: Floats) -> int:
         size = min(size, 1 + int((lost > 1).any(axis=0).sum()))
         if size == 1:
             break
+        unit = unit @ axes[:, : _ROOM * size]
         weights *= np.clip(lost[:, size - 2], 0.3, 3) ** 0.7
     return size
