@@ -14,10 +14,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from .jax_backend import take_memory_as_needed
-from .protocol import BackendError
+from .protocol import Array, BackendError
 
 
 def _visible_gpus() -> int:
@@ -93,9 +93,25 @@ def place() -> tuple[int, int]:
     return jax.process_index(), jax.process_count()
 
 
+def _from_all(row: Array) -> Array:
+    """Every process's row. It goes between CPUs, since NCCL refuses two processes that share a GPU."""
+    try:
+        of_ranks = {device.process_index: device for device in jax.devices("cpu")}
+    except RuntimeError as error:
+        raise BackendError(
+            "the processes share their results through their CPUs. Add cpu to JAX_PLATFORMS."
+        ) from error
+    mesh = Mesh(np.array([of_ranks[rank] for rank in sorted(of_ranks)]), ("ranks",))
+    rows = jax.make_array_from_process_local_data(
+        NamedSharding(mesh, PartitionSpec("ranks")), row[None]
+    )
+    everywhere = jax.jit(lambda array: array, out_shardings=NamedSharding(mesh, PartitionSpec()))
+    return np.asarray(everywhere(rows).addressable_data(0))
+
+
 def gather(own: Any) -> list[Any]:
     """What every process passed, by rank. It must be something that JSON can hold."""
     text = json.dumps(own).encode()
-    longest = multihost_utils.process_allgather(np.int32(len(text))).max()
-    texts = multihost_utils.process_allgather(np.frombuffer(text.ljust(longest), np.uint8))
+    longest = _from_all(np.array([len(text)], np.int32)).max()
+    texts = _from_all(np.frombuffer(text.ljust(longest), np.uint8))
     return [json.loads(each.tobytes()) for each in texts]

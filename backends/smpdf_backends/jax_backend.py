@@ -32,15 +32,18 @@ def _local_devices(device: str | None) -> list[Any]:
         raise BackendError(f"there is no device {device!r}. Choose cpu or gpu.")
     try:
         return jax.local_devices(backend=device)
-    except Exception as error:  # for a platform that is absent, JAX may fail an assertion
-        if device != "gpu":
-            raise BackendError(
-                f"JAX cannot start with JAX_PLATFORMS={os.environ.get('JAX_PLATFORMS', '')} "
-                f"({str(error) or 'no such device'}). Unset it, or install smpdf-jax with its `cuda` extra."
-            ) from error
+    except Exception as error:  # For a platform that is absent, JAX may fail an assertion.
+        cause = str(error).partition(" (you may need")[0].partition(" (set JAX_PLATFORMS")[0]
+        if device == "cpu" and jax.config.jax_platforms != "cpu":  # type: ignore[attr-defined,unused-ignore]
+            # JAX starts every plug-in, and one that is not needed here has failed.
+            jax.config.update("jax_platforms", "cpu")
+            return _local_devices(device)
+        platforms = os.environ.get("JAX_PLATFORMS")
+        what = "finds no GPU that it can use" if device == "gpu" else "cannot start"
+        setting = f" with JAX_PLATFORMS={platforms}" if platforms else ""
         raise BackendError(
-            "JAX finds no GPU on this machine. Install smpdf-jax with its `cuda` extra and check "
-            "`nvidia-smi`, or use --device cpu."
+            f"JAX {what}{setting} ({cause or 'no such device'}). Install smpdf-jax with its `cuda` extra "
+            f"and check `nvidia-smi`, or {'unset that, or ' if platforms else ''}use --device cpu."
         ) from error
 
 

@@ -1,6 +1,7 @@
 """What the shared options of one command amount to, and the loading of its arguments."""
 
 import gc
+import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -41,14 +42,16 @@ class Session:
     def cache(self) -> bool:
         return not self.no_cache
 
-    def keep_kernels(self) -> None:
+    def prepare_jax(self) -> None:
         """Call before JAX is imported."""
+        if self.device == "cpu":  # JAX would start every GPU too, and fail if one is broken.
+            os.environ["JAX_PLATFORMS"] = "cpu"
         if self.cache:
             keep_compiled_kernels(sm.cache_info().path)
 
     @cached_property
     def backend(self) -> Backend:
-        self.keep_kernels()
+        self.prepare_jax()
         memory = None if self.memory is None else self.memory * 1e9
         backend = sm.get_backend(self.backend_name, device=self.device, memory=memory)
         gc.freeze()  # or the first collection would search all that was imported

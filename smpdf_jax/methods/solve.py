@@ -39,7 +39,7 @@ def best_trial(problem: Problem, settings: Settings) -> Trial:
     trial = _attempt(problem, goal)
     if not trial.failed or trial.worst > _NEAR or settings.n_eig is not None:
         return trial
-    tighter = _attempt(problem, goal.tightened(_TIGHTER))
+    tighter = _attempt(replace(problem, is_thorough=False), goal.tightened(_TIGHTER))
     # A bound on the size holds only for the goal that it was proved for.
     proof = trial.solution
     solution = replace(tighter.solution, bound=proof.bound, certificate=proof.certificate)

@@ -78,6 +78,8 @@ class Problem:
     """Whether the new set has pairs, which keep the up and down errors too."""
     will_be_written: bool = True
     """Whether a set is to be made. A scan makes none."""
+    is_thorough: bool = True
+    """Whether combinations may get a model that takes many seconds. Only a run's first attempt is."""
     derivative: Callable[[], Floats] | None = None
     """Gives the `slopes` along all the prior's directions, if a scan's points share them."""
 

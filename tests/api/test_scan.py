@@ -2,6 +2,7 @@
 
 import json
 import socket
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -76,3 +77,27 @@ def test_two_processes_equal_one(smpdf, tmp_path, toy_set, toy_grid):
 def test_distributed_without_a_cluster_is_a_clear_error(toy_set, toy_grid):
     with pytest.raises(sm.InputError, match=r"jax\.distributed\.initialize"):
         sm.scan(toy_set, toy_grid, distributed=True)
+
+
+def test_points_that_share_a_derivative_give_what_reduce_gives(tmp_path, toy_grid):
+    prior = sm.load_pdf(toys.write_set(tmp_path, spread=0.15))
+    tolerances = 0.005, 0.01, 0.02, 0.2
+    for point in sm.scan(prior, toy_grid, tolerances=tolerances, backend="numpy").points:
+        alone = sm.reduce(prior, toy_grid, tolerance=point.tolerance, backend="numpy")
+        assert (point.n_eig, point.max_error) == (
+            alone.n_eig,
+            pytest.approx(alone.max_error, rel=0.02),
+        )
+
+
+def test_an_interrupted_scan_leaves_no_thread(toy_set, toy_grid):
+    def interrupt(stage, done, total):
+        heard.append(stage)
+        if heard.count("Scanning") == 2:
+            raise KeyboardInterrupt
+
+    heard = []
+    before = threading.active_count()
+    with sm.report_progress(interrupt), pytest.raises(KeyboardInterrupt):
+        sm.scan(toy_set, toy_grid, tolerances=(0.01, 0.02, 0.05), backend="numpy")
+    assert threading.active_count() == before

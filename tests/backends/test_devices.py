@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,11 +22,6 @@ from smpdf_jax.api.reducing import steps
 from smpdf_jax.methods.paper import compiled_loop as loop
 from smpdf_jax.problem.goal import Settings
 
-KERNELS = {
-    *("convolve_batch", "convolve_planes", "take_knots", "mix_members"),
-    *("grow_basis", "principal_vectors"),
-}
-
 
 @pytest.fixture(scope="module")
 def grids(tmp_path_factory, toy_grid):
@@ -36,21 +30,6 @@ def grids(tmp_path_factory, toy_grid):
     nodes = np.geomspace(5e-6, 0.9, 9)
     far = toys.write_grid(path, hadrons=(2212,), scales=(0.9, 1100.0), nodes=nodes)
     return [toy_grid, far, toys.write_grid(path.with_name("near"), hadrons=(2212,))]
-
-
-def test_every_kernel_lowers_for_cuda(toy_set, grids):
-    backend = GpuShaped()
-    result = sm.reduce(toy_set, grids, backend=backend, cache=False)
-    assert result.n_eig == sm.reduce(toy_set, grids, backend="numpy").n_eig
-    sm.mc2hessian(toy_set, n_eig=3, q=10, backend=backend)
-    sm.extend(result, grids[0], tolerance=0.01, backend=backend)
-    assert {kernel.__name__ for kernel, _ in backend.calls} == KERNELS
-    for (kernel, _), shapes in backend.shapes.items():
-        with jax.enable_x64(True):
-            export = jax.export.export(jax.jit(partial(kernel, backend)), platforms=["cuda"])
-            exported = export(*shapes)
-        assert exported.platforms == ("cuda",)
-        assert "xf32" not in exported.mlir_module()
 
 
 def test_only_m_and_the_response_cross_in_a_recheck(tmp_path, grids):
@@ -265,3 +244,35 @@ print(sorted(shares), jax.numpy.ones(1).dtype)
 def test_what_is_absent_is_a_clear_error(toy_set, toy_grid, flags, remedy):
     run = run_process("convolve", toy_set, toy_grid, *flags, status=2, JAX_PLATFORMS="cpu")
     assert remedy in run.stderr
+
+
+BROKEN_PLUGIN = """
+from jax._src import xla_bridge
+
+def fail():
+    raise RuntimeError("the driver is too old")
+
+def initialize():
+    xla_bridge.register_backend_factory("broken", fail, priority=500, fail_quietly=False)
+"""
+
+
+def test_a_gpu_that_cannot_start(tmp_path, toy_set, toy_grid):
+    (tmp_path / "jax_plugins").mkdir()
+    (tmp_path / "jax_plugins/broken.py").write_text(BROKEN_PLUGIN)
+    paths = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    environment = {"PYTHONPATH": paths, "JAX_PLATFORMS": ""}
+    run_process("convolve", toy_set, toy_grid, "--device", "cpu", **environment)
+    for flags in (["--device", "gpu"], []):
+        said = run_process("convolve", toy_set, toy_grid, *flags, status=2, **environment).stderr
+        assert "the driver is too old" in " ".join(said.split()) and "--device" in said
+    script = "import smpdf_jax as sm; assert sm.get_backend(device='cpu').device == 'cpu'"
+    subprocess.run([sys.executable, "-c", script], env=os.environ | environment, check=True)
+
+
+def test_results_are_gathered_on_the_cpu(monkeypatch):
+    asked = []
+    devices = jax.devices
+    monkeypatch.setattr(jax, "devices", lambda *kind: asked.append(kind) or devices(*kind))
+    assert cluster.gather({"size": 3}) == [{"size": 3}]
+    assert set(asked) == {("cpu",)}

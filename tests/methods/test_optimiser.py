@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 import scipy.optimize
 
+import smpdf_jax as sm
 import toys
+from gpu import GpuShaped
 from smpdf_jax.api.reducing import steps
 from smpdf_jax.methods import covariance
+from smpdf_jax.methods.calibration import calibrate, least_move
 from smpdf_jax.methods.calibration.aim import Aim
 from smpdf_jax.methods.calibration.anchor import Anchor
 from smpdf_jax.methods.calibration.response import measure_curvature
 from smpdf_jax.methods.lbfgs import minimise
 from smpdf_jax.methods.penalty import CAP
+from smpdf_jax.pdf.making.mixing import Mixer
 from smpdf_jax.problem.goal import Settings
 
 
@@ -77,3 +81,57 @@ def test_the_minimiser_finds_rosenbrocks_valley():
         return scipy.optimize.rosen(x), scipy.optimize.rosen_der(x)
 
     np.testing.assert_allclose(minimise(cost, np.zeros(10), 200, 1e-6), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_pushes_solve_a_non_negative_least_squares_problem(seed):
+    random = np.random.default_rng(seed)
+    matrix = random.normal(size=(40, 6)) @ random.normal(size=(6, 30)) + 0.05 * np.eye(40, 30)
+    target = random.normal(size=40)
+    found = least_move._pushes(matrix.T @ matrix, matrix.T @ target, random.uniform(size=30))
+    np.testing.assert_allclose(found, scipy.optimize.nnls(matrix, target)[0], atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_least_move_is_as_small_as_a_general_solver_finds(problem, seed):
+    random, goal = np.random.default_rng(seed), problem.goal(Settings(), False)
+    count = len(problem.unit)
+    slope = np.linalg.qr(random.normal(size=(8, 8)))[0][random.integers(8, size=count)]
+    slope += 0.3 * random.normal(size=slope.shape)
+    shifts = random.normal(size=(count, 4))
+    shifts *= (random.uniform(0.92, 1.08, count) / np.linalg.norm(shifts, axis=1))[:, None]
+    aim = Aim(problem, goal, np.eye(problem.unit.shape[1]))
+    move = least_move.least_move(aim, slope, shifts, np.zeros((8, 4)))
+
+    def errors(flat):
+        return np.linalg.norm(shifts + slope @ flat.reshape(8, 4), axis=1) - 1
+
+    assert np.abs(errors(0 * move)).max() > 0.06 and np.abs(errors(move)).max() < 0.049
+    within = scipy.optimize.NonlinearConstraint(errors, -0.048, 0.048)
+    best = scipy.optimize.minimize(lambda m: m @ m, np.zeros(32), constraints=within, tol=1e-12)
+    assert np.linalg.norm(move) == pytest.approx(np.linalg.norm(best.x), rel=0.08)
+
+
+def test_a_slope_for_some_rows_convolves_only_their_batches(tmp_path, toy_set, toy_grid):
+    settings = Settings()
+    grids = [toy_grid, toys.write_grid(tmp_path / "far", hadrons=(2212,), scales=(2000.0,))]
+    grids.append(sm.derive("r=a/sum(a)", a=toy_grid))
+    backend = GpuShaped()
+    inputs = steps.load(toy_set, grids, None, 0.2, None, settings, False)
+    problem = steps.build_problem(inputs, settings, backend, False)
+    axes = np.eye(40, 3)
+    every_row = problem.slopes(axes, np.ones(18, bool))
+    for row in (1, 7, 13):
+        backend.calls.clear()
+        np.testing.assert_allclose(problem.slopes(axes, np.arange(18) == row)[0], every_row[row])
+        assert sum(n for (kernel, _), n in backend.calls.items() if "conv" in kernel.__name__) == 1
+
+
+def test_calibrated_members_are_convolved_once_and_need_no_search(tmp_path, toy_grid, monkeypatch):
+    made = []
+    make = Mixer.make
+    monkeypatch.setattr(Mixer, "make", lambda *given: made.append(1) or make(*given))
+    monkeypatch.setattr(calibrate, "search_widely", None)
+    prior = toys.write_set(tmp_path, spread=0.15)
+    result = sm.reduce(prior, toy_grid, tolerance=0.01, backend="numpy")
+    assert result.calibration > 0 and len(made) == 1

@@ -20,6 +20,8 @@ class GpuShaped(JaxBackend):
         self.device, self.limits = "gpu", _gpu_limits(jax.devices("cpu"), memory)
         self.calls, self.shapes = Counter(), {}
         """By kernel and the shapes of its arguments: the number of calls, and those shapes."""
+        self.splits = {}
+        """By the same key: whether each argument's members are shared among the devices."""
         self.uploads, self.downloads = [], []
 
     def before(self, key):
@@ -34,6 +36,7 @@ class GpuShaped(JaxBackend):
             key = kernel, str(shapes)
             self.calls[key] += 1
             self.shapes[key] = shapes
+            self.splits[key] = jax.tree.map(lambda a: not a.sharding.is_fully_replicated, arguments)
             self.before(key)
             return compiled(*arguments)
 

@@ -48,6 +48,16 @@ def needed_module(name, extra):
     return pytest.importorskip(name, reason=f"needs {name}: install the extra [{extra}]")
 
 
+def cuda_compiler():
+    """The environment in which JAX can compile for a GPU. .ci/run shows what $SMPDF_CUDA holds."""
+    folder = os.environ.get("SMPDF_CUDA")
+    if not folder:
+        stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
+        stop("needs CUDA's compiler in the folder $SMPDF_CUDA, as .ci/run installs it")
+    paths = filter(None, [folder, os.environ.get("PYTHONPATH")])
+    return {"PYTHONPATH": os.pathsep.join(paths), "JAX_PLATFORMS": "cpu"}
+
+
 def real_files(*names):
     """The real data of these files or folders. A part of a folder would give other results."""
     return [needed(DATA / source.file) for source in listed(*names)]

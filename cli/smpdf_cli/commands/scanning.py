@@ -89,7 +89,7 @@ def scan(
         raise sm.InputError(f"{plot}: not a plot's name. End it in one of {', '.join(formats)}.")
     with ExitStack() as stack:
         if settings["distributed"]:
-            session.keep_kernels()
+            session.prepare_jax()
             from smpdf_backends import cluster
 
             stack.enter_context(cluster.joined(coordinator, processes, rank))

@@ -79,6 +79,7 @@ def calibrate_or_spread(problem: Problem, goal: Goal, first: Solution) -> Trial:
         return best
     best = calibrate(problem, best, may_turn=bool(goal.combined))
 
+    problem = replace(problem, is_thorough=False)
     spread_sizes = [first.vectors.shape[1]] if goal.combined else []
     reach = _COMBINED_REACH if goal.combined else _REACH
     for share in _SHARES:

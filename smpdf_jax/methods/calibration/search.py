@@ -79,11 +79,14 @@ class _Search:
                 return
 
 
-def _curvature_may_pay(best: Trial, n_axes: int) -> bool:
+def _curvature_may_pay(problem: Problem, best: Trial, n_axes: int) -> bool:
     if best.passed or n_axes > _MOST_CURVED_AXES:
         return False
-    reach = _REACH_IF_LARGE if len(best.shifts) * n_axes**2 > _LARGE else _REACH
-    return not best.goal.combined or best.worst < reach
+    if not best.goal.combined:
+        return True
+    if len(best.shifts) * n_axes**2 > _LARGE:
+        return problem.is_thorough and best.worst < _REACH_IF_LARGE
+    return best.worst < _REACH
 
 
 def search_widely(
@@ -92,6 +95,6 @@ def search_widely(
     """Follow the linear model, and then the quadratic one if P `may_turn`, which is where that gains."""
     search = _Search(problem, first, axes)
     search.follow(Response.linear(slope), turning=False)
-    if may_turn and _curvature_may_pay(search.best, axes.shape[1]):
+    if may_turn and _curvature_may_pay(problem, search.best, axes.shape[1]):
         search.follow(measure_curvature(problem, axes), turning=True)
     return search.best

@@ -151,6 +151,7 @@ def _without_culprits(problem: Problem, trial: Trial) -> str | None:
 
 def find_remedy(problem: Problem, trial: Trial) -> str | None:
     """What to do instead, found by doing it. Those that give up least are tried first."""
+    problem = replace(problem, is_thorough=False)
     keeping_the_goal = _any_size, _about_the_mean, _afresh
     giving_up_some = _above_a_scale, _looser, _coarser_data, _without_culprits
     for remedy in (*keeping_the_goal, *giving_up_some):
