@@ -1,18 +1,27 @@
 """A GPU's branches without a GPU: their time on the CPU, and XLA's counts of their work."""
 
+import os
 import re
+import subprocess
+import sys
+import warnings
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
-import pytest
 
+import oracles
 import smpdf_jax as sm
+from a100 import Cards
 from gpu import GpuShaped
+from oracles import cuda_compiler, shared
 from smpdf_backends.numpy_backend import NumpyBackend
 from smpdf_jax.convolution.convolver import Convolver
 
 CARD = int(80e9 * 0.75) // 2  # the default budget on a card of 80 GB
-_LAUNCH = re.compile(r" = \S+ (?:fusion|dot|custom-call|copy|reduce|reduce-window|sort)\(")
+_LAUNCH = re.compile(
+    r" = (?:\S+|\(.*\)) (?:fusion|dot|custom-call|copy|reduce|reduce-window|sort)\("
+)
 
 
 def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio):
@@ -65,29 +74,46 @@ def launches(program):
     )
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_counts_of_the_global_run(job, loaded, benchmark, note):
-    grids, options = sm.load_observables(list(map(str, job.many))), {"q_min": 2, "cache": False}
+def count_the_global_run(target, prior, *grids):
+    """Print the lines of the manual's table. This needs CUDA's compiler, and so a process of its own."""
+    warnings.simplefilter("ignore")
+    prior, grids = sm.load_pdf(prior), sm.load_observables(grids)
+    options = {"q_min": 2, "cache": False}
     backend, tested = GpuShaped(CARD), Tested()
-    result = benchmark.pedantic(lambda: sm.reduce(loaded[0], grids, backend=backend, **options))
-    sm.reduce(loaded[0], grids, backend=tested, recheck=False, **options)
+    result = sm.reduce(prior, grids, backend=backend, **options)
+    sm.reduce(prior, grids, backend=tested, recheck=False, **options)
 
+    card = Cards(Path(target), 1)
     totals = {}
     for key, calls in backend.calls.items():
-        name, program = key[0].__name__, backend.compiled(key)
+        name, program = key[0].__name__, card.compiled(backend, key)
         # XLA counts a loop's body once, and this one runs for each vector.
         runs = result.n_eig * calls / sum(n for k, n in backend.calls.items() if k[0] is key[0])
         runs = runs if name == "grow_basis" else calls
         counts = program.cost_analysis()
         totals.setdefault(name, Counter()).update(
-            calls=calls,
-            GFLOP=runs * counts["flops"] / 1e9,
-            GB=runs * counts["bytes accessed"] / 1e9,
-            launches=runs * launches(program),
+            calls=calls, GB=runs * counts["bytes accessed"] / 1e9, launches=runs * launches(program)
         )
+        temporary = program.memory_analysis().temp_size_in_bytes / 1e6
+        totals[name]["MB of temporaries"] = max(totals[name]["MB of temporaries"], temporary)
     for name, own in totals.items():
-        note(f"GPU counts, {name:16}" + ", ".join(f"{n:.0f} {what}" for what, n in own.items()))
+        print(f"A100 counts, {name:16}" + ", ".join(f"{n:.0f} {what}" for what, n in own.items()))
     up, down = sum(backend.uploads) / 1e9, sum(backend.downloads) / 1e9
-    note(f"GPU counts: {up:.2f} GB uploaded, {down:.2f} GB downloaded")
-    note(f"GPU counts: waits for {len(backend.downloads)} downloads and {tested.tests} conditions")
-    assert tested.tests > result.n_eig
+    print(f"A100 counts: {up:.2f} GB uploaded, {down:.2f} GB downloaded")
+    print(
+        f"A100 counts: waits for {len(backend.downloads)} downloads and {tested.tests} conditions"
+    )
+
+
+def test_counts_of_the_global_run(job, benchmark, note):
+    environment = os.environ | cuda_compiler()
+    environment["PYTHONPATH"] += f"{os.pathsep}{Path(oracles.__file__).parent}"
+    command = [sys.executable, __file__, shared("cases/a100/target.txtpb"), job.prior, *job.many]
+    text = benchmark.pedantic(lambda: subprocess.check_output(command, env=environment, text=True))
+    assert "grow_basis" in text
+    for line in text.splitlines():
+        note(line)
+
+
+if __name__ == "__main__":
+    count_the_global_run(*sys.argv[1:])

@@ -1,7 +1,6 @@
 """Whole processes, as a user starts them. Peers take turns, so that the machine's drift hits all."""
 
 import re
-import statistics
 import subprocess
 import sys
 import time
@@ -74,7 +73,7 @@ def size_of(folder, name):
     return len(list((folder / "output" / name).glob("*.dat"))) - 1
 
 
-def test_global_run(global_run, job, loaded, tmp_path, in_turns, clock, ratio):
+def test_global_run(global_run, job, loaded, tmp_path, in_turns, ratio):
     ours, numpy, balanced, minimal, other = in_turns(
         global_run,
         partial(global_run, "--backend", "numpy"),
@@ -83,7 +82,6 @@ def test_global_run(global_run, job, loaded, tmp_path, in_turns, clock, ratio):
         partial(global_run, prior=job.other_prior),
         turns=3,
     )
-    ratio("global run: ours / the floor", ours.seconds, floor(job, loaded[0], job.many, clock))
     ratio("global run: numpy / jax backend", numpy.seconds, ours.seconds, least=1)
     ratio("global run: balanced / default method", balanced.seconds, ours.seconds, most=1)
     ratio("global run: balanced method's size / 40", size_of(tmp_path, "balanced"), 40, "", most=1)
@@ -93,21 +91,43 @@ def test_global_run(global_run, job, loaded, tmp_path, in_turns, clock, ratio):
     ratio("global run: peak memory / the prior's numbers", ours.gigabytes, prior_size, "GB")
 
 
-def test_global_run_outside_its_kernels(job, device, tmp_path, request, benchmark, ratio):
+SCAN = "-t", "0.03,0.05,0.1,0.2", "--threshold", "0.7,0.8,0.9"
+
+
+@pytest.mark.parametrize("command", ["reduce", "scan"])
+def test_global_jobs_outside_their_kernels(
+    job, loaded, device, tmp_path, in_turns, clock, ratio, command
+):
     script = Path(__file__).with_name("outside_kernels.py")
-    flags = "--q-min", "2", "--no-cache", "--force", "--device", device, "-q"
-    command = [sys.executable, script, "reduce", job.prior, *job.many, *flags]
-    runs = []
+    flags = ["--q-min", "2", "--no-cache", "--force", "--device", device, "-q"]
+    flags += SCAN if command == "scan" else ()
+    arguments = [sys.executable, script, command, job.prior, *job.many, *flags]
 
     def run():
+        """Its time, and the part of that outside its kernels."""
         start = time.perf_counter()
-        in_kernels = float(subprocess.check_output(command, cwd=tmp_path))
+        in_kernels = float(subprocess.check_output(arguments, cwd=tmp_path))
         whole = time.perf_counter() - start
-        runs.append((whole - in_kernels, whole))
+        return whole, whole - in_kernels
 
-    benchmark.pedantic(run, rounds=3 if request.config.option.size == "full" else 1)
-    outside, whole = map(statistics.median, zip(*runs, strict=True))
-    ratio("global run: outside its kernels / all of it", outside, whole)
+    ((whole, outside),) = in_turns(run, turns=1)
+    ratio(f"global {command}: outside its kernels / all of it", outside, whole)
+    ratio(f"global {command}: all of it / the floor", whole, floor(job, loaded[0], job.many, clock))
+
+
+def test_global_scan_against_a_commit(smpdf, earlier, job, in_turns, ratio):
+    run = partial(
+        smpdf, "scan", job.prior, *job.many, *SCAN, "--q-min", "2", "--no-cache", "--force"
+    )
+    old, ours = in_turns(partial(run, version=earlier), run, turns=1)
+    ratio("global scan: earlier / ours", old.seconds, ours.seconds)
+
+
+def test_a_covariance_run_that_finds_no_set(global_run, job, in_turns, ratio):
+    (cost,) = in_turns(
+        partial(global_run, "--method", "covariance", prior=job.other_prior), turns=1
+    )
+    ratio("global covariance run that fails: time / 30 s", cost.seconds, 30, most=1)
 
 
 def test_headline(reduce, job, loaded, tenth, tmp_path, in_turns, clock, ratio):
@@ -133,14 +153,14 @@ def test_headline(reduce, job, loaded, tenth, tmp_path, in_turns, clock, ratio):
     ratio("10 times the replicas: time", cold, small, most=11)
 
 
-@pytest.mark.parametrize("case", ["default", "minimal", "another prior"])
+@pytest.mark.parametrize("case", ["default", "at 3%", "minimal", "another prior"])
 def test_global_run_against_a_commit(global_run, earlier, job, tmp_path, in_turns, ratio, case):
-    flags = ["--method", "minimal"] if case == "minimal" else []
+    flags = {"minimal": ["--method", "minimal"], "at 3%": ["-t", "0.03"]}.get(case, [])
     run = partial(
         global_run, *flags, prior=job.other_prior if case == "another prior" else job.prior
     )
     old, ours = in_turns(
-        partial(run, "--name", "old", version=earlier), partial(run, "--name", "ours")
+        partial(run, "--name", "old", version=earlier), partial(run, "--name", "ours"), turns=3
     )
     ratio(f"global run, {case}: earlier / ours", old.seconds, ours.seconds)
     ratio(f"global run, {case}, memory: earlier / ours", old.gigabytes, ours.gigabytes, "GB")

@@ -31,8 +31,6 @@ class Layout:
 
     backend: Backend
     observables: tuple[Observable, ...]
-    n_convolved: int
-    """The number of the grids' bins."""
     assemble: Callable[[Array], Sequence[Array]]
     """From the grids' bins to each observable's."""
 
@@ -55,6 +53,8 @@ class Predictor:
     alphas: Array
     """The same for alpha_s, at the scales that are used."""
     power: Array
+    offset: Array
+    """What is added to each bin of the grids, so that common knots leave member 0's as they were."""
     layout: Layout = field(metadata={"static": True})
 
     def __repr__(self) -> str:
@@ -94,7 +94,8 @@ def _at_points(own: Predictor, thetas: Array, backend: Backend) -> Array:
     """The predictions [points, bins]. The points stand where the engine has a set's members."""
     factors = jnp.pad(thetas, ((0, 0), (1, 0)), constant_values=1.0).T
     couplings = (own.alphas.T @ factors) ** own.power[:, None]
-    convolved = predict(backend, own.layout.n_convolved, own.stacks, own.xf.T @ factors, couplings)
+    start = own.offset[:, None] * factors[:1]
+    convolved = predict(backend, start, own.stacks, own.xf.T @ factors, couplings)
     return jnp.concatenate(own.layout.assemble(convolved)).T
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,10 @@ from ..convolution.calculator import Calculator
 from ..convolution.convolver import shared_coupling
 from ..convolution.plan import make_plan
 from ..convolution.selection import usable_bins
+from ..convolution.survey import survey
 from ..observables.model import Observable
+from ..observables.weights import GridWeights
+from ..pdf.group import MemberGroup
 from ..pdf.load import load_pdf
 from ..pdf.making.mixing import Mixer
 from ..pdf.model import PDFSet
@@ -46,6 +50,16 @@ def _centre_and_axes(pdf: PDFSet, central: str, values: Floats) -> Floats:
     """[1 + parameters, points], from `values` [points, the central and the error members]."""
     members = np.pad(values, ((0, 0), (0, pdf.errors.n_extra)))
     return np.vstack([members @ pdf.errors.centre(central), pdf.errors.deviations(members).T])
+
+
+def _lost_by_new_knots(pdf: PDFSet, common: MemberGroup, grids: list[GridWeights]) -> Floats:
+    """What member 0's predictions lose if the members must be moved to common knots."""
+    if len(pdf.groups) == 1:
+        return np.zeros(sum(grid.n_bins for grid in grids))
+    moved = replace(pdf, groups=(common,))
+    return np.concatenate(
+        [survey(grid, pdf).central - survey(grid, moved).central for grid in grids]
+    )
 
 
 @checks_types
@@ -106,10 +120,10 @@ def predictor(
     core = slice(pdf.errors.core.stop)
     coupling = shared_coupling(grids, pdf.couplings[core])
     plan = make_plan(grids, group, coupling, pdf.name, backend.limits, _PLANNED_MEMBERS)
-    n_convolved = sum(grid.n_bins for grid in grids)
-    rows, stacks = stacked(plan.parts, n_convolved)
+    offset = _lost_by_new_knots(pdf, group, grids)
+    rows, stacks = stacked(plan.parts, len(offset))
     central = pdf.centre(central)
     xf = _centre_and_axes(pdf, central, group.table(rows, core))
     alphas = _centre_and_axes(pdf, central, plan.alphas(pdf.couplings[core]))
-    layout = Layout(backend, tuple(listed), n_convolved, partial(calculator.assemble, given={}))
-    return on_device(Predictor(stacks, xf, alphas, plan.power, layout))
+    layout = Layout(backend, tuple(listed), partial(calculator.assemble, given={}))
+    return on_device(Predictor(stacks, xf, alphas, plan.power, offset, layout))

@@ -36,7 +36,7 @@ def stacked(parts: Sequence[Part], n_bins: int) -> tuple[Array, tuple[Stack, ...
 
 def predict(
     backend: Backend,
-    n_bins: int,
+    start: Annotated[Array, "bins members"],
     stacks: Sequence[Stack],
     table: Annotated[Array, "knots members"],
     couplings: Annotated[Array, "powers members"],
@@ -53,4 +53,4 @@ def predict(
         total, _ = jax.lax.scan(add, nothing, stack.batches)
         return jnp.where(stack.place[:, None] >= 0, total[stack.place], 0.0)
 
-    return sum(map(share, stacks), jnp.zeros((n_bins, table.shape[1])))
+    return sum(map(share, stacks), start)

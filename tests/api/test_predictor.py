@@ -127,9 +127,14 @@ def test_transformations_compose(tmp_path, mixed):
     np.testing.assert_allclose(jax.vmap(jax.grad(cost))(thetas[:2])[0], expected, rtol=1e-6)
     of_all = jax.grad(lambda points: jax.vmap(cost)(points).sum())(thetas[:2])
     np.testing.assert_allclose(of_all[0], expected, rtol=1e-6)
-    second = finite_differences(jax.jit(jax.grad(cost)), thetas[0])
-    np.testing.assert_allclose(jax.hessian(cost)(thetas[0]), second, rtol=1e-5, atol=1e-9)
     assert all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(predict))
+
+
+def test_second_derivatives(tmp_path, toy_grid):
+    predict = sm.predictor(toys.write_set(tmp_path, members=4), toy_grid)
+    gradient = jax.jit(jax.grad(lambda theta: jnp.log(predict(theta)).sum()))
+    expected = finite_differences(gradient, np.ones(3))
+    np.testing.assert_allclose(jax.jacfwd(gradient)(np.ones(3)), expected, rtol=1e-5)
 
 
 def test_what_cannot_be_differentiated_is_refused(tmp_path, toy_set, toy_grid):
@@ -156,13 +161,11 @@ def test_real_sets_with_jets_and_fk_tables(data, name):
     predict = sm.predictor(pdf, grids, central="member0")
     theta = jnp.zeros(predict.n_parameters)
     central = np.concatenate([each.central for each in sm.convolve(pdf, grids)])
-    np.testing.assert_allclose(
-        predict(theta), central, rtol=1e-10 if len(pdf.groups) == 1 else 1e-3
-    )
+    np.testing.assert_allclose(predict(theta), central, rtol=1e-10)
     direction = np.random.default_rng(0).normal(size=len(theta))
     slope = (predict(1e-6 * direction) - predict(-1e-6 * direction)) / 2e-6 / central
     np.testing.assert_allclose(
         jax.jvp(predict, (theta,), (direction,))[1] / central, slope, atol=1e-4
     )
     gradient = jax.grad(lambda theta: (predict(theta) / central).sum())(theta)
-    assert gradient @ direction == pytest.approx(slope.sum(), abs=1e-3)
+    assert float(gradient @ direction) == pytest.approx(float(slope.sum()), abs=1e-3)

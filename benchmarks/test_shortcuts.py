@@ -1,0 +1,48 @@
+"""What each of the engine's two remaining shortcuts gains. One that gains under 5% should go."""
+
+import statistics
+import subprocess
+import sys
+import time
+
+import pytest
+
+_RUN = """
+import sys
+from smpdf_cli import process
+process.tune()
+from importlib import import_module
+{change}
+from smpdf_cli.main import cli
+cli(sys.argv[1:], standalone_mode=False)
+process.leave(0)
+"""
+SHORTCUTS = {
+    "compiling the paper's loop ahead": (
+        "import_module('smpdf_jax.api.reducing.steps').compile_ahead = lambda sampler: None",
+        ["reduce"],
+    ),
+    "a scan's shared convolutions": (
+        "module = import_module('smpdf_jax.api.reducing.scan'); from smpdf_jax.base import in_threads\n"
+        "module.together = lambda own, solve, points: in_threads(None, lambda p: solve(own, p), points)",
+        ["scan", "-t", "0.05,0.07,0.1,0.2", "--threshold", "0.5,0.7,0.8,0.9,0.95"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SHORTCUTS)
+def test_without_it(job, device, tmp_path, request, benchmark, ratio, name):
+    change, command = SHORTCUTS[name]
+    arguments = [*command, job.prior, *job.grids, "--no-cache", "--force", "--device", device, "-q"]
+
+    def seconds(change):
+        start = time.perf_counter()
+        script = _RUN.format(change=change)
+        subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, check=True)
+        return time.perf_counter() - start
+
+    turns = []
+    rounds = 9 if request.config.option.size == "full" else 1
+    benchmark.pedantic(lambda: turns.append((seconds(change), seconds(""))), rounds=rounds)
+    times = map(statistics.median, zip(*turns, strict=True))
+    ratio(f"headline: without / with {name}", *times, least=1.05)
