@@ -99,8 +99,8 @@ def test_global_jobs_outside_their_kernels(
     job, loaded, device, tmp_path, in_turns, clock, ratio, command
 ):
     script = Path(__file__).with_name("outside_kernels.py")
-    flags = ["--q-min", "2", "--no-cache", "--force", "--device", device, "-q"]
-    flags += SCAN if command == "scan" else ()
+    flags = ["--q-min", "2", "--no-cache", "--device", device, "-q"]
+    flags += SCAN if command == "scan" else ["--force"]
     arguments = [sys.executable, script, command, job.prior, *job.many, *flags]
 
     def run():
@@ -117,7 +117,7 @@ def test_global_jobs_outside_their_kernels(
 
 def test_global_scan_against_a_commit(smpdf, earlier, job, in_turns, ratio):
     run = partial(
-        smpdf, "scan", job.prior, *job.many, *SCAN, "--q-min", "2", "--no-cache", "--force"
+        smpdf, "scan", job.prior, *job.many, *SCAN, "--q-min", "2", "--no-cache"
     )
     old, ours = in_turns(partial(run, version=earlier), run, turns=1)
     ratio("global scan: earlier / ours", old.seconds, ours.seconds)

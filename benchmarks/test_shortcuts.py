@@ -20,7 +20,7 @@ process.leave(0)
 SHORTCUTS = {
     "compiling the paper's loop ahead": (
         "import_module('smpdf_jax.api.reducing.steps').compile_ahead = lambda sampler: None",
-        ["reduce"],
+        ["reduce", "--force"],
     ),
     "a scan's shared convolutions": (
         "module = import_module('smpdf_jax.api.reducing.scan'); from smpdf_jax.base import in_threads\n"
@@ -33,7 +33,7 @@ SHORTCUTS = {
 @pytest.mark.parametrize("name", SHORTCUTS)
 def test_without_it(job, device, tmp_path, request, benchmark, ratio, name):
     change, command = SHORTCUTS[name]
-    arguments = [*command, job.prior, *job.grids, "--no-cache", "--force", "--device", device, "-q"]
+    arguments = [*command, job.prior, *job.grids, "--no-cache", "--device", device, "-q"]
 
     def seconds(change):
         start = time.perf_counter()

@@ -118,7 +118,10 @@ def _at_many_points(
     n_blocks = divided_up(count, backend.limits.members) or 1
     width = divided_up(count, n_blocks)
     blocks = jnp.pad(thetas, ((0, n_blocks * width - count), (0, 0))).reshape(n_blocks, width, -1)
-    values = jax.lax.map(partial(_at_points, own, backend=backend), blocks)
+    at_points = partial(_at_points, own, backend=backend)
+    # XLA runs a loop on one core, but separate loops side by side.
+    lanes = jnp.array_split(blocks, min(n_blocks, backend.limits.threads))
+    values = jnp.concatenate([jax.lax.map(at_points, lane) for lane in lanes])
     return values.reshape(-1, own.n_bins)[:count], True
 
 
