@@ -90,11 +90,9 @@ def count_the_global_run(target, prior, *grids):
         # XLA counts a loop's body once, and this one runs for each vector.
         runs = result.n_eig * calls / sum(n for k, n in backend.calls.items() if k[0] is key[0])
         runs = runs if name == "grow_basis" else calls
-        counts = program.cost_analysis()
-        totals.setdefault(name, Counter()).update(
-            calls=calls, GB=runs * counts["bytes accessed"] / 1e9, launches=runs * launches(program)
-        )
-        temporary = program.memory_analysis().temp_size_in_bytes / 1e6
+        memory = program.memory_analysis()
+        totals.setdefault(name, Counter()).update(calls=calls, launches=runs * launches(program))
+        temporary = memory.temp_size_in_bytes / 1e6
         totals[name]["MB of temporaries"] = max(totals[name]["MB of temporaries"], temporary)
     for name, own in totals.items():
         print(f"A100 counts, {name:16}" + ", ".join(f"{n:.0f} {what}" for what, n in own.items()))

@@ -116,9 +116,7 @@ def test_global_jobs_outside_their_kernels(
 
 
 def test_global_scan_against_a_commit(smpdf, earlier, job, in_turns, ratio):
-    run = partial(
-        smpdf, "scan", job.prior, *job.many, *SCAN, "--q-min", "2", "--no-cache"
-    )
+    run = partial(smpdf, "scan", job.prior, *job.many, *SCAN, "--q-min", "2", "--no-cache")
     old, ours = in_turns(partial(run, version=earlier), run, turns=1)
     ratio("global scan: earlier / ours", old.seconds, ours.seconds)
 

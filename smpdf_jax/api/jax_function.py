@@ -25,6 +25,15 @@ def check_float64() -> None:
         )
 
 
+def _computed_first(array: Array) -> Array:
+    """The same array, through a branch that is never taken. XLA must compute it before it goes on.
+
+    The engine has an option of the compiler for that, which a user's `jit` lacks. Without either, each
+    gather would interpolate its PDFs anew, and take three times as long.
+    """
+    return jax.lax.cond(jnp.abs(array[0, 0]) < 0, jnp.negative, lambda same: same, array)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """What a predictor has besides arrays. JAX compiles anew for each such object."""
@@ -39,6 +48,13 @@ class Layout:
         """With one column, a loop over the tiles would take longer than their products."""
         backend = copy.copy(self.backend)
         backend.limits = replace(backend.limits, rows_at_once=True)
+        return backend
+
+    @cached_property
+    def for_many_points(self) -> Backend:
+        backend = copy.copy(self.backend)
+        if backend.device == "cpu":
+            vars(backend)["barrier"] = _computed_first
         return backend
 
 
@@ -114,14 +130,11 @@ def _at_many_points(
     if any(jax.tree.leaves(is_mapped[0])):
         axes = jax.tree.map(lambda mapped: 0 if mapped else None, tuple(is_mapped))
         return jax.vmap(_at_one_point, axes)(own, thetas), True
-    backend = own.layout.backend
+    backend = own.layout.for_many_points
     n_blocks = divided_up(count, backend.limits.members) or 1
     width = divided_up(count, n_blocks)
     blocks = jnp.pad(thetas, ((0, n_blocks * width - count), (0, 0))).reshape(n_blocks, width, -1)
-    at_points = partial(_at_points, own, backend=backend)
-    # XLA runs a loop on one core, but separate loops side by side.
-    lanes = jnp.array_split(blocks, min(n_blocks, backend.limits.threads))
-    values = jnp.concatenate([jax.lax.map(at_points, lane) for lane in lanes])
+    values = jax.lax.map(partial(_at_points, own, backend=backend), blocks)
     return values.reshape(-1, own.n_bins)[:count], True
 
 

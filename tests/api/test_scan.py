@@ -82,7 +82,7 @@ def test_distributed_without_a_cluster_is_a_clear_error(toy_set, toy_grid):
 
 def test_points_that_share_a_derivative_give_what_reduce_gives(tmp_path, toy_grid):
     prior = sm.load_pdf(
-        toys.write_set(tmp_path, deform=lambda s: np.concatenate([3 * s[5:6], s[1:]]))
+        toys.write_set(tmp_path, spread=0.12, deform=lambda s: np.concatenate([7 * s[5:6], s[1:]]))
     )
     tolerances = 0.005, 0.01, 0.02, 0.2
     for point in sm.scan(prior, toy_grid, tolerances=tolerances, backend="numpy").points:

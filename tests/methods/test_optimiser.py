@@ -133,7 +133,7 @@ def test_calibrated_members_are_convolved_once_and_need_no_search(tmp_path, toy_
     monkeypatch.setattr(Mixer, "make", lambda *given: made.append(1) or make(*given))
     monkeypatch.setattr(calibrate, "search_widely", None)
     prior = toys.write_set(
-        tmp_path, spread=0.05, deform=lambda s: np.concatenate([3 * s[5:6], s[1:]])
+        tmp_path, spread=0.12, deform=lambda s: np.concatenate([7 * s[5:6], s[1:]])
     )
     result = sm.reduce(prior, toy_grid, tolerance=0.02, backend="numpy")
     assert result.calibration > 0 and len(made) == 1
