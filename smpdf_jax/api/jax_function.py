@@ -26,12 +26,16 @@ def check_float64() -> None:
 
 
 def _computed_first(array: Array) -> Array:
-    """The same array, through a branch that is never taken. XLA must compute it before it goes on.
+    """The same array, through a choice between equal results. XLA must compute it before it goes on.
 
     The engine has an option of the compiler for that, which a user's `jit` lacks. Without either, each
     gather would interpolate its PDFs anew, and take three times as long.
     """
-    return jax.lax.cond(jnp.abs(array[0, 0]) < 0, jnp.negative, lambda same: same, array)
+
+    def copied(array: Array) -> Array:
+        return jnp.where(jnp.isnan(array), jnp.nan, array)
+
+    return jax.lax.cond(jnp.isnan(array[0, 0]), copied, lambda same: same, array)
 
 
 @dataclass(frozen=True, eq=False)
