@@ -24,6 +24,8 @@ FORMAT_3 = Path(__file__).parent / "format3"
 FORMAT_4 = Path(__file__).parent / "format4"
 """With luminosities, from the same prior. In `gaps`, a derived observable uses a cell that the set
 leaves out. Never write them again."""
+FORMAT_5 = Path(__file__).parent / "format5"
+"""A balanced set of the same prior, from the events beside it. Never write them again."""
 WITH_GRIDS = Path(__file__).parent / "with_grids"
 """Sets of the same prior for a grid and a card, by the `first`, `second` and `third` release, and a
 `subset` by the third. All but the first, which could not, derive `r` and `s`. Never write them again."""
@@ -141,6 +143,16 @@ def test_a_set_of_format_4_keeps_its_formula_and_its_cells_numbers(smpdf, monkey
     run = smpdf("extend", gaps, "--derive", "one=g[2]", "-o", tmp_path, "--json")
     cells, _, one = run.json["observables"]
     assert cells["bins"][1] == 2 and one["prior_sigma"] == pytest.approx(cells["prior_sigma"][1:2])
+
+
+def test_a_set_of_format_5_keeps_its_events_and_its_method(smpdf, monkeypatch, tmp_path):
+    monkeypatch.chdir(FORMAT_1)
+    small = FORMAT_5 / "small"
+    run = smpdf("extend", small, "card.yaml", "-o", tmp_path, "--json", "--backend", "numpy")
+    events, _ = run.json["observables"]
+    sigma = np.load(small / "smpdf.npz")["prior_0"][:, 1:].std(axis=1, ddof=1)
+    assert events["exact"] and events["prior_sigma"] == pytest.approx(sigma, rel=1e-6)
+    assert sm.api.stored.load_reduced(run.json["path"], False).settings.method == "balanced"
 
 
 @pytest.mark.parametrize("command", ["extend", "join"])

@@ -50,14 +50,15 @@ def least_move(aim: Aim, slope: Floats, shifts: Floats, present: Floats) -> Floa
 
     The members have the `shifts` [rows, all members] after their `present` move. The new ones are last.
     """
-    if not np.isfinite(slope).all():
+    ratio = np.linalg.norm(shifts, axis=1)
+    # A row that no member shifts has no direction to be pushed in.
+    if not np.isfinite(slope).all() or not ratio.all():
         return None
     new = slice(-present.shape[1], None)
     at_p = shifts.copy()
     at_p[:, new] -= slope @ present
     # A row has a lower limit, from which it is pushed up, and an upper one.
     senses = np.array([1.0, -1.0])
-    ratio = np.linalg.norm(shifts, axis=1)
     limits = np.array(aim.limits(_SHARE))
     way = (senses[:, None] * (limits - ratio)).clip(min=0)
     limits += senses[:, None] * np.minimum(_FURTHER * way, _MOST_FURTHER * aim.goal.tolerance)

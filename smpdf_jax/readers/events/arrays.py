@@ -117,10 +117,14 @@ def from_events(
 
     Parameters
     ----------
-    pid1, pid2
-        The PDG IDs of the two incoming partons, from protons. The gluon is 21 or 0.
-    x1, x2
-        Their momentum fractions.
+    pid1
+        The PDG ID of the parton from the first proton. The gluon is 21 or 0.
+    pid2
+        The PDG ID of the parton from the second proton.
+    x1
+        The momentum fraction of the first parton.
+    x2
+        The momentum fraction of the second parton.
     q
         The factorisation scale in GeV.
     weight
