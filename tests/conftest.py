@@ -27,6 +27,10 @@ def private_folders(tmp_path_factory):
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
         patch.delenv("LHAPDF_DATA_PATH", raising=False)
         patch.delenv("LHAPATH", raising=False)
+        silent = tmp_path_factory.mktemp("bin") / "lhapdf-config"
+        silent.write_text("#!/bin/sh\n")
+        silent.chmod(0o755)
+        patch.setenv("PATH", str(silent.parent), prepend=os.pathsep)
         patch.setenv("COLUMNS", "80")
         yield
         shutil.rmtree(os.environ["SMPDF_CACHE_DIR"], ignore_errors=True)

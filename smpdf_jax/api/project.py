@@ -15,9 +15,9 @@ from ..base import Floats, InputError, PathLike, Source, checks_types, warn
 from ..base.output import check_free, staged
 from ..base.tables import Block, text_cell
 from ..export.events import WRITERS, Job, Projected, Writer
-from ..pdf.load import read_outline
-from ..pdf.locate import find_pdf
-from ..pdf.model import PDFSet, set_index_of
+from ..pdf.load import load_pdf
+from ..pdf.locate import find_pdf, installed_sets
+from ..pdf.model import PDFSet
 from ..results.projection import Projection
 from ..samples.ids import Wanted
 from ..samples.member_table import Reading, interpret
@@ -158,12 +158,27 @@ def _write_rows(table: ProjectedTable, file: TextIO) -> Projected:
 
 
 def _identity(reduced: ReducedLike) -> tuple[str, int | None]:
-    """The set's name and its LHAPDF ID."""
+    """The set's name, and the ID under which LHAPDF finds it. An installed copy may have another ID."""
     if isinstance(reduced, str | os.PathLike):
-        path = find_pdf(reduced)
-        return path.stem, set_index_of(read_outline(path).meta.values)
-    pdf = reduced if isinstance(reduced, PDFSet) else reduced.pdf
-    return pdf.name, pdf.set_index
+        pdf = load_pdf(reduced, cache=False)
+    else:
+        pdf = reduced if isinstance(reduced, PDFSet) else reduced.pdf
+    folder = installed_sets().get(pdf.name)
+    if not folder or folder == pdf.path:
+        return pdf.name, pdf.set_index
+    installed = load_pdf(folder, cache=False)
+    if installed.fingerprint != pdf.fingerprint:
+        warn(
+            f"{folder} is another set of the same name, and LHAPDF will take that one. The new weights "
+            "are those of the set that you gave. Replace the other with `smpdf install --force`."
+        )
+        return pdf.name, pdf.set_index
+    if installed.set_index != pdf.set_index:
+        warn(
+            f"{pdf.name} is installed in {folder.parent} with the ID {installed.set_index}, so the new "
+            f"weights are labelled with that ID, and not with {pdf.set_index}."
+        )
+    return pdf.name, installed.set_index
 
 
 def _check_options(path: Path, options: dict[str, Any]) -> None:

@@ -247,7 +247,7 @@ def nuisances(
         table = table.select(kept)
     measurement = _measurement(table, kept, count, precision, covariance)
     with_ratios = analysis is not None
-    solved = solve(table, measurement, tolerance, prefix, earlier, with_ratios, asymmetric)
+    solved = solve(table, measurement, tolerance, prefix, earlier, with_ratios, asymmetric, change)
     vectors = as_blocks([group.vectors for group in solved.groups])
     if vectors.shape[1] > 0.9 * len(vectors) > 9 and not (precision or existing or earlier):
         warn(

@@ -18,6 +18,8 @@ from ..problem.goal import Goal, Settings
 from ..problem.linear import Deviations, shortfall
 from ..problem.measurement import Measurement
 from .analysis.table import Analysis, Origin, Process, bins_of
+from .combine.rotation import Shape, rotated
+from .model import Change
 from .templates import ParameterGroup, Template
 
 # A ratio has no uncertainty to speak of if it keeps under 1e-4 of a yield's relative one.
@@ -207,6 +209,27 @@ def _as_pairs(
     return group, float(model.misses(shifts).max())
 
 
+def _shapes_in_combine(
+    processes: Sequence[Process], analysis: Analysis, change: Change | None
+) -> list[Shape]:
+    """What would get templates in a datacard. It does not depend on the formats that are written.
+
+    So the `nuisances.npz` of one run fits the datacard of another with the same inputs.
+    """
+    if change and change.model.format != "combine":
+        return []
+    cells = change.kinds if change else {}
+    only_scaled = {(cell.channel, cell.process) for cell, is_shape in cells.items() if not is_shape}
+    shapes = []
+    for process in processes:
+        for channel, bins in zip(analysis.channels, bins_of(analysis.channels), strict=True):
+            shape = Shape(process.nominal[bins], process.deviations[bins])
+            is_shifted = shape.nominal.sum() > 0 and shape.deviations.any()
+            if is_shifted and (channel.name, process.name) not in only_scaled:
+                shapes.append(shape)
+    return shapes
+
+
 def solve(
     analysis: Analysis,
     measurement: Measurement,
@@ -215,8 +238,9 @@ def solve(
     basis: Sequence[ParameterGroup],
     with_ratios: bool,
     asymmetric: bool,
+    change: Change | None,
 ) -> Solved:
-    """The covariance method, for the processes of each set."""
+    """The covariance method, for the processes of each set. They may go into the `change` of a model."""
     sets = by_origin(analysis)
     if len(sets) > 1:
         listed = "; ".join(", ".join(process.name for process in same) for same in sets.values())
@@ -248,7 +272,9 @@ def solve(
         elif earlier.pairs:
             raise InputError("the basis's parameters are asymmetric. Give --asymmetric here too.")
         else:
-            group = earlier._replace(vectors=solution.vectors)
+            shapes = _shapes_in_combine(processes, analysis, change)
+            vectors = rotated(solution.vectors, len(earlier.names), shapes, tolerance)
+            group = earlier._replace(vectors=vectors)
             errors.append(np.abs(shortfall(unit @ solution.vectors)).max())
         tag = f"_{origin.identity or f'set{number}'}" if len(sets) > 1 else ""
         names = _names(earlier, group.vectors.shape[1], prefix, tag)

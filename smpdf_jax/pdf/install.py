@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..base import InputError, PathLike, checks_types, decode, to_number, warn, write_file
-from .lhagrid.index import INDEX, check_index, default_index, with_entry
+from .lhagrid.index import INDEX, check_index, default_index, joined, with_entry
 from .lhagrid.target import replacing
 from .load import read_outline
 from .locate import (
@@ -19,8 +19,8 @@ from .locate import (
     id_range,
     installed_sets,
     listed_sets,
-    on_search_path,
     own_folder,
+    search_paths,
 )
 
 
@@ -78,6 +78,22 @@ def _with_index(info: Path, index: int) -> str:
     return text if found else re.sub(r"(?m)^(?=NumMembers[ \t]*:)", line + "\n", text)
 
 
+def _whole_index(parent: Path) -> bytes:
+    """The index in `parent`, with the lines of those that it hides from programs that read only one."""
+    own = (parent / INDEX).resolve()
+    folders = [path.resolve() for path in search_paths()]
+    if parent.resolve() in folders:
+        folders = folders[folders.index(parent.resolve()) :]
+    paths = [own, *(folder / INDEX for folder in folders)]
+    texts = [path.read_bytes() for path in paths if os.path.isfile(path)]  # noqa: PTH113 (never raises)
+    if not texts:
+        warn(
+            f"LHAPDF's own {INDEX} was not found, so the new one in {parent} lacks the standard IDs. "
+            "MadGraph reads only one index. For it, put lhapdf-config on your PATH, and install again."
+        )
+    return joined(texts)
+
+
 @checks_types
 def install_pdf(
     pdf: PathLike,
@@ -125,12 +141,8 @@ def install_pdf(
                 (hidden / info.name).write_text(_with_index(info, index), encoding="utf-8")
     elif index != own:
         write_file(info, _with_index(info, index))
-    # A new index starts as a copy of the one that it hides from programs that read only one.
-    listed = parent / INDEX if (parent / INDEX).is_file() else next(on_search_path(INDEX), None)
-    entry = index, name, int(to_number(meta.values.get("DataVersion")) or 1)
-    write_file(
-        (parent / INDEX).resolve(), with_entry(listed.read_bytes() if listed else b"", *entry)
-    )
+    version = int(to_number(meta.values.get("DataVersion")) or 1)
+    write_file((parent / INDEX).resolve(), with_entry(_whole_index(parent), index, name, version))
     if parent.resolve() not in (path.resolve() for path in configured_paths()):
         warn(f"LHAPDF does not search {parent}. Add it to LHAPDF_DATA_PATH.")
     return Installed(target, index)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 from ..base import InputError, PathLike, checks_types, read_yaml, suggest
@@ -21,14 +24,30 @@ def own_folder() -> Path:
     return platformdirs.user_data_path("smpdf-jax") / "LHAPDF"
 
 
+@cache
+def _data_folder_of(lhapdf_config: str) -> str:
+    """The folder that LHAPDF searches last. It is empty if the program does not answer."""
+    try:
+        run = subprocess.run(
+            [lhapdf_config, "--datadir"], capture_output=True, check=True, timeout=10
+        )
+    except (OSError, subprocess.SubprocessError):
+        return ""
+    return os.fsdecode(run.stdout).strip()
+
+
 def configured_paths() -> list[Path]:
-    """The folders of LHAPDF_DATA_PATH and LHAPATH, then those of an installed `lhapdf`."""
-    settings = (os.environ.get(name, "") for name in ("LHAPDF_DATA_PATH", "LHAPATH"))
+    """The folders of LHAPDF_DATA_PATH and LHAPATH, and then those of an installed LHAPDF."""
+    settings = [os.environ.get(name, "") for name in ("LHAPDF_DATA_PATH", "LHAPATH")]
     paths = [path for setting in settings for path in setting.split(os.pathsep)]
     with contextlib.suppress(ImportError, AttributeError):
         import lhapdf
 
         paths += lhapdf.paths()
+    lhapdf_config = shutil.which("lhapdf-config")
+    # Two colons at the end tell LHAPDF to leave out its own folder.
+    if lhapdf_config and not settings[0].endswith("::"):
+        paths.append(_data_folder_of(lhapdf_config))
     return list(dict.fromkeys(Path(path).expanduser() for path in paths if path))
 
 

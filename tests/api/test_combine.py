@@ -40,3 +40,9 @@ def test_join(smpdf, reduced, toy_set, toy_grid, other_grid):
     assert checked.max_error == pytest.approx(made["max_error"], abs=1e-9)
     found = lhapdf_predictions(Path(made["path"]), other_grid)
     np.testing.assert_allclose(found, sm.project(made["path"], prior), rtol=5e-3)
+
+
+@pytest.mark.parametrize("factor", ["1e-12", "1e12"])
+def test_a_wrong_uncertainty_is_named_in_any_units(smpdf, reduced, toy_grid, factor):
+    run = smpdf("combine", f"{reduced[0]}:{toy_grid}", "--expr", f"{factor} * (a[0] / a[1])")
+    assert "times the prior's uncertainty" in run.stderr

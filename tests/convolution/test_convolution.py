@@ -1,5 +1,7 @@
 """Toy sets and grids, against LHAPDF and PineAPPL."""
 
+from dataclasses import replace
+
 import numpy as np
 import pineappl
 import pytest
@@ -64,8 +66,25 @@ def test_grids_of_many_sizes_in_many_batches(tmp_path, toy_set, backend, family,
         for n in (3, 13, 12)
     ]
     narrow = sm.get_backend(backend, memory=2**21)
-    for grid, found in zip(grids, sm.convolve(toy_set, grids, backend=narrow), strict=True):
+    narrow.limits = replace(narrow.limits, batch_bytes=2**18)
+    deal = tiles._deal
+    sizes = []
+
+    def measured(tile_set, limits):
+        batches = deal(tile_set, limits)
+        batch_of_tile = np.empty(len(tile_set.tiles.bin), int)
+        for number, batch in enumerate(batches):
+            batch_of_tile[batch] = number
+        costs = tiles._bytes_by_group(tile_set, batch_of_tile, limits)
+        sizes.extend(costs.sum(axis=1) / limits.batch_bytes)
+        return batches
+
+    monkeypatch.setattr(tiles, "_deal", measured)
+    for grid, found in zip(
+        grids, sm.convolve(toy_set, grids, backend=narrow, cache=False), strict=True
+    ):
         np.testing.assert_allclose(found.members, lhapdf_predictions(toy_set, grid), rtol=1e-10)
+    assert len(sizes) > 10 and max(sizes) < 1.5
 
 
 @pytest.mark.parametrize(

@@ -155,3 +155,16 @@ def test_cmssw_finds_the_group(smpdf, small, group):
         rf'<weightgroup {ours}>\s*<weight id="\d+"> lhapdf={first_id} </weight>',
         Path("out.lhe").read_text(),
     )
+
+
+def test_weights_get_the_id_under_which_the_set_is_installed(smpdf, small, other_grid, monkeypatch):
+    monkeypatch.setenv("LHAPDF_DATA_PATH", str(Path("sets").resolve()))
+    smpdf("install", small, "-o", "sets", "--set-index", 8100000)
+    Path("in.lhe").write_text(lhe())
+    run = smpdf("project", small, "in.lhe", "-o", "out.lhe")
+    assert "labelled with that ID" in run.stderr and "=8100001" in Path("out.lhe").read_text()
+
+    other = sm.reduce(small.parent / "toy", other_grid, backend="numpy").write("other", "small")
+    run = smpdf("project", other, "in.lhe", "-o", "other.lhe")
+    assert "another set of the same name" in run.stderr
+    assert "=8100001" not in Path("other.lhe").read_text()

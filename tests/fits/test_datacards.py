@@ -10,6 +10,7 @@ from uproot.writing.identify import to_TAxis, to_TH1x
 import smpdf_jax as sm
 from combine import Card, check_replaced
 from oracles import shared
+from smpdf_jax.fits.combine.rotation import Shape, rotated
 
 NOMINAL = np.array([400.0, 300.0, 100.0])
 SHIFTS = {"pdf1": [0.05, 0.02, -0.03], "pdf2": [0.01, -0.04, 0.06], "jes": [0.02, 0.0, 0.01]}
@@ -269,16 +270,79 @@ def test_a_shift_beyond_the_yield_keeps_its_size(smpdf):
     check_replaced("card.txt", NEW)
 
 
-def test_a_normalisation_that_combine_would_drop_is_put_back(smpdf):
+def test_a_rotation_gathers_the_normalisations_that_combine_would_drop(smpdf):
     shifts = {"pdf1": [0.0012] * 3, "pdf2": [0.0, 0.0, 0.0096], "pdf3": [0.0, 0.0032, 0.0]}
     write_shapes(shifts=shifts, size=1e4)
     write_card("pdf1 shape 1 -\npdf2 shape 1 -\npdf3 shape 1 -")
-    assert "which Combine would drop" in smpdf(*JOB).stderr
+    assert "Warning" not in smpdf(*JOB).stderr and "rateParam" not in NEW.read_text()
     check_replaced("card.txt", NEW)
-    kept = [line for line in NEW.read_text().splitlines(True) if "rateParam" not in line]
-    NEW.write_text("".join(kept))
-    with pytest.raises(AssertionError):
-        check_replaced("card.txt", NEW)
+
+
+def test_the_shared_card_of_small_normalisations_needs_no_formula(smpdf):
+    card = shared("cases/small-normalisations/card.txt")
+    assert smpdf("nuisances", "--model", card, *JOB[3:], "--json").json["n_eig"] == 9
+    assert "rateParam" not in NEW.read_text()
+    check_replaced(card, NEW)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rotation_keeps_the_span_and_the_parameters_of_a_basis(seed):
+    random = np.random.default_rng(seed)
+    sizes = 4e-3 * 0.7 ** np.arange(6)
+    in_common = 4e-3 * np.eye(6)[0]
+    shapes = [Shape(np.ones(4), in_common + sizes * random.normal(size=(4, 6))) for _ in range(3)]
+    assert not all(shape.survives(np.eye(6), 0.02) for shape in shapes)
+    vectors = rotated(np.eye(6), 0, shapes, 0.02)
+    assert all(shape.survives(vectors, 0.02) for shape in shapes)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(6), atol=1e-12)
+    assert (rotated(np.eye(6), 1, shapes, 0.02)[:, 0] == np.eye(6)[0]).all()
+
+
+@pytest.mark.parametrize("flags", [[], ["--asymmetric"]])
+def test_a_card_with_formulas_can_be_reduced_again(smpdf, flags):
+    """These normalisations are too small for any rotation. That of `alphas` is not replaced."""
+    relative = [[0, 6, -4, 3, 1, -4, 4], [0, 5, -5, -3, 2, -4, 4], [0, 6, -3, 2, -1, -4, 4]]
+    options = {"error_type": "hessian+as", "confidence_level": 68, "asymmetric": bool(flags)}
+    with pytest.warns(sm.SmpdfWarning, match="text2workspace.py stops after --stat"):
+        sm.nuisances(1e9 + 1e5 * np.array(relative), rows="bins", **options).write(
+            "first", "combine"
+        )
+    run = smpdf("nuisances", "--model", "first/datacard.txt", "--replace", "pdf_*", *flags)
+    assert "follow Combine" not in run.stderr and "formulas" in run.stderr
+    before, after = Card(Path("first/datacard.txt")), Card(NEW)
+    for card in (before, after):
+        shifts = next(iter(card.shifts().values()))
+        np.testing.assert_allclose(shifts.pop("alphas"), 4e5, rtol=1e-4)
+        sigma = np.linalg.norm(list(shifts.values()), axis=0)
+        np.testing.assert_allclose(sigma, 1e5 * np.hypot([5, 5, 4.5], [1, 2.5, 1.5]), rtol=0.05)
+
+
+def test_a_formula_for_a_parameter_that_does_not_act_there_is_refused(smpdf):
+    write_shapes()
+    write_card("pdf1 shape 1 -\nrestored_norm_1 rateParam a t (1+5.000000e-04*@0) pdf1")
+    assert "Remove it from that formula" in smpdf(*JOB, status=2).stderr
+
+
+def test_a_file_of_root_5_with_short_keys(smpdf):
+    """Its list of keys calls each folder a TDirectoryFile, but states the length for TDirectory."""
+    write_shapes(folder="a/")
+    with uproot.update("in.root") as file:
+        file["b/c/other"] = th1(NOMINAL)
+    whole = Path("in.root").read_bytes()
+    with uproot.open("in.root") as file:
+        lists = [
+            (folder.key(name).cursor.index, folder.fSeekKeys + folder.fNbytesKeys)
+            for folder, name in ((file, "b"), (file, "a"), (file["b"], "c"))
+        ]
+    for start, end in lists:
+        longer = whole[start:end].replace(b"\x0aTDirectory", b"\x0eTDirectoryFile", 1)
+        whole = whole[:start] + longer[:-4] + whole[end:]
+    Path("in.root").write_bytes(whole)
+    write_card(shapes="shapes * * in.root a/$PROCESS a/$PROCESS_$SYSTEMATIC")
+    smpdf(*JOB)
+    check_replaced("card.txt", NEW)
+    assert (uproot.open("output/shapes.root")["b/c/other"].values() == NOMINAL).all()
+    assert Path("in.root").read_bytes() == whole
 
 
 def test_a_new_card_keeps_a_small_normalisation_too(tmp_path):

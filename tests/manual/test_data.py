@@ -2,11 +2,13 @@
 
 import gzip
 import hashlib
+import http.server
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 from functools import partial
 from pathlib import Path
 
@@ -118,6 +120,31 @@ def test_the_headline_and_then_the_rest(clone):
     assert "Getting" not in run_data(clone).stdout
 
 
+def test_a_set_takes_two_fetches(clone, tmp_path, monkeypatch):
+    monkeypatch.setenv("GIT_TRACE", str(tmp_path / "trace"))
+    assert run_data(clone, "pdfs/S").returncode == 0
+    assert (tmp_path / "trace").read_text().count("built-in: git upload-pack") == 2
+
+
+@pytest.mark.parametrize(("status", "attempts"), [(429, 3), (503, 3), (404, 1)])
+def test_only_a_busy_server_is_asked_again(tmp_path, monkeypatch, status, attempts):
+    asked = []
+
+    class Refusing(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(status)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Refusing) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(get_data, "SERVER", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(get_data, "PAUSES", (0, 0))
+        errors = get_data.get_all(get_data.listed("pdfs/CT14nlo"), tmp_path, None)
+        server.shutdown()
+    assert len(errors) == 1 and len(asked) == attempts
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_is_resumed(clone, tmp_path, monkeypatch, stop):
     """A stand-in for git stops the script when the second file has just arrived."""
@@ -125,7 +152,7 @@ def test_an_interrupted_run_is_resumed(clone, tmp_path, monkeypatch, stop):
     stand_in = tmp_path / "bin/git"
     stand_in.write_text(
         f'#!/bin/sh\n{shutil.which("git")} "$@" || exit\n'
-        f'case "$*" in *b.lz4) kill -{stop.value} $PPID;; esac\n'
+        f'if [ -e "$2/b.lz4" ]; then kill -{stop.value} $PPID; fi\n'
     )
     stand_in.chmod(0o755)
     with monkeypatch.context() as patch:

@@ -12,9 +12,11 @@ from smpdf_jax.methods import covariance
 from smpdf_jax.methods.calibration import calibrate, least_move
 from smpdf_jax.methods.calibration.aim import Aim
 from smpdf_jax.methods.calibration.anchor import Anchor
-from smpdf_jax.methods.calibration.response import measure_curvature
+from smpdf_jax.methods.calibration.response import Slope, measure_curvature
+from smpdf_jax.methods.calibration.trial import check
 from smpdf_jax.methods.lbfgs import minimise
 from smpdf_jax.methods.penalty import CAP
+from smpdf_jax.methods.solution import Solution
 from smpdf_jax.pdf.making.mixing import Mixer
 from smpdf_jax.problem.goal import Settings
 
@@ -137,3 +139,13 @@ def test_calibrated_members_are_convolved_once_and_need_no_search(tmp_path, toy_
     )
     result = sm.reduce(prior, toy_grid, tolerance=0.02, backend="numpy")
     assert result.calibration > 0 and len(made) == 1
+
+
+def test_a_least_move_beyond_the_cap_is_not_even_tried(problem, monkeypatch):
+    goal = problem.goal(Settings(tolerance=0.001), False)
+    first = check(problem, goal, Solution(np.eye(40)[:, :2], np.full(2, -1)))
+    too_far = 1.1 * CAP * np.eye(40)[:, 2:4]
+    monkeypatch.setattr(calibrate, "least_move", lambda *given: too_far)
+    monkeypatch.setattr(calibrate, "check", None)
+    slope = Slope(problem, np.eye(40))
+    assert calibrate._mend_failing_rows(problem, first, np.eye(40), slope) is first

@@ -70,6 +70,41 @@ def test_install_and_look_up_by_id(smpdf, tmp_path, toy_set, toy_grid, monkeypat
     assert "no set on the search path" in smpdf("info", 12, status=2).stderr
 
 
+@pytest.fixture
+def lhapdf_folder(tmp_path, monkeypatch):
+    """The data folder of an LHAPDF that is known only through its lhapdf-config."""
+    (folder := tmp_path / "share").mkdir()
+    (folder / "pdfsets.index").write_text("10800 CT10 4\n260000 NNPDF30_nlo_as_0118 2")
+    (config := tmp_path / "lhapdf-config").write_text(f"#!/bin/sh\necho {folder}\n")
+    config.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    return folder
+
+
+@pytest.mark.parametrize("earlier", ["", "8000000 mine 1\n"])
+def test_an_index_keeps_the_ids_that_it_hides(smpdf, toy_set, lhapdf_folder, monkeypatch, earlier):
+    (sets := Path("sets").resolve()).mkdir()
+    if earlier:
+        (sets / "pdfsets.index").write_text(earlier)
+    monkeypatch.setenv("LHAPDF_DATA_PATH", str(sets))
+    assert "Warning" not in smpdf("install", toy_set, "--set-index", 8100000).stderr
+    standard = (lhapdf_folder / "pdfsets.index").read_text()
+    assert (sets / "pdfsets.index").read_text() == f"{earlier}{standard}\n8100000 toy 1\n"
+    assert "overlap" in smpdf("install", toy_set, "--set-index", 10790, "--force", status=2).stderr
+
+
+def test_lhapdf_searches_its_own_folder(smpdf, toy_set, lhapdf_folder, monkeypatch):
+    assert "Warning" not in smpdf("install", toy_set, "-o", lhapdf_folder).stderr
+    assert sm.find_pdf("toy").parent.parent == lhapdf_folder
+    monkeypatch.setenv("LHAPDF_DATA_PATH", "elsewhere::")
+    assert "does not search" in smpdf("install", lhapdf_folder / "toy", "-o", lhapdf_folder).stderr
+
+
+def test_an_index_without_the_standard_ids_is_named(smpdf, toy_set, monkeypatch):
+    monkeypatch.setenv("LHAPDF_DATA_PATH", "sets::")
+    assert "lacks the standard IDs" in smpdf("install", toy_set, "-o", "sets").stderr
+
+
 def test_variations_are_scaled_with_the_confidence_level(tmp_path, toy_grid):
     headers = {41: toys.own_alphas(0.116), 42: toys.own_alphas(0.12)}
     options = {"info": {"ErrorConfLevel": 90}, "header": lambda m: headers.get(m, "")}

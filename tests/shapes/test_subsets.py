@@ -81,6 +81,17 @@ def test_only_a_tolerance_that_is_given_limits_a_size(data):
         sm.compress(prior, "lumi:H", replicas=3, shape_tolerance=0.01, backend="numpy")
 
 
+def test_the_tolerance_of_sigma_is_loosened_step_by_step(prior, toy_grid, monkeypatch):
+    aims = []
+    start = search._Search.__init__
+    monkeypatch.setattr(
+        search._Search, "__init__", lambda *given: aims.append(given[3].sigma) or start(*given)
+    )
+    with pytest.raises(sm.ToleranceError):
+        sm.compress(prior, toy_grid, replicas=3, shape_tolerance=0.01, backend="numpy")
+    assert aims[:6] == pytest.approx([0.03, 0.05, 0.1, 0.2, 0.4, 0.8])
+
+
 def test_the_cost_of_covariances_is_that_of_all_products():
     z = features.standardised(np.random.default_rng(0).normal(size=(4, 30)))
     products = (z[:, None] * z).reshape(16, 30)

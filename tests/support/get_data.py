@@ -9,9 +9,11 @@ import csv
 import gzip
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
+import time
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -24,6 +26,9 @@ SERVER = "https://github.com"
 HEADLINE = ["pdfs/JAM21PDF_proton_nlo", "grids/wz"]
 # `pineappl import` checks its result with a set.
 SET_FOR_CONVERTING = "pdfs/NNPDF30_nlo_as_0118"
+PAUSES = 2, 6, 20
+"""The seconds to wait before each further attempt, if the server is busy."""
+_BUSY = re.compile(r"(error:|HTTP) (429|503)\b")
 
 
 class DataError(Exception):
@@ -89,8 +94,13 @@ def _check_present(source: Source, place: Path) -> None:
 def _git(clone: Path, source: Source, *arguments: str) -> None:
     # Git would ask for a password if the repository is gone.
     environment = os.environ | {"GIT_TERMINAL_PROMPT": "0"}
-    command = ["git", "--literal-pathspecs", "-C", str(clone), *arguments]
+    command = ["git", "-C", str(clone), *arguments]
     run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    for pause in PAUSES:
+        if run.returncode == 0 or not _BUSY.search(run.stderr):
+            break
+        time.sleep(pause)
+        run = subprocess.run(command, env=environment, capture_output=True, text=True)
     if run.returncode:
         cause = " ".join(run.stderr.split())
         raise DataError(
@@ -100,7 +110,7 @@ def _git(clone: Path, source: Source, *arguments: str) -> None:
 
 
 def _download(source: Source, scratch: Path) -> Path:
-    """Get one commit's list of files, and then only the file that is wanted."""
+    """Get one commit's list of files, and then only the file or folder that is wanted."""
     clone = scratch / source.repository / source.commit
     if not (clone / ".git/shallow").exists():
         shutil.rmtree(clone, ignore_errors=True)
@@ -111,8 +121,13 @@ def _download(source: Source, scratch: Path) -> Path:
         (clone / ".git/info").mkdir(exist_ok=True)
         (clone / ".git/info/attributes").write_text("* -text -filter -ident\n")
         _git(clone, source, "fetch", "--depth=1", "--filter=blob:none", "origin", source.commit)
-    _git(clone, source, "checkout", source.commit, "--", source.path)
-    if checksum(clone / source.path) != source.sha256:
+    # A sparse checkout fetches all files of a folder at once, where a plain one asks for each in turn.
+    pattern = re.sub(r"[][*?\\]", r"\\\g<0>", source.path)
+    (clone / ".git/info/sparse-checkout").write_text(f"/{pattern}\n")
+    _git(
+        clone, source, "-c", "core.sparseCheckout=true", "read-tree", "--reset", "-u", source.commit
+    )
+    if not (clone / source.path).exists() or checksum(clone / source.path) != source.sha256:
         raise DataError(
             f"{source.file}: what {source.repository} sent has not the listed checksum, so it is "
             "not kept. Please report that."

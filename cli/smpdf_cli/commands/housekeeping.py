@@ -138,8 +138,8 @@ def get(
 def install(pdf: str, output: Path | None, as_json: bool, quiet: bool, **settings: Any) -> None:
     """Put a set on the search path, and its ID into pdfsets.index.
 
-    Member j then has that ID + j. A new index starts as a copy of the first one on the search path. An
-    ID that overlaps another set's is refused if you gave it, and moved if you did not.
+    Member j then has that ID + j. The index also gets the lines of LHAPDF's own, since MadGraph reads
+    only one. An ID that overlaps another set's is refused if you gave it, and moved if you did not.
     """
     console = Console(as_json, quiet)
     with console.working():

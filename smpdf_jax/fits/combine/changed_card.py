@@ -9,6 +9,7 @@ from ..model import Cell, Change
 from ..templates import Sides, Templates, log_normal
 from .datacard import Datacard
 from .lines import Line, in_combine
+from .restored_norms import restoring_lines
 from .shape_files import NEW_TEMPLATES, ShapeFiles
 
 
@@ -92,6 +93,14 @@ class _ChangedCard:
             if kept:
                 self._lines[lines[0].number] = [" ".join([name, "group =", *kept])]
 
+    def _edit_restored_norms(self) -> None:
+        """An earlier run's formula loses the replaced parameters, whose normalisations the new ones have."""
+        for line in self._card.nuisances:
+            norms = self._card.restored.get(line.number, {})
+            kept = {name: both for name, both in norms.items() if name not in self._removed}
+            if len(kept) < len(norms):
+                self._lines[line.number] = restoring_lines(kept, " ".join(line.words[2:4]))
+
     def _edit_shapes_lines(self) -> None:
         """Name the copies. A line whose file has a keyword becomes one line for each of its uses."""
         new_lines: dict[int, list[str]] = {}
@@ -113,6 +122,7 @@ class _ChangedCard:
         old = [line.number for line in card.lines_of(self._removed)]
         for number in old:
             self._lines[number] = []
+        self._edit_restored_norms()
         place = old[0] if old else card.head[-1].number
         self._lines[place] += [line for lines in new.values() for line in lines]
         self._lines[place] += self.files.further_lines

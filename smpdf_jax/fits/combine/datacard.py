@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base import InputError, to_number, warn_about
+from ...base import Floats, InputError, to_number, warn_about
 from ..model import Cell, Effect
 from .edits import Edit
 from .lines import Line, in_combine, split_lines
 from .morphing import algorithm_of
 from .rates import RateFactors, parameters_used_by
+from .restored_norms import Norms, restored_by
 from .shapes import DATA, Shapes, Source, read_histograms
 from .uncertainties import effects_on, factors_of
 
@@ -39,6 +40,10 @@ class Datacard:
         self.head, self.nuisances = self._head_and_nuisances()
         """The lines up to the rates, and those after them."""
         self._declaring = [line for line in self.nuisances if line.kind not in _NO_PARAMETER]
+        self.restored = {
+            line.number: restored_by(line) for line in self._declaring if restored_by(line)
+        }
+        """The normalisations that an earlier run put back, by the number of their line."""
         self._edits = [Edit(line) for line in self.nuisances if line.kind == "edit"]
         names = [line.name for line in self._declaring]
         names += [name for edit in self._edits for name in edit.names]
@@ -205,10 +210,17 @@ class Datacard:
                 )
         for line in self._declaring:
             used = [name for name in parameters_used_by(line) if name in names]
-            if used:
+            if used and line.number not in self.restored:
                 raise line.wrong(
                     f"it depends on {used[0]}, which is replaced or new. Leave that out of --replace"
                 )
+
+    def _restored_in(self, cell: Cell) -> Norms:
+        norms: dict[str, Floats] = {}
+        for line in self._declaring:
+            if line.words[2:4] == [cell.channel, cell.process]:
+                norms |= self.restored.get(line.number, {})
+        return norms
 
     def effects(self, names: Collection[str]) -> dict[tuple[Cell, str], Effect]:
         self.check_untouched(names)
@@ -227,7 +239,9 @@ class Datacard:
             statistics = self._auto_mc_stats(cell.channel)
             if source and statistics and statistics.words[4:5] not in ([], ["1"]):
                 raise statistics.wrong("only the default hist-mode, 1, is understood. Use that")
-            effects = effects_on(cell, column, lines, source, auto_mc_stats=bool(statistics))
+            effects = effects_on(
+                cell, column, lines, source, self._restored_in(cell), bool(statistics)
+            )
             for name, effect in effects.items():
                 found[cell, name] = effect
         return found

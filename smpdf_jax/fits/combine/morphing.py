@@ -12,6 +12,8 @@ from ...base import Floats
 
 DROPPED_BELOW = 1e-3
 """Combine drops a shape parameter's effect on the normalisation if both sides change it by under 0.1%."""
+ROUNDING = 1e-6
+"""Combine keeps histograms in single precision, so it loses this share of a bin in any case."""
 
 
 def is_dropped(norms: Floats) -> bool:
@@ -64,3 +66,8 @@ class Morphing(NamedTuple):
 def half_differences(shifts: Floats) -> Floats:
     """Each bin's uncertainty, from the shifts [parameter, (up, down), bin]."""
     return np.linalg.norm(shifts[:, 0] - shifts[:, 1], axis=0) / 2
+
+
+def is_kept(as_built: Floats, sigma: Floats, nominal: Floats, tolerance: float) -> bool:
+    """Whether the uncertainties that Combine builds are within the tolerance of `sigma` in every bin."""
+    return bool((np.abs(as_built - sigma) <= tolerance * sigma + ROUNDING * np.abs(nominal)).all())

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base import Floats, warn_of
+from ...base import Floats, InputError, warn_of
 from ..model import Cell
 from ..templates import Sides, Templates
 from .datacard import Datacard
+from .old_root import mend_keys
 from .shapes import Source
 from .templates import lines_for_dropped_norms, templates_of, th1
 
@@ -119,6 +120,7 @@ class ShapeFiles:
     def _append(self, copy: Path, templates: Mapping[str, _Template | None]) -> None:
         import uproot
 
+        mend_keys(copy)
         with uproot.update(copy.open("r+b")) as file:
             for name, template in templates.items():
                 while name in file:  # Each of a name's cycles goes.
@@ -130,7 +132,16 @@ class ShapeFiles:
         for path, name in self.names.items():
             shutil.copyfile(path, folder / name)
             if self._new[path]:
-                self._append(folder / name, self._new[path])
+                try:
+                    self._append(folder / name, self._new[path])
+                except (
+                    AssertionError,
+                    ValueError,
+                ) as error:  # These are how uproot refuses a file.
+                    raise InputError(
+                        f"{path}: uproot cannot add histograms to a copy of it. Let ROOT write it again, "
+                        "with `hadd NEW.root OLD.root`, and name that file in the card."
+                    ) from error
             if Path(name).exists() and not folder.parent.samefile(Path.cwd()):
                 warn_of(
                     "{files}: Combine would take the file of this name in the working folder, and not "

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...base import Floats, InputError, digest, warn_of
+from ...base import Floats, InputError, warn_of
 from ...observables.binning import joined
 from ..templates import Templates
-from .morphing import DROPPED_BELOW, half_differences, is_dropped
+from .morphing import DROPPED_BELOW, ROUNDING, half_differences, is_dropped, is_kept
+from .restored_norms import restoring_lines
 
 # A template is raised until it has a thousandth of the nominal yield in each bin, as shapeN needs above 0.
 _LEAST = 1e-3
-# Combine keeps histograms in single precision, so an uncertainty below 1e-6 of a bin is lost in any case.
-_ROUNDING = 1e-6
-# A formula has up to 8 parameters, which keeps it short enough to read.
-_IN_ONE_FORMULA = 8
 
 
 def _raised(nominal: Floats, templates: Floats, place: str) -> Floats:
@@ -25,7 +22,7 @@ def _raised(nominal: Floats, templates: Floats, place: str) -> Floats:
     """
     lowest = templates.min(axis=0)
     negative = (lowest < 0) & (np.ptp(templates, axis=0) > 0)
-    if (negative & (lowest < -_ROUNDING * nominal.max())).any():
+    if (negative & (lowest < -ROUNDING * nominal.max())).any():
         warn_of(
             "{places}: in some bins a new parameter's shift is larger than the yield. Both of its "
             "templates are raised there, which keeps half their difference. Merge such bins with others.",
@@ -61,17 +58,6 @@ def templates_of(
     return found
 
 
-def _formula(norms: Mapping[str, Floats]) -> str:
-    """A parabola in each parameter, through its normalisations (up, down) at ±1."""
-    terms = ["1"]
-    for i, (up, down) in enumerate(norms.values()):
-        terms.append(f"{(up - down) / 2:+.6e}*@{i}")
-        even = (up + down) / 2 - 1
-        if abs(even) > _ROUNDING:
-            terms.append(f"{even:+.6e}*@{i}*@{i}")
-    return f"({''.join(terms)}) {','.join(norms)}"
-
-
 def lines_for_dropped_norms(
     result: Templates, channel: str, process: str, templates: Mapping[str, Floats], column: str
 ) -> list[str]:
@@ -88,23 +74,19 @@ def lines_for_dropped_norms(
     if not dropped or not of_pdfs:
         return []
     as_built = [templates[name] / dropped.get(name, np.ones(2))[:, None] for name in of_pdfs]
-    miss = np.abs(half_differences(np.array(as_built)) - sample.sigma[bins])
-    if (miss <= result.tolerance * sample.sigma[bins] + _ROUNDING * np.abs(nominal)).all():
+    if is_kept(half_differences(np.array(as_built)), sample.sigma[bins], nominal, result.tolerance):
         return []
 
     warn_of(
         "{places}: some new templates change the normalisation by under {least}, which Combine would "
-        "drop. The card has rateParam lines that put it back. Keep them with the new parameters.",
+        "drop. The card has rateParam formulas that put it back, since no other way was found to keep the "
+        "tolerance. With them, text2workspace.py stops after --stat, --X-exclude-nuisance, combineCards.py "
+        "-s, or a `nuisance edit` that drops or renames a new parameter, and CombineHarvester cannot read "
+        "the card. Remove those lines before such a step.",
         places=[f"{process} in {channel}"],
         least=[f"{DROPPED_BELOW:.1%}"],
     )
-    names = list(dropped)
-    lines = []
-    for start in range(0, len(names), _IN_ONE_FORMULA):
-        formula = _formula({name: dropped[name] for name in names[start : start + _IN_ONE_FORMULA]})
-        # Combine ties factors by name, also across the cards that combineCards.py joins.
-        lines.append(f"restored_norm_{digest(formula)[:10]} rateParam {column} {formula}")
-    return lines
+    return restoring_lines(dropped, column)
 
 
 def th1(

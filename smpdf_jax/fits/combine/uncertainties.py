@@ -8,6 +8,7 @@ from ...base import Floats, to_number, warn_of
 from ..model import Cell, Effect
 from .lines import Line, in_combine
 from .morphing import DROPPED_BELOW, Morphing, algorithm_of, half_differences
+from .restored_norms import Norms
 from .shapes import TH1, Source, read_histograms
 
 # Dropped normalisations are worth a warning if they change a bin's uncertainty by over 5%.
@@ -61,12 +62,27 @@ def _differ_notably(as_drawn: Floats, as_built: Floats) -> bool:
 
 
 def effects_on(
-    cell: Cell, column: int, lines: Sequence[Line], source: Source | None, auto_mc_stats: bool
+    cell: Cell,
+    column: int,
+    lines: Sequence[Line],
+    source: Source | None,
+    restored: Norms,
+    auto_mc_stats: bool,
 ) -> dict[str, Effect]:
-    """What each of these lines does to the cell in this column, as Combine computes it."""
+    """What each of these lines does to the cell in this column, as Combine computes it.
+
+    That includes the normalisations that formulas have `restored`.
+    """
     acting = [line for line in lines if factors_of(line, column)]
     names = [name for line in acting for name in _template_names(line, source) if name]
     histograms = read_histograms(source.file, names) if source and names else {}
+
+    for line in lines:
+        if line.name in restored and line.name not in {other.name for other in acting}:
+            raise line.wrong(
+                f"a restored_norm formula has {line.name} act on {cell.process} in {cell.channel}, but "
+                "this line does not. Remove it from that formula"
+            )
 
     effects = {}
     as_drawn = []
@@ -83,6 +99,8 @@ def effects_on(
             morphing = Morphing(factors[0], algorithm_of(line.kind), auto_mc_stats)
             shifts = morphing.shifts(cell.nominal, templates)
             as_drawn.append(morphing.shifts(cell.nominal, templates, dropping=False))
+        if line.name in restored:
+            shifts = restored[line.name][:, None] * (cell.nominal + shifts) - cell.nominal
         # A single bin has no shape, and Combine drops no part of a log-normal.
         is_shape = templates is not None and len(cell.nominal) > 1
         effects[line.name] = Effect(shifts[0], shifts[1], is_shape)

@@ -1,5 +1,6 @@
 """LHAPDF IDs, and the file `pdfsets.index` that lists them."""
 
+import codecs
 import re
 import zlib
 from pathlib import Path
@@ -36,9 +37,23 @@ def read_index(path: Path) -> dict[int, str]:
     return parse_index(path.read_bytes())
 
 
+def _appended(text: bytes, lines: bytes) -> bytes:
+    if text and lines and not text.endswith(b"\n"):
+        text += b"\n"
+    return text + lines
+
+
+def joined(texts: list[bytes]) -> bytes:
+    """The first index as it is, with each line of the others whose ID and name are both new."""
+    whole = texts[0] if texts else b""
+    for text in texts[1:]:
+        known = {word for line in _LINE.findall(whole) for word in line}
+        new = [line[0] for line in _LINE.finditer(text) if known.isdisjoint(line.groups())]
+        whole = _appended(whole, b"".join(new).removeprefix(codecs.BOM_UTF8))
+    return whole
+
+
 def with_entry(text: bytes, index: int, name: str, version: object) -> bytes:
     """An index with this as the only line for `name`, and all else as it was."""
     others = _LINE.sub(lambda line: b"" if line[2] == name.encode() else line[0], text)
-    if others and not others.endswith(b"\n"):
-        others += b"\n"
-    return others + f"{index} {name} {version}\n".encode()
+    return _appended(others, f"{index} {name} {version}\n".encode())
