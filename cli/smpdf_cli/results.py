@@ -111,17 +111,16 @@ def show_chosen_bins(console: Console, observables: Iterable[sm.Observable]) -> 
         console.say("")
 
 
-def show_comparison(
-    console: Console, result: sm.Validation, facts: dict[str, Any], findings: dict[str, str]
-) -> None:
-    """The table and the verdict with these further `findings`, or JSON that also holds `facts`."""
+def show_comparison(console: Console, result: sm.Validation, facts: dict[str, Any]) -> None:
+    """The table and the short verdict, or JSON that holds the `facts` and the report's sentences."""
     if result.observables:
         facts = facts | facts_of(result)
         show_chosen_bins(console, result.leaves)
         _show_table(console, result)
-    console.document(facts)
-    console.topics(result.headline, result.findings | findings)
-    console.topics("Not covered:", result.limits)
+    if console.as_json:
+        making = result.making if isinstance(result, sm.Reduction | sm.Compression) else {}
+        console.document(facts | {"notes": result.uses | making})
+    console.topics(result.headline, result.brief)
     console.say("")
     if "path" in facts:
         console.say_whole(f"Written to {facts['path']}")
@@ -171,7 +170,7 @@ def write_reduction(
         facts["error"] = result.failure
 
     def show() -> None:
-        show_comparison(console, result, facts, result.making)
+        show_comparison(console, result, facts)
         if result.failure:
             raise Missed("the best set was written, but misses the tolerance.")
         if isinstance(result, sm.JoinedSet) and not result.passed:

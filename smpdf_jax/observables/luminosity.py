@@ -42,6 +42,14 @@ CHANNELS: dict[str, Pairs] = {
 }
 """The PDG codes of each channel's pairs. The first parton of a pair is the one with the larger x."""
 
+_PROCESSES = {
+    "W": "W production",
+    "Z": "Z production",
+    "H": "Higgs production by gluon fusion",
+    "DY": "Drell-Yan production of lepton pairs",
+    "ttbar": "Top pair production",
+    "jets": "Jet production",
+}
 _MASS = Label("M", "GeV", "$M$")
 _RAPIDITY = Label("|y|", "", "$|y|$")
 
@@ -96,6 +104,11 @@ class Luminosity(NamedTuple):
     @property
     def content_hash(self) -> str:
         return digest(*self._replace(argument="").facts.values())
+
+    @property
+    def process(self) -> str:
+        """The process that it stands for, in words. For a single channel it is empty."""
+        return _PROCESSES.get(self.argument.partition(":")[2].partition("@")[0], "")
 
     @property
     def cells(self) -> list[Cell]:

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from ..base import Floats, Ints
 from ..observables.binning import adjacent
@@ -17,7 +16,7 @@ from ..results.comparison import Comparison
 from .frame import Frame
 from .slices import Layout, Slice, arrange, rounded, widened
 from .style import band_style, colour, over, set_label, short, styled, typeset
-from .ticks import whole_ticks
+from .ticks import number_bins
 
 _VIOLINS_PER_ROW = 80  # more would be too thin to read
 _MOST_AS_CURVES = 400  # more violins become pixels, or the file would take many megabytes
@@ -79,12 +78,10 @@ def _columns(layout: Layout) -> int:
 
 
 def _numbered_axis(axes: Axes, observable: Observable, positions: Ints) -> None:
-    numbers = dict(enumerate(np.array(observable.bins)[positions].tolist()))
     axes.set_xlim(-0.5, len(positions) - 0.5)
-    whole_ticks(axes.xaxis)
-    if observable.n_bins == 1:
-        numbers = {}
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda i, _: str(numbers.get(round(i), ""))))
+    number_bins(
+        axes.xaxis, np.array(observable.bins)[positions].tolist() if observable.n_bins > 1 else []
+    )
 
 
 def _axis_of_ranges(axes: Axes, limits: Floats, marks: int) -> None:
@@ -150,11 +147,13 @@ def _draw_bands(
 
 
 @styled
-def band_figure(series: Sequence[Series], base: Series | None, ax: Axes | None = None) -> Figure:
+def band_figure(
+    series: Sequence[Series], base: Series | None, ax: Axes | None = None, worst: int | None = None
+) -> Figure:
     """One-sigma bands, and for replicas or pairs the 68% interval, relative to any `base`.
 
     Each slice has a panel. A single slice of several bins has another for the values themselves,
-    unless it goes into a user's `ax`.
+    unless it goes into a user's `ax`. The bin at the position `worst` is shaded.
     """
     observable = series[0].prediction.observable
     layout = arrange(observable)
@@ -169,9 +168,13 @@ def band_figure(series: Sequence[Series], base: Series | None, ax: Axes | None =
         size = (width, 3.6) if single else (2.9, 2.1)
         columns = _columns(layout) if ax is None or len(panels) > 4 else 1
         frame = _frame(observable, len(panels), size, columns=columns, ax=ax)
+    marks = {}
     for axes, (part, shown) in zip(frame.panels, panels, strict=True):
         limits = _bin_axis(axes, observable, layout, part)
         entries = _draw_bands(axes, series, shown, part.positions, limits)
+        for start, end in limits[part.positions == worst]:
+            marks["Worst bin"] = axes.axvspan(start, end, color="#f5dc6e", alpha=0.5, zorder=0)
+    entries += marks.items()
     return frame.finish(
         layout.label, [each.label for _, each in panels], [p.title for p, _ in panels], entries
     )

@@ -27,27 +27,29 @@ def _compact(svg: bytes) -> bytes:
     return _LINE_BREAK.sub(b" ", svg)
 
 
-class Gallery:
-    """Renders figures, and collects their SVG files for one download.
+def _zipped(name: str, content: bytes) -> bytes:
+    """The page runs no script, so a download must repeat the image. Zipped, that takes little room."""
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as files:
+        files.writestr(name, content)
+    return archive.getvalue()
 
-    A link to a single SVG would repeat the image's whole text, since the page runs no script.
-    """
+
+class Gallery:
+    """Renders a page's figures, and gives each a file name of its own."""
 
     def __init__(self) -> None:
-        self._svgs: dict[str, bytes] = {}
+        self._names: list[str] = []
 
-    def add(self, figure: Figure, name: str) -> tuple[str, str, str]:
-        """A file name without its ending, and the URLs of the figure as SVG and as PDF."""
-        name = unused(re.sub(r"[^\w.+-]", "_", name), set(self._svgs))
-        self._svgs[name] = _compact(render(figure, "svg", _DPI))
+    def add(self, figure: Figure, name: str) -> tuple[str, str, str, str]:
+        """A file name without its ending, and the URLs of the figure as SVG, zipped SVG and PDF."""
+        name = unused(re.sub(r"[^\w.+-]", "_", name), self._names)
+        self._names.append(name)
+        svg = _compact(render(figure, "svg", _DPI))
         figure.set_layout_engine("none")  # its margins are fitted now
-        pdf = render(figure, "pdf", _DPI)
-        return name, _data_url("image/svg+xml", self._svgs[name]), _data_url("application/pdf", pdf)
-
-    def archive(self) -> str:
-        """The URL of a zip file with all the SVG files so far."""
-        content = io.BytesIO()
-        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, svg in self._svgs.items():
-                archive.writestr(f"{name}.svg", svg)
-        return _data_url("application/zip", content.getvalue())
+        return (
+            name,
+            _data_url("image/svg+xml", svg),
+            _data_url("application/zip", _zipped(f"{name}.svg", svg)),
+            _data_url("application/pdf", render(figure, "pdf", _DPI)),
+        )

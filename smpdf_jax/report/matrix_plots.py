@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..base import Floats
 from ..observables.prediction import Prediction, correlations_of
 from .style import fitted_figure, plain, short, styled
-from .ticks import mark_blocks, room_for
+from .ticks import mark_blocks, number_bins, room_for
 
 
 @styled
@@ -20,17 +20,24 @@ def matrix_figure(
     title: str,
     difference: bool,
     ax: Axes | None = None,
+    bins: Sequence[int] | None = None,
 ) -> Figure:
-    """Correlations, or their difference from another set's, in named blocks.
+    """Correlations, or their difference from another set's, in named blocks or in numbered `bins`.
 
     `labels` must be escaped by the caller, as they may hold mathematics.
     """
-    figure, (axes,) = fitted_figure(7.2 + room_for(labels), 6.4 + room_for(labels), ax=ax)
+    room = room_for(labels) if bins is None else 0
+    figure, (axes,) = fitted_figure(7.2 + room, 6.4 + room, ax=ax)
     limit = max(0.01, np.abs(matrix).max()) if difference else 1
     image = axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     label = "Difference in correlation" if difference else "Correlation"
     figure.colorbar(image, ax=axes, shrink=0.8, label=label)
-    mark_blocks(axes, labels, counts, both=True)
+    if bins is None:
+        mark_blocks(axes, labels, counts, both=True)
+    else:
+        for axis in (axes.xaxis, axes.yaxis):
+            number_bins(axis, bins)
+            axis.set_label_text(f"Bin of {labels[0]}")
     if title:
         figure.suptitle(title, fontsize="medium")
     return figure
@@ -52,4 +59,5 @@ def correlation_figure(
     names = [short(each.name) for each in predictions]
     counts = [len(each.members) for each in predictions]
     matrix = correlation_matrix_of(predictions, base)
-    return matrix_figure(matrix, names, counts, plain(title), bool(base), ax=ax)
+    bins = predictions[0].observable.bins if len(predictions) == 1 else None
+    return matrix_figure(matrix, names, counts, plain(title), bool(base), ax=ax, bins=bins)

@@ -13,7 +13,7 @@ from ..results.reduced import ReducedSet
 from ..results.scan import ScanPoint
 from .frame import Frame
 from .style import add_legend, colour, fitted_figure, marker, set_label, short, styled
-from .ticks import MOST_NAMED, mark_blocks, room_for, rule_off, whole_ticks
+from .ticks import MOST_NAMED, mark_blocks, number_bins, room_for, rule_off, whole_ticks
 
 _RATIO = "PDF uncertainty, new set / prior"
 _PANELS = {
@@ -29,6 +29,7 @@ _PANELS = {
 _SYMBOLS = {"up error": "^", "down error": "v", "upper end": "^", "lower end": "v"}
 _BAND = "Tolerance"
 _OUT = "Out of tolerance"
+_WORST = "Worst bin"
 
 
 @styled
@@ -117,6 +118,21 @@ def _draw_changes(
     return entries
 
 
+def _ring_worst(
+    axes: Axes, observables: Sequence[Comparison], quantities: Sequence[str]
+) -> list[tuple[str, Artist]]:
+    """Ring the change that is worst for its tolerance, if it is of these quantities."""
+    worst = max(observables, key=lambda comparison: comparison.misses.max())
+    position = worst.misses.argmax()
+    change = max(worst.changes, key=lambda change: abs(change.values[position]) / change.limit)
+    if change.quantity not in quantities:
+        return []
+    before = sum(len(comparison.error) for comparison in observables[: observables.index(worst)])
+    shown = change.values[position] + (1 if change.relative else 0)
+    (ring,) = axes.plot(before + position, shown, "o", ms=12, mfc="none", mec="black")
+    return [(_WORST, ring)]
+
+
 @styled
 def error_figure(result: Compared, ax: Axes | None = None) -> Figure:
     """All that is judged in every bin, with its tolerance."""
@@ -125,16 +141,21 @@ def error_figure(result: Compared, ax: Axes | None = None) -> Figure:
     counts = [len(comparison.error) for comparison in observables]
     kind = observables[0].kind
     panels = _PANELS[kind]
-    height = 4.2 + 1.8 * (len(panels) - 1) + room_for(names)
+    height = 4.2 + 1.8 * (len(panels) - 1) + (room_for(names) if len(names) > 1 else 0.4)
     figure, all_axes = fitted_figure(8.5, height, len(panels), ax)
     entries: dict[str, Artist] = {}
     for axes, (label, quantities) in zip(all_axes, panels.items(), strict=True):
         entries |= dict(_draw_changes(axes, observables, quantities))
+        entries |= dict(_ring_worst(axes, observables, quantities))
         axes.set_ylabel(label)
     for axes in all_axes[:-1]:
         axes.set_xticks([])
         rule_off(axes, counts, both=False)
-    mark_blocks(all_axes[-1], names, counts, both=False)
+    if len(observables) > 1:
+        mark_blocks(all_axes[-1], names, counts, both=False)
+    else:
+        number_bins(all_axes[-1].xaxis, observables[0].prior.observable.bins)
+        all_axes[-1].set_xlabel(f"Bin of {names[0]}")
     if len(observables) < len(result.observables):
         all_axes[0].set_title(
             f"The {len(observables)} worst of {len(result.observables)} observables"
@@ -146,6 +167,6 @@ def error_figure(result: Compared, ax: Axes | None = None) -> Figure:
     if kind == "subset":
         band = f"{prior}, with the tolerances"
     legend = [(set_label(result.pdf.name, result.pdf.errors), entries["σ"]), (band, entries[_BAND])]
-    legend += [(label, entries[label]) for label in (*_SYMBOLS, _OUT) if label in entries]
+    legend += [(label, entries[label]) for label in (*_SYMBOLS, _OUT, _WORST) if label in entries]
     add_legend(figure, legend, ax)
     return figure

@@ -33,6 +33,11 @@ def _series(result: Explained, each: Comparison) -> tuple[list[Series], Series]:
     return series_of(each, result.pdf.name)
 
 
+def _bands(result: Explained, each: Comparison) -> Figure:
+    worst = int(each.misses.argmax()) if each.n_counted > 1 else None
+    return band_figure(*_series(result, each), worst=worst)
+
+
 def _judged(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     """The titles, and each bin's cells, of the columns that decide whether a bin passes."""
     titles = []
@@ -109,9 +114,7 @@ def report_page(
 ) -> str:
     """The page's text. The observables' bands are drawn one at a time, as the template comes to them."""
     shown = result.featured
-    bands = (
-        (each, band_figure(*_series(result, each))) for each in track("Plotting", shown, len(shown))
-    )
+    bands = ((each, _bands(result, each)) for each in track("Plotting", shown, len(shown)))
     return fill(
         "report.html",
         result=result,

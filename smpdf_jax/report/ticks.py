@@ -9,7 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import AutoLocator, AutoMinorLocator, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    AutoLocator,
+    AutoMinorLocator,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+)
 from matplotlib.transforms import IdentityTransform
 
 from ..base import Floats
@@ -81,6 +88,13 @@ def rule_off(axes: Axes, counts: Sequence[int], both: bool) -> None:
         axes.axvline(end, color="0.45", lw=0.4)
         if both:
             axes.axhline(end, color="0.45", lw=0.4)
+
+
+def number_bins(axis: Any, bins: Sequence[int]) -> None:
+    """Label an axis that has a step for each of these bins with their numbers."""
+    numbers = dict(enumerate(bins))
+    whole_ticks(axis)
+    axis.set_major_formatter(FuncFormatter(lambda i, _: str(numbers.get(round(i), ""))))
 
 
 def mark_blocks(axes: Axes, labels: Sequence[str], counts: Sequence[int], both: bool) -> None:

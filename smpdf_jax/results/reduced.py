@@ -116,21 +116,27 @@ class ReducedSet(Compared):
         )
 
     @property
-    def making(self) -> dict[str, str]:
-        """What there is to say of how the set was made, by topic."""
-        topics = {}
-        of_size = []
+    def size_in_words(self) -> list[str]:
+        """What a given size has reached, any change of method, and any lower bound."""
+        sentences = []
         if self.lower_bound is not None and self.settings.n_eig:
             best = percent(self.settings.tolerance)
-            of_size.append(f"The best tolerance found for this size is {best}.")
+            sentences.append(f"The best tolerance found for this size is {best}.")
         elif self.lower_bound is not None and self.settings.method == "balanced":
-            of_size.append(
+            sentences.append(
                 "No balanced set met the tolerance, so this one is from the minimal method."
             )
         if (self.lower_bound or 0) > 1:
-            of_size.append(self.bound_in_words)
-        if self._fewer_would_do:
-            of_size.append(self._fewer_would_do)
+            sentences.append(self.bound_in_words)
+        return sentences
+
+    @property
+    def making(self) -> dict[str, str]:
+        """What there is to say of how the set was made, by topic."""
+        topics = {}
+        of_size = self.size_in_words
+        if self.fewer_would_do:
+            of_size.append(self.fewer_would_do)
         if of_size:
             topics["Size"] = " ".join(of_size)
         if max(self.calibration, self.even_calibration or 0) > _ROUNDING:
@@ -138,7 +144,7 @@ class ReducedSet(Compared):
         return topics
 
     @cached_property
-    def _fewer_would_do(self) -> str | None:
+    def fewer_would_do(self) -> str | None:
         """A line for the user, if the paper's loop gave many more vectors than the balanced method would."""
         is_from_the_loop = any(self.origins) and not self.n_kept
         if not is_from_the_loop or self.even_coefficients is not None or not self.passed:

@@ -1,50 +1,12 @@
-"""A comparison in words: what was achieved, what is not covered, and what to do about it.
+"""The short verdict: what was proved, how to compute an uncertainty, and what could hurt this user."""
 
-The terminal, the report and the notebook all show these sentences.
-"""
-
-import math
-
-import numpy as np
-
-from ..base import Row, counted, percent
-from ..base.words import first_few
-from ..pdf.uncertainty import ErrorModel
-from ..problem.goal import MEAN_TOLERANCES
-from ..problem.problem import OFF_CENTRE
-from .comparison import Compared, Comparison
+from ..base import Row, percent
+from ..observables.model import Observable
+from ..problem.measurement import PRECISION
+from .comparison import Comparison
+from .details import Detailed
 from .reduced import ReducedSet, kept_combinations
-from .shape import shape_limit, shape_remedy
 from .subset import Subset
-
-_KEPT = {
-    "symmetric": "the PDF uncertainty is",
-    "pairs": "the up, down and symmetric PDF errors are",
-    "subset": "the PDF uncertainty is",
-}
-_OF_PAIRS = (
-    "The symmetric error of pairs is sqrt(sum (X+ - X-)^2)/2, and that is the one kept here. LHAPDF calls "
-    "it errsymm_pdf, while its errsymm is the mean of the up and down errors."
-)
-
-
-def _how_to_add_up(errors: ErrorModel) -> str:
-    """The confidence level of a set, and the formula for an uncertainty from its members."""
-    if errors.kind == "replicas":
-        return "The uncertainty at 68% confidence is the standard deviation of the replicas."
-    if errors.kind == "symmhessian":
-        formula = "The uncertainty is sqrt(sum (X_k - X_0)^2), over the eigenvectors k."
-    else:
-        formula = (
-            "The up error is sqrt(sum max(X+ - X_0, X- - X_0, 0)^2), over the pairs X+ and X-. The "
-            "down error has X_0 - X in place of X - X_0."
-        )
-    level = f"They are at {errors.confidence_level:.0f}% confidence. {formula}"
-    if errors.sigmas == 1:
-        return level
-    return (
-        f"{level} Divide by {errors.sigmas:.3f} for one sigma, at which all figures here are given."
-    )
 
 
 def _largest_changes(comparison: Comparison) -> Row:
@@ -61,14 +23,20 @@ def _largest_changes(comparison: Comparison) -> Row:
     return row
 
 
-class Explained(Compared):
+def _beams_of(leaf: Observable) -> str:
+    if not leaf.beams:
+        return ""
+    return f"{leaf.beams.energy:g} GeV{' (proton-antiproton)' if leaf.beams.antiproton else ''}"
+
+
+class Explained(Detailed):
     """A comparison that can give its verdict."""
 
     def _summary(self) -> tuple[list[str], list[Row]]:
         if not self.observables:
             return super()._summary()
         sentences = [f"{self.pdf.name}. {self.headline}"]
-        sentences += [f"{topic}: {words}" for topic, words in self.uses.items()]
+        sentences += [f"{topic}: {words}" for topic, words in self.brief.items()]
         sentences += self.warnings
         if len(self.featured) < len(self.observables):
             sentences.append(
@@ -77,179 +45,83 @@ class Explained(Compared):
         return sentences, list(map(_largest_changes, self.featured))
 
     @property
-    def verdict(self) -> str:
-        if not self.passed:
-            return "Tolerance not met"
-        if self.exact:
-            return "Tolerance met"
-        return "Tolerance met only in a linear estimate, and the true error may be larger"
-
-    @property
-    def headline(self) -> str:
-        """The verdict, with the sizes of both sets."""
-        sizes = (
-            f"{self.pdf.errors.in_words} in place of the {self.source.errors.in_words} of "
-            f"{self.source.name}."
-        )
-        return f"{self.verdict}: {sizes}" if self.observables else sizes
-
-    @property
-    def findings(self) -> dict[str, str]:
-        """What was checked, and how it came out, by topic."""
-        members = {"Members": _how_to_add_up(self.pdf.errors)}
-        if self.source.errors.kind == "hessian":
-            members["Members"] += f" {_OF_PAIRS}"
-        if not self.observables:
-            return members
-        found = {"These bins": f"{self._bins_within()} {self._worst_bin()}"}
-        if self.luminosities:
-            found["Luminosities"] = self._luminosities_covered()
-        if any(leaf.events for leaf in self.leaves):
-            found["Events"] = self._events_covered()
-        linear = [each.name for each in self.observables if not each.exact]
-        if linear:
-            found["Estimates"] = (
-                f"Without a grid, {', '.join(first_few(linear, 3))} cannot be convolved with the new "
-                "set. The uncertainties there come from linear error propagation."
-            )
-        if not self.not_covered:
-            found["Combinations"] = self.measurement.effect_on_fits(self.combination_error)
-        return found | members
-
-    @property
-    def limits(self) -> dict[str, str]:
-        """What the set must not be relied on for, and the remedy, by topic."""
-        topic = "Other observables" if self.observables else "Observables"
-        found = {
-            "Combinations": self.not_covered,
-            "Shape": self.shape_lost,
-            "Member 0": self._member_0_moved(),
-            topic: self._other_observables(),
+    def brief(self) -> dict[str, str]:
+        """What follows the headline, by topic. It offers at most one other command."""
+        topics = {
+            "Checked": self._checked(),
+            "Use": [self._formula()],
+            "Beware": self._dangers(),
+            "Size": self._smaller_set(),
         }
-        return {topic: words for topic, words in found.items() if words}
+        return {topic: " ".join(sentences) for topic, sentences in topics.items() if sentences}
 
     @property
-    def uses(self) -> dict[str, str]:
-        """What the set may be used for, and what not."""
-        return self.findings | self.limits
-
-    @property
-    def not_covered(self) -> str | None:
-        """A line for the user, if combinations of the bins are out of tolerance."""
-        tolerance = max((each.tolerance for each in self._main), default=1)
-        if self.combination_error < tolerance:
-            return None
-        effect = self.measurement.effect_on_fits(self.combination_error)
+    def _has_data(self) -> bool:
+        """Whether the user has spoken of a measurement, or has chosen a method that keeps fits to one."""
         if isinstance(self, ReducedSet) and kept_combinations(self.settings, self.measurement):
-            return effect  # the remedy has been tried
-        if all(each.prior.observable.luminosity for each in self._main):  # Nobody fits to these.
-            return (
-                "The tolerance is for single bins. The uncertainty of a ratio or an asymmetry can be far "
-                "off, unless you add it with --derive."
-            )
-        return (
-            f"The tolerance is for single bins, not for their ratios or fits. {effect} For a ratio, "
-            "add it with --derive. For a fit, use smpdf reduce --method covariance."
-        )
+            return True
+        return self.measurement.precision != PRECISION
 
-    @property
-    def shape_lost(self) -> str | None:
-        """A line for the user, if the intervals differ by more than the tolerance and chance explain."""
-        if not self._main or self._main[0].kind == "pairs":  # their tolerance covers both ends
-            return None
-        # A bin whose sigma is wrong has another fault than its shape.
-        errors = {each: np.where(each.misses < 1, each.shape_error, 0) for each in self._main}
-        worst = max(errors, key=lambda each: errors[each].max())
-        largest = errors[worst].max()
-        n_bins = sum(each.n_counted for each in self._main)
-        if largest <= shape_limit(worst, max(1, n_bins)):
-            return None
-        bin = worst.prior.observable.bins[errors[worst].argmax()]
-        return (
-            f"The shape of the uncertainty is not kept: in {worst.name} bin {bin}, an end of the 68% "
-            f"interval is {largest:.2f} sigma from the prior's. {shape_remedy(worst, largest)}"
-        ).strip()
-
-    def _member_0_moved(self) -> str | None:
-        """A line for the user, if member 0 of a subset is far from the prior's."""
-        if not self.observables or self.observables[0].kind != "subset":
-            return None
-        worst = max(self.observables, key=lambda comparison: comparison.central_error.max())
-        position = worst.central_error.argmax()
-        distance = worst.central_error[position]
-        if distance <= OFF_CENTRE:
-            return None
-        prior = worst.prior
-        of_prior = abs(prior.central[position] - prior.mean[position]) / prior.sigma[position]
-        return (
-            f"It is the mean of the subset's replicas. In {worst.name} bin "
-            f"{prior.observable.bins[position]} it lies {distance:.2f} sigma from the prior's member 0, "
-            f"which is {of_prior:.2f} sigma from the mean of the prior's replicas."
-        )
-
-    def _other_observables(self) -> str:
-        if isinstance(self, Subset):
-            by_chance = math.sqrt(1 / self.n_replicas - 1 / self.source.errors.n_core)
-            return (
-                "Not checked, and their uncertainty can be far off. A subset moves their central "
-                f"prediction too: {self.n_replicas} random replicas would by about {by_chance:.2f} "
-                "sigma. Test them with smpdf validate."
-            )
+    def _checked(self) -> list[str]:
+        if not self.observables:
+            return []
+        sentences = [self._bins_within()]
+        if not self.passed:
+            sentences.append(self._worst_bin())
+        if self.luminosities:
+            sentences.append(self._luminosities_in_brief())
+        if self._has_data and not self.not_covered:
+            sentences.append(self.measurement.effect_on_fits(self.combination_error))
         if isinstance(self, ReducedSet):
-            return "Not checked, and they can be far off. Test them with smpdf validate."
-        return "This comparison says nothing of them."
+            sentences += self.size_in_words
+        return sentences
 
-    def _luminosities_covered(self) -> str:
-        covered = dict.fromkeys(f"{each.name} has {each.covers}." for each in self.luminosities)
-        promise = "proved" if self.passed else "meant"
-        return (
-            f"The tolerance is {promise} for parton luminosities, and not for a cross section. "
-            + " ".join(covered)
-        )
+    def _luminosities_in_brief(self) -> str:
+        leaves = self.luminosities
+        masses = [cell.mass for leaf in leaves for cell in leaf.cells]
+        span = " to ".join(dict.fromkeys(f"{mass:g}" for mass in (min(masses), max(masses))))
+        beams = " and ".join(dict.fromkeys(filter(None, map(_beams_of, leaves))))
+        which = "They" if len(leaves) == len(self.leaves) else "Some"
+        return f"{which} are parton luminosities at {beams} and masses of {span} GeV, not cross sections."
 
-    def _events_covered(self) -> str:
-        samples = {leaf.name: leaf.events.sample for leaf in self.leaves if leaf.events}
-        covered = dict.fromkeys(
-            f"{leaf.name} has {leaf.covers}." for leaf in self.leaves if leaf.events
-        )
-        sentences = ["The set covers only where there are events.", *covered]
-        if any(sample.reweighting != "exact" for sample in samples.values()):
-            sentences.append("Merged and NLO samples are reweighted only approximately.")
-        averaged = [name for name, sample in samples.items() if sample.scales_differ]
-        if averaged:
+    def _dangers(self) -> list[str]:
+        sentences = []
+        if not self.exact:
+            sentences.append(self._estimates())
+        if any(leaf.events for leaf in self.leaves):
+            sentences.append(self._events_covered())
+        shape = self._worst_shape()
+        if shape:
             sentences.append(
-                f"In {', '.join(averaged)}, one scale stands for those of both beams and of alpha_s, "
-                "which can change an uncertainty by a few percent."
+                f"The shape is not kept: 68% intervals are up to {shape[2]:.2f} sigma off."
             )
-        return " ".join(sentences)
+        moved = self._member_0_moved()
+        if moved:
+            sentences.append(f"Member 0 has moved. {moved}")
+        if self.not_covered and self._has_data:
+            sentences.append(self.measurement.effect_on_fits(self.combination_error))
+        return [*sentences, *self._beyond_the_bins()]
 
-    def _bins_within(self) -> str:
-        n_bins = sum(each.n_counted for each in self.observables)
-        n_missed = sum(int((each.misses >= 1).sum()) for each in self.observables)
-        tolerances = sorted({each.tolerance for each in self.observables})
-        limits = f"the tolerance of {' or '.join(map(percent, tolerances))}"
-        first = self.observables[0]
-        if first.kind == "subset":
-            joint = "or" if n_missed else "and"
-            limits += f", {joint} the mean within {MEAN_TOLERANCES * first.tolerance:.3g} sigma"
-            if math.isfinite(first.shape_tolerance):
-                limits += f", {joint} both ends of the 68% interval within {first.shape_tolerance:.3g} sigma"
-        kept = _KEPT[first.kind]
-        if n_missed:
-            return f"In {n_missed} of {counted(n_bins, 'bin')}, {kept} not kept within {limits}."
-        where = "the only bin" if n_bins == 1 else f"all {n_bins} bins"
-        return f"In {where}, {kept} kept within {limits}."
+    def _beyond_the_bins(self) -> list[str]:
+        others = "Other observables" if self.observables else "Observables"
+        if self.not_covered:
+            others = "Ratios, fits and other observables"
+        if isinstance(self, Subset):
+            return [
+                f"{others} can be far off, also in their central value. Test them with smpdf validate."
+            ]
+        if not isinstance(self, ReducedSet):
+            return (
+                ["Ratios of the bins, and fits to them, can be far off."]
+                if self.not_covered
+                else []
+            )
+        if self._smaller_set():
+            return [f"{others} can be far off."]
+        return [f"{others} can be far off. Test them with smpdf validate."]
 
-    def _worst_bin(self) -> str:
-        worst, bin = self.worst
-        position = worst.misses.argmax()
-        place = f"{worst.name} bin {bin}"
-        edges = worst.prior.observable.edges_in_words[position]
-        if edges:
-            place += f" ({edges})"
-        change = max(worst.changes, key=lambda change: abs(change.values[position]) / change.limit)
-        size = abs(change.values[position])
-        if not change.relative:
-            return f"At worst, in {place}, the {change.quantity} moves by {size:.3f} sigma."
-        quantity = "uncertainty" if change.quantity == "σ" else change.quantity
-        return f"At worst, in {place}, the {quantity} changes by {size:.2%}."
+    def _smaller_set(self) -> list[str]:
+        # A set from luminosities serves only other observables, for which the larger set is safer.
+        if isinstance(self, ReducedSet) and not self.luminosities and self.fewer_would_do:
+            return [self.fewer_would_do]
+        return []

@@ -78,3 +78,20 @@ def test_the_verdict_says_what_the_balanced_method_would_save(data, name):
     assert balanced.n_eig - 1 <= int(said[1]) <= balanced.n_eig + 2
     assert "Size" not in balanced.making
     assert "Size" not in reduce(["top"], tolerance=0.2).making  # Few eigenvectors would be saved.
+
+
+def test_the_verdict_is_short_and_the_json_has_the_rest(smpdf, data):
+    job = "reduce", data.folder("NNPDF30_nlo_as_0118"), "lumi:Z", "--force"
+    shown = smpdf(*job).stdout
+    assert len(shown.split()) <= 120 and len(re.findall(r"smpdf \w+|--\w", shown)) == 1
+    for danger in ("not cross sections", "not the standard deviation", "shape", "Ratios"):
+        assert danger in shown
+    notes = smpdf(*job, "--json").json["notes"]
+    assert {"Luminosities", "Size", "Calibration", "Combinations", "Shape"} <= set(notes)
+
+
+def test_a_fit_is_quoted_only_if_the_user_speaks_of_one(smpdf, toy_set, toy_grid):
+    job = "reduce", toy_set, toy_grid, "--force", "--backend", "numpy"
+    assert "measured" not in smpdf(*job).stdout
+    assert "measured to 0.1%" in smpdf(*job, "--precision", 0.001).stdout
+    assert "measured to 1%" in smpdf(*job, "--method", "covariance").stdout

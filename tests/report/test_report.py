@@ -16,7 +16,7 @@ import toys
 from literal import centred, sampling_matrix
 from oracles import lhapdf_predictions
 from smpdf_jax.problem.combinations import Combinations
-from smpdf_jax.report import bin_plots, method_plots, region_plots, style
+from smpdf_jax.report import bin_plots, matrix_plots, method_plots, region_plots, style
 from smpdf_jax.results.regions import iteration_regions
 
 NASTY = "=<script>$\\bad{$_x&"
@@ -48,15 +48,14 @@ def test_the_page_of_a_reduction(smpdf, tmp_path, toy_set):
     ).json
     page = Page(made["report"])
     assert "script" not in page.tags and NASTY in page.text
-    svgs, pdfs, (archive,) = map(
-        page.files, ("image/svg+xml", "application/pdf", "application/zip")
-    )
+    svgs, pdfs, zips = map(page.files, ("image/svg+xml", "application/pdf", "application/zip"))
     assert len(set(svgs)) == len(svgs) == len(pdfs) == 9
+    for svg, zipped in zip(svgs, zips, strict=True):
+        with zipfile.ZipFile(io.BytesIO(zipped)) as files:
+            (name,) = files.namelist()
+            assert files.read(name) == svg and re.fullmatch(r"[\w.+-]+\.svg", name)
     assert all(pdf.startswith(b"%PDF") for pdf in pdfs)
     assert all(ElementTree.fromstring(svg).tag.endswith("svg") for svg in svgs)
-    with zipfile.ZipFile(io.BytesIO(archive)) as files:
-        assert list(map(files.read, files.namelist())) == svgs
-        assert all(re.fullmatch(r"[\w.+-]+", name) for name in files.namelist())
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert page.text.count("no PDF uncertainty") == 1
     order = (
@@ -205,3 +204,28 @@ def test_the_report_and_the_verdict_share_the_combination_error(
     monkeypatch.setattr(Combinations, "error", lambda *given: calls.append(1) or error(*given))
     smpdf(command, toy_set, toy_grid, "--backend", "numpy", "--name", "mine", "--report")
     assert len(calls) == 1
+
+
+def test_one_observable_has_numbered_bins_and_its_worst_is_marked(tmp_path, toy_set):
+    result = sm.reduce(
+        toy_set, sm.load_observable("lumi:H@energy=2000", bins="3-40"), backend="numpy"
+    )
+    (found,) = result.observables
+    position = found.error.argmax()
+    bin = found.prior.observable.bins[position]
+    errors = result.plot().axes[0]
+    (ring,) = (line for line in errors.lines if line.get_markersize() > 10)
+    assert ring.get_xydata()[0] == pytest.approx([position, found.ratio[position]])
+    matrix = matrix_plots.correlation_figure([found.reduced], [found.prior], "").axes[0]
+    for axis in (errors.xaxis, matrix.xaxis, matrix.yaxis):
+        assert len(axis.get_ticklocs()) > 3 and axis.get_major_formatter()(position, 0) == str(bin)
+
+    bands = bin_plots.band_figure(*bin_plots.series_of(found), worst=position)
+    (shaded,) = (patch for axes in bands.axes for patch in axes.patches)
+    assert shaded.get_x() == found.prior.observable.edges[position, -1, 0]
+
+    page = Page(result.report(tmp_path / "page.html"))
+    assert f"{bin} (worst)" in page.text.partition("10 worst of its")[2].partition("All ")[0]
+    assert "Higgs production by gluon fusion in proton-proton collisions at 2000 GeV" in page.text
+    assert f"{result.n_eig + 1} members, including the central one" in page.text
+    assert "#map" in page.links and 'id="map"' in (tmp_path / "page.html").read_text()

@@ -5,6 +5,7 @@ import importlib
 import os
 import pty
 import re
+import shutil
 import subprocess
 import sys
 import termios
@@ -46,6 +47,15 @@ def needed_module(name, extra):
     if os.environ.get("SMPDF_NO_SKIPS"):
         return importlib.import_module(name)
     return pytest.importorskip(name, reason=f"needs {name}: install the extra [{extra}]")
+
+
+def needed_program(name):
+    """The path of a program. Without it, the test is skipped, or fails where none may skip."""
+    path = shutil.which(name)
+    if not path:
+        stop = pytest.fail if os.environ.get("SMPDF_NO_SKIPS") else pytest.skip
+        stop(f"needs {name} on the PATH")
+    return path
 
 
 def cuda_compiler():

@@ -71,4 +71,4 @@ def compress(
         facts["shape_tolerance"] = result.settings.shape_tolerance
         facts["mean_error"] = result.mean_error
 
-    return lambda: show_comparison(console, result, facts, result.making)
+    return lambda: show_comparison(console, result, facts)

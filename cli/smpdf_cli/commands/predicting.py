@@ -160,15 +160,13 @@ def validate(
 
     options.warn_unless_used(report, "with observables, unless there is a --report", "energy")
     result = sm.validate(pdf, session.pdf(reduced), listed, **settings, **session.engine)
-    change = result.max_correlation_change
-    facts: dict[str, Any] = {"max_correlation_change": change}
+    facts: dict[str, Any] = {"max_correlation_change": result.max_correlation_change}
     if report:
         page = output / f"{result.pdf.name}_validation.html"
         facts["report"] = write_report(session.console, result, page)
 
     def show() -> None:
-        correlations = f"The correlation between any two bins changes by at most {change:.3f}."
-        show_comparison(session.console, result, facts, {"Correlations": correlations})
+        show_comparison(session.console, result, facts)
         if not result.passed:
             worst, bin = result.worst
             raise Missed(_miss(worst, bin))

@@ -52,10 +52,13 @@ def reduce(
     PRIOR is the set to reduce. Give its name, its LHAPDF ID or its folder. The new set is named
     smpdf_PRIOR.
 
-    Each OBS is an observable: a grid or another file of predictions. FILE@0-3,7 takes some of its
-    bins, counted from 0, and FILE@LO takes an order. NAME=FILE names it for --derive.
+    Each OBS is an observable: an LHE file of events, a grid, or another file of predictions. FILE@0-3,7
+    takes some of its bins, counted from 0, and FILE@LO takes an order. NAME=FILE names it for --derive.
 
-    If you have no grid, give a process as lumi:W, lumi:Z, lumi:H, lumi:ttbar, lumi:DY@mass=200-2000 or
+    Events get their bins automatically, unless you give a histogram such as FILE@pt:25=0,50,100,200.
+    FILE@pdf=SET names the set that they were made with.
+
+    If you have neither, give a process as lumi:W, lumi:Z, lumi:H, lumi:ttbar, lumi:DY@mass=200-2000 or
     lumi:jets@mass=200-4000. The energy is 13600 GeV, unless you add @energy=13000 or the like.
     """
     settings["recheck"] = not no_recheck

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...base import InputError, damaged, to_number
+from ...base.words import first_few
 from ...observables.beams import PROTON, Beams
 
 _INIT = re.compile(r"<init(?:\s[^<>]*)?>([^<]*)")
 _MADGRAPH_KEY = re.compile(r"(?m)^[ \t]*([^\s#=!]+)[ \t]*=[ \t]*(\w+)")
 _POWHEG_SET = re.compile(r"(?m)^[ \t]*lhans([12])[ \t]+(\d{1,10})\b")
 _TRUE = "t", "true", ".true."
+_MADGRAPH_PROCESS = re.compile(
+    r"(?m)^[ \t]*(?:generate|add process) ([^@#\n]{3,80}?)\s*(?:[@#].*)?$"
+)
 _LEPTONS = range(11, 17)
 # Smaller numbers are from PDFLIB, or a generator's own.
 FIRST_LHAPDF_ID = 10_000
@@ -32,6 +36,8 @@ class Header:
     is_merged: bool
     fixed_scale: float | None
     """The factorisation scale in GeV, if all events have the same."""
+    process: str
+    """What MadGraph was asked to generate. For other generators it is empty."""
 
     @property
     def beams(self) -> Beams:
@@ -125,4 +131,5 @@ def read_header(header: bytes, path: Path) -> Header:
         is_nlo="parton_shower" in card or bool(of_powheg) or "POWHEG" in text[:4096],
         is_merged=_is_merged(card),
         fixed_scale=_fixed_scale(card),
+        process="; ".join(first_few(_MADGRAPH_PROCESS.findall(text), 3)),
     )

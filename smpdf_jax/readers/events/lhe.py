@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +147,7 @@ def merge_files(sources: Sequence[Source], reading: Reading) -> Merged:
     if not reading.histograms:
         histograms = [closed(each, *_extremes(runs, i)) for i, each in enumerate(histograms)]
 
-    binning = binning_of(histograms)
+    binning = replace(binning_of(histograms), title=runs[0].header.process)
     exact = reading._replace(histograms=tuple(map(str, histograms)), pdf=runs[0].chosen_set)
     events = Events(filled.sample, exact, not reading.histograms, filled.tally(binning))
     of_files = [run.fingerprint for run in runs]
