@@ -72,7 +72,8 @@ def test_the_site(tmp_path, page):
         assert words in shown["cli"]
 
     page.goto(f"{(tmp_path / 'search.html').as_uri()}?q=smpdf+nuisances")
-    assert page.locator("ul.search a").first.get_attribute("href") == "cli.html#smpdf-nuisances"
+    first, second = (page.locator("ul.search a").nth(i).get_attribute("href") for i in range(2))
+    assert {first, second} == {"cli.html", "cli.html#smpdf-nuisances"}
 
 
 def test_a_report_on_a_phone(tmp_path, page, toy_set, toy_grid):

@@ -16,12 +16,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from oracles import PATH, in_a_terminal
+from oracles import PATH, in_a_terminal, real_files
 
 ROOT = Path(__file__).parents[2]
 NUMBER = re.compile(r"\d+\.\d+")
-GRID = "grids/wz/lhcb_z_y_13tev.pineappl.lz4"
-PRIOR = "NNPDF30_nlo_as_0118"
+FILES = [
+    "lhe/z_fxfx_7tev.lhe.gz",
+    "grids/wz/atlas_z_y_central_7tev.pineappl.lz4",
+    "grids/wz/atlas_z_y_forward_7tev.pineappl.lz4",
+]
+SETS = "NNPDF30_nlo_as_0118", "CT14nlo"
 
 
 def assert_same_output(real, shown):
@@ -56,11 +60,13 @@ def activated(tmp_path, monkeypatch):
 
 
 def test_the_first_set(data, served, tmp_path, monkeypatch):
-    with tarfile.open(served / f"{PRIOR}.tar.gz", "w:gz", compresslevel=1) as archive:
-        archive.add(data.folder(PRIOR), PRIOR)
-    # `run.py data` finds the grid in place, and checks it. test_data.py tests the download.
-    (tmp_path / "data" / GRID).parent.mkdir(parents=True)
-    shutil.copy(data.file("wz", "lhcb_z_y_13tev"), tmp_path / "data" / GRID)
+    for name in SETS:
+        with tarfile.open(served / f"{name}.tar.gz", "w:gz", compresslevel=1) as archive:
+            archive.add(data.folder(name), name)
+    # `run.py data` finds the files in place, and checks them. test_data.py tests the download.
+    for name, path in zip(FILES, real_files(*FILES), strict=True):
+        (tmp_path / "data" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, tmp_path / "data" / name)
     monkeypatch.setenv("SMPDF_TEST_DATA", str(tmp_path / "data"))
     Path("run.py").symlink_to(ROOT / "run.py")
 
@@ -79,16 +85,13 @@ def test_the_pyhf_model():
     assert follow((ROOT / "docs/tutorial_pyhf.md").read_text()) == 2
 
 
-@pytest.mark.parametrize("page", ["README", "tutorial"])
-def test_the_figures_show_todays_results(request, page):
+def test_the_figure_and_the_readme_show_todays_result(data):
+    real_files(*FILES, *(f"pdfs/{name}" for name in SETS))  # This skips without the files.
     script = runpy.run_path(ROOT / "scripts/manual_figures.py")
-    if page == "README":
-        figures = script["of_the_demo"]()
-        assert f"{figures['demo'][0].n_eig} eigenvectors" in (ROOT / "README.md").read_text()
-    else:
-        data = request.getfixturevalue("data")
-        data.folder(PRIOR), data.file("wz", "lhcb_z_y_13tev")  # These skip without the files.
-        figures = script["of_the_tutorial"](data.root)
-    for name, (_, values) in figures.items():
-        with Image.open(script["FOLDER"] / f"{name}.png") as image:
-            np.testing.assert_allclose(json.loads(image.text["values"]), values, atol=0.003)
+    result = script["validated"](data.root)
+    errors = script["errors_of"](result)
+    with Image.open(script["FIGURE"]) as image:
+        np.testing.assert_allclose(json.loads(image.text["values"]), errors, atol=0.003)
+    readme = (ROOT / "README.md").read_text()
+    assert f"100 versions by {result.pdf.n_members - 1}." in readme
+    assert f"{errors.max():.0%} off at worst" in readme and round(4 * np.mean(errors < 0.05)) == 3
