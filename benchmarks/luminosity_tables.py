@@ -46,10 +46,10 @@ def processes(priors, grids, higgs_and_jet):
     two = ["NNPDF3.0", "CT14"]
     cases = [
         ("W, Z", w_and_z(), "The peak bins", peak_grids(grids), priors),
-        ("W, Z", w_and_z(), "LHCb in `unseen`", lhcb, priors),
-        ("Z at the Tevatron", tevatron, "`tevatron`", grids["tevatron"], [*two, "JAM21"]),
+        ("W, Z", w_and_z(), "LHCb in `unseen`", lhcb, ["NNPDF3.0", "JAM21"]),
+        ("Z at the Tevatron", tevatron, "`tevatron`", grids["tevatron"], ["NNPDF3.0", "JAM21"]),
         ("H", higgs, "Events at a pT of 200 to 500 GeV", at_high_pt, two),
-        ("ttbar", sm.luminosity("ttbar", energy=13000), "The total", top_pairs, two),
+        ("ttbar", sm.luminosity("ttbar", energy=13000), "The total", top_pairs, two[:1]),
         ("jets", jets, "`jets`", grids["jets"], two),
     ]
     for process, luminosities, label, judges, names in cases:

@@ -15,7 +15,7 @@ import smpdf_jax as sm
 from get_data import listed
 from oracles import DATA
 
-TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+TOLERANCES, THRESHOLDS = (0.05, 0.1), (0.3, 0.5, 0.7, 0.9, 0.99)
 PRIORS = (
     "CT14nlo",
     "MMHT2014nlo68cl",
@@ -51,8 +51,8 @@ def table(title, caption, header, rows, can_be_made=True):
         print(f"{title}: kept, since its samples of events are not here", flush=True)
         return re.search(rf"(?s)## {re.escape(title)}\n.*?(?=\n\n## |\n$)", PAGE.read_text())[0]
     print(title, flush=True)
-    lines = [header, ["---"] * len(header), *rows]
-    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    first, *others = (f"| {' | '.join(map(str, line))} |" for line in [header, *rows])
+    text = "\n".join([first, "|---" * len(header) + "|", *others])
     return f"## {title}\n\n{textwrap.fill(caption, 110)}\n\n{text}"
 
 
@@ -89,8 +89,7 @@ def thresholds(prior, groups):
 
 def protected(priors, grids, nearby):
     for name, prior in priors.items():
-        sets = [sm.reduce(prior, grids, method=method) for method in METHODS[1:3]]
-        sets += [sm.reduce(prior, grids, method=method, protect=nearby) for method in METHODS[1:3]]
+        sets = [sm.reduce(prior, grids, method="balanced", protect=each) for each in (None, nearby)]
         yield name, *(method_tables.Judged.of(prior, made, nearby) for made in sets)
 
 
@@ -111,7 +110,7 @@ def ratios(priors, grids):
     derived = [each for kind in kinds for each in kind]
     for name, prior in priors.items():
         runs = [(method, "bins", grids) for method in METHODS]
-        runs += [(method, "bins, derived", grids + derived) for method in METHODS[:3]]
+        runs.append(("balanced", "bins, derived", grids + derived))
         for method, given, observables in runs:
             result = sm.reduce(prior, observables, method=method)
             worst = [sm.validate(prior, result.pdf, kind).max_error for kind in kinds]
@@ -131,7 +130,6 @@ def shapes(priors, grids, nearby):
             )
         if prior.errors.n_core > 500:
             sets["subset, `--seed 2`"] = sm.compress(prior, grids, seed=2)
-            sets["subset of 100"] = sm.compress(prior, grids, replicas=100)
         for kind, result in sets.items():
             ends = np.concatenate([each.shape_error for each in result.observables])
             elsewhere = sm.validate(prior, result.pdf, nearby).observables
@@ -146,7 +144,7 @@ def shapes(priors, grids, nearby):
 
 def moved_means(priors, grids, others):
     for name, prior in priors.items():
-        for size in (5, 20, 50):
+        for size in (5, 50):
             subset = sm.compress(prior, grids, replicas=size).pdf
             compared = [sm.validate(prior, subset, group).observables for group in others]
             yield (
@@ -192,8 +190,8 @@ def tables(root):
     )
     yield table(
         "Protected observables",
-        "Each set is made for `wz`, and judged on `nearby`. The last two have `--protect nearby`.",
-        ("Prior", "balanced", "minimal", "balanced, protected", "minimal, protected"),
+        "Each balanced set is made for `wz`, and judged on `nearby`.",
+        ("Prior", "Alone", "With `--protect nearby`"),
         protected(replicas, wz, nearby),
     )
     yield table(
@@ -217,7 +215,7 @@ def tables(root):
         "Each set is made from 10,000 events of Z and jets at 7 TeV, with CT14 in place of their own CT10. "
         "It is judged on the NLO bins of the Z at that energy in `wz` and `nearby`.",
         ("Sample", "Prior", *METHODS[:2]),
-        event_tables.merged(three, samples, ct, judges),
+        event_tables.merged(replicas, samples, ct, judges),
     )
     yield table(
         "Ratios, shapes and fits",
@@ -233,7 +231,7 @@ def tables(root):
         "those masses, and the luminosities' cells were chosen with these in view. The other judges played "
         "no part in that choice.",
         ("Made for", "Judged on", "Prior", *METHODS[:2]),
-        luminosity_tables.processes(four, judges, has_events and samples / "gghj_13tev.lhe"),
+        luminosity_tables.processes(three, judges, has_events and samples / "gghj_13tev.lhe"),
         has_events,
     )
     yield table(

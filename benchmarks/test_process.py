@@ -182,11 +182,6 @@ def test_luminosities(reduce, in_turns, ratio):
     ratio("cold: lumi:W lumi:Z / the headline", without_grids.seconds, headline.seconds, most=1)
 
 
-def test_the_readmes_command(smpdf, job, in_turns, note):
-    (cost,) = in_turns(partial(smpdf, "reduce", job.other_prior, "lumi:Z", "--force"))
-    note(f"cold: the README's command takes {cost.seconds:.2f} s")
-
-
 def test_compress(smpdf, job, in_turns, ratio):
     runs = [
         partial(smpdf, command, job.prior, *job.grids, "--force", cold=cold)

@@ -12,7 +12,7 @@ from .text import decode, read_bytes
 from .unpack import GZIP
 
 MAX_GRID_BYTES = 16 * 2**30
-# A file's start has 64 kB, which is enough for a card's keys to follow its comments.
+# A file's start must be long enough for a card's keys to follow its comments.
 _HEAD = 2**16
 _ENDINGS = "root|gz|hwu|yoda|np[yz]"
 # Users' scripts rely on the names, so each role keeps the other's endings.

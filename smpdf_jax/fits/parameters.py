@@ -22,9 +22,9 @@ from .combine.rotation import Shape, rotated
 from .model import Change
 from .templates import ParameterGroup, Template
 
-# A ratio has no uncertainty to speak of if it keeps under 1e-4 of a yield's relative one.
+# A ratio has no uncertainty to speak of if it keeps a smaller share of a yield's relative one.
 _CANCELLED = 1e-4
-# A row counts as even if its odd parts are below a millionth of its even ones.
+# A row counts as even if its odd parts are a smaller share of its even ones.
 _ONLY_EVEN = 1e-6
 DEFAULT_PREFIX = "pdf"
 

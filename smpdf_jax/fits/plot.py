@@ -12,7 +12,7 @@ from ..report.style import add_legend, colour, fitted_figure, short, styled
 from ..report.ticks import mark_blocks, whole_ticks
 from .templates import Template, Templates
 
-# The first 7 parameters have a colour of their own, and the first 12 samples get a panel.
+# More colours or more panels could not be told apart.
 _NAMED = 7
 _MOST_SAMPLES = 12
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..base import Floats
 
-# The curvature is estimated from the last 8 steps, and the gain is judged over the last 10.
+# The curvature and the gain are each judged from this many recent steps.
 _MEMORY = 8
 _WINDOW = 10
-# A step is halved up to 30 times, until it gains 1e-4 of what the gradient promises.
+# A step is halved until it gains a share of what the gradient promises, which is Armijo's rule.
 _HALVINGS = 30
 _SUFFICIENT = 1e-4
 

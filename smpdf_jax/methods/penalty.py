@@ -14,12 +14,12 @@ import numpy as np
 
 from ..base import Floats
 
-# ‖M − P‖ may be at most 0.6. Beyond that a set matches by construction, and does not stand for the prior.
+# The limit of ‖M − P‖. Beyond it a set matches by construction, and does not stand for the prior.
 CAP = 0.6
-# The wall starts at 0.97 of a cap, and has a stiffness of at least 300.
+# The wall is soft, so it starts a little inside a cap.
 WALL_FROM = 0.97
 WALL = 300.0
-# A stage that meets a limit is the last one if it leaves 0.9 of the miss.
+# A stage that meets a limit is the last one if it leaves this share of the miss.
 _IDLE = 0.9
 
 

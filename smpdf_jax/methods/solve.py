@@ -10,7 +10,7 @@ from .calibration.trial import Trial, better
 from .pairs.method import solve_pairs
 from .registry import method_of
 
-# A run that ends within 1.5 tolerances is tried once more, for 0.9 of its tolerance.
+# A run that only just fails is tried once more, since a tighter goal can give it another vector.
 _NEAR = 1.5
 _TIGHTER = 0.9
 

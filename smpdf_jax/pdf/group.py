@@ -11,10 +11,10 @@ from .interpolation import Points, Scheme, Stencil, interpolate, make_stencil, s
 from .knots import Knots
 from .scattered import evaluate_scattered
 
-# `xfx` takes 4096 points and 128 members at a time, so that its temporary arrays stay small.
+# `xfx` works in blocks, so that its temporary arrays stay small.
 _POINTS_AT_ONCE = 2**12
 _MEMBERS_AT_ONCE = 128
-# A sparse matrix needs the table of knots transposed. That pays from one point for every 20 knots.
+# A sparse matrix needs the table of knots transposed, which pays only for many points.
 _POINTS_PER_KNOT = 0.05
 _VALUES_AT_ONCE = 2**21  # keeps the temporary arrays of an interpolation near 100 MB
 

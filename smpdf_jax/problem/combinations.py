@@ -13,9 +13,9 @@ from ..base import Floats, InputError
 from .measurement import Measurement
 from .spectrum import spectrum
 
-# A variance below 1e-7 is left out, which changes a ratio by half as much.
+# Leaving out a variance changes a ratio by half as much.
 _NEGLIGIBLE = 1e-7
-# Beyond a variance of 1e12, rounding in the spectrum would show in the ratios.
+# Beyond this variance, rounding in the spectrum would show in the ratios.
 _MOST_VARIANCE = 1e12
 
 

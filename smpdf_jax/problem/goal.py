@@ -10,14 +10,14 @@ from .measurement import PRECISION, check_precision
 from .sampling import Sampling
 
 CENTRALS = ("auto", "member0", "mean")
-# Errors stay 1e-4 of the tolerance inside it, so that other programs' rounding agrees.
+# Errors stay a little inside the tolerance, so that other programs' rounding agrees.
 MARGIN = 1 - 1e-4
-# A tolerance below 1e-6 is refused, since written sets have nine digits.
+# A written set has too few digits for a smaller tolerance.
 LEAST_TOLERANCE = 1e-6
-# A subset's mean may move by 2 tolerances, and by default an end of its 68% interval by 3, in sigmas.
+# How far a subset's mean and the ends of its 68% interval may move, in tolerances times sigma.
 MEAN_TOLERANCES = 2
 SHAPE_TOLERANCES = 3
-# N replicas know an end of their own interval to 1.5/√N sigma. A subset is allowed 2.5/√N.
+# N replicas know an end of their own interval to 1.5/√N sigma, so a subset is allowed more.
 _END_NOISE = 2.5
 
 

@@ -11,7 +11,7 @@ from ..observables.prediction import Prediction
 from ..readers.covariance import Covariance
 
 PRECISION = 0.01
-# A bin's error is at least 1e-4 of its PDF uncertainty, so that a central value of 0 has one too.
+# A bin's error is at least this share of its PDF uncertainty, so that a central value of 0 has one.
 _FINEST = 1e-4
 
 

@@ -19,7 +19,7 @@ from .recheck import Recheck
 from .rows import Rows
 from .sampling import PDFSampler, SampledPDFs
 
-# Member 0 is off centre from 0.25 sigma, which is 2.5 times the error of the mean of 100 replicas.
+# In sigmas. The mean of a hundred replicas is seldom so far off by chance.
 OFF_CENTRE = 0.25
 # In a step of so many sigmas, neither the quadratic term nor rounding shows.
 _SLOPE_STEP = 0.01

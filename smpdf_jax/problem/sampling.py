@@ -18,7 +18,7 @@ from ..pdf.making.mixing import Mixer
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
 MAX_POINTS = 1000
 _LINEAR_FROM = 0.1
-# The paper's loop may hold 2 copies of X and of the bins' deviations at once.
+# The copies of X and of the bins' deviations that the paper's loop may hold at once.
 _COPIES = 2
 
 

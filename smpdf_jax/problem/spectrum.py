@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import Floats
 
-# Below 1e-13 of its largest eigenvalue, a Gram matrix holds nothing but rounding.
+# Below this share of its largest eigenvalue, a Gram matrix holds nothing but rounding.
 _RESOLVED = 1e-13
 
 

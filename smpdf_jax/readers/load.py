@@ -52,7 +52,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 _BYTES_PER_WORKER = 8 * 2**20  # of grids: reading so much takes longer than starting one
 _MOST_WORKERS = 8
-# For less than 32 MB of grids, one core is left to the set, which is read at the same time.
+# Smaller grids leave one core to the set, which is read at the same time.
 _BYTES_FOR_ALL_CORES = 32 * 2**20
 
 

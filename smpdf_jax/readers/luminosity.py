@@ -24,11 +24,11 @@ KEYS = {"mass": "mass", "energy": "energy", "y": "y_max"}
 """What may follow a name as `@KEY=VALUE`, and the argument of `luminosity` that each one sets."""
 DEFAULT_ENERGY = 13600.0
 
-# A cell's mean is taken over 4 Gauss-Legendre points. Stored sets rely on that number.
+# The Gauss-Legendre points for a cell's mean. Stored sets rely on their number.
 _POINTS = 4
-# The masses that fill a range are at most a factor of 1.6 apart.
+# The largest ratio of two neighbouring masses in a range.
 _MASS_STEP = 1.6
-# Masses and energies lie between 1 GeV and 10^7 GeV.
+# A mass or an energy beyond these limits must be in other units.
 _LEAST_GEV = 1.0
 _MOST_GEV = 1e7
 # This is the power of top pairs, jets and gluon fusion at NLO. Lower ones lie between it and none.

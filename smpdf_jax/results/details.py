@@ -174,7 +174,11 @@ class Detailed(Compared):
 
     def _formula(self) -> str:
         formula = _how_to_add_up(self.pdf.errors)
-        return f"{formula} {_OF_PAIRS}" if self.source.errors.kind == "hessian" else formula
+        if self.pdf.errors.sigmas == 1 != self.source.errors.sigmas:
+            formula += " That is at 68% confidence, unlike the prior's members."
+        if self.source.errors.kind == "hessian":
+            formula += f" {_OF_PAIRS}"
+        return formula
 
     def _estimates(self) -> str:
         linear = [each.name for each in self.observables if not each.exact]

@@ -28,16 +28,16 @@ MAPPED_CHANNELS = {
     "udbar": "as for W+",
     "dubar": "as for W-",
 }
-# The map has 10 masses in each decade, from 10 GeV.
+# The number of masses in each decade.
 _DECADE = 10, 12.5, 16, 20, 25, 32, 40, 50, 63, 80
 _DECADES = 6
-# A cell is 0.5 wide in rapidity.
+# The width of a cell in rapidity.
 _Y_WIDTH = 0.5
-# The map ends at x = 0.7. Few events lie beyond, and few sets know the PDFs there.
+# Few events lie beyond this x, and few sets know the PDFs there.
 _X_MAX = 0.7
-# The central detectors at the LHC reach a rapidity of 2.5.
+# The central detectors at the LHC reach this rapidity.
 CENTRAL_Y = 2.5
-# A cell has no say in a range of masses if it has less than 1% of the luminosity of the mass's largest cell.
+# A cell with a smaller share of its mass's largest luminosity has no say in a range of masses.
 _FEW_EVENTS = 0.01
 
 

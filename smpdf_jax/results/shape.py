@@ -7,11 +7,11 @@ import numpy as np
 from ..problem.goal import default_shape_tolerance
 from .comparison import Comparison
 
-# An end that moves by less than 0.1 sigma is never worth a line.
+# An end that moves by fewer sigmas is never worth a line.
 _LARGE = 0.1
-# The replicas' noise alone causes a line in one run of 100.
+# The rate of false alarms in the notice about the shape.
 _FALSE_ALARMS = 0.01
-# An end of the interval of N Gaussian replicas scatters about their mean ± sigma by 0.9/√N sigma.
+# An end of the interval of N Gaussian replicas scatters about their mean ± sigma by this over √N.
 _END_NOISE = 0.9
 
 

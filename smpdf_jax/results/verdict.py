@@ -51,16 +51,20 @@ class Explained(Detailed):
             "Checked": self._checked(),
             "Use": [self._formula()],
             "Beware": self._dangers(),
-            "Size": self._smaller_set(),
+            "Next": self._next_step(),
         }
         return {topic: " ".join(sentences) for topic, sentences in topics.items() if sentences}
 
     @property
+    def _keeps_fits(self) -> bool:
+        return isinstance(self, ReducedSet) and bool(
+            kept_combinations(self.settings, self.measurement)
+        )
+
+    @property
     def _has_data(self) -> bool:
         """Whether the user has spoken of a measurement, or has chosen a method that keeps fits to one."""
-        if isinstance(self, ReducedSet) and kept_combinations(self.settings, self.measurement):
-            return True
-        return self.measurement.precision != PRECISION
+        return self._keeps_fits or self.measurement.precision != PRECISION
 
     def _checked(self) -> list[str]:
         if not self.observables:
@@ -93,7 +97,7 @@ class Explained(Detailed):
         shape = self._worst_shape()
         if shape:
             sentences.append(
-                f"The shape is not kept: 68% intervals are up to {shape[2]:.2f} sigma off."
+                f"The shape is lost: 68% intervals are up to {shape[2]:.2f} sigma off."
             )
         moved = self._member_0_moved()
         if moved:
@@ -107,21 +111,20 @@ class Explained(Detailed):
         if self.not_covered:
             others = "Ratios, fits and other observables"
         if isinstance(self, Subset):
-            return [
-                f"{others} can be far off, also in their central value. Test them with smpdf validate."
-            ]
-        if not isinstance(self, ReducedSet):
-            return (
-                ["Ratios of the bins, and fits to them, can be far off."]
-                if self.not_covered
-                else []
-            )
-        if self._smaller_set():
+            return [f"{others} can be far off, also in their central value."]
+        if isinstance(self, ReducedSet):
             return [f"{others} can be far off."]
-        return [f"{others} can be far off. Test them with smpdf validate."]
+        return ["Ratios of the bins, and fits to them, can be far off."] if self.not_covered else []
 
-    def _smaller_set(self) -> list[str]:
+    def _next_step(self) -> list[str]:
+        """The one command that would help this user most. If a bin is missed, the error has the remedy."""
+        if not self.passed:
+            return []
+        if self.not_covered and self._has_data and not self._keeps_fits:
+            return ["smpdf reduce --method covariance keeps fits to your data."]
+        if self.source.errors.kind == "hessian" and self._worst_shape():
+            return ["smpdf reduce --asymmetric keeps the up and down errors."]
         # A set from luminosities serves only other observables, for which the larger set is safer.
         if isinstance(self, ReducedSet) and not self.luminosities and self.fewer_would_do:
             return [self.fewer_would_do]
-        return []
+        return ["Test others with smpdf validate."] if isinstance(self, ReducedSet | Subset) else []

@@ -15,7 +15,7 @@ from .protocol import Content, Format, Histogram, Request
 
 ROWS = ("bins", "members")
 _MEMBER_TITLE = re.compile(r"(?i)pdf|mem|rep|eig|weight|^[mw]_?\d")
-# Up to 3 columns before the values are tried as labels.
+# So many columns before the values are tried as labels.
 _LABELS = 3
 
 

@@ -9,7 +9,7 @@ from ..base import Floats, InputError, Source
 from .names import member_numbers
 from .protocol import Histogram
 
-# A header or an event may have a million lines, and 128 MB.
+# A longer header or event means that its end mark is missing.
 _MOST_LINES = 10**6
 _MOST_BYTES = 2**27
 

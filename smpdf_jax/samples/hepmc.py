@@ -12,7 +12,7 @@ from .ids import named_like
 from .protocol import numbers
 
 _NOMINAL = re.compile(r"(?i)(weight|default|nominal|0|)(_merging=[\d.]+)?")
-# Word 11 of version 2's event line counts the random states, which the weights follow.
+# This word of version 2's event line counts the random states, which the weights follow.
 _RANDOM = 11
 _USUAL_STYLE = "MUR1_MUF1_PDF1000"
 _END = b"END_EVENT_LISTING"

@@ -17,16 +17,16 @@ _FACTOR = re.compile(
     r"""(?i)(?:mu[rf]|renscfact|facscfact|alpsfact)[ =:"']*(\d+\.?\d*(?:[de][+-]?\d+)?)"""
 )
 _OTHER = re.compile(r"""(?i)dyn_scale(?!(_choice)?[ ="']*-1)|me_only""")
-# A number below 1000 is no LHAPDF ID, but counts the members from 0.
+# A smaller number is no LHAPDF ID, but counts the members from 0.
 LEAST_ID = 1000
 _PLAIN_WORDS = frozenset(
     {"mur", "muf", "renscfact", "facscfact", "alpsfact", "dyn", "scale", "choice", "d", "e"}
     | {"pdf", "lhapdf", "pdfset", "set", "id", "member", "memberid"}
     | {"weight", "central", "nominal", "default"}
 )
-# A set has at least 3 consecutive IDs. Fewer are the central members of several sets.
+# Fewer consecutive IDs are the central members of several sets.
 _LEAST_RUN = 3
-# A nominal weight that is over 25% from the members has another normalisation.
+# A nominal weight that is further from the members has another normalisation.
 _NEAR = 0.25
 
 

@@ -15,11 +15,11 @@ from ..base.tables import Block, Table
 ROWS = ("events", "members")
 _IN_WORDS = {"weights": "values", "ratios": "ratios to member 0", "shifts": "shifts from member 0"}
 VALUES = tuple(_IN_WORDS)
-# The first 200 rows serve as evidence. They may start with 4 labels, such as index, run, block and event.
+# The first rows serve as evidence. They may start with labels, such as index, run, block and event.
 _SAMPLE = 200
 _MOST_LABELS = 4
 _NOMINAL = re.compile(r"(?i).*(central|nominal|default).*|cv|nom")
-# Rows and columns can be told apart if the values vary 5 times as much along one as along the other.
+# Rows and columns can be told apart if the values vary this much more along one than the other.
 _DECISIVE = 5.0
 
 

@@ -12,7 +12,7 @@ from ..base.numbering import is_run
 from .ids import LEAST_ID, ids_of, lhapdf_id
 from .protocol import Histogram, Request
 
-# It takes 3 numbered histograms to make a set, or 20 if their name does not say so: fewer may count jets.
+# A few numbered histograms may count jets, so it takes many to make a set unless their name says so.
 _LEAST = 3
 _LEAST_UNMARKED = 20
 _NUMBER = re.compile(

@@ -10,16 +10,16 @@ from ..pdf.uncertainty import ErrorModel
 from .protocol import Histogram, WildEvent
 
 _TOTAL = re.compile(r"(?i)\W*((grand )?totals?|sum|integral|inclusive|all( bins)?)\W*")
-# Member 0 and the nominal weight differ by more than rounding if they are 1% apart.
+# Member 0 and the nominal weight differ by more than rounding from this share on.
 _APART = 0.01
-# Members are off if they lie 5 times their scatter from member 0, and at least 2% from it.
+# Members are off if they lie far from member 0, both for their scatter and for its value.
 _OFF_SCATTERS = 5.0
 _OFF_FRACTION = 0.02
-# From 14 pairs on, members are opposite if they correlate below −0.8, and are not if above −0.2.
+# With fewer pairs, chance can make members look opposite. Between the correlations it is unclear.
 _LEAST_PAIRS = 14
 _MIRRORED = -0.8
 _UNRELATED = -0.2
-# An event is named if it makes half of a bin's variance.
+# An event is named if it makes this share of a bin's variance.
 _MOST_OF_IT = 0.5
 
 

@@ -28,7 +28,7 @@ from .trees.filling import fill
 from .trees.tree import CLASSES, Tree
 
 _MEMBER_AXIS = re.compile(r"(?i)pdf|member|replica|eigen|weight")
-# An axis that only counts needs 20 bins to be that of the members. Fewer may count jets.
+# An axis that only counts may count jets, unless it has so many bins.
 _LEAST_MEMBERS = 20
 
 

@@ -20,9 +20,11 @@ def stored(name):
 
 def test_the_verdict_says_what_is_promised(toy_set, smpdf):
     said = smpdf("reduce", toy_set, "lumi:H@energy=13000").stdout
-    (line,) = [line for line in said.splitlines() if line.startswith("- Luminosities")]
-    assert "proved for parton luminosities, and not for a cross section" in line
-    assert "gg and qg at 13000 GeV, for M = 80 to 200 GeV and |y| up to 2.5" in line
+    assert "luminosities at 13000 GeV and masses of 80 to 200 GeV, not cross sections" in said
+    notes = smpdf("reduce", toy_set, "lumi:H@energy=13000", "--force", "--json").json["notes"]
+    assert (
+        "gg and qg at 13000 GeV, for M = 80 to 200 GeV and |y| up to 2.5" in notes["Luminosities"]
+    )
     assert "--method covariance" not in said
 
 
@@ -130,7 +132,7 @@ def test_the_map_of_pairs_shows_their_largest_change(tmp_path):
 def test_everything_follows_an_antiproton_beam(toy_set, smpdf):
     cells = "lumi:uubar@mass=100@energy=1960@y=0.5@antiproton"
     said = smpdf("reduce", toy_set, cells, "--name", "tev").stdout
-    assert "lumi_uubar_1p96tev_ppbar has uubar in proton-antiproton collisions at 1960 GeV" in said
+    assert "lumi_uubar_1p96tev_ppbar" in said and "1960 GeV (proton-antiproton)" in said
     assert "proton-antiproton" in sm.load_pdf("output/tev").info["SetDesc"]
     mapped = sm.validate(toy_set, "output/tev", backend="numpy")
     assert "proton-antiproton collisions at 1960 GeV" in mapped.headline

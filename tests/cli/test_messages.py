@@ -60,7 +60,7 @@ def test_advice_names_only_flags_that_the_command_has(smpdf, data, command):
     sets = [prior]
     if command == "validate":
         sets.append(sm.reduce(prior, grids, backend="numpy").write("output"))
-    shown = smpdf(command, *sets, *grids, "--backend", "numpy").stdout
+    shown = smpdf(command, *sets, *grids, "--backend", "numpy", "--precision", 0.002).stdout
     assert "--method covariance" in shown
     for sentence in re.split(r"\.\s", shown):
         named = re.search(r"smpdf (\w+)", sentence)

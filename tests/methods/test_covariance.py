@@ -43,7 +43,9 @@ def test_every_method_says_what_it_does_not_cover(
         )
         assert made["combination_error"] == pytest.approx(expected, abs=1e-6)
         said = smpdf(*job, "--method", method).stdout
-        assert ("--derive" in said and "--method covariance" in said) == (expected > 0.05)
+        assert ("Ratios, fits" in said) == (expected > 0.05)
+        remedies = made["notes"]["Combinations"]
+        assert ("--derive" in remedies and "--method covariance" in remedies) == (expected > 0.05)
         assert method in ("smpdf", "balanced") or (expected > 0.05) == (method == "minimal")
     checked = smpdf("validate", toy_set, made["path"], toy_grid, other_grid, "--json").json
     assert checked["combination_error"] == pytest.approx(expected, abs=1e-6)

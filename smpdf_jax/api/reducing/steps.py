@@ -35,7 +35,7 @@ from ...readers.luminosity import with_alphas
 from ...results.reduced import ReducedSet
 from ..stored import revived
 
-# A protected bin has a tolerance of 0.2, which costs few vectors and keeps the bin usable.
+# So loose a tolerance costs few vectors, and still keeps a protected bin usable.
 PROTECT_TOLERANCE = 0.2
 
 

@@ -13,9 +13,9 @@ from ...samples.names import bare
 from ..model import Cell, Change, Model
 from .table import Analysis, Channel, Origin, Process, bins_of
 
-# A warning names a cell if what its up and down shifts have in common is over half its uncertainty.
+# A cell is lopsided if its up and down shifts have this share of its uncertainty in common.
 _ONE_SIDED = 0.5
-# Up to 5% of a process's yield may lie in other bins in its sample than in the model.
+# This share of a process's yield may lie in other bins in its sample than in the model.
 _UNLIKE = 0.05
 
 Parts = dict[str, Floats]

@@ -17,7 +17,7 @@ _ALPHAS_STEPS = {
     **dict.fromkeys((306000, 325300), 0.002),  # NNPDF3.1's, as in CMS's samples
 }
 """Half the change of alpha_s(MZ) between a set's last two members, by its LHAPDF ID."""
-# A set that has no pairs usually has 30, 40, 100 or 1000 error members.
+# The numbers of error members of most sets that have no pairs.
 _USUAL_COUNTS = 30, 40, 100, 1000
 
 

@@ -25,9 +25,9 @@ _OTHERS_IN_KMAX = "gmN", "unif", "dFD", "dFD2", "param", "constr"
 _NOT_IN_KMAX = "rateParam", "flatParam", "extArg", "discrete"
 _NO_PARAMETER = "group", "autoMCStats", "edit"
 _REPLACEABLE = re.compile(r"lnN|shapeN?2?\??")
-# Combine gives a rate of 1e-6 to a process that has none, but has a gmN uncertainty.
+# Combine gives this rate to a process that has none, but has a gmN uncertainty.
 _EMPTY_SIDEBAND = 1e-6
-# A rate may differ from its histogram's integral by 1%, or by 0.01 events.
+# Combine lets a rate differ from its histogram's integral by this share, or so many events.
 _RATE_MISMATCH = 0.01
 
 

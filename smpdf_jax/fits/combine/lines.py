@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...base import InputError
 
-# An error quotes up to 100 characters of a line.
+# A line can have thousands of columns, so an error quotes only its start.
 _QUOTED = 100
 
 

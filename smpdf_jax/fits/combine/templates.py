@@ -11,7 +11,7 @@ from ..templates import Templates
 from .morphing import DROPPED_BELOW, ROUNDING, half_differences, is_dropped, is_kept
 from .restored_norms import restoring_lines
 
-# A template is raised until it has a thousandth of the nominal yield in each bin, as shapeN needs above 0.
+# A template is raised to this share of the nominal yield, since shapeN needs more than zero.
 _LEAST = 1e-3
 
 

@@ -11,7 +11,7 @@ from .morphing import DROPPED_BELOW, Morphing, algorithm_of, half_differences
 from .restored_norms import Norms
 from .shapes import TH1, Source, read_histograms
 
-# Dropped normalisations are worth a warning if they change a bin's uncertainty by over 5%.
+# Dropped normalisations are worth a warning if they change a bin's uncertainty by a larger share.
 _NOTABLE = 0.05
 
 

@@ -11,11 +11,11 @@ from ...problem.goal import Goal
 from ...problem.linear import shortfall
 from ...problem.problem import Problem
 
-# A bin that P itself leaves near its edge is aimed at 0.98 of the tolerance.
+# Even a bin that P itself leaves near its edge is aimed a little inside the tolerance.
 _NEAR_EDGE = 0.98
-# Axes of the prior are left out if their variance is below 0.02 tolerances.
+# An axis of the prior with less variance, in tolerances, cannot make a combination fail.
 _FAINT = 0.02
-# A problem of over 20,000 shifts watches only the rows whose error is above 0.8 of the tolerance.
+# A large problem saves time by watching only the rows that are near their tolerance.
 _SMALL = 20_000
 _WATCHED = 0.8
 

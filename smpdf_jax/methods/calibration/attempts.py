@@ -15,9 +15,9 @@ from .trial import Trial, better, check
 
 # In the attempts with spread vectors, P meets these shares of the tolerance linearly.
 _SHARES = 1.0, 0.8, 0.5, 0.2
-# Where a size is given, an error below 0.001 is not worth moving the members for.
+# Where a size is given, a smaller error is not worth moving the members for.
 _FINEST = 1e-3
-# More vectors are no cure if a calibrated set is 2.5 tolerances off, or 1.2 where combinations are kept.
+# More vectors are no cure for a calibrated set that is so many tolerances off.
 _REACH = 2.5
 _COMBINED_REACH = 1.2
 

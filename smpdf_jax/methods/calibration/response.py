@@ -13,12 +13,12 @@ from ...problem.problem import Problem
 from ...problem.spectrum import orthonormal, spectrum
 from .trial import Trial
 
-# The model has 16 axes beside those of P. They are chosen for the 256 worst rows.
+# Each axis beside those of P costs convolutions, so only a few are chosen, for the worst rows.
 _FURTHER_AXES = 16
 _WORST_ROWS = 256
-# The curvature comes from 0.1 sigma. Longer steps show extrapolation's higher terms, shorter its kinks.
+# In sigmas. Longer steps show extrapolation's higher terms, and shorter ones its kinks.
 _CURVATURE_STEP = 0.1
-# A curvature below 1e-7 is only rounding.
+# A smaller curvature is only rounding.
 _FLAT = 1e-7
 
 

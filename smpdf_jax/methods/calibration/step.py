@@ -12,12 +12,12 @@ from .anchor import Anchor
 from .response import Response
 from .trial import Trial
 
-# The stages end when the model is within 0.99 of the tolerance.
+# The model is not exact, so the stages end a little inside the tolerance.
 _GOOD_ENOUGH = 0.99
-# L-BFGS takes up to 100 steps. It stops when ten of them gain less than 1%.
+# L-BFGS stops early once it gains little, since the next stage goes on from there.
 _ITERATIONS = 100
 _GAIN = 0.01
-# A stage is run up to 4 times, if rows that were not watched turn out to fail.
+# A stage is run again if rows that were not watched turn out to fail.
 _ROUNDS = 4
 
 

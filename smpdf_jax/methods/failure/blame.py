@@ -7,7 +7,7 @@ from ...problem.goal import MARGIN
 from ...problem.problem import Problem
 from ..calibration.trial import Trial
 
-# If combinations fail, the culprits are the observables that have 0.8 of the blame.
+# If combinations fail, name the fewest observables that have this share of the blame.
 _MOST_OF_IT = 0.8
 
 

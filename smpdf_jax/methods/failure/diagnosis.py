@@ -67,7 +67,7 @@ def _reached(problem: Problem, trial: Trial, row: int) -> list[str]:
         else:
             miss = "is not finite"
         marked = problem.rows.marked(trial.failing)
-        # Beside failing combinations, bins fail because the members were moved for those.
+        # If combinations fail, do not blame single bins: the members were moved for the combinations.
         causes = [] if lines else _causes(problem, trial, row)
         named = "; ".join(list_marked(marked)) if lines else name_marked(marked)
         what = "The uncertainty"

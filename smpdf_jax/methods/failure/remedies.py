@@ -15,14 +15,14 @@ from ..calibration.trial import Trial
 from ..solve import best_trial, passes_with_margin
 from .blame import culprits, fails_in_combinations
 
-# Bins are left out in up to 3 rounds, as others can fail next. At most half of the bins may go.
+# Bins are left out in several rounds, as others can fail next. A remedy must keep most bins.
 _MOST_ROUNDS = 3
 _MOST_DROPPED = 0.5
-# A tolerance is offered up to 0.1, or up to twice the given one. Data may be 5 times as coarse.
+# A remedy that is much looser than what the user asked for would be of no use.
 _LOOSEST = 0.1
 _MOST_LOOSENING = 2.0
 _COARSEST = 5.0
-# A tolerance or a precision is offered at 1.2 times what was reached, or else at 1.5 times.
+# An offer has room beyond what was reached, so that it also works with other rounding.
 _ROOMS = 1.2, 1.5
 
 

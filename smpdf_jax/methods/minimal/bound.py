@@ -10,11 +10,11 @@ import numpy as np
 from ...base import Floats
 from ..solution import Certificate
 
-# The search takes 150 steps, each with an `eigh`. Fewer can weaken the bound, but never falsify it.
+# Each step costs an `eigh`. Fewer can weaken the bound, but never falsify it.
 _STEPS = 150
-# With a rate of 3, and surpluses clipped to ±2, the first step changes a weight at most twentyfold.
+# The surpluses are clipped, so that no single step can put all the weight on one bin.
 _RATE = 3.0
-# A size is ruled out only if it falls short by more than 1e-10.
+# Rounding alone must never rule out a size.
 _ROUNDING = 1e-10
 
 

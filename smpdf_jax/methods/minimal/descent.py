@@ -4,13 +4,13 @@ import numpy as np
 
 from ...base import Floats
 
-# A descent has 400 steps, which together take less time than the convolution that checks them.
+# A whole descent should take less time than the convolution that checks it.
 _STEPS = 400
-# The soft maximum sharpens from 20 to 600, so that all bins pull at first, and only the worst at last.
+# The soft maximum sharpens, so that all bins pull at first, and only the worst at last.
 _SHARPNESS = 20.0, 600.0
-# The rate falls to 0.02 of the first one, so that the last steps settle.
+# The rate falls to this share of the first one, so that the last steps settle.
 _FINAL_RATE = 0.02
-# The running means decay by 0.8 and 0.97. That is faster than in Adam, as the worst bin keeps changing.
+# The running means decay faster than in Adam, as the worst bin keeps changing.
 _MOMENTUM = 0.8
 _MEMORY = 0.97
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...base import Floats
 
-# With 8 steps, the estimate for real grids is 0 to 30% above the method's size.
+# So few steps leave the estimate for real grids up to 30% above the method's size.
 _STEPS = 8
 # Later steps keep only so many times the axes that are needed, which saves most of the time.
 _ROOM = 2

@@ -13,18 +13,18 @@ from ..solution import Certificate, Solution
 from .bound import certify
 from .descent import minimise_errors
 
-# The search runs in a subspace that costs no bin over 0.01 of its tolerance, in steps of 16 dimensions.
+# The search runs in a subspace that costs no bin more than this share of its tolerance.
 _LEFT_OUT = 0.01
 _DIMENSIONS = 16
-# A weighted variance below 1e-12 is what rounding leaves of the fixed vectors.
+# A smaller weighted variance is what rounding leaves of the fixed vectors.
 _SPANNED = 1e-12
-# The first descent at a size has steps of 0.1 radians. The others polish it, with steps of 0.02.
+# The first descent at a size explores, and the others only polish. The steps are in radians.
 _FIRST_RATE = 0.1
 _POLISH_RATE = 0.02
-# A size gets up to 4 descents, unless it is 1.05 tolerances off, which polishing does not cure.
+# Polishing gains little, so a size that is far off in units of the tolerance gets none.
 _POLISHES = 4
 _WITHIN_REACH = 1.05
-# With a given size, the subspace is that for a tolerance of 0.02. Protected bins aim at 0.97 of theirs.
+# A given size has no tolerance, so this one chooses its subspace. Protected bins keep some room.
 _FINE = 0.02
 _SPARE = 0.97
 

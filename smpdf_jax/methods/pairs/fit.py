@@ -17,11 +17,11 @@ from ...problem.goal import MARGIN, Goal
 from ..lbfgs import minimise
 from ..penalty import CAP, WALL, WALL_FROM, Reached, Stage, beyond_cap, in_stages, penalised
 
-# ‖N − P∘P‖ may be at most 1, which is the size of one of the prior's own even parts.
+# The limit of ‖N − P∘P‖ is the size of one of the prior's own even parts.
 EVEN_CAP = 1.0
-# The stages end when the model is within 0.985 of the tolerance.
+# The model is not exact, so the stages end a little inside the tolerance.
 _GOOD_ENOUGH = 0.985
-# L-BFGS takes up to 200 steps. It stops when ten of them gain less than 0.5%.
+# L-BFGS stops early once it gains little, since the next stage goes on from there.
 _ITERATIONS = 200
 _GAIN = 0.005
 

@@ -10,9 +10,9 @@ from ...problem.goal import MARGIN
 from ...problem.spectrum import orthonormal, spectrum
 from .fit import PairModel, Pairs, Shifts, fit_pairs
 
-# One size gets up to 6 rounds of a fit and a convolution.
+# Each round costs a fit and a convolution.
 _ROUNDS = 6
-# The rows beyond 0.9 of their tolerance choose the next vector.
+# Rows that are near their tolerance help to choose the next vector, as they would fail next.
 _NEAR_EDGE = 0.9
 
 Respond = Callable[[Pairs], Shifts]

@@ -21,20 +21,20 @@ from ...problem.sampling import PDFSampler, SampledPDFs
 from ...problem.spectrum import orthonormal
 from ..solution import Solution
 
-# One call finds up to 48 vectors. Most sets fit, and every step of the loop pays for the room.
+# The vectors of one call. Most sets fit, and every step of the loop pays for the room.
 _ROOM = 48
-# There is place for the vectors of 8 earlier calls, or a multiple of that. Each size costs a compilation.
+# The room for earlier calls' vectors grows in large steps, as each size costs a compilation.
 _EARLIER_CALLS = 8
 # The loop is worth optimising if the bins' deviations are more than a million numbers.
 _WORTH_OPTIMISING = 1e6
-# A region of up to 64 points is gathered, which is faster than masking all 700.
+# Gathering so small a region is faster than masking all points.
 _SMALL_REGION = 64
-# What is left of a point is rounding noise if it is below 1e-10 of its variance. So is a ρ below 1e-6.
+# Less than this share of a point's variance is rounding noise, and so is a smaller ρ.
 _SPANNED = 1e-10
 _UNCORRELATED = 1e-6
-# Power iteration ends when a vector changes by 1e-10, which the nine written digits do not show.
+# The nine written digits do not show a smaller change of a vector.
 _CONVERGED = 1e-10
-# It also ends after 2000 steps. Two singular values then all but tie, and either vector serves.
+# If power iteration needs more, two singular values all but tie, and either vector serves.
 _MOST_STEPS = 2000
 
 

@@ -22,9 +22,9 @@ KINDS = ("mean", "sigma", "lower end", "upper end")
 
 # The PDFs are compared at 1.65 GeV, where they are fitted, and at 100 GeV, where the LHC uses them.
 _SCALES = (1.65, 100.0)
-# The covariances of all pairs of rows together weigh half as much as the rows' means.
+# The weight of all covariances together, beside that of the rows' means.
 _COVARIANCE_WEIGHT = 0.5
-# A Gaussian has a density of 0.242 at one sigma. That turns a share of replicas into a distance.
+# A Gaussian's density at one sigma turns a share of replicas into a distance.
 _DENSITY_AT_END = 0.242
 
 

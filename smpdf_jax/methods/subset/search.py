@@ -13,31 +13,31 @@ from ...problem.goal import MARGIN, MEAN_TOLERANCES, SHAPE_TOLERANCES
 from .features import KINDS, Cost, Distributions, Tolerances, cost_of_covariances
 from .swaps import swap_replicas
 
-# A subset that is to keep the shape has at least 20 replicas. Fewer leave under 3 beyond each end.
+# Fewer replicas leave too few beyond each end of the interval to keep the shape.
 LEAST_WITH_SHAPE = 20
-# Of a larger prior, 2048 random replicas are candidates, so that the Gram matrix stays small.
+# Of a larger prior, only some random replicas are candidates, so that the Gram matrix stays small.
 _CANDIDATES = 2048
-# Each size gets up to 10 walks. A walk goes on from the one before, but every 5th starts afresh.
+# A walk goes on from the one before. Now and then one starts afresh, to leave a local minimum.
 _WALKS = 10
 _FRESH_EVERY = 5
-# A size that the user has given gets up to 30 walks, since no other size can stand in for it.
+# A size that the user has given gets more walks, since no other can stand in for it.
 _WALKS_OF_GIVEN_SIZE = 30
-# The bins are checked for the 30 cheapest subsets of a walk.
+# The cost is only a guide, so the bins are checked for several of a walk's cheapest subsets.
 _LOOKED_AT = 30
-# After a walk the total weight grows by 10%. It goes to the features beyond 0.9 of their tolerance.
+# After a walk, more weight goes to the features that are near or beyond their tolerance.
 _GAIN = 0.1
 _RAISED_FROM = 0.9
-# A size is given up if it is still 1.6 tolerances off after half of its walks.
+# A size is given up if it is so many tolerances off after half of its walks.
 _HOPELESS = 1.6
-# The search starts with 32 replicas.
+# The search starts near the size that real priors need.
 _FIRST_SIZE = 32
-# After a size has passed, the next one is at least 0.8 of it.
+# Sizes shrink slowly, because one that fails takes longer than one that passes.
 _SHRINK = 0.8
-# The search ends when the sizes that passed and failed are within 4% of each other.
+# The sizes depend on the seed, so it is no use to tell closer ones apart.
 _FINEST_STEP = 0.04
-# A given size aims at 0.6 of the tolerance of sigma, and serves the PDFs with what is left.
+# A given size aims at this share of the tolerance of sigma, and serves the PDFs with what is left.
 _SPARE = 0.6
-# The PDFs' sigma weighs 6 times as much as their other features, since no tolerance raises its weight.
+# The PDFs' sigma outweighs their other features, since no tolerance raises its weight.
 _PDF_SIGMA_WEIGHT = 6.0
 # If only the shape must be kept, the tolerance of sigma is loosened by these factors in turn.
 _LOOSENINGS = 1, 2, 4, 8, 16

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 
 from smpdf_backends import Array, Backend
 
-# A walk has 300 swaps. A replica that has moved stays where it is for the next 7.
+# A replica that has moved stays for some swaps, so that a walk does not undo its last steps.
 _SWAPS = 300
 _REST = 7
 

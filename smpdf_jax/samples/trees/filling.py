@@ -11,12 +11,12 @@ from ..protocol import Content, Histogram, Region, Request, WildEvent
 from .formula import as_condition
 from .tree import Run, Tree
 
-# An event is wild if its weights scatter 10 times as much as is usual, and by at least 10%.
+# An event is wild if its weights scatter far more than is usual, and by a notable share.
 _WILD_FACTOR = 10.0
 _WILD_FRACTION = 0.1
-# The 20 wildest events of a run are remembered.
+# Only the wildest events of a run are remembered, so that memory stays bounded.
 _MOST_WILD = 20
-# A weight that is 0 in over 1% of the events holds a cut.
+# A weight that is 0 in a larger share of the events holds a cut.
 _FEW_ZEROS = 0.01
 
 

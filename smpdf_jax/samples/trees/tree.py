@@ -16,7 +16,7 @@ _NANO_BRANCH = "LHEPdfWeight"
 _NANO_WEIGHT = "genWeight"
 _TITLE = re.compile(r"LHA IDs? *(\d{1,9}) *- *(\d{1,9})")
 _SLICE = re.compile(r"(.+?)\[\s*(\d{0,6})\s*:\s*(\d{0,6})\s*\]\s*")
-# A run has 50,000 events, which is 40 MB for 100 weights in double precision.
+# So many events with a hundred weights each still take little memory.
 _STEP = 50_000
 _MOST_INDEX = 1100
 CLASSES = ("TTree", "ROOT::RNTuple", "TNtuple")
