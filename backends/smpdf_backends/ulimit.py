@@ -2,13 +2,15 @@
 
 import sys
 
+# This is imported at once, because no library can be loaded when the memory has run out.
+if sys.platform != "win32":
+    import resource
+
 
 def memory_advice() -> str | None:
     """A remedy that names the limit, if there is one."""
     if sys.platform == "win32":
         return None
-    import resource
-
     for flag, kind in (("-v", resource.RLIMIT_AS), ("-d", resource.RLIMIT_DATA)):
         limit, _ = resource.getrlimit(kind)
         if limit != resource.RLIM_INFINITY:
