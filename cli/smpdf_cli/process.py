@@ -9,7 +9,6 @@ import re
 import signal
 import stat
 import sys
-import threading
 import warnings
 from pathlib import Path
 from typing import NoReturn
@@ -85,11 +84,6 @@ def drop_damaged_kernel(warning: str) -> bool:
 
 def leave(status: int) -> NoReturn:
     """Exit without tearing down JAX's objects one by one."""
-    for (
-        thread
-    ) in threading.enumerate():  # As at any exit, they finish. One may be writing the cache.
-        if thread is not threading.current_thread() and not thread.daemon and thread.is_alive():
-            thread.join()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):
             stream.flush()

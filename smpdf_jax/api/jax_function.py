@@ -106,10 +106,6 @@ class Predictor:
         return _compiled(self, theta)
 
 
-def on_device(own: Predictor) -> Predictor:
-    return jax.device_put(own)
-
-
 def _at_points(own: Predictor, thetas: Array, backend: Backend) -> Array:
     """The predictions [points, bins]. The points stand where the engine has a set's members."""
     factors = jnp.pad(thetas, ((0, 0), (1, 0)), constant_values=1.0).T

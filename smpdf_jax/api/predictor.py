@@ -100,8 +100,10 @@ def predictor(
     InputError
         If JAX's float64 is off, or if an observable or the set cannot be differentiated.
     """
-    from ..convolution.differentiable import stacked  # These start JAX.
-    from .jax_function import Layout, Predictor, check_float64, on_device
+    import jax  # It is slow to start, and other functions may not need it.
+
+    from ..convolution.differentiable import stacked
+    from .jax_function import Layout, Predictor, check_float64
 
     check_float64()
     check_choice("the central member", central, CENTRALS)
@@ -121,9 +123,9 @@ def predictor(
     coupling = shared_coupling(grids, pdf.couplings[core])
     plan = make_plan(grids, group, coupling, pdf.name, backend.limits, _PLANNED_MEMBERS)
     offset = _lost_by_new_knots(pdf, group, grids)
-    rows, stacks = stacked(plan.parts, len(offset))
+    rows, stacks = stacked(plan)
     central = pdf.centre(central)
     xf = _centre_and_axes(pdf, central, group.table(rows, core))
     alphas = _centre_and_axes(pdf, central, plan.alphas(pdf.couplings[core]))
     layout = Layout(backend, tuple(listed), partial(calculator.assemble, given={}))
-    return on_device(Predictor(stacks, xf, alphas, plan.power, offset, layout))
+    return jax.device_put(Predictor(stacks, xf, alphas, plan.power, offset, layout))

@@ -57,8 +57,7 @@ class Convolver:
             if key not in self._last:
                 self._last.clear()
                 plan = make_plan(self._grids, group, coupling, name, self._limits, self._members)
-                width = self._limits.members
-                self._last[key] = Driver(plan, self._n_bins, self._backend, width, self._prior)
+                self._last[key] = Driver(plan, self._backend, self._limits.members, self._prior)
             return self._last[key]
 
     def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from .kernel import Batch, Part, kernel_for
+from .kernel import Batch, kernel_for
+from .plan import Plan
 
 
 class Stack(NamedTuple):
@@ -22,12 +23,12 @@ class Stack(NamedTuple):
     """Where each bin is among the part's, or -1."""
 
 
-def stacked(parts: Sequence[Part], n_bins: int) -> tuple[Array, tuple[Stack, ...]]:
+def stacked(plan: Plan) -> tuple[Array, tuple[Stack, ...]]:
     """The knots that any part reads, and the parts for a table of just those."""
-    rows = np.unique(np.concatenate([np.zeros(0, int), *(part.rows for part in parts)]))
+    rows = np.unique(np.concatenate([np.zeros(0, int), *(part.rows for part in plan.parts)]))
     stacks = []
-    for part in parts:
-        place = np.full(n_bins, -1)
+    for part in plan.parts:
+        place = np.full(plan.n_bins, -1)
         place[part.bins] = range(len(part.bins))
         batches = jax.tree.map(lambda *arrays: np.stack(arrays), *part.batches)
         stacks.append(Stack(batches, rows.searchsorted(part.rows), place))

@@ -1,6 +1,6 @@
 """Run a plan's kernels: on a device that may not hold it all, in blocks of members, and in threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -9,10 +9,10 @@ import numpy as np
 
 from smpdf_backends import Backend
 
-from ..base import Bools, Floats, in_threads
+from ..base import Bools, Floats, Ints, in_threads
 from ..base.arrays import bytes_of, divided_up, padded_columns, round_up
 from ..pdf.table import Block, KnotRows, KnotTable
-from .kernel import Batch, kernel_for
+from .kernel import Batch, Part, kernel_for
 from .plan import Plan
 
 _MOST_HALVINGS = 4  # of the width: each of several devices must still get as many members
@@ -24,15 +24,14 @@ class _Task(NamedTuple):
 
     first_member: int
     lane: int
-    part: int
-    batches: Sequence[int]
+    part: Part
+    batches: Ints
     block: Block
 
 
 @dataclass(frozen=True, eq=False)
 class Driver:
     plan: Plan
-    n_bins: int
     backend: Backend
     most_members: int
     """The most members in one call."""
@@ -51,114 +50,98 @@ class Driver:
         return width
 
     @cached_property
-    def _resident(self) -> list[Sequence[Batch]]:
+    def _resident(self) -> Mapping[Part, Sequence[Batch]]:
         """Each part's first batches on the device, as far as they fit. The others stream through."""
         room = self.backend.limits.share
-        resident: list[Sequence[Batch]] = []
+        resident = {}
         for part in self.plan.parts:
             size = bytes_of(part.batches[0])
-            resident.append(self.backend.put(tuple(part.batches[: room // size])))
-            room -= size * len(resident[-1])
+            resident[part] = self.backend.put(tuple(part.batches[: room // size]))
+            room -= size * len(resident[part])
         return resident
 
     def _do(self, couplings: Floats, task: _Task) -> Floats:
         """What a task adds to its part's bins."""
         backend = self.backend
-        part = self.plan.parts[task.part]
-        resident = self._resident[task.part]
+        part = task.part
         kernel = backend.jit(kernel_for(part.batches[0]))
         table = task.block()
         own = padded_columns(couplings, task.first_member, self._width)
         total, own = backend.put((np.zeros((len(part.bins), self._width)), own), split_members=True)
         for i in task.batches:
-            if i < len(resident):
-                total = kernel(total, table, own, resident[i])
+            if i < len(self._resident[part]):
+                total = kernel(total, table, own, self._resident[part][i])
             else:
                 total = kernel(total, table, own, backend.put(part.batches[i]))
                 backend.get(total)  # Waiting keeps the next uploads from piling up on the device.
         return backend.get(total)
 
-    def _batches(self, linear: bool, wanted: Bools | None = None) -> dict[int, list[int]]:
-        """For each `linear` part, or each other, those of its batches that add to a `wanted` bin."""
-        found: dict[int, list[int]] = {}
-        for i, part in enumerate(self.plan.parts):
-            for j, batch in enumerate(part.batches if part.is_linear == linear else ()):
-                if wanted is None or wanted[part.bins[batch.sums.all_bins > 0]].any():
-                    found.setdefault(i, []).append(j)
-        return found
-
     def _run(
         self,
-        batches: dict[int, list[int]],
-        blocks_of: Callable[[int], list[Block]],
+        blocks: Mapping[Part, Sequence[Block]],
         alphas: Floats,
+        wanted: Bools | None = None,
         stage: str | None = None,
     ) -> Floats:
-        """The sum [bins, members] of these batches of each part."""
+        """What these parts add [bins, members], each for its own blocks of members."""
         threads = self.backend.limits.threads
         tasks = []
-        for part, own in batches.items():
-            blocks = blocks_of(part)
-            lanes = min(
-                len(own), divided_up(threads, len(blocks))
-            )  # Few blocks are shared out too.
-            for i, lane in np.ndindex(len(blocks), lanes):
-                tasks.append(_Task(i * self._width, lane, part, own[lane::lanes], blocks[i]))
+        for part, own in blocks.items():
+            batches = part.batches_for(wanted)
+            # If there are few blocks, the threads share the batches of each.
+            lanes = min(len(batches), divided_up(threads, len(own)))
+            for i, lane in np.ndindex(len(own), lanes):
+                tasks.append(_Task(i * self._width, lane, part, batches[lane::lanes], own[i]))
         # Consecutive tasks are then of different parts, whose kernels compile side by side.
-        tasks.sort(key=lambda task: task[:3])
+        tasks.sort(key=lambda task: (task.first_member, task.lane))
         do = partial(self._do, alphas ** self.plan.power[:, None])
-        values = np.zeros((self.n_bins, alphas.shape[1]))
+        values = np.zeros((self.plan.n_bins, alphas.shape[1]))
         for task, sums in zip(tasks, in_threads(stage, do, tasks, threads), strict=True):
             members = values[:, task.first_member :][:, : self._width]
-            members[self.plan.parts[task.part].bins] += sums[:, : members.shape[1]]
+            members[task.part.bins] += sums[:, : members.shape[1]]
         return values
 
-    def _of_table(
-        self, table: KnotTable, alphas: Floats, linear: bool, stage: str | None = None
-    ) -> Floats:
-        """The share [bins, members] of the `linear` parts, or of the others, for a table's members."""
-        parts = self.plan.parts
-        rows = {i: table.rows(parts[i].rows) for i in self._batches(linear)}
-        return self._run(
-            self._batches(linear), lambda i: rows[i].blocks(self._width), alphas, stage
-        )
+    def _blocks(self, table: KnotTable, parts: Sequence[Part]) -> dict[Part, list[Block]]:
+        return {part: table.rows(part.rows).blocks(self._width) for part in parts}
 
     @cached_property
-    def _linear_share_of_prior(self) -> Floats:
+    def _folded_share_of_prior(self) -> Floats:
+        """This share is linear in the members, so that of any mixture follows from it."""
         assert self.prior
-        return self._of_table(self.prior, np.ones((1, len(self.prior.flat))), linear=True)
+        no_alphas = np.ones((1, len(self.prior.flat)))
+        return self._run(self._blocks(self.prior, self.plan.folded), no_alphas)
 
     def predict(self, table: KnotTable, alphas: Floats, stage: str | None) -> Floats:
         """Predictions [bins, members] for a table, whose `alphas` are as the plan gives them."""
-
-        def share(linear: bool) -> Floats:
-            if linear and table is self.prior:
-                return self._linear_share_of_prior
-            return self._of_table(table, alphas, linear, None if linear else stage)
-
-        return np.add(*in_threads(None, share, [False, True], self.backend.limits.threads))
+        if table is not self.prior:
+            return self._run(self._blocks(table, self.plan.parts), alphas, stage=stage)
+        shares = (
+            lambda: self._run(self._blocks(table, self.plan.tiled), alphas, stage=stage),
+            lambda: self._folded_share_of_prior,
+        )
+        return np.add(*in_threads(None, lambda share: share(), shares, self.backend.limits.threads))
 
     @cached_property
     def _prior_rows(self) -> tuple[KnotRows, list[KnotRows]]:
         """The prior's knots that any tile reads, and those of each part."""
         assert self.prior
-        read = np.concatenate([part.rows for part in self.plan.parts if not part.is_linear])
-        of_parts = [self.prior.rows(part.rows) for part in self.plan.parts]
-        return self.prior.rows(np.unique(read)), of_parts
+        of_parts = [self.prior.rows(part.rows) for part in self.plan.tiled]
+        return self.prior.rows(np.unique(np.concatenate([own.rows for own in of_parts]))), of_parts
 
     def predict_mixed(self, factors: Floats, alphas: Floats, wanted: Bools | None) -> Floats:
         """Predictions [bins, new] for the members Σ factors[k, new] · f_k of the prior.
 
         Only the `wanted` bins are complete. On a GPU, only the factors are uploaded.
         """
-        values = np.zeros((self.n_bins, factors.shape[1]))
-        if self._batches(linear=True):
-            values += self._linear_share_of_prior @ factors
-        batches = self._batches(linear=False, wanted=wanted)
-        step = round_up(_MIXED_AT_ONCE, self._width)
-        for start in range(0, factors.shape[1] if batches else 0, step):
-            some = slice(start, start + step)
+        values = np.zeros((self.plan.n_bins, factors.shape[1]))
+        if self.plan.folded:
+            values += self._folded_share_of_prior @ factors
+        if any(len(part.batches_for(wanted)) for part in self.plan.tiled):
             all_rows, of_parts = self._prior_rows
-            blocks = all_rows.mixtures(factors[:, some], of_parts, self._width)
-            values[:, some] += self._run(batches, blocks.__getitem__, alphas[:, some])
+            step = round_up(_MIXED_AT_ONCE, self._width)
+            for start in range(0, factors.shape[1], step):
+                some = slice(start, start + step)
+                mixed = all_rows.mixtures(factors[:, some], of_parts, self._width)
+                blocks = dict(zip(self.plan.tiled, mixed, strict=True))
+                values[:, some] += self._run(blocks, alphas[:, some], wanted)
         return values

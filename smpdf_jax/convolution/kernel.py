@@ -6,21 +6,21 @@ XLA chooses among matrix products by timing them.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base import Ints
+from ..base import Bools, Ints
 from ..base.arrays import rank_among_equals
 from ..pdf.interpolation import Stencil, interpolate
 
 NODE_STEP = 4
 """The size of a tile is a multiple of this."""
-_RUN_LENGTH = (
-    16  # Bins have very different numbers of terms, so short runs of them are added first.
-)
+# Bins have very different numbers of terms, so short runs of them are added first.
+_RUN_LENGTH = 16
 
 
 class FlavourSums(NamedTuple):
@@ -164,7 +164,8 @@ def kernel_for(batch: Batch) -> Callable[..., Array]:
     return convolve_planes if isinstance(batch, PlaneBatch) else convolve_batch
 
 
-class Part(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Part:
     """A share of the convolution: batches of one shape, which one compiled kernel serves."""
 
     rows: Any
@@ -173,7 +174,8 @@ class Part(NamedTuple):
     bins: Ints
     """The bins that it adds to."""
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether its share of the predictions is linear in the members."""
-        return isinstance(self.batches[0], PlaneBatch)
+    def batches_for(self, wanted: Bools | None) -> Ints:
+        """The numbers of the batches that add to a `wanted` bin, or of all."""
+        if wanted is None:
+            return np.arange(len(self.batches))
+        return np.flatnonzero([own.sums.all_bins[wanted[self.bins]].any() for own in self.batches])

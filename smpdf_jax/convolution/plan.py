@@ -22,10 +22,17 @@ from .tiles import plan_tiles, tile_sets
 class Plan(NamedTuple):
     """For fixed grids, and members that share their knots. Bins count through all the grids."""
 
-    parts: Sequence[Part]
+    n_bins: int
+    folded: Sequence[Part]
+    """The share that is linear in the members: see `fold`. It has one part at most."""
+    tiled: Sequence[Part]
     mur2: Floats
     """This and `power` describe each row of the kernels' table of couplings. Row 0 has no alpha_s."""
     power: Ints
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*self.folded, *self.tiled]
 
     def alphas(self, couplings: Sequence[Coupling]) -> Floats:
         """Each member's alpha_s [rows of that table, members]."""
@@ -87,6 +94,7 @@ def make_plan(
             folded = [grid.keeping(own) for grid, own in zip(grids, linear, strict=True)]
             grids = [grid.keeping(~own) for grid, own in zip(grids, linear, strict=True)]
             makers.append(partial(fold, folded, group.knots, group.scheme, limits))
+    n_folded = len(makers)
 
     # Each tile's μ_R² and power are one complex number, since those sort far faster than rows do.
     keys = [np.where(g.tiles.power > 0, g.tiles.mur2 + 1j * g.tiles.power, 0) for g in grids]
@@ -95,4 +103,7 @@ def make_plan(
         for tile_set in tile_sets(grids, list(map(distinct.searchsorted, keys)), members):
             makers.append(partial(plan_tiles, tile_set, group, name, limits))
     parts = in_threads(None, lambda make: make(), makers)
-    return Plan(parts, distinct.real, distinct.imag.astype(int))
+    n_bins = sum(grid.n_bins for grid in grids)
+    return Plan(
+        n_bins, parts[:n_folded], parts[n_folded:], distinct.real, distinct.imag.astype(int)
+    )

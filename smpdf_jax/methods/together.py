@@ -54,9 +54,8 @@ class _Waiting(Recheck):
 
 
 def _answer(recheck: Recheck, calls: list[_Call]) -> None:
-    calls = sorted(
-        calls, key=lambda call: digest(call.mixture.factors)
-    )  # Threads come in any order.
+    # Threads come in any order, and a member's place in a block can change its rounding.
+    calls = sorted(calls, key=lambda call: digest(call.mixture.factors))
     factors = [call.mixture.factors for call in calls]
     wanted = None
     if all(call.wanted for call in calls):

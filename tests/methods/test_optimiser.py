@@ -17,6 +17,7 @@ from smpdf_jax.methods.calibration.trial import check
 from smpdf_jax.methods.lbfgs import minimise
 from smpdf_jax.methods.penalty import CAP
 from smpdf_jax.methods.solution import Solution
+from smpdf_jax.methods.together import together
 from smpdf_jax.pdf.making.mixing import Mixer
 from smpdf_jax.problem.goal import Settings
 
@@ -127,6 +128,19 @@ def test_a_slope_for_some_rows_convolves_only_their_batches(tmp_path, toy_set, t
         backend.calls.clear()
         np.testing.assert_allclose(problem.slopes(axes, np.arange(18) == row)[0], every_row[row])
         assert sum(n for (kernel, _), n in backend.calls.items() if "conv" in kernel.__name__) == 1
+
+
+def test_the_points_of_a_scan_each_get_the_rows_that_they_ask_for(tmp_path, toy_set, toy_grid):
+    settings = Settings()
+    grids = [toy_grid, toys.write_grid(tmp_path / "far", hadrons=(2212,), scales=(2000.0,))]
+    inputs = steps.load(toy_set, grids, None, 0.2, None, settings, False)
+    problem = steps.build_problem(inputs, settings, "numpy", False)
+
+    def slope(problem, row):
+        return problem.slopes(np.eye(40, 3), np.arange(12) == row)
+
+    alone = [slope(problem, row) for row in (1, 7)]
+    np.testing.assert_allclose(together(problem, slope, [1, 7]), alone, rtol=1e-8)
 
 
 def test_calibrated_members_are_convolved_once_and_need_no_search(tmp_path, toy_grid, monkeypatch):

@@ -203,6 +203,17 @@ def test_cells_beyond_the_priors_range_are_left_out(prior):
     assert {cell.mass for cell in found.observable.cells} == {900}
 
 
+def test_cells_in_which_it_vanishes_are_left_out(data):
+    prior = data.pdf("CT14nlo")
+    whole = sm.luminosity("gg", 2000)
+    values = np.array([direct_sum(prior, cell, 13600)[0] for cell in whole.cells])
+    is_noise = values < 1e-4 * values.max()
+    assert values.min() > 0 and is_noise.any()
+    with pytest.warns(sm.SmpdfWarning, match=f"vanishes are left out: {is_noise.sum()} of"):
+        (found,) = sm.convolve(prior, whole, backend="numpy")
+    assert found.observable.bins == tuple(np.flatnonzero(~is_noise))
+
+
 def test_cells_in_which_it_is_negative_are_left_out(tmp_path):
     def deform(shifts):
         shifts[:, :, 1] += 5.5  # This makes x·f negative around x = 4e-4.

@@ -134,10 +134,7 @@ class ShapeFiles:
             if self._new[path]:
                 try:
                     self._append(folder / name, self._new[path])
-                except (
-                    AssertionError,
-                    ValueError,
-                ) as error:  # These are how uproot refuses a file.
+                except (AssertionError, ValueError) as error:  # uproot refuses a file with these.
                     raise InputError(
                         f"{path}: uproot cannot add histograms to a copy of it. Let ROOT write it again, "
                         "with `hadd NEW.root OLD.root`, and name that file in the card."
