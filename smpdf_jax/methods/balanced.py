@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..problem.goal import Goal
 from ..problem.problem import Problem
-from .calibration.attempts import calibrate_or_spread
+from .calibration.attempts import for_bins
 from .calibration.calibrate import calibrate
 from .calibration.trial import Trial, check
 from .pairs.method import fit_pairs
@@ -30,4 +30,4 @@ def aim_finer(problem: Problem, goal: Goal) -> Trial:
     if trial.passed:
         return trial
     # An aim that is out of reach can draw some bins beyond their tolerance.
-    return calibrate_or_spread(problem, goal, solution)
+    return for_bins(problem, goal, aim, solution)

@@ -39,7 +39,9 @@ def best_trial(problem: Problem, settings: Settings) -> Trial:
     trial = _attempt(problem, goal)
     if not trial.failed or trial.worst > _NEAR or settings.n_eig is not None:
         return trial
-    tighter = _attempt(replace(problem, is_thorough=False), goal.tightened(_TIGHTER))
+    if goal.combined and not problem.asymmetric:  # These take long, and have tried more vectors.
+        return trial
+    tighter = _attempt(problem, goal.tightened(_TIGHTER))
     # A bound on the size holds only for the goal that it was proved for.
     proof = trial.solution
     solution = replace(tighter.solution, bound=proof.bound, certificate=proof.certificate)
@@ -49,8 +51,7 @@ def best_trial(problem: Problem, settings: Settings) -> Trial:
 def passes_with_margin(problem: Problem, settings: Settings) -> bool:
     """Whether a run gives a set, and would also give one for a tighter goal.
 
-    Another process rounds differently, and may end elsewhere. It then still has that tighter goal to
-    fall back on, with a tenth of the tolerance to spare.
+    Another process rounds differently, and may end elsewhere. It then has some tolerance to spare.
     """
     tighter = _goal(problem, settings).tightened(_TIGHTER)
     if not _attempt(problem, tighter).passed:

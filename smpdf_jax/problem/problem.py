@@ -79,7 +79,7 @@ class Problem:
     will_be_written: bool = True
     """Whether a set is to be made. A scan makes none."""
     is_thorough: bool = True
-    """Whether combinations may get a model that takes many seconds. Only a run's first attempt is."""
+    """Whether combinations get further attempts and large models. A remedy is tried without them."""
     derivative: Callable[[], Floats] | None = None
     """Gives the `slopes` along all the prior's directions, if a scan's points share them."""
 

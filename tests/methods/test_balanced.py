@@ -45,6 +45,13 @@ def test_members_that_miss_the_aim_but_meet_the_tolerance_are_taken(data):
     assert made.lower_bound is None
 
 
+def test_it_takes_more_vectors_where_those_for_its_aim_give_no_set(data):
+    """The dijets lie beyond this prior's range, and so are far from linear."""
+    prior, grids = data.pdf("JAM21PDF_proton_nlo"), data.grids("top", "wz", "jets")
+    made = sm.reduce(prior, grids, method="balanced", tolerance=0.01)
+    assert made.lower_bound is None and made.n_eig < 50
+
+
 def test_it_falls_back_on_the_minimal_method_and_says_so(prior, grids, monkeypatch):
     aim_finer = solve.aim_finer
 

@@ -1,5 +1,7 @@
 """From a goal to members that meet it exactly, by any method."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +15,8 @@ from ..solution import Solution
 from .calibrate import calibrate
 from .trial import Trial, better, check
 
-# In the attempts with spread vectors, P meets these shares of the tolerance linearly.
-_SHARES = 1.0, 0.8, 0.5, 0.2
+# In the attempts with more vectors, P meets these shares of the aim linearly.
+_SHARES = 0.8, 0.5, 0.2, 0.05
 # Where a size is given, a smaller error is not worth moving the members for.
 _FINEST = 1e-3
 # More vectors are no cure for a calibrated set that is so many tolerances off.
@@ -59,36 +61,55 @@ def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     return replace(trial, goal=goal_reached(goal, trial.errors))
 
 
+def _larger_sets(problem: Problem, aim: Goal, first: Solution) -> Iterator[Solution]:
+    """Solutions for ever tighter aims, each with more vectors. They keep the bound of the `first`."""
+    size = first.vectors.shape[1]
+    solve = method_of(aim.settings).solve
+    for share in _SHARES:
+        vectors = solve(problem, aim.tightened(share), problem.earlier.vectors).vectors
+        if vectors.shape[1] > size:
+            size = vectors.shape[1]
+            yield replace(first, vectors=vectors)
+
+
+def _spread_and_calibrate(problem: Problem, goal: Goal, solution: Solution) -> Trial:
+    trial = _spread(problem, goal, solution)
+    return calibrate(problem, trial, may_turn=True) if goal.settings.recheck else trial
+
+
+def for_bins(problem: Problem, goal: Goal, aim: Goal, first: Solution) -> Trial:
+    """Calibrate the `first` vectors, which were chosen for the `aim`. Then spread them, and more."""
+    best = check(problem, goal, first)
+    if goal.settings.recheck:
+        best = calibrate(problem, best)
+    if not best.failed:
+        return best
+    for solution in itertools.chain([first], _larger_sets(problem, aim, first)):
+        best = better(best, _spread_and_calibrate(problem, goal, solution))
+        if best.passed or best.worst > _REACH:
+            break
+    return best
+
+
+def _for_combinations(problem: Problem, goal: Goal, first: Solution) -> Trial:
+    """Each attempt takes seconds. So after the first, go down from the largest set until one fails."""
+    best = _spread_and_calibrate(problem, goal, first)
+    if not best.failed or best.worst > _COMBINED_REACH or not problem.is_thorough:
+        return best
+    problem = replace(problem, is_thorough=False)
+    for solution in reversed(list(_larger_sets(problem, goal, first))):
+        trial = _spread_and_calibrate(problem, goal, solution)
+        if not trial.passed:
+            return better(best, trial)
+        best = trial
+    return best
+
+
 def solve_and_calibrate(problem: Problem, goal: Goal) -> Trial:
-    """Choose the vectors, check their members exactly, and calibrate them if need be."""
+    """Choose the vectors, and calibrate their members. Returns the smallest set that passes, or the best."""
     first = method_of(goal.settings).solve(problem, goal, problem.earlier.vectors)
     if goal.settings.n_eig is not None:
         return _at_its_size(problem, goal, first)
-    return calibrate_or_spread(problem, goal, first)
-
-
-def calibrate_or_spread(problem: Problem, goal: Goal, first: Solution) -> Trial:
-    """The first trial that passes, or else the best one. Later ones have spread vectors, and more."""
-    method = method_of(goal.settings)
-    fixed = problem.earlier.vectors
     if goal.combined:
-        best = _spread(problem, goal, first)
-    else:
-        best = check(problem, goal, first)
-    if not goal.settings.recheck:
-        return best
-    best = calibrate(problem, best, may_turn=bool(goal.combined))
-
-    problem = replace(problem, is_thorough=False)
-    spread_sizes = [first.vectors.shape[1]] if goal.combined else []
-    reach = _COMBINED_REACH if goal.combined else _REACH
-    for share in _SHARES:
-        if best.passed or (spread_sizes and best.worst > reach):
-            break
-        solution = first if share == 1 else method.solve(problem, goal.tightened(share), fixed)
-        if solution.vectors.shape[1] not in spread_sizes:
-            spread_sizes.append(solution.vectors.shape[1])
-            trial = _spread(problem, goal, replace(first, vectors=solution.vectors))
-            trial = calibrate(problem, trial, may_turn=True)
-            best = better(best, trial)
-    return best
+        return _for_combinations(problem, goal, first)
+    return for_bins(problem, goal, goal, first)

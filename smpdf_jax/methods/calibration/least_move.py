@@ -11,11 +11,11 @@ from ...base import Floats
 from .aim import Aim
 
 # The rest of the tolerance is left for what the linear model misses.
-_SHARE = 0.96
+_SHARE = 0.975
 # It misses more on a long way, so a row is aimed further by a share of its way, up to some tolerances.
 _FURTHER = 0.05
 _MOST_FURTHER = 0.3
-_GOOD_ENOUGH = 0.015  # tolerances beyond the aim
+_GOOD_ENOUGH = 0.01  # tolerances beyond the aim
 # Each round adds this much to the diagonal, in squared tolerances. It keeps alike rows from pulling far
 # against each other while their directions ŝ still change.
 _SOFTNESSES = np.geomspace(0.3, 0.003, 12)

@@ -18,7 +18,7 @@ _MOST_STEPS = 8  # for each model
 # has no limit until a step has disappointed.
 _LINEAR_RADIUS = 0.3
 _CURVED_RADIUS = 2.0
-# A model is given up after some steps in a row that leave most of the excess, or if it cannot get near.
+# A model is given up after some steps that leave most of the excess, or after one if it cannot get near.
 _MOST_IDLE = 3
 _PROGRESS = 0.8
 _OUT_OF_REACH = 1.1
@@ -68,10 +68,10 @@ class _Search:
             if after < before:
                 self._now = trial
                 self._members = anchor.within_cap()
-            if length < radius and expected > _OUT_OF_REACH:
-                return
             if after < _PROGRESS * before:
                 idle = 0
+            elif length < radius and expected > _OUT_OF_REACH:
+                return
             else:
                 idle += 1
                 radius = min(radius, length) / 2
