@@ -24,6 +24,10 @@ SHORTCUTS = {
         "import_module('smpdf_jax.api.reducing.steps').compile_ahead = lambda sampler: None",
         ["reduce", "--force"],
     ),
+    "writing the cache meanwhile": (
+        "module = import_module('smpdf_jax.base.cache'); module.store_meanwhile = module.store",
+        ["reduce", "--force"],
+    ),
     "a scan's shared convolutions": (
         "module = import_module('smpdf_jax.api.reducing.scan'); from smpdf_jax.base import in_threads\n"
         "module.together = lambda own, solve, points: in_threads(None, lambda p: solve(own, p), points)",

@@ -9,6 +9,7 @@ import re
 import signal
 import stat
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import NoReturn
@@ -84,6 +85,10 @@ def drop_damaged_kernel(warning: str) -> bool:
 
 def leave(status: int) -> NoReturn:
     """Exit without tearing down JAX's objects one by one."""
+    # As at any exit, the other threads finish. One may be writing the cache.
+    for thread in threading.enumerate():
+        if thread is not threading.current_thread() and not thread.daemon and thread.is_alive():
+            thread.join()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError):
             stream.flush()

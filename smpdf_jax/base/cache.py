@@ -11,6 +11,7 @@ import mmap
 import os
 import re
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -39,6 +40,7 @@ _CHECKSUM = 16  # bytes
 _WORTH_MAPPING = 2**20  # bytes
 _MOST_MAPPINGS = 32  # at a time: batch systems may allow only 256 open files
 _mappings: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_writers: dict[str, list[threading.Thread]] = {kind: [] for kind in KINDS}
 _OURS = re.compile(r"[0-9a-f]{32}\.entry|partial-\w+|jit_\w+-[0-9a-f]+-(cache|atime)")
 
 
@@ -96,6 +98,7 @@ def _content(path: Path) -> memoryview:
 
 def fetch(kind: str, key: str) -> Entry | None:
     """The stored entry, whose arrays are read-only; None if it is absent or damaged."""
+    _wait_for_writers(kind)
     path = _path(kind, key)
     try:
         data = _content(path)
@@ -152,6 +155,19 @@ def store(kind: str, key: str, entry: Entry) -> None:
                 Path(partial).unlink(missing_ok=True)
 
 
+def store_meanwhile(kind: str, key: str, entry: Entry) -> None:
+    """`store` a large entry while the run goes on. What reads or clears the cache waits for that."""
+    writer = threading.Thread(target=store, args=(kind, key, entry))
+    writer.start()
+    _writers[kind].append(writer)
+
+
+def _wait_for_writers(*kinds: str) -> None:
+    for kind in kinds:
+        for writer in _writers[kind][:]:
+            writer.join()
+
+
 def _limit() -> float:
     setting = os.environ.get("SMPDF_CACHE_GB") or _DEFAULT_LIMIT_GB
     gigabytes = to_number(setting)
@@ -194,6 +210,7 @@ def cache_info() -> CacheInfo:
     CacheInfo
         Its `path`, and the number of `entries` and `bytes` of each kind.
     """
+    _wait_for_writers(*KINDS)
     sizes = {kind: [stat.st_size for stat, _ in _files((kind,))] for kind in KINDS}
 
     def each(measure: Callable[[list[int]], int]) -> dict[str, int]:

@@ -14,27 +14,28 @@ from .trial import Trial, better, check
 
 # Each step costs a convolution, and few runs need more than two.
 _MOST_STEPS = 5
+# Later steps only add to the move, or two of them could undo each other for ever.
+_REVISABLE_STEPS = 2
 
 
 def _mend_failing_rows(problem: Problem, first: Trial, axes: Floats, slope: Slope) -> Trial:
-    """Take the least move for the failing rows, convolve, and repeat as long as that helps."""
+    """Take the least move for the failing rows, convolve, and repeat. A step may overshoot."""
     aim = Aim(problem, first.goal, first.solution.vectors)
     start = np.eye(axes.shape[1], first.shifts.shape[1] - problem.n_fixed)
-    move = np.zeros_like(start)
-    now = first
+    move = kept = np.zeros_like(start)
+    best = now = first
     for step in range(_MOST_STEPS):
-        proposed = least_move(aim, slope.exact_for(now.failing), now.shifts, move)
-        if proposed is None or beyond_cap(proposed, MARGIN * CAP).any():
+        if step >= _REVISABLE_STEPS:
+            kept = move
+        further = least_move(aim, slope.exact_for(now.failing), now.shifts, move - kept)
+        if further is None or beyond_cap(kept + further, MARGIN * CAP).any():
             break
-        trial = check(problem, first.goal, first.solution, axes @ (start + proposed), is_last=True)
-        if trial.passed:
-            return trial
-        # The first step may overshoot, since it does not know the quadratic terms yet.
-        if not trial.worst < (now.worst if step else np.inf):
+        move = kept + further
+        now = check(problem, first.goal, first.solution, axes @ (start + move), is_last=True)
+        best = better(best, now)
+        if best.passed or not np.isfinite(now.worst):
             break
-        now = trial
-        move = proposed
-    return better(first, now)
+    return best
 
 
 def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Trial:

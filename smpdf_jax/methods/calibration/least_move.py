@@ -46,17 +46,18 @@ def _pushes(gram: Floats, needs: Floats, pushes: Floats) -> Floats:
 
 
 def least_move(aim: Aim, slope: Floats, shifts: Floats, present: Floats) -> Floats | None:
-    """The move [axes, k] from P that brings every row within its tolerance in a linear model, or None.
+    """The move [axes, k] that brings every row within its tolerance in a linear model, or None.
 
-    The members have the `shifts` [rows, all members] after their `present` move. The new ones are last.
+    It replaces the `present` move, after which the members have the `shifts` [rows, all members].
+    The new members are last.
     """
     ratio = np.linalg.norm(shifts, axis=1)
     # A row that no member shifts has no direction to be pushed in.
     if not np.isfinite(slope).all() or not ratio.all():
         return None
     new = slice(-present.shape[1], None)
-    at_p = shifts.copy()
-    at_p[:, new] -= slope @ present
+    unmoved = shifts.copy()
+    unmoved[:, new] -= slope @ present
     # A row has a lower limit, from which it is pushed up, and an upper one.
     senses = np.array([1.0, -1.0])
     limits = np.array(aim.limits(_SHARE))
@@ -68,16 +69,16 @@ def least_move(aim: Aim, slope: Floats, shifts: Floats, present: Floats) -> Floa
         is_watched |= senses[:, None] * (ratio - limits) < 0
         side, rows = np.nonzero(is_watched)
         directions = shifts[rows] * (senses[side] / ratio[rows])[:, None]
-        needs = senses[side] * limits[is_watched] - (directions * at_p[rows]).sum(axis=1)
+        needs = senses[side] * limits[is_watched] - (directions * unmoved[rows]).sum(axis=1)
         directions = directions[:, new]
         gram = (slope[rows] @ slope[rows].T) * (directions @ directions.T)
         gram += np.diag(softness * aim.goal.tolerance[rows] ** 2)
         pushes[is_watched] = _pushes(gram, needs, pushes[is_watched])
 
-        move = slope[rows].T @ (pushes[is_watched][:, None] * directions)
-        shifts = at_p.copy()
-        shifts[:, new] += slope @ move
+        pulls = pushes[is_watched][:, None] * directions
+        shifts = unmoved.copy()
+        shifts[:, new] += np.linalg.multi_dot([slope, slope[rows].T, pulls])
         ratio = np.linalg.norm(shifts, axis=1)
         if (senses[:, None] * (limits - ratio) < _GOOD_ENOUGH * aim.goal.tolerance).all():
-            return move
+            return slope[rows].T @ pulls
     return None

@@ -112,5 +112,5 @@ def read_members(files: list[Path], cache: bool) -> store.Entry:
             return entry
     hashes, entry = _parse_members(files, hashed=True)
     store.store("sets", probe, (None, {}))
-    store.store("sets", store.digest(hashes), entry)
+    store.store_meanwhile("sets", store.digest(hashes), entry)
     return entry
