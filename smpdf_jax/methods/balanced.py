@@ -22,7 +22,7 @@ def aim_finer(problem: Problem, goal: Goal) -> Trial:
     # The bound on the size was proved for the aim, and does not hold for the goal.
     solution = replace(solution, bound=None, certificate=None)
     if problem.asymmetric:
-        return fit_pairs(problem, goal, solution)
+        return replace(fit_pairs(problem, aim, solution), goal=goal)
     first = check(problem, aim, solution)
     if not goal.settings.recheck:
         return replace(first, goal=goal)

@@ -99,7 +99,8 @@ def test_pairs(tmp_path, grids):
     made = sm.reduce(prior, grids, method="balanced", asymmetric=True, tolerance=0.2, **NUMPY)
     fine = sm.reduce(prior, grids, method="minimal", tolerance=0.04, **NUMPY)
     assert fine.n_eig <= made.n_eig < 20 and made.lower_bound is None
-    check_shape(prior, made.write(tmp_path), grids, 0.2)
+    assert made.settings.tolerance == 0.2
+    check_shape(prior, made.write(tmp_path), grids, 0.04)
 
 
 def test_a_card(smpdf, prior, toy_grid, tmp_path):

@@ -121,7 +121,7 @@ def scan(
         session.console.table(header, [row[: len(header)] for row in rows])
         for observable in listed:
             if observable.covers:
-                session.console.say(f"{observable.name} asks for {observable.covers}.")
+                session.console.say(f"{observable.name} has {observable.covers}.")
         session.console.say(f"Plot written to {path}")
         failed = [point for point in result.points if point.failure]
         if failed:
