@@ -22,7 +22,7 @@ from .protocol import Array, BackendError
 
 def _visible_gpus() -> int:
     if "CUDA_VISIBLE_DEVICES" in os.environ:
-        return len([each for each in os.environ["CUDA_VISIBLE_DEVICES"].split(",") if each.strip()])
+        return len([card for card in os.environ["CUDA_VISIBLE_DEVICES"].split(",") if card.strip()])
     return len(list(Path("/dev").glob("nvidia[0-9]*")))
 
 
@@ -114,4 +114,4 @@ def gather(own: Any) -> list[Any]:
     text = json.dumps(own).encode()
     longest = _from_all(np.array([len(text)], np.int32)).max()
     texts = _from_all(np.frombuffer(text.ljust(longest), np.uint8))
-    return [json.loads(each.tobytes()) for each in texts]
+    return [json.loads(text.tobytes()) for text in texts]

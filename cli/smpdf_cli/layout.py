@@ -44,7 +44,7 @@ def _aligned(rows: Rows) -> Rows:
             align = (
                 str.ljust if i == 0 or title.startswith(("edges", "verdict", "for ")) else str.rjust
             )
-            columns.append([align(each, width) for each in (title, "-" * width, *cells)])
+            columns.append([align(cell, width) for cell in (title, "-" * width, *cells)])
     return list(zip(*columns, strict=True))
 
 

@@ -34,7 +34,7 @@ class _Group(click.Group):
         if args and args[0] not in self.commands:
             candidates = args if args[0].startswith("-") else args[:1]
             if any(
-                each.endswith((".yaml", ".yml")) or os.access(each, os.F_OK) for each in candidates
+                word.endswith((".yaml", ".yml")) or os.access(word, os.F_OK) for word in candidates
             ):
                 args = ["run", *args]
         return super().parse_args(ctx, args)

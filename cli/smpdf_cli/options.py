@@ -45,9 +45,9 @@ def warn(message: str) -> None:
 
 def warn_unless_used(used: object, reason: str, *parameters: str) -> None:
     """Warn that these `parameters` have no effect, if the user gave them and they are not `used`."""
-    for each in click.get_current_context().command.params:
-        if not used and each.name in parameters and given(each.name):
-            warn(f"{each.opts[-1]} has no effect {reason}.")
+    for option in click.get_current_context().command.params:
+        if not used and option.name in parameters and given(option.name):
+            warn(f"{option.opts[-1]} has no effect {reason}.")
 
 
 class Numbers(click.ParamType):  # type: ignore[type-arg,unused-ignore]

@@ -103,9 +103,11 @@ def _show_table(console: Console, result: sm.Validation) -> None:
 def show_chosen_bins(console: Console, observables: Iterable[sm.Observable]) -> None:
     """Print the histograms that were chosen from events, as the user would write them."""
     chosen = {}
-    for each in observables:
-        if each.events and each.events.reading and each.events.is_automatic:
-            chosen[each.name] = " ".join(f"@{text}" for text in each.events.reading.histograms)
+    for observable in observables:
+        if observable.events and observable.events.reading and observable.events.is_automatic:
+            chosen[observable.name] = " ".join(
+                f"@{text}" for text in observable.events.reading.histograms
+            )
     if chosen:
         console.topics("Bins that were chosen from the events:", chosen)
         console.say("")

@@ -51,5 +51,5 @@ def check_output(
     if report:
         beside.append("_report.html")
     check_target(
-        Path(output), name, force, beside, [find_pdf(each).parent.resolve() for each in inputs]
+        Path(output), name, force, beside, [find_pdf(source).parent.resolve() for source in inputs]
     )

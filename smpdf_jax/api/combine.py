@@ -47,8 +47,8 @@ class Combination(Viewable):
         return f"<Combination {name}: {counted(len(self.members), 'bin')}>"
 
     def _rows(self) -> Iterator[Row]:
-        for each in [self.result] if self.result else self.inputs.values():
-            yield from each._rows()
+        for prediction in [self.result] if self.result else self.inputs.values():
+            yield from prediction._rows()
 
     @property
     def central(self) -> Floats:
@@ -84,7 +84,10 @@ def _stored_values(sets: Sequence[ReducedSet], source: Observable) -> Floats | N
 
 def _evaluate(expression: str, inputs: Mapping[str, Prediction]) -> Prediction:
     """The expression for each member of the inputs."""
-    terms = {key: as_asked(each.observable, Operand(each.members)) for key, each in inputs.items()}
+    terms = {
+        key: as_asked(prediction.observable, Operand(prediction.members))
+        for key, prediction in inputs.items()
+    }
     evaluation = Evaluation(expression, terms)
     whole = evaluation.result()
     check_some_are_left(expression, whole)
@@ -111,7 +114,9 @@ def _evaluate(expression: str, inputs: Mapping[str, Prediction]) -> Prediction:
 
 def _combination(inputs: dict[str, Prediction], expression: str | None) -> Combination:
     if expression is None:
-        return Combination(inputs, np.concatenate([each.members for each in inputs.values()]))
+        return Combination(
+            inputs, np.concatenate([prediction.members for prediction in inputs.values()])
+        )
     result = _evaluate(expression, inputs)
     return Combination(inputs, result.members, result=result)
 
@@ -121,16 +126,17 @@ def _checked(
 ) -> Combination:
     """Add the prior's own uncertainty to the result, and warn if the sets miss it."""
     of_prior = {}
-    for letter, each in result.inputs.items():
-        values = _stored_values(sets, each.observable)
+    for letter, prediction in result.inputs.items():
+        values = _stored_values(sets, prediction.observable)
         if values is None:
             warn(
-                f"no set has stored the prior's predictions for {each.name}, so the result is unchecked."
+                f"no set has stored the prior's predictions for {prediction.name}, so the result is "
+                "unchecked."
             )
             return result
-        of_prior[letter] = replace(each, members=values[:, : each.errors.core.stop])
+        of_prior[letter] = replace(prediction, members=values[:, : prediction.errors.core.stop])
     prior = _combination(of_prior, expression)
-    tolerance = max(each.settings.tolerance for each in sets)
+    tolerance = max(part.settings.tolerance for part in sets)
     uncertain = prior.sigma > NO_UNCERTAINTY * np.abs(prior.central)
     ratio = np.divide(result.sigma, prior.sigma, out=np.ones(len(uncertain)), where=uncertain)
     worst = np.abs(1 - ratio).argmax()
@@ -147,8 +153,10 @@ def _checked(
 def _pseudo_replicas(reduced: ReducedSet, prediction: Prediction) -> Prediction:
     """Eq. (35)."""
     source = prediction.observable
-    made_for = [each.prior.observable for each in reduced.observables]
-    held = {bin for each in made_for if _is_same(each, source) for bin in each.bins}
+    made_for = [comparison.prior.observable for comparison in reduced.observables]
+    held = {
+        bin for observable in made_for if _is_same(observable, source) for bin in observable.bins
+    }
     if made_for and not held.issuperset(source.bins):
         warn_of(
             "{sets}, so its uncertainty may be too small.",
@@ -203,5 +211,7 @@ def combine(
     }
     result = _combination(inputs, expression)
     if expression:
-        warn_of_numbers(expression, {letter: each.observable for letter, each in inputs.items()})
+        warn_of_numbers(
+            expression, {letter: prediction.observable for letter, prediction in inputs.items()}
+        )
     return _checked(result, sets, expression)

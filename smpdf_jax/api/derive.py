@@ -133,7 +133,7 @@ def derive_all(
     formulae: Sequence[str], files: Sequence[Observable], earlier: Mapping[str, Observable]
 ) -> list[Observable]:
     """The observables of NAME=EXPR or NAME=EXPR@BINS. Each may use the ones before it."""
-    known = {each.name: each for each in files}
+    known = {observable.name: observable for observable in files}
     derived = []
     for formula in formulae:
         name, rest = split_name(formula)
@@ -199,19 +199,25 @@ def load_observables(
     twice = next((name for name in named if named.count(name) > 1), None)
     if twice:
         raise InputError(f"the name {twice!r} is given to two files. Choose another for one.")
-    unnamed = iter(with_distinct_names((each for name, each in loaded if not name), taken=named))
-    files = [each if name else next(unnamed) for name, each in loaded]
-    names = [each.name for each in files] + [split_name(each)[0] or each for each in derive]
+    unnamed = iter(
+        with_distinct_names((observable for name, observable in loaded if not name), taken=named)
+    )
+    files = [observable if name else next(unnamed) for name, observable in loaded]
+    names = [observable.name for observable in files] + [
+        split_name(formula)[0] or formula for formula in derive
+    ]
     labels = labels_by_name([label] if isinstance(label, str) else label, names)
 
     def labelled(observable: Observable) -> Observable:
-        for each in labels[observable.name]:
-            observable = with_label(observable, each)
+        for text in labels[observable.name]:
+            observable = with_label(observable, text)
         return observable
 
     files = list(map(labelled, files))  # first, so that derived observables inherit their variables
-    used = {name for each in derive for name in names_in(split_name(each)[1].partition("@")[0])}
+    used = {
+        name for formula in derive for name in names_in(split_name(formula)[1].partition("@")[0])
+    }
     stored = load_reduced(reduced, cache).observables if reduced and used else ()
-    earlier = {each.name: revived(each.prior, cache) for each in stored if each.name in used}
+    earlier = {old.name: revived(old.prior, cache) for old in stored if old.name in used}
     derived = list(map(labelled, derive_all(derive, files, earlier)))
     return derived if derived_only else files + derived

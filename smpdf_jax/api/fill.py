@@ -60,7 +60,7 @@ def fill(
     listed = [samples] if isinstance(samples, str | os.PathLike) else list(samples)
     if not listed:
         raise InputError("no events were given. Name an LHE file.")
-    files, choices = zip(*(split_choices(os.fspath(each)) for each in listed), strict=True)
+    files, choices = zip(*(split_choices(os.fspath(sample)) for sample in listed), strict=True)
     for argument, own in zip(listed, choices, strict=True):
         if own and (own != choices[0] or not set(own) <= set(_PARTS)):
             raise InputError(

@@ -27,7 +27,7 @@ _NEW = 1e-3  # a vector with less than this outside the span adds only magnified
 def _side_by_side(sets: list[ReducedSet]) -> PDFSet:
     """The central member, every eigenvector of every set, and the parameter variations."""
     first = sets[0].pdf
-    chosen = [(first, 0)] + [(each.pdf, j) for each in sets for j in range(1, 1 + each.n_eig)]
+    chosen = [(first, 0)] + [(part.pdf, j) for part in sets for j in range(1, 1 + part.n_eig)]
     errors = replace(first.errors, n_core=len(chosen) - 1)
     chosen += [(first, j) for j in range(first.errors.core.stop, first.n_members)]
     xf = np.stack([pdf.groups[0].xf[j] for pdf, j in chosen])
@@ -38,7 +38,7 @@ def _side_by_side(sets: list[ReducedSet]) -> PDFSet:
         headers=tuple(pdf.headers[j] for pdf, j in chosen),
         couplings=tuple(pdf.couplings[j] for pdf, j in chosen),
         path=None,
-        sources=tuple(folder for each in sets for folder in each.pdf.folders),
+        sources=tuple(folder for part in sets for folder in part.pdf.folders),
     )
 
 
@@ -67,8 +67,8 @@ def _rechecked(
     """The observables of all the sets, for `pdf`: convolved if their grids are still there."""
     distinct = {
         (old.prior.observable.fingerprint, old.tolerance): old
-        for each in sets
-        for old in each.observables
+        for part in sets
+        for old in part.observables
     }
     with gathered():
         found = {old: revived(old.prior, cache) for old in distinct.values()}
@@ -110,20 +110,20 @@ def join(
     InputError
         If the sets have different priors or central members.
     """
-    sets = [load_reduced(each, cache) for each in reduced]
+    sets = [load_reduced(item, cache) for item in reduced]
     if len(sets) < 2:
         raise InputError("there is nothing to join. Give at least two reduced sets.")
     check_same_prior(sets)
     first = sets[0]
-    names = ", ".join(each.pdf.name for each in sets)
-    if len({(each.settings.central, *(g.layout for g in each.pdf.groups)) for each in sets}) > 1:
+    names = ", ".join(part.pdf.name for part in sets)
+    if len({(part.settings.central, *(g.layout for g in part.pdf.groups)) for part in sets}) > 1:
         raise InputError(
             f"{names}: their central members or knots differ. Reduce all with one --central."
         )
 
-    stacked = np.hstack([each.vectors for each in sets])
+    stacked = np.hstack([part.vectors for part in sets])
     vectors = stacked @ _orthonormal_mix(stacked, first.n_eig)
-    members = np.hstack([each.coefficients for each in sets])
+    members = np.hstack([part.coefficients for part in sets])
     mix = _nearest_mix(members, vectors, first.n_eig)
     description = (
         f"The span of the SM-PDF sets {names}, with {mix.shape[1]} symmetric eigenvectors."
@@ -134,12 +134,12 @@ def join(
     pdf = Mixer(side_by_side).make(f"joined_{first.source.name}", of_sets, description)
     of_prior = Mixture.symmetric(first.source.errors, members @ mix, central)
     comparisons = _rechecked(sets, pdf, of_prior, get_backend(backend), cache)
-    missed = [each.name for each in comparisons if not each.passed]
+    missed = [comparison.name for comparison in comparisons if not comparison.passed]
     if missed:
         warn(
             f"the joined set misses the tolerance of {', '.join(missed)}; reduce them together instead."
         )
-    sizes = tuple((mix.shape[1],) * len(each.error) for each in comparisons)
+    sizes = tuple((mix.shape[1],) * len(comparison.error) for comparison in comparisons)
     return JoinedSet(
         None,
         pdf,

@@ -88,8 +88,12 @@ class Validation(Explained):
         """The map for its report, if one can be made."""
         if self.prior is None:
             return None
-        beams = beams_of([each.prior.observable for each in self.observables], self.energy)
-        tolerance = max((each.tolerance for each in self._main), default=Settings.tolerance)
+        beams = beams_of(
+            [comparison.prior.observable for comparison in self.observables], self.energy
+        )
+        tolerance = max(
+            (comparison.tolerance for comparison in self._main), default=Settings.tolerance
+        )
         try:
             return map_luminosities(self.prior, self.pdf, beams, tolerance, get_backend("numpy"))
         except InputError:  # The page then says that there is none.

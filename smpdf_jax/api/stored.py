@@ -44,7 +44,7 @@ def load_projection(reduced: ReducedLike) -> Projection:
 def reloaded(old: Observable, cache: bool) -> Observable:
     """A stored observable with the means to predict it."""
     if old.expression is not None:
-        inputs = {key: reloaded(each, cache) for key, each in old.inputs.items()}
+        inputs = {key: reloaded(part, cache) for key, part in old.inputs.items()}
         new = choose_bins(from_formula(old.name, Formula(old.expression, inputs)), old.bins)
     elif old.luminosity:
         new = choose_bins(observable_of(old.luminosity, old.name, old.antiproton), old.bins)

@@ -74,7 +74,7 @@ def _program_digest() -> str:
     folders = Path(__file__).parents[1], Path(smpdf_backends.__file__).parent
     sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
     libraries = [
-        each.version for name in ("pineappl", "uproot") for each in distributions(name=name)
+        package.version for name in ("pineappl", "uproot") for package in distributions(name=name)
     ]
     return digest(*sources, libraries)
 

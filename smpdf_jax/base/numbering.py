@@ -15,7 +15,7 @@ def skeleton(name: str) -> str:
 def unused(name: str, taken: Container[str]) -> str:
     """The name, with _2, _3, ... after it if it is taken."""
     names = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(2)))
-    return next(each for each in names if each not in taken)
+    return next(candidate for candidate in names if candidate not in taken)
 
 
 def is_run(numbers: Collection[int]) -> bool:

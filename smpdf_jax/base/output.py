@@ -28,7 +28,7 @@ def check_set_name(name: str) -> str:
 def check_free(paths: Iterable[Path], force: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse to overwrite unless forced, and even then never one of the `inputs`."""
     for path in filter(os.path.lexists, paths):
-        if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
             raise InputError(f"{path} is an input, so it is not replaced. Choose another name.")
         if not force:
             raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")

@@ -110,8 +110,8 @@ def load_arrays(path: Path, mapped: bool = False) -> dict[str, Any]:
             _check_array(path, file, path.stat().st_size)
             return {"values": np.load(path, mmap_mode="r" if mapped else None)}
         with zipfile.ZipFile(file) as archive:
-            entries = [each for each in archive.infolist() if each.filename.endswith(".npy")]
-            _check_size(path, sum(each.file_size for each in entries), path.stat().st_size)
+            entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+            _check_size(path, sum(entry.file_size for entry in entries), path.stat().st_size)
             arrays = {}
             for entry in entries:
                 with archive.open(entry) as member:

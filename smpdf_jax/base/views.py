@@ -32,7 +32,9 @@ def _text(value: object) -> str:
 
 def _cells(tag: str, values: Iterable[object]) -> str:
     return (
-        "<tr>" + "".join(f"<{tag}>{html.escape(_text(each))}</{tag}>" for each in values) + "</tr>"
+        "<tr>"
+        + "".join(f"<{tag}>{html.escape(_text(value))}</{tag}>" for value in values)
+        + "</tr>"
     )
 
 
@@ -53,7 +55,7 @@ class Viewable:
             if any(row.get(name) not in (None, "") for row in rows)
         ]
         body = "".join(_cells("td", map(row.get, names)) for row in rows[:_MOST_ROWS])
-        parts = [f"<p>{html.escape(each)}</p>" for each in sentences]
+        parts = [f"<p>{html.escape(sentence)}</p>" for sentence in sentences]
         parts.append(f"<table>{_cells('th', names)}{body}</table>")
         if len(rows) > _MOST_ROWS:
             parts.append(f"<p>and {len(rows) - _MOST_ROWS} more rows</p>")

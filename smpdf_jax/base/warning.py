@@ -36,7 +36,7 @@ def warn(message: str) -> None:
 
 def _listed(subjects: Iterable[str]) -> str:
     names = first_few(list(dict.fromkeys(subjects)), _MOST_NAMED)
-    return ("; " if any("," in each for each in names) else ", ").join(names)
+    return ("; " if any("," in name for name in names) else ", ").join(names)
 
 
 def warn_of(cause: str, **subjects: Iterable[str]) -> None:
@@ -44,15 +44,15 @@ def warn_of(cause: str, **subjects: Iterable[str]) -> None:
 
     Within `gathered`, the lists of one cause are joined. Users' text belongs in them, not in `cause`.
     """
-    lists = {key: list(each) for key, each in subjects.items()}
+    lists = {key: list(words) for key, words in subjects.items()}
     if not next(iter(lists.values())):
         return
     pending = _pending.get()
     if pending is None:
-        warn(cause.format_map({key: _listed(each) for key, each in lists.items()}))
+        warn(cause.format_map({key: _listed(words) for key, words in lists.items()}))
         return
-    for key, each in lists.items():
-        pending.setdefault(cause, {}).setdefault(key, []).extend(each)
+    for key, words in lists.items():
+        pending.setdefault(cause, {}).setdefault(key, []).extend(words)
 
 
 def warn_about(subject: object, cause: str) -> None:

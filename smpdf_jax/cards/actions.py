@@ -46,7 +46,7 @@ class Actions:
     def __init__(self, group: ActionGroup, context: Context, products: Products) -> None:
         self._group, self._context = group, context
         self._products, self._options = products, group.options
-        made = {each["name"]: each["path"] for each in products.sets}
+        made = {made["name"]: made["path"] for made in products.sets}
         self._sets = {
             name: load_pdf(made[name], cache=False)
             if name in made
@@ -75,8 +75,10 @@ class Actions:
         rows = [
             row
             for pdf, predictions in self._predictions.items()
-            for each in predictions
-            for row in summary.rows_of(_title(each.observable), self._labels[pdf], pdf, each)
+            for prediction in predictions
+            for row in summary.rows_of(
+                _title(prediction.observable), self._labels[pdf], pdf, prediction
+            )
         ]
         return sorted(rows, key=lambda row: row.bin == "sum")
 
@@ -104,7 +106,8 @@ class Actions:
     def _by_observable(self) -> Iterator[tuple[str, list[Series], Series | None]]:
         for i, observable in enumerate(self._group.observables):
             series = {
-                pdf: Series(self._labels[pdf], each[i]) for pdf, each in self._predictions.items()
+                pdf: Series(self._labels[pdf], predictions[i])
+                for pdf, predictions in self._predictions.items()
             }
             base = series.pop(self._base) if self._base else None
             yield _bare(_title(observable)), [*filter(None, [base]), *series.values()], base
@@ -200,9 +203,13 @@ class Actions:
 
     def exportobscorrs(self) -> None:
         names = [
-            text_cell(f"{_title(each)} (Bin {bin + 1})" if each.n_bins > 1 else _title(each))
-            for each in self._compared
-            for bin in each.bins
+            text_cell(
+                f"{_title(observable)} (Bin {bin + 1})"
+                if observable.n_bins > 1
+                else _title(observable)
+            )
+            for observable in self._compared
+            for bin in observable.bins
         ]
         for sets, predictions in self._correlated():
             matrix = matrix_plots.correlation_matrix_of(*predictions).tolist()
@@ -248,13 +255,13 @@ class Actions:
     def plotcorrs(self) -> None:
         threshold = self._options["smpdf_correlation_threshold"]
         for pdf, predictions in self._predictions.items():
-            for each in predictions:
-                regions = first_regions(pdf, each, Sampling(self._flavours(pdf)), threshold)
+            for prediction in predictions:
+                regions = first_regions(pdf, prediction, Sampling(self._flavours(pdf)), threshold)
                 if regions:
                     figure = region_plots.region_figure(
-                        regions, f"{each.name}, {self._labels[pdf]}"
+                        regions, f"{prediction.name}, {self._labels[pdf]}"
                     )
-                    self._save(f"smpdfplot_{pdf.name}_{_title(each.observable)}", figure)
+                    self._save(f"smpdfplot_{pdf.name}_{_title(prediction.observable)}", figure)
         for name, result in self._reductions:
             if any(result.origins):
                 self._save(f"neig_{name}", method_plots.size_figure(result))

@@ -98,18 +98,18 @@ class _Checker:
                 )
             order = given.get("order")
             if order:
-                numbered = {str(i): each for i, each in enumerate(ORDERS)}
+                numbered = {str(i): order for i, order in enumerate(ORDERS)}
                 options["order"] = numbered.get(order.text()) or order.choice(ORDERS)
             bins = given.get("bins")
             if bins:
-                options["bins"] = ",".join(each.text() for each in bins.items())
+                options["bins"] = ",".join(item.text() for item in bins.items())
             antiproton = given.get("antiproton")
             if antiproton:
                 options["antiproton"] = antiproton.flag()
             files = _files(name)
             alias = given.get("as")
             if alias:
-                if len(files) > 1 or alias.text() in (each.name for each in found):
+                if len(files) > 1 or alias.text() in (path.name for path in found):
                     raise alias.error(
                         "a name must stand for one file. List them one by one, each with its own."
                     )
@@ -119,7 +119,7 @@ class _Checker:
 
     def _matches(self, name: Value) -> list[str]:
         known = [*installed_sets(), *self.made]
-        found = [each for each in dict.fromkeys(known) if fnmatchcase(each, name.text())]
+        found = [match for match in dict.fromkeys(known) if fnmatchcase(match, name.text())]
         if not found and info_file(Path(name.text())):
             return [name.text()]
         if not found:
@@ -138,8 +138,8 @@ class _Checker:
                 raise item.error(
                     f"one label cannot serve {', '.join(found)}. List them one by one."
                 )
-            for each in found:
-                labels[each] = given["label"].text() if given else labels.get(each)
+            for match in found:
+                labels[match] = given["label"].text() if given else labels.get(match)
         return labels
 
     def _size(self, pdf: str, place: Value) -> int | None:
@@ -157,9 +157,11 @@ class _Checker:
             meant = {"all": list(NEEDS), "savedata": ["exportcsv", "exporthtml"]}.get(
                 action, [action]
             )
-            lacking = {each: [key for key in NEEDS[each] if key not in keys] for each in meant}
-            chosen |= {each for each in meant if not lacking[each]}
-            missing = ", ".join(dict.fromkeys(key for each in meant for key in lacking[each]))
+            lacking = {
+                action: [key for key in NEEDS[action] if key not in keys] for action in meant
+            }
+            chosen |= {action for action in meant if not lacking[action]}
+            missing = ", ".join(dict.fromkeys(key for action in meant for key in lacking[action]))
             if missing:
                 if action != "all":
                     raise item.error(
@@ -233,7 +235,7 @@ class _Checker:
             )
 
         products = {}
-        for action in (each for each in actions if each in NAME_KEYS):
+        for action in (action for action in actions if action in NAME_KEYS):
             size = options["Neig"] if action == "mc2hessian" else None
             for pdf, most in sizes.items():
                 if most == 0:

@@ -42,8 +42,8 @@ def _setting(name: str, value: Value) -> float:
 def formulae(value: Value) -> list[str]:
     """From lines of `NAME: EXPR`, or a list of `NAME=EXPR`."""
     if value.is_mapping:
-        return [f"{name}={each.text()}" for name, each in value.mapping().items()]
-    return [each.text() for each in value.items()]
+        return [f"{name}={item.text()}" for name, item in value.mapping().items()]
+    return [item.text() for item in value.items()]
 
 
 def _prefix(value: Value) -> str:
@@ -64,7 +64,7 @@ def _covariance(value: Value) -> Floats:
 
 OPTIONS: dict[str, tuple[Callable[[Value], Any], Any]] = {
     "prefix": (_prefix, ""),
-    "fmt": (lambda value: [each.choice(PLOT_FORMATS) for each in value.items()], ["pdf"]),
+    "fmt": (lambda value: [item.choice(PLOT_FORMATS) for item in value.items()], ["pdf"]),
     "smpdf_tolerance": (lambda value: _setting("tolerance", value), 0.05),
     "smpdf_correlation_threshold": (lambda value: _setting("threshold", value), 0.9),
     "smpdf_nonlinear_correction": (Value.flag, True),
@@ -78,7 +78,7 @@ OPTIONS: dict[str, tuple[Callable[[Value], Any], Any]] = {
     "Neig": (Value.integer, None),
     "sample_Q": (Value.positive, None),
     "plot_Q": (Value.positive, None),
-    "plot_flavors": (lambda value: [each.integer() for each in value.items()], None),
+    "plot_flavors": (lambda value: [item.integer() for item in value.items()], None),
     "photon": (Value.flag, False),
     "full_grid": (Value.flag, False),  # has no effect, in the original either
     "diff_from_line": (Value.positive, 0.25),

@@ -79,7 +79,7 @@ class Calculator:
         """`members` and `prior` are as for a `Convolver`."""
         self.observables = observables
         self._backend = backend
-        self._leaves = [leaf for each in observables for leaf in each.leaves]
+        self._leaves = [leaf for observable in observables for leaf in observable.leaves]
         # By fingerprint, so that a grid that several expressions use is convolved once.
         self._grids: dict[str, Observable] = {}
         for leaf in self._leaves:
@@ -96,8 +96,8 @@ class Calculator:
     def _cache_keys(self, pdf: PDFSet) -> dict[str, str]:
         """The key of each grid's predictions with this set."""
         layouts = [group.layout for group in pdf.groups]
-        couplings = {each: i for i, each in enumerate(dict.fromkeys(pdf.couplings))}
-        of_members = [couplings[each] for each in pdf.couplings]
+        couplings = {coupling: i for i, coupling in enumerate(dict.fromkeys(pdf.couplings))}
+        of_members = [couplings[coupling] for coupling in pdf.couplings]
         of_set = store.digest(
             pdf.fingerprint, self._backend.name, layouts, list(couplings), of_members
         )
@@ -126,7 +126,7 @@ class Calculator:
         def of_grid(grid: Observable) -> Floats:
             return surveyed.surveys[grid.fingerprint].scale
 
-        return np.concatenate([scales_of(each, of_grid) for each in self.observables])
+        return np.concatenate([scales_of(observable, of_grid) for observable in self.observables])
 
     @np.errstate(all="ignore")
     def _convolved(self, surveyed: Surveyed) -> Mapping[str, Floats]:
@@ -187,4 +187,4 @@ class Calculator:
         def of_leaf(leaf: Observable) -> Operand:
             return Operand(given[leaf] if leaf.given else rows[leaf.fingerprint])
 
-        return [evaluate(each, of_leaf).values for each in self.observables]
+        return [evaluate(observable, of_leaf).values for observable in self.observables]

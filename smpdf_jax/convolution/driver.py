@@ -1,6 +1,6 @@
 """Run a plan's kernels: on a device that may not hold it all, in blocks of members, and in threads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -115,10 +115,10 @@ class Driver:
         """Predictions [bins, members] for a table, whose `alphas` are as the plan gives them."""
         if table is not self.prior:
             return self._run(self._blocks(table, self.plan.parts), alphas, stage=stage)
-        shares = (
+        shares: list[Callable[[], Floats]] = [
             lambda: self._run(self._blocks(table, self.plan.tiled), alphas, stage=stage),
             lambda: self._folded_share_of_prior,
-        )
+        ]
         return np.add(*in_threads(None, lambda share: share(), shares, self.backend.limits.threads))
 
     @cached_property

@@ -116,5 +116,5 @@ def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Lim
         matrices.append((values, first + np.arange(width, dtype=np.int32)))
         bins_of_terms.append(bin.ravel())
     all_bins, sums = sums_of(bins_of_terms)
-    batches = [PlaneBatch(*each, own) for each, own in zip(matrices, sums, strict=True)]
+    batches = [PlaneBatch(*matrix, own) for matrix, own in zip(matrices, sums, strict=True)]
     return Part(rows.ravel(), batches, all_bins)

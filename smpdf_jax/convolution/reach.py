@@ -36,7 +36,7 @@ def check_hadrons(grids: Sequence[Observable], pdf: PDFSet) -> None:
             f"{pdf.name}: Particle is {pdf.particle}, an antiparticle. Give the set of the particle; "
             "antiparticle beams are conjugated from it."
         )
-    hadrons = {each.name: abs(each.weights.hadrons[0]) for each in grids if each.weights}
+    hadrons = {grid.name: abs(grid.weights.hadrons[0]) for grid in grids if grid.weights}
     others = {name: pid for name, pid in hadrons.items() if pid != pdf.particle}
     warn_of(
         "{grids}: made for {hadrons}, but convolved with {sets}.",
@@ -60,8 +60,8 @@ def _warn_of_extrapolation(surveys: Mapping[Observable, Survey], pdf: PDFSet) ->
     far = list_marked((grid, found.extrapolated > NOTABLE_SHARE) for grid, found in surveys.items())
     if not far:
         return
-    scale = np.concatenate([each.scale for each in surveys.values()])
-    share = np.concatenate([each.extrapolated for each in surveys.values()])
+    scale = np.concatenate([found.scale for found in surveys.values()])
+    share = np.concatenate([found.extrapolated for found in surveys.values()])
     reach = range_in_words(pdf)
     too_low = np.count_nonzero((scale < least_q(pdf)) & (share > NOTABLE_SHARE))
     if too_low:

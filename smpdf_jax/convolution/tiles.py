@@ -177,15 +177,15 @@ def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits)
     tiles = tile_set.tiles
     dealt = _deal(tile_set, limits)
     used = [np.union1d(tiles.left[own], tiles.right[own]) for own in dealt]
-    terms = [tile_set.vectors.take(each).terms() for each in used]
-    points = [Points(each.x, each.q2, group.knots.columns(each.pid)) for each in terms]
+    terms = [tile_set.vectors.take(vectors).terms() for vectors in used]
+    points = [Points(term.x, term.q2, group.knots.columns(term.pid)) for term in terms]
     rows, stencils = group.stencils(points, name)
     bins, sums = sums_of([tiles.bin[own] for own in dealt])
 
     # Every array is padded to its height in the batch where it is highest.
-    flavours = [np.bincount(each.vector) for each in terms]
-    most_flavours = max(each.max() for each in flavours)
-    n_mixed = max(int((each > 1).sum()) for each in flavours)
+    flavours = [np.bincount(term.vector) for term in terms]
+    most_flavours = max(count.max() for count in flavours)
+    n_mixed = max(int((count > 1).sum()) for count in flavours)
     spare = max(map(len, used))
     height = max(map(len, dealt))
 

@@ -18,9 +18,10 @@ def _table(rows: list[str], columns: list[str], values: Floats) -> str:
 
 def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
     errors, size = reduced.source.errors, reduced.n_eig
-    observables = [each.prior.observable for each in reduced.observables]
+    observables = [comparison.prior.observable for comparison in reduced.observables]
     inputs = [
-        (each.content_hash, list(each.bins), each.order, each.antiproton) for each in observables
+        (observable.content_hash, list(observable.bins), observable.order, observable.antiproton)
+        for observable in observables
     ]
     input_hash = digest(reduced.source.hash, inputs, reduced.settings, size)
     members = [str(member) for member in range(1, errors.n_core + 1)]
@@ -30,8 +31,10 @@ def write_lincomb_files(reduced: ReducedSet, folder: Path) -> None:
         "input_hash": input_hash,
         "input_set": reduced.source.name,
         "neig": {
-            each.name: {bin + 1: count for bin, count in zip(each.bins, sizes, strict=True)}
-            for each, sizes in zip(observables, reduced.sizes, strict=True)
+            observable.name: {
+                bin + 1: count for bin, count in zip(observable.bins, sizes, strict=True)
+            }
+            for observable, sizes in zip(observables, reduced.sizes, strict=True)
         },
         "target_tolarance": float(reduced.settings.tolerance),  # spelt as the original does
         "total_neig": size,

@@ -146,7 +146,7 @@ class Binning:
         return replace(self, reference=None, quantity=Label(), title="")
 
     def select(self, positions: Ints) -> "Binning":
-        chosen: dict[str, Any] = {key: each[positions] for key, each in self.arrays.items()}
+        chosen: dict[str, Any] = {key: array[positions] for key, array in self.arrays.items()}
         return replace(self, **chosen)
 
     def differs_from(self, other: "Binning") -> bool:
@@ -176,7 +176,7 @@ class Binning:
     ) -> "Binning":
         """From `texts` as JSON gives them back, and `arrays` whose names have this `suffix`."""
         edges, sizes, reference, slices = (arrays.get(key + suffix) for key in _ARRAYS)
-        variables = tuple(Label(*each) for each in texts["variables"])
+        variables = tuple(Label(*text) for text in texts["variables"])
         quantity = Label(*texts["quantity"])
         axis = Label(*texts.get("axis", ()))
         channels = tuple(texts.get("channels", ()))

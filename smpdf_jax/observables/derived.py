@@ -28,7 +28,7 @@ def as_asked(observable: Observable, operand: Operand) -> Operand:
 
 def _without_values(expression: str, inputs: Mapping[str, Observable]) -> Evaluation:
     """An evaluation that finds only the bins of the result."""
-    blanks = {key: Operand(np.ones((each.n_bins, 1))) for key, each in inputs.items()}
+    blanks = {key: Operand(np.ones((part.n_bins, 1))) for key, part in inputs.items()}
     return Evaluation(expression, {key: as_asked(inputs[key], blanks[key]) for key in inputs})
 
 
@@ -105,7 +105,7 @@ def evaluate(observable: Observable, of_leaf: Callable[[Observable], Operand]) -
     if observable.content or not observable.expression:
         return of_leaf(observable)
     inputs = {
-        key: as_asked(each, evaluate(each, of_leaf)) for key, each in observable.inputs.items()
+        key: as_asked(part, evaluate(part, of_leaf)) for key, part in observable.inputs.items()
     }
     return Evaluation(observable.expression, inputs).result().take(np.array(observable.bins))
 

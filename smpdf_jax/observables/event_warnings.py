@@ -68,8 +68,14 @@ def _alphas_matters(sample: Sample, pdf: PDFSet) -> bool:
 
 def warn_of_samples(observables: Iterable[Observable]) -> None:
     """Warn of what holds with any set."""
-    samples = {each.name: each.events.sample for each in observables if each.events}
-    few = {name: each.n_events for name, each in samples.items() if each.n_events < _ENOUGH_EVENTS}
+    samples = {
+        observable.name: observable.events.sample for observable in observables if observable.events
+    }
+    few = {
+        name: sample.n_events
+        for name, sample in samples.items()
+        if sample.n_events < _ENOUGH_EVENTS
+    }
     warn_of(
         "{names}: {counts} events are too few to cover the tails of a process. Use several thousand.",
         names=few,
@@ -78,7 +84,7 @@ def warn_of_samples(observables: Iterable[Observable]) -> None:
     warn_of(
         "{names}: merged and NLO events are reweighted only approximately. Their uncertainties can be "
         "tens of percent off the generator's own.",
-        names=[name for name, each in samples.items() if each.reweighting == "approximate"],
+        names=[name for name, sample in samples.items() if sample.reweighting == "approximate"],
     )
 
 

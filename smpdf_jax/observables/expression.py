@@ -247,7 +247,7 @@ class Evaluation:
             raise self._wrong("cannot be parsed") from error
         shape = (
             len(term.values),
-            max((each.values.shape[1] for each in self.inputs.values()), default=1),
+            max((operand.values.shape[1] for operand in self.inputs.values()), default=1),
         )
         xp = _namespace(term.values)
         return term._replace(

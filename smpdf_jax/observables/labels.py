@@ -15,7 +15,7 @@ _EXAMPLE = "pT [GeV];dσ/dpT [pb/GeV]"
 
 def with_label(observable: Observable, label: str) -> Observable:
     """The observable with its axes named by "x label;y label". Either part may be empty."""
-    parts = [each.strip() for each in re.split(r"(?<!\\);", label)]  # TeX has a space "\;"
+    parts = [text.strip() for text in re.split(r"(?<!\\);", label)]  # TeX has a space "\;"
     if len(parts) > 2 or not any(parts):
         raise InputError(
             f'{observable.name}: {label!r} is no label. Write "x label;y label", as in "{_EXAMPLE}".'

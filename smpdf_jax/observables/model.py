@@ -160,8 +160,8 @@ class Observable:
         if self.content or not self.formula:
             yield self
         else:
-            for each in self.inputs.values():
-                yield from each.leaves
+            for part in self.inputs.values():
+                yield from part.leaves
 
     @property
     def argument(self) -> str:
@@ -189,8 +189,8 @@ class Observable:
     def files(self) -> list[str]:
         """Its file, or the files of all that it is derived from."""
         files = [str(self.path)] if self.path else []
-        for each in self.inputs.values():
-            files += each.files
+        for part in self.inputs.values():
+            files += part.files
         return list(dict.fromkeys(files))
 
     @property
@@ -237,7 +237,10 @@ def name_bins(name: str, bins: Sequence[int], brief: bool = False) -> str:
 
 def list_marked(marked: Marked, brief: bool = True) -> list[str]:
     """`name_bins` for each observable that has marked bins."""
-    found = ((each.name, list(itertools.compress(each.bins, marks))) for each, marks in marked)
+    found = (
+        (observable.name, list(itertools.compress(observable.bins, marks)))
+        for observable, marks in marked
+    )
     return [name_bins(name, bins, brief) for name, bins in found if bins]
 
 

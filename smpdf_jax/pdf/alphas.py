@@ -116,7 +116,7 @@ def alphas_of(couplings: Sequence[Coupling], q2: Floats) -> Floats:
 
 def alike(first: Coupling, second: Coupling) -> bool:
     """Whether they agree from 2 GeV to 2 TeV, as far as a file's digits or LHAPDF's solver allow."""
-    ours = all(isinstance(each, Tabulated | Analytic) for each in (first, second))
+    ours = all(isinstance(coupling, Tabulated | Analytic) for coupling in (first, second))
     q2 = np.geomspace(2, 2000, 25) ** 2
     return first == second or np.allclose(
         first(q2), second(q2), rtol=1e-5 if ours else 3e-3, atol=0

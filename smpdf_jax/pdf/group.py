@@ -37,7 +37,7 @@ class MemberGroup:
 
     def stencils(self, points: list[Points], name: str) -> tuple[Any, list[Stencil]]:
         """Stencils of one shape for several lists of points, and the table rows they read."""
-        return share_table([make_stencil(self.knots, self.scheme, each, name) for each in points])
+        return share_table([make_stencil(self.knots, self.scheme, own, name) for own in points])
 
     def table(self, rows: Any, members: slice) -> Floats:
         """The table [rows, members] for stencils from `stencils`."""

@@ -63,7 +63,7 @@ def _free_index(parent: Path, name: str, count: int, own: int, asked: int | None
         return asked
     by_name = (default_index(name, attempt) for attempt in range(2000))
     candidates = itertools.chain([own] if own > 0 else [], by_name)
-    index = next((each for each in candidates if not clash(each)), None)
+    index = next((candidate for candidate in candidates if not clash(candidate)), None)
     if index is None:
         raise InputError(f"{name}: no free ID was found. Give one with --set-index.")
     if own > 0 and index != own:

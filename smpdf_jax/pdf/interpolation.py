@@ -112,7 +112,7 @@ def _split(
     keys = _distinct(across[rows])[1] * (points.column.max() + 1) + points.column[rows]
     _, first, line = np.unique(keys, return_index=True, return_inverse=True)
     edge = rows[first]
-    longer = Points._make(np.append(each, each[edge]) for each in points)
+    longer = Points._make(np.append(array, array[edge]) for array in points)
     inner = np.arange(len(points.x), len(longer.x))
     longer[axis][rows], longer[axis][inner] = ends
     point = np.full(len(points.x), -1, np.int32)
@@ -176,7 +176,7 @@ def make_stencil(knots: Knots, scheme: Scheme, points: Points, name: str) -> Ste
     # Points share few values of x. The sign marks those that two Q knots make linear in x too.
     nodes, node = _distinct(np.where(two_knots[scale], -x, x))
     along_x = scheme.weights(np.array(knots.x), abs(nodes), nodes < 0)
-    x_index, x_weight = (each.take(node, axis=0) for each in along_x[:2])
+    x_index, x_weight = (array.take(node, axis=0) for array in along_x[:2])
     x_weight[above_last_knot(knots, scheme, points.x)] = 0
     # Interpolate in Q once for each (scale, flavour, x knot) that some point uses.
     keys = (scale * nf + column)[:, None] * nx + x_index.astype(np.intp, copy=False)
@@ -209,24 +209,24 @@ def share_table(stencils: list[Stencil]) -> tuple[Ints, list[Stencil]]:
     n_rows = max(len(stencil.along_x.index) for stencil in stencils)
 
     def padded_steps(steps: list[Extrapolation]) -> list[Extrapolation]:
-        points = max(len(each.t) for each in steps)
+        points = max(len(step.t) for step in steps)
         if not points:
             return [_NO_STEP] * len(steps)
-        lines = max(len(each.edge) for each in steps)
+        lines = max(len(step.edge) for step in steps)
         return [
             Extrapolation(
-                pad(each.point, n_rows, -1),
-                pad(each.line, points),
-                pad(each.t, points, 1),
-                pad(each.edge, lines),
-                pad(each.inner, lines),
+                pad(step.point, n_rows, -1),
+                pad(step.line, points),
+                pad(step.t, points, 1),
+                pad(step.edge, lines),
+                pad(step.inner, lines),
             )
-            for each in steps
+            for step in steps
         ]
 
-    high_q = padded_steps([each.beyond.high_q for each in stencils])
-    low_x = padded_steps([each.beyond.low_x for each in stencils])
-    low_q = padded_steps([each.beyond.low_q for each in stencils])
+    high_q = padded_steps([stencil.beyond.high_q for stencil in stencils])
+    low_x = padded_steps([stencil.beyond.low_x for stencil in stencils])
+    low_q = padded_steps([stencil.beyond.low_q for stencil in stencils])
     shared = []
     for i, (stencil, index) in enumerate(zip(stencils, np.split(places, ends), strict=False)):
         # JAX compiles faster for unsigned indices, which cannot count from the end.

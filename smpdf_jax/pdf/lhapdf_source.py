@@ -72,9 +72,9 @@ class LhapdfGroup(MemberGroup):
         return self.knots, self.settings
 
     def stencils(self, points: list[Points], name: str) -> tuple[Any, list[Stencil]]:
-        listed = np.concatenate([np.stack(each, axis=1) for each in points])
+        listed = np.concatenate([np.stack(own, axis=1) for own in points])
         distinct, row = np.unique(listed, axis=0, return_inverse=True)
-        parts = np.split(row.ravel(), np.cumsum([len(each.x) for each in points])[:-1])
+        parts = np.split(row.ravel(), np.cumsum([len(own.x) for own in points])[:-1])
         _, stencils = share_table([copying_stencil(part) for part in parts])
         return [(self.knots.pids[int(c)], x, q2) for x, q2, c in distinct.tolist()], stencils
 

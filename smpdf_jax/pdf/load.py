@@ -95,38 +95,35 @@ def _warn_of_gluon_as_0(name: str, meta: Metadata, first_file: Path) -> None:
 def _natively(
     entry: store.Entry, keys: list[Metadata], errors: ErrorModel
 ) -> tuple[list[MemberGroup], list[Coupling]]:
-    schemes = {each: read_scheme(each) for each in dict.fromkeys(keys)}
+    schemes = {own: read_scheme(own) for own in dict.fromkeys(keys)}
     couplings = {keys[0]: read_coupling(keys[0])}
-    for each in list(schemes)[1:]:
+    for own in list(schemes)[1:]:
         try:
-            couplings[each] = read_coupling(each)
+            couplings[own] = read_coupling(own)
         except InputError as error:
-            couplings[each] = Unreadable(str(error), needed=each in keys[errors.core])
-    groups = _groups(entry, [schemes[each] for each in keys])
+            couplings[own] = Unreadable(str(error), needed=own in keys[errors.core])
+    groups = _groups(entry, [schemes[own] for own in keys])
     _check_flavours(groups, keys)
-    return groups, [couplings[each] for each in keys]
+    return groups, [couplings[own] for own in keys]
 
 
 def _through_lhapdf(
     entry: store.Entry, keys: list[Metadata], path: Path
 ) -> tuple[list[MemberGroup], list[Coupling]]:
     objects = open_members(path, len(keys))
-    settings = {each: store.digest("lhapdf", each.values) for each in dict.fromkeys(keys)}
+    settings = {own: store.digest("lhapdf", own.values) for own in dict.fromkeys(keys)}
     couplings = {
-        each: LhapdfCoupling(each.source, settings[each], objects[keys.index(each)])
-        for each in settings
+        own: LhapdfCoupling(own.source, settings[own], objects[keys.index(own)]) for own in settings
     }
     # The scheme is that of the sets made from this one, which we must be able to recheck.
     ours = {"Interpolator": "logcubic", "Extrapolator": "continuation"}
-    schemes = {
-        each: read_scheme(Metadata({**each.values, **ours}, each.source)) for each in settings
-    }
-    token = store.digest([settings[each] for each in keys])
+    schemes = {own: read_scheme(Metadata({**own.values, **ours}, own.source)) for own in settings}
+    token = store.digest([settings[own] for own in keys])
     groups: list[MemberGroup] = [
         LhapdfGroup(**vars(group), objects=[objects[m] for m in group.members], settings=token)
-        for group in _groups(entry, [schemes[each] for each in keys])
+        for group in _groups(entry, [schemes[own] for own in keys])
     ]
-    return groups, [couplings[each] for each in keys]
+    return groups, [couplings[own] for own in keys]
 
 
 class Outline(NamedTuple):

@@ -269,8 +269,8 @@ class PDFSet:
 def common_range(sets: Iterable[PDFSet]) -> tuple[Range, Range]:
     """The ranges of x, and of Q in GeV, that lie within the knots of every member of these sets."""
     knots = [group.knots for pdf in sets for group in pdf.groups]
-    of_x = max(each.x[0] for each in knots), min(each.x[-1] for each in knots)
-    of_q = max(each.q[0][0] for each in knots), min(each.q[-1][-1] for each in knots)
+    of_x = max(own.x[0] for own in knots), min(own.x[-1] for own in knots)
+    of_q = max(own.q[0][0] for own in knots), min(own.q[-1][-1] for own in knots)
     return of_x, of_q
 
 

@@ -40,7 +40,7 @@ def evaluate_scattered(
     A point whose column is -1 has a flavour that the set lacks, and gets 0.
     """
     known = points.column >= 0
-    inside, beyond = into_range(knots, scheme, Points._make(each[known] for each in points), name)
+    inside, beyond = into_range(knots, scheme, Points._make(array[known] for array in points), name)
     values = extrapolate(get_backend("numpy"), _matrix(knots, scheme, inside) @ table, beyond)
     values = values[: np.count_nonzero(known)]
     if scheme.force_positive:

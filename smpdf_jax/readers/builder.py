@@ -204,7 +204,9 @@ class WeightsBuilder:
 def _sizes(values: Floats) -> Ints:
     """For each tile, the number of first rows and columns that hold all its weights."""
     rows, columns = (np.logical_or.reduce(values, axis) for axis in (2, 1))
-    return np.maximum(*(each.shape[1] - each[:, ::-1].argmax(axis=1) for each in (rows, columns)))
+    return np.maximum(
+        *(is_used.shape[1] - is_used[:, ::-1].argmax(axis=1) for is_used in (rows, columns))
+    )
 
 
 def _columns(rows: Iterable[tuple[float, ...]], kinds: tuple[type, ...]) -> list[Any]:

@@ -26,7 +26,7 @@ def _content(path: Path) -> tuple[bytes, bool]:
     if content[257:262] != b"ustar":
         return content, False
     with tarfile.open(fileobj=io.BytesIO(content)) as archive:
-        files = [each for each in archive if each.isfile() and "/._" not in f"/{each.name}"]
+        files = [entry for entry in archive if entry.isfile() and "/._" not in f"/{entry.name}"]
         file = archive.extractfile(files[0]) if len(files) == 1 else None
         if file is None:
             raise InputError(f"{path}: the archive holds {len(files)} files. Unpack it first.")

@@ -134,7 +134,7 @@ def matrix_from_rows(table: Table) -> Floats | None:
     count = len({key for place in places for key in place})
     if count < 2 or not len(rows) == len(places) in (count**2, count * (count + 1) // 2):
         return None
-    values = np.concatenate([each for _, each in table.runs(table.columns - 1)])[:, 0]
+    values = np.concatenate([run for _, run in table.runs(table.columns - 1)])[:, 0]
     return _matrix(_entries(rows, values.tolist()), "".join(table.header[-1:]), table.path)
 
 
@@ -166,7 +166,7 @@ def errors_from_yaml(path: Path) -> Floats:
         sizes = []
         for entry in table["dependent_variables"][0]["values"]:
             errors = entry.get("errors", [])
-            error = errors[_total([each.get("label", "") for each in errors], path)]
+            error = errors[_total([error.get("label", "") for error in errors], path)]
             sides = [error["symerror"]] if "symerror" in error else error["asymerror"].values()
             sizes.append(np.mean([_size(side, entry["value"]) for side in sides]))
     except InputError:

@@ -35,7 +35,7 @@ def check_scales(scale: Any, count: int, place: object) -> Floats:
 
 def _binning(found: Sequence[Histogram]) -> Binning:
     """Several histograms are slices of one distribution, told apart by their number."""
-    edges = [each.edges[:, None] for each in found if each.edges is not None]
+    edges = [histogram.edges[:, None] for histogram in found if histogram.edges is not None]
     if len(edges) < len(found):
         return Binning()
     if len(found) == 1:
@@ -55,7 +55,7 @@ class HistogramFile(Given):
         place = str(self.path)
         wanted = Wanted(Members(pdf.name, pdf.errors.n_core, pdf.errors.n_extra, pdf.set_index))
         histograms = read_content(self.path, place, Request(wanted)).histograms
-        parts = [members_of(each, wanted, place)[0] for each in histograms]
+        parts = [members_of(histogram, wanted, place)[0] for histogram in histograms]
         if len({part.shape[1] for part in parts}) > 1:
             raise InputError(
                 f"{place}: its histograms have different members. Keep those of one set."
@@ -74,13 +74,13 @@ class HistogramFile(Given):
 def _read(source: Source) -> Observable:
     path = source.path
     found = read_content(path, str(path), Request()).histograms
-    count = sum(len(each.weights) for each in found)
+    count = sum(len(histogram.weights) for histogram in found)
     scales = check_scales(source.scale, count, path)
     return Observable(
         source.name,
         path,
         KIND,
-        digest(scales, *(each.weights for each in found)),
+        digest(scales, *(histogram.weights for histogram in found)),
         tuple(range(count)),
         bins_in_file=count,
         binning=_binning(found),

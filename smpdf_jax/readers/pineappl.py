@@ -176,7 +176,7 @@ def _check_scales(grid: Any, weights: GridWeights, orders: list[int], path: Path
     left = g[tiles.left] if len(weights.hadrons) == 2 else 1.0
     terms = (left * (tiles.values @ g[tiles.right, :, None])[..., 0]).sum(axis=1)
     terms *= alphas(tiles.mur2) ** tiles.power
-    ours, size = (np.bincount(tiles.bin, each, grid.bins()) for each in (terms, np.abs(terms)))
+    ours, size = (np.bincount(tiles.bin, values, grid.bins()) for values in (terms, np.abs(terms)))
     mask = np.isin(np.arange(len(grid.orders())), orders)
     theirs = grid.convolve(grid.convolutions, [xf] * len(weights.hadrons), alphas, mask)
     if not (np.abs(ours - theirs) <= 1e-8 * size).all():
@@ -200,7 +200,7 @@ def read_pineappl(path: Path, loops: int | None, antiproton: bool) -> GridWeight
     sizes = np.array(grid.bin_normalizations())
     builder = WeightsBuilder(path, _binning(grid, sizes), hadrons)
     evolution = grid.pid_basis == pineappl.pids.PidBasis.Evol
-    channels = [builder.factorise(in_pdg_basis(each, evolution)) for each in grid.channels()]
+    channels = [builder.factorise(in_pdg_basis(channel, evolution)) for channel in grid.channels()]
     factors = (1 / sizes).tolist()
     scales = _Scales(grid)
     n_axes = len(grid.kinematics) - len(hadrons)

@@ -132,13 +132,13 @@ def _draw_bands(
     def steps(values: Floats) -> Floats:
         return np.insert(np.repeat(view(values[positions], positions), 2), gaps, np.nan)
 
-    for i, (name, each) in enumerate(series):
-        low = steps(each.mean - each.sigma)
-        high = steps(each.mean + each.sigma)
+    for i, (name, prediction) in enumerate(series):
+        low = steps(prediction.mean - prediction.sigma)
+        high = steps(prediction.mean + prediction.sigma)
         bands.append((f"{series[i].legend}, 1σ", axes.fill_between(x, low, high, **band_style(i))))
-        axes.plot(x, steps(each.mean), color=colour(i), lw=1.2)
-        if each.errors.kind != "symmhessian":
-            ends = np.column_stack([steps(end) for end in each.interval])
+        axes.plot(x, steps(prediction.mean), color=colour(i), lw=1.2)
+        if prediction.errors.kind != "symmhessian":
+            ends = np.column_stack([steps(end) for end in prediction.interval])
             line = axes.plot(x, ends, "--", color=colour(i), lw=1)[0]
             intervals.append((f"{short(name)}, 68% interval", line))
     _log_if_wide(axes, view(series[0].prediction.mean[positions], positions))
@@ -176,7 +176,7 @@ def band_figure(
             marks["Worst bin"] = axes.axvspan(start, end, color="#f5dc6e", alpha=0.5, zorder=0)
     entries += marks.items()
     return frame.finish(
-        layout.label, [each.label for _, each in panels], [p.title for p, _ in panels], entries
+        layout.label, [panel.label for _, panel in panels], [p.title for p, _ in panels], entries
     )
 
 

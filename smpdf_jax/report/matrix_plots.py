@@ -56,8 +56,8 @@ def correlation_figure(
     ax: Axes | None = None,
 ) -> Figure:
     """The correlations between all bins, less those with `base` if that is given."""
-    names = [short(each.name) for each in predictions]
-    counts = [len(each.members) for each in predictions]
+    names = [short(prediction.name) for prediction in predictions]
+    counts = [len(prediction.members) for prediction in predictions]
     matrix = correlation_matrix_of(predictions, base)
     bins = predictions[0].observable.bins if len(predictions) == 1 else None
     return matrix_figure(matrix, names, counts, plain(title), bool(base), ax=ax, bins=bins)

@@ -62,7 +62,7 @@ def scan_figure(
 @styled
 def size_figure(result: ReducedSet) -> Figure:
     """The number of eigenvectors as observables are added. Of many, it has those that add most."""
-    totals = np.array([each[-1] for each in result.sizes])
+    totals = np.array([sizes[-1] for sizes in result.sizes])
     added = np.diff(totals, prepend=0)
     shown = np.sort(np.argsort(-added, kind="stable")[:MOST_NAMED])
     names = [result.observables[i].name for i in shown]

@@ -62,16 +62,18 @@ def _judged(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
 def _shapes(result: Explained) -> list[tuple[Comparison, Figure]]:
     """The distributions of the observables whose 68% intervals have moved most."""
     small = [
-        each for each in result.observables if each.n_counted and len(each.error) <= _MOST_VIOLINS
+        comparison
+        for comparison in result.observables
+        if comparison.n_counted and len(comparison.error) <= _MOST_VIOLINS
     ]
     worst = sorted(small, key=lambda each: -each.shape_error.max())[:_SHAPES_SHOWN]
-    return [(each, violin_figure(*_series(result, each))) for each in worst]
+    return [(comparison, violin_figure(*_series(result, comparison))) for comparison in worst]
 
 
 def _correlations(result: Explained) -> Figure:
     named = result.at_most(MOST_NAMED)
-    before = [each.prior for each in named]
-    after = [each.reduced for each in named]
+    before = [comparison.prior for comparison in named]
+    after = [comparison.reduced for comparison in named]
     return correlation_figure(after, before, f"{result.pdf.name} − {result.source.name}")
 
 
@@ -114,7 +116,10 @@ def report_page(
 ) -> str:
     """The page's text. The observables' bands are drawn one at a time, as the template comes to them."""
     shown = result.featured
-    bands = ((each, _bands(result, each)) for each in track("Plotting", shown, len(shown)))
+    bands = (
+        (comparison, _bands(result, comparison))
+        for comparison in track("Plotting", shown, len(shown))
+    )
     return fill(
         "report.html",
         result=result,
@@ -123,7 +128,7 @@ def report_page(
         gallery=Gallery(),
         errors=error_figure(result) if shown else None,
         bands=bands,
-        others=[each for each in result.observables if each not in shown],
+        others=[comparison for comparison in result.observables if comparison not in shown],
         notable_share=NOTABLE_SHARE,
         mapped=mapped,
         map_figure=map_figure(mapped) if mapped else None,

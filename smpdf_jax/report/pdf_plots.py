@@ -65,8 +65,10 @@ def pdf_figure(sets: Labelled, base: PDFSet | None, pid: int, q: float) -> Figur
 
 def _typical_scale(result: Compared) -> float:
     """The median scale of the bins in GeV, to three digits."""
-    predictions = [each.prior for each in result.observables]
-    scales = np.concatenate([[], *(each.scale[each.uncertain] for each in predictions)])
+    predictions = [comparison.prior for comparison in result.observables]
+    scales = np.concatenate(
+        [[], *(prediction.scale[prediction.uncertain] for prediction in predictions)]
+    )
     scales = scales[scales > 0]
     median = np.median(scales) if len(scales) else _USUAL_SCALE
     return float(f"{median:.3g}")

@@ -43,11 +43,11 @@ def _groups(edges: Floats, along: int) -> list[Ints] | None:
     others = np.delete(edges, along, axis=1).reshape(len(edges), -1)
     found: dict[tuple[str, ...], list[int]] = {}
     for position in np.lexsort([edges[:, along, 0], *others.T[::-1]]).tolist():
-        found.setdefault(tuple(f"{each:.6g}" for each in others[position]), []).append(position)
-    groups = [np.array(each) for each in found.values()]
+        found.setdefault(tuple(f"{edge:.6g}" for edge in others[position]), []).append(position)
+    groups = [np.array(bins) for bins in found.values()]
     overlap = any(
         (lower[1:] < upper[:-1] - 1e-4 * (upper - lower)[:-1]).any()
-        for lower, upper in (edges[each, along].T for each in groups)
+        for lower, upper in (edges[bins, along].T for bins in groups)
     )
     return None if overlap or len(groups) > max(1, min(_MOST_SLICES, len(edges) / 2)) else groups
 
@@ -80,8 +80,8 @@ def arrange(observable: Observable) -> Layout:
     points = (edges[..., 0] == edges[..., 1]).all()
     along = min(ways, key=lambda i: len(ways[i]) if points else 0)
     slices = [
-        Slice(each, edges[each, along], _title(binning, edges[each[0]], along))
-        for each in ways[along]
+        Slice(bins, edges[bins, along], _title(binning, edges[bins[0]], along))
+        for bins in ways[along]
     ]
     unnamed = "Bin edges" if edges.shape[1] == 1 else f"Variable {along + 1}"
     least = edges[:, along].min()

@@ -203,7 +203,9 @@ def judged_kind(pdf: PDFSet, prior: PDFSet) -> str:
 
 def by_precision(observables: Sequence[Comparison], precision: float) -> Measurement:
     return measure(
-        [each.prior for each in observables], [each.protected for each in observables], precision
+        [comparison.prior for comparison in observables],
+        [comparison.protected for comparison in observables],
+        precision,
     )
 
 
@@ -230,17 +232,19 @@ class Compared(Viewable):
         )
 
     def _rows(self) -> Iterator[Row]:
-        for each in self.observables:
-            yield from each._rows()
+        for comparison in self.observables:
+            yield from comparison._rows()
 
     @property
     def _main(self) -> list[Comparison]:
-        return [each for each in self.observables if not each.protected]
+        return [comparison for comparison in self.observables if not comparison.protected]
 
     @property
     def leaves(self) -> list[Observable]:
         """Its observables, with the inputs of derived ones in their place."""
-        return [leaf for each in self.observables for leaf in each.prior.observable.leaves]
+        return [
+            leaf for comparison in self.observables for leaf in comparison.prior.observable.leaves
+        ]
 
     @property
     def luminosities(self) -> list[Observable]:
@@ -249,12 +253,12 @@ class Compared(Viewable):
     @property
     def max_error(self) -> float:
         """The largest two-sided error of any bin, T of the paper's eq. (15), without the protected ones."""
-        return max((float(each.error.max()) for each in self._main), default=0.0)
+        return max((float(comparison.error.max()) for comparison in self._main), default=0.0)
 
     @property
     def passed(self) -> bool:
         """Whether every bin is within its tolerance."""
-        return all(each.passed for each in self.observables)
+        return all(comparison.passed for comparison in self.observables)
 
     @property
     def worst(self) -> tuple[Comparison, int]:
@@ -278,12 +282,12 @@ class Compared(Viewable):
     def shape_error(self) -> float:
         """The largest distance between an end of the prior's 68% interval and the same end of the new
         set's, in the prior's sigma. Protected observables aside."""
-        return max((float(each.shape_error.max()) for each in self._main), default=0.0)
+        return max((float(comparison.shape_error.max()) for comparison in self._main), default=0.0)
 
     @property
     def exact(self) -> bool:
         """Whether every error comes from a convolution, and none from linear error propagation."""
-        return all(each.exact for each in self.observables)
+        return all(comparison.exact for comparison in self.observables)
 
     @cached_property
     def combination_error(self) -> float:
@@ -291,9 +295,9 @@ class Compared(Viewable):
         uncertainty added to both. It bounds the error of any parameter fitted to those bins."""
         if not self.observables:
             return 0.0
-        before = deviations_of(each.prior for each in self.observables)
-        after = deviations_of(each.reduced for each in self.observables)
-        uncertain = np.concatenate([each.prior.uncertain for each in self.observables])
+        before = deviations_of(comparison.prior for comparison in self.observables)
+        after = deviations_of(comparison.reduced for comparison in self.observables)
+        uncertain = np.concatenate([comparison.prior.uncertain for comparison in self.observables])
         return Combinations(before, self.measurement).error(after * uncertain[:, None])
 
     @cached_property
@@ -301,8 +305,8 @@ class Compared(Viewable):
         """The largest change in the correlation between any two bins."""
         if not self.observables:
             return 0.0
-        before = deviations_of(each.prior for each in self.observables)
-        after = deviations_of(each.reduced for each in self.observables)
+        before = deviations_of(comparison.prior for comparison in self.observables)
+        after = deviations_of(comparison.reduced for comparison in self.observables)
         blocks = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(before), _ROWS_AT_ONCE)]
         changes = (correlation_matrix(after, b) - correlation_matrix(before, b) for b in blocks)
         return max(float(np.abs(change).max()) for change in changes)

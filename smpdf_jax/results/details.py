@@ -125,13 +125,14 @@ class Detailed(Compared):
     @property
     def not_covered(self) -> str | None:
         """A line for the user, if combinations of the bins are out of tolerance."""
-        tolerance = max((each.tolerance for each in self._main), default=1)
+        tolerance = max((comparison.tolerance for comparison in self._main), default=1)
         if self.combination_error < tolerance:
             return None
         effect = self.measurement.effect_on_fits(self.combination_error)
         if isinstance(self, ReducedSet) and kept_combinations(self.settings, self.measurement):
             return effect  # the remedy has been tried
-        if all(each.prior.observable.luminosity for each in self._main):  # Nobody fits to these.
+        # Nobody fits to luminosities.
+        if all(comparison.prior.observable.luminosity for comparison in self._main):
             return (
                 "The tolerance is for single bins. The uncertainty of a ratio or an asymmetry can be far "
                 "off, unless you add it with --derive."
@@ -146,10 +147,13 @@ class Detailed(Compared):
         if not self._main or self._main[0].kind == "pairs":  # their tolerance covers both ends
             return None
         # A bin whose sigma is wrong has another fault than its shape.
-        errors = {each: np.where(each.misses < 1, each.shape_error, 0) for each in self._main}
+        errors = {
+            comparison: np.where(comparison.misses < 1, comparison.shape_error, 0)
+            for comparison in self._main
+        }
         worst = max(errors, key=lambda each: errors[each].max())
         largest = errors[worst].max()
-        n_bins = sum(each.n_counted for each in self._main)
+        n_bins = sum(comparison.n_counted for comparison in self._main)
         if largest <= shape_limit(worst, max(1, n_bins)):
             return None
         return worst, worst.prior.observable.bins[errors[worst].argmax()], largest
@@ -181,7 +185,7 @@ class Detailed(Compared):
         return formula
 
     def _estimates(self) -> str:
-        linear = [each.name for each in self.observables if not each.exact]
+        linear = [comparison.name for comparison in self.observables if not comparison.exact]
         return (
             f"Without a grid, {', '.join(first_few(linear, 3))} cannot be convolved with the new "
             "set. The uncertainties there come from linear error propagation."
@@ -217,7 +221,7 @@ class Detailed(Compared):
         return "This comparison says nothing of them."
 
     def _luminosities_covered(self) -> str:
-        covered = dict.fromkeys(f"{each.name} has {each.covers}." for each in self.luminosities)
+        covered = dict.fromkeys(f"{leaf.name} has {leaf.covers}." for leaf in self.luminosities)
         promise = "proved" if self.passed else "meant"
         return (
             f"The tolerance is {promise} for parton luminosities, and not for a cross section. "
@@ -241,9 +245,9 @@ class Detailed(Compared):
         return " ".join(sentences)
 
     def _bins_within(self) -> str:
-        n_bins = sum(each.n_counted for each in self.observables)
-        n_missed = sum(int((each.misses >= 1).sum()) for each in self.observables)
-        tolerances = sorted({each.tolerance for each in self.observables})
+        n_bins = sum(comparison.n_counted for comparison in self.observables)
+        n_missed = sum(int((comparison.misses >= 1).sum()) for comparison in self.observables)
+        tolerances = sorted({comparison.tolerance for comparison in self.observables})
         limits = f"the tolerance of {' or '.join(map(percent, tolerances))}"
         first = self.observables[0]
         if first.kind == "subset":

@@ -197,8 +197,8 @@ def _compared(
     convolver = Convolver([observable.weights], backend, prior.n_members)
     masses = np.array([cell.mass for cell in observable.cells])
     before, after = (
-        Prediction(observable, each.errors, convolver(each), masses, np.zeros(len(masses)))
-        for each in (prior, pdf)
+        Prediction(observable, own.errors, convolver(own), masses, np.zeros(len(masses)))
+        for own in (prior, pdf)
     )
     return Comparison(before, after, tolerance, exact=True, kind=judged_kind(pdf, prior))
 
@@ -220,7 +220,12 @@ def map_luminosities(
 
     # Pairs have three errors, and alpha_s may add another. The map shows the one that changes most.
     changes = np.array(
-        [change.values for each in comparisons for change in each.changes if change.relative]
+        [
+            change.values
+            for comparison in comparisons
+            for change in comparison.changes
+            if change.relative
+        ]
     )
     largest = np.choose(np.abs(changes).argmax(axis=0), changes)
     return MappedLuminosities(

@@ -63,19 +63,24 @@ class Projection:
 def _linearly(observables: Sequence[Comparison], mixture: Mixture) -> list[Comparison]:
     """The comparisons that projecting the prior's own predictions would give."""
     return [
-        replace(each, reduced=replace(each.reduced, members=mixture.apply(each.prior.members)))
-        for each in observables
+        replace(
+            comparison,
+            reduced=replace(comparison.reduced, members=mixture.apply(comparison.prior.members)),
+        )
+        for comparison in observables
     ]
 
 
 def _worst(observables: Sequence[Comparison], kept: tuple[Measurement, float] | None) -> float:
     """The largest error in units of its tolerance, also of combinations if they are `kept`."""
-    worst = max((float(each.misses.max()) for each in observables), default=0.0)
+    worst = max((float(comparison.misses.max()) for comparison in observables), default=0.0)
     if kept is None or not observables:
         return worst
     measurement, tolerance = kept
-    combinations = Combinations(deviations_of(each.prior for each in observables), measurement)
-    after = deviations_of(each.reduced for each in observables)
+    combinations = Combinations(
+        deviations_of(comparison.prior for comparison in observables), measurement
+    )
+    after = deviations_of(comparison.reduced for comparison in observables)
     return max(worst, combinations.error(after) / tolerance)
 
 
@@ -121,10 +126,10 @@ def pair_projection(
 ) -> Projection:
     """Project with M and N, which make the pairs themselves."""
     linear = _linearly(observables, mixture)
-    if all(each.passed for each in linear):
+    if all(comparison.passed for comparison in linear):
         return Projection(source, "pairs", mixture)
     caveat = (
         "sums of the prior's values lack the members' quadratic terms. On the set's own observables "
-        f"their errors are off by up to {max(each.error.max() for each in linear):.1%}."
+        f"their errors are off by up to {max(comparison.error.max() for comparison in linear):.1%}."
     )
     return Projection(source, "pairs", mixture, caveat=caveat)

@@ -92,7 +92,7 @@ def _describe(source: Observable) -> Facts:
         facts["events"] = source.events.facts
     if source.inputs:
         facts["expression"] = source.expression
-        facts["inputs"] = {key: _describe(each) for key, each in source.inputs.items()}
+        facts["inputs"] = {key: _describe(part) for key, part in source.inputs.items()}
     return facts
 
 
@@ -101,7 +101,7 @@ def _observable(facts: Facts) -> Observable:
     formula = None
     content_hash = facts["hash"]
     if "expression" in facts:
-        inputs = {key: _observable(each) for key, each in facts["inputs"].items()}
+        inputs = {key: _observable(part) for key, part in facts["inputs"].items()}
         formula = Formula(facts["expression"], inputs)
         # Compute the digest again, since releases hashed formulas differently.
         content_hash = hash_of(formula)
@@ -134,13 +134,13 @@ def _needs_newest(source: Observable) -> bool:
     """
     if source.kind == "events" or (source.luminosity and source.luminosity.alphas_power):
         return True
-    return any(each.asked or _needs_newest(each) for each in source.inputs.values())
+    return any(part.asked or _needs_newest(part) for part in source.inputs.values())
 
 
 def _version(result: ReducedSet | Subset) -> int:
     if isinstance(result, ReducedSet) and result.settings.method == "balanced":
         return NEWEST
-    if any(_needs_newest(each.prior.observable) for each in result.observables):
+    if any(_needs_newest(comparison.prior.observable) for comparison in result.observables):
         return NEWEST
     if result.luminosities:
         return WITH_LUMINOSITIES
@@ -153,13 +153,17 @@ def _of_comparisons(result: Compared) -> tuple[Facts, dict[str, Any]]:
     if result.measurement.precision is None:
         arrays["data_covariance"] = result.measurement.covariance
     observables = []
-    for i, each in enumerate(result.observables):
-        source = each.prior.observable
-        arrays[f"prior_{i}"] = each.prior.members
-        arrays[f"reduced_{i}"] = each.reduced.members
-        arrays[f"scale_{i}"] = each.prior.scale
+    for i, comparison in enumerate(result.observables):
+        source = comparison.prior.observable
+        arrays[f"prior_{i}"] = comparison.prior.members
+        arrays[f"reduced_{i}"] = comparison.reduced.members
+        arrays[f"scale_{i}"] = comparison.prior.scale
         arrays |= {f"{key}_{i}": value for key, value in source.binning.arrays.items()}
-        asked = {"tolerance": each.tolerance, "protected": each.protected, "exact": each.exact}
+        asked = {
+            "tolerance": comparison.tolerance,
+            "protected": comparison.protected,
+            "exact": comparison.exact,
+        }
         observables.append(_describe(source) | asked | {"labels": source.binning.texts})
     return {"prior": asdict(result.source), "observables": observables}, arrays
 
@@ -299,7 +303,7 @@ def _comparisons(facts: Facts, arrays: Arrays, errors: ErrorModel) -> tuple[Comp
         source = replace(_observable(own), binning=binning)
         members = arrays[f"prior_{i}"]
         scales = arrays[f"scale_{i}"]
-        if any(len(each) != source.n_bins for each in (members, *binning.arrays.values())):
+        if any(len(array) != source.n_bins for array in (members, *binning.arrays.values())):
             raise ValueError("an observable's bins do not fit its values")
         prior = Prediction(
             source, origin.errors, members, scales, np.zeros(source.n_bins), origin.name
@@ -325,7 +329,7 @@ def _subset_members(facts: Facts) -> list[int]:
     count = _source(facts).errors.n_core
     if not 2 <= len(set(members)) == len(members) or not set(members) <= set(range(1, count + 1)):
         raise ValueError("its members are no distinct replicas of the prior")
-    return [int(each) for each in members]
+    return [int(member) for member in members]
 
 
 def read_origin(folder: Path) -> Facts:
@@ -334,7 +338,7 @@ def read_origin(folder: Path) -> Facts:
         origin = {
             "reduced_kind": facts["kind"],
             "prior": facts["prior"]["name"],
-            "made_for": [each["name"] for each in facts["observables"]],
+            "made_for": [stored["name"] for stored in facts["observables"]],
         }
         if facts["kind"] == "subset":
             origin["prior_members"] = _subset_members(facts)
@@ -405,7 +409,7 @@ def read_record(pdf: PDFSet) -> ReducedSet:
             listed,
             vectors,
             settings,
-            tuple(tuple(each["sizes"]) for each in facts["observables"]),
+            tuple(tuple(stored["sizes"]) for stored in facts["observables"]),
             certificate=_certificate(arrays),
             lower_bound=facts["lower_bound"],
             source=_source(facts),

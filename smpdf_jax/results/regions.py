@@ -35,7 +35,7 @@ def _regions(
     """The region for each step of the loop: an observable, the position of a bin, and P so far."""
     if not steps:
         return
-    scales = np.array([each.scale[i] for each, i, _ in steps])
+    scales = np.array([prediction.scale[i] for prediction, i, _ in steps])
     _, samples = PDFSampler(Mixer(pdf), sampling, scales).at()
     for step, (prediction, position, vectors) in enumerate(steps):
         x = samples.at(step)

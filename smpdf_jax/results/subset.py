@@ -49,7 +49,9 @@ class Subset(Compared):
     @property
     def mean_error(self) -> float:
         """The largest shift of any bin's mean, in the prior's sigma."""
-        return max((float(each.mean_error.max()) for each in self.observables), default=0.0)
+        return max(
+            (float(comparison.mean_error.max()) for comparison in self.observables), default=0.0
+        )
 
     @property
     def making(self) -> dict[str, str]:

@@ -74,7 +74,7 @@ def combine(session: Session, parts: tuple[str, ...], expr: str | None) -> Calla
         if expr and result.prior_sigma is not None:
             console.say(
                 f"The prior's own sigma for {expr}: "
-                + " ".join(f"{each:.4e}" for each in result.prior_sigma)
+                + " ".join(f"{sigma:.4e}" for sigma in result.prior_sigma)
             )
         labels = [f"{k} bin {i}" for k, p in result.inputs.items() for i in p.observable.bins]
         if len(labels) > _MOST_BINS_SHOWN:
@@ -100,5 +100,5 @@ def join(session: Session, sets: tuple[str, ...], target: options.Target) -> Cal
     The prior's files are not needed. If an observable of the sets ends up out of tolerance, the new
     set is still written, and the exit status is 1.
     """
-    result = sm.join([session.pdf(each) for each in sets], **session.engine)
+    result = sm.join([session.pdf(argument) for argument in sets], **session.engine)
     return write_reduction(session.console, result, target, target.reserve(result.pdf.name))

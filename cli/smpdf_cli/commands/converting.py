@@ -87,4 +87,6 @@ def merge(
     alpha_s, so different values of alpha_s(MZ) add to the uncertainty. Member 0 is the mean.
     """
     name = target.reserve(f"merged_{len(sets) * settings['replicas']}", *sets, reduced=False)
-    return _write(session, sm.merge([session.pdf(each) for each in sets], **settings), target, name)
+    return _write(
+        session, sm.merge([session.pdf(argument) for argument in sets], **settings), target, name
+    )

@@ -55,7 +55,7 @@ def demo(
 
     def show() -> None:
         show_result()
-        named = [each for each in arguments if each.startswith(tuple(_NAMES.values()))]
+        named = [word for word in arguments if word.startswith(tuple(_NAMES.values()))]
         job = [f"{_this_program()} reduce {shlex.quote(str(prior))}", *map(shlex.quote, named)]
         job.append(f'--derive "{_ASYMMETRY}" --report')
         session.console.say(

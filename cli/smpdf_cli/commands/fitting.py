@@ -136,14 +136,16 @@ def nuisances(
         for line in (*result.readings, *result.layout):
             console.note(line)
         keys = "n_eig", "max_error", "combination_error", "lower_bound", "readings"
-        samples = [{key: getattr(each, key) for key in _TEMPLATE_KEYS} for each in result.samples]
+        samples = [
+            {key: getattr(sample, key) for key in _TEMPLATE_KEYS} for sample in result.samples
+        ]
         console.document(
             {
                 key: getattr(result, key)
                 for key in (*keys, "parameters", "alphas_step", "calibration")
             }
             | {"files": files, "samples": samples}
-            | {"channels": [each._asdict() for each in result.channels]}
+            | {"channels": [channel._asdict() for channel in result.channels]}
         )
         console.say("\n".join(result.verdict))
         console.say(f"Written to {', '.join(map(str, files))}")

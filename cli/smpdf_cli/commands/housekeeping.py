@@ -39,7 +39,7 @@ def cache(action: str, as_json: bool, quiet: bool) -> None:
 
 def _spelt(value: Any) -> str:
     if isinstance(value, dict):
-        return "; ".join(f"{key} {_spelt(each)}" for key, each in value.items())
+        return "; ".join(f"{key} {_spelt(item)}" for key, item in value.items())
     if isinstance(value, list):
         return f"[{', '.join(map(_spelt, value))}]"
     return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())

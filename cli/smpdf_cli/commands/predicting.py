@@ -33,14 +33,14 @@ def _table(predictions: list[sm.Prediction], members: bool) -> tuple[list[str], 
     else:
         header += ["up", "down", "edges"] if has_pairs else ["edges"]
     rows = []
-    for each in predictions:
-        edges = each.observable.edges_in_words
-        for i, cells in enumerate(in_figures(each)):
-            row = [each.name, each.observable.bins[i], *cells]
+    for prediction in predictions:
+        edges = prediction.observable.edges_in_words
+        for i, cells in enumerate(in_figures(prediction)):
+            row = [prediction.name, prediction.observable.bins[i], *cells]
             if members:
-                row += [f"{value:.7e}" for value in each.members[i]]
+                row += [f"{value:.7e}" for value in prediction.members[i]]
             elif has_pairs:
-                row += [f"{each.up[i]:+.3e}", f"{-each.down[i]:+.3e}", edges[i]]
+                row += [f"{prediction.up[i]:+.3e}", f"{-prediction.down[i]:+.3e}", edges[i]]
             else:
                 row.append(edges[i])
             rows.append(row)
@@ -108,9 +108,13 @@ def convolve(
     predictions = sm.convolve(*session.inputs(pdf, observables), q_min=q_min, **session.engine)
 
     def show() -> None:
-        session.console.document({"observables": [_facts(each, members) for each in predictions]})
+        session.console.document(
+            {"observables": [_facts(prediction, members) for prediction in predictions]}
+        )
         session.console.table(*_table(predictions, members))
-        if any(leaf.luminosity for each in predictions for leaf in each.observable.leaves):
+        if any(
+            leaf.luminosity for prediction in predictions for leaf in prediction.observable.leaves
+        ):
             session.console.note(
                 "These luminosities lack the factor 1/s of published ones. Divide by the squared "
                 "collision energy before you compare two energies."

@@ -47,11 +47,11 @@ def run(
         session.console.document({"sets": products.sets, "files": products.files})
         rows = [
             (
-                each["path"],
-                each["n_eig"],
-                "-" if each["max_error"] is None else f"{each['max_error']:.2%}",
+                made["path"],
+                made["n_eig"],
+                "-" if made["max_error"] is None else f"{made['max_error']:.2%}",
             )
-            for each in products.sets
+            for made in products.sets
         ]
         if rows:
             session.console.table(("set", "eigenvectors", "largest error"), rows)

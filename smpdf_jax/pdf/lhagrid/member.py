@@ -81,7 +81,7 @@ def _without_repeated_edges(knots: Knots, xf: Floats) -> tuple[Knots, Floats]:
 def _assemble(header: str | bytes, subgrids: list[tuple[Knots, Floats]], path: Path) -> Member:
     if not subgrids or len(header) > MAX_YAML_BYTES:
         raise InputError(f"{path}: no grid follows a header and a `---` line. {_REMEDY}")
-    subgrids = [_without_repeated_edges(*each) for each in subgrids]
+    subgrids = [_without_repeated_edges(*subgrid) for subgrid in subgrids]
     first = subgrids[0][0]
     q = tuple(knots.q[0] for knots, _ in subgrids)
     for number, (knots, _) in enumerate(subgrids[1:], 1):

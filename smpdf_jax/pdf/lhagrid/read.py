@@ -69,19 +69,21 @@ def _parse_members(files: list[Path], hashed: bool = False) -> tuple[list[str], 
 
     step = max(1, _BYTES_AT_ONCE // max(files[0].stat().st_size, 2**16))
     parts = in_threads("Reading members", parse, range(0, len(files), step))
-    hashes, headers, knots = zip(*(each for part in parts for each in part), strict=True)
-    kinds = {each: number for number, each in enumerate(dict.fromkeys(knots))}
+    hashes, headers, knots = zip(*(member for part in parts for member in part), strict=True)
+    kinds = {layout: number for number, layout in enumerate(dict.fromkeys(knots))}
     for short, long in itertools.permutations(kinds, 2):
         if short.x == long.x and short.q == long.q[: len(short.q)] != long.q:
             raise InputError(
                 f"{files[knots.index(short)]}: it has only {len(short.q)} of the {len(long.q)} "
                 "subgrids of other members, so it is truncated. Download or write the set again."
             )
-    kind = np.array([kinds[each] for each in knots])
+    kind = np.array([kinds[layout] for layout in knots])
     arrays: dict[str, Any] = {"kind": kind}
-    for each, number in kinds.items():
-        arrays[f"xf{number}"] = slabs[each] if len(kinds) == 1 else slabs.pop(each)[kind == number]
-    facts = {"headers": headers, "knots": [(each.x, each.q, each.pids) for each in kinds]}
+    for layout, number in kinds.items():
+        arrays[f"xf{number}"] = (
+            slabs[layout] if len(kinds) == 1 else slabs.pop(layout)[kind == number]
+        )
+    facts = {"headers": headers, "knots": [(layout.x, layout.q, layout.pids) for layout in kinds]}
     return list(hashes), (facts, arrays)
 
 

@@ -66,7 +66,9 @@ def table_keys(coupling: Tabulated) -> dict[str, Any]:
 
 def tabulate_couplings(couplings: Sequence[Coupling], knots: Knots) -> tuple[Floats, Floats]:
     """Scales, with thresholds twice, and alpha_s [scales, couplings] to stand for the couplings."""
-    tables = {each.q if isinstance(each, Tabulated) else None for each in set(couplings)}
+    tables = {
+        coupling.q if isinstance(coupling, Tabulated) else None for coupling in set(couplings)
+    }
     shared_scales = tables.pop() if len(tables) == 1 else None
     if shared_scales:
         q = np.array(shared_scales)

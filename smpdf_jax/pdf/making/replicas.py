@@ -164,7 +164,7 @@ def merge(
         If a set has too few replicas, or describes another particle.
     """
     random = _generator(replicas, seed, len(sets))
-    loaded = [load_pdf(each, cache=cache) for each in sets]
+    loaded = [load_pdf(pdf, cache=cache) for pdf in sets]
     _check_alike(loaded)
     drawn = [place for pdf in loaded for place in _draw(pdf, replicas, random)]
     groups = []

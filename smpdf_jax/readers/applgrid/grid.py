@@ -94,7 +94,7 @@ def _luminosity(grid: Container, path: Path, index: int, state: Floats) -> list[
     names = grid.strings("Tags")[1].split(":")
     index = index if len(names) > 1 else 0
     stored = [_numbers(grid, key) for key in ("CKM", "CKM2") if state[8]]
-    ckm = next((each for each in stored if each.size), None)
+    ckm = next((array for array in stored if array.size), None)
     key = "Combinations" + "N" * index
     if key in grid.names and ".config" in names[index]:
         return luminosities.from_combinations(_numbers(grid, key), ckm)
@@ -155,7 +155,8 @@ def _nodes(
     axes = (y1, y1 if parameters[14] else y2)[:hadrons]
     x = [_x_of(y, transform, parameters[11]).clip(max=1) for y in axes]
     undo = [
-        each**1.5 / (1 - 0.99 * each) ** 3 if parameters[13] else np.ones(len(each)) for each in x
+        nodes**1.5 / (1 - 0.99 * nodes) ** 3 if parameters[13] else np.ones(len(nodes))
+        for nodes in x
     ]
     q2 = _squared_scales(grid, path, folder, tau, parameters[17])
     return np.stack([q2, q2], axis=1), x, np.outer(*undo) if hadrons == 2 else undo[0]

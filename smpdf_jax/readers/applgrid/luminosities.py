@@ -55,7 +55,7 @@ _GG = _same([0])
 
 def _mcfm_z() -> list[Floats]:
     with_gluon = [_beams([0], _TYPES[i]) for i in (0, 2, 1, 3)]
-    return [*map(_annihilating, _TYPES), *with_gluon, *(each.T for each in with_gluon)]
+    return [*map(_annihilating, _TYPES), *with_gluon, *(channel.T for channel in with_gluon)]
 
 
 def _mcfm_z_jet() -> list[Floats]:
@@ -76,7 +76,7 @@ def _mcfm_w(jet: bool, charge: int, ckm2: Floats) -> list[Floats]:
         quarks,
         quarks.T,
         *with_gluon,
-        *(each.T for each in with_gluon),
+        *(channel.T for channel in with_gluon),
         *([_GG] if jet else []),
     ]
 
@@ -115,7 +115,7 @@ def jets(names: str) -> list[Floats]:
 def _dis() -> list[Floats]:
     up = _sum(_both([2, 4, 6]))
     down = _sum(_both(_DOWN))
-    return [np.outer(each, _G) for each in (_G, up + down, (4 * up + down) / 9)]
+    return [np.outer(quarks, _G) for quarks in (_G, up + down, (4 * up + down) / 9)]
 
 
 def _vrap(count: int) -> list[Floats]:
@@ -129,7 +129,12 @@ def _vrap(count: int) -> list[Floats]:
         return [np.outer(d, d), np.outer(u, d) + np.outer(d, u), np.outer(u, u)]
 
     return [
-        *(_annihilating(down), _annihilating(up), *with_gluon, *(each.T for each in with_gluon)),
+        *(
+            _annihilating(down),
+            _annihilating(up),
+            *with_gluon,
+            *(channel.T for channel in with_gluon),
+        ),
         *(0 * _GG, 0 * _GG, _beams(down + up, down), _beams(down + up, [*up, 6, -6])),
         *squares(_sum([1]) - _sum([-1]), _sum([2]) - _sum([-2])),
         *squares(_sum(down) - 2 * _sum([-5]), _sum(up)),

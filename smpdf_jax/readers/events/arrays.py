@@ -76,7 +76,7 @@ def _columns(name: str, given: dict[str, Any]) -> dict[str, Floats]:
             raise InputError(
                 f"{name}: {key} is no array of numbers. Give one for each event, with none missing."
             ) from error
-    shapes = {key: each.shape for key, each in columns.items() if each.ndim}
+    shapes = {key: column.shape for key, column in columns.items() if column.ndim}
     if len(set(shapes.values())) != 1 or any(len(shape) > 1 for shape in shapes.values()):
         raise InputError(
             f"{name}: the arrays have the shapes {shapes}. Give each one number for each event, after "

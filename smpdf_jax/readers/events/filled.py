@@ -88,7 +88,7 @@ class Filled:
         histogram, event = np.nonzero(bins >= 0)
         bin = bins[histogram, event]
         weights = events.weight[event]
-        totals = [np.bincount(bin, each, n_bins) for each in (weights, np.abs(weights))]
+        totals = [np.bincount(bin, values, n_bins) for values in (weights, np.abs(weights))]
         kept = _standing_out(weights, divided[event], bin)
         inside = events.take((bins >= 0).any(axis=0))
         mass = -np.log(inside.x1 * inside.x2) / 2

@@ -50,11 +50,11 @@ def _init(text: str, path: Path) -> tuple[list[float], list[float]]:
     blocks = _INIT.findall(text)
     words = re.sub(r"#.*", "", blocks[-1]).split() if blocks else []
     numbers = [to_number(word) for word in words]
-    first = [each for each in numbers[:10] if each is not None and math.isfinite(each)]
+    first = [number for number in numbers[:10] if number is not None and math.isfinite(number)]
     if len(first) < 10 or min(first[2:4]) <= 0:
         raise damaged(path, "its <init> block does not start with the beams and their energies")
     n_processes = abs(int(first[9]))
-    return first, [each or 0.0 for each in numbers[10::4][:n_processes]]
+    return first, [number or 0.0 for number in numbers[10::4][:n_processes]]
 
 
 def _run_card(text: str) -> dict[str, str]:
@@ -121,7 +121,7 @@ def read_header(header: bytes, path: Path) -> Header:
             set_ids[i] = int(to_number(card.get("lhaid")) or 0)
 
     # Some generators write -1 or 1 where they do not know the cross section.
-    is_stated = any(each not in (-1, 0, 1) for each in cross_sections)
+    is_stated = any(value not in (-1, 0, 1) for value in cross_sections)
     return Header(
         hadrons,
         (first[2], first[3]),

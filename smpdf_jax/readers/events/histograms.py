@@ -168,5 +168,7 @@ def binning_of(histograms: Sequence[Histogram]) -> Binning:
         sizes,
         variables=(Label("histogram"), Label()),
         quantity=quantity,
-        channels=tuple(TOTAL if each == _TOTAL else str(each.label) for each in histograms),
+        channels=tuple(
+            TOTAL if histogram == _TOTAL else str(histogram.label) for histogram in histograms
+        ),
     )

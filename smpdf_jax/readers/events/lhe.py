@@ -145,7 +145,9 @@ def merge_files(sources: Sequence[Source], reading: Reading) -> Merged:
     filled = total.times(1 / sum(run.n_events for run in runs))
     _check_filled(histograms, runs, filled)
     if not reading.histograms:
-        histograms = [closed(each, *_extremes(runs, i)) for i, each in enumerate(histograms)]
+        histograms = [
+            closed(histogram, *_extremes(runs, i)) for i, histogram in enumerate(histograms)
+        ]
 
     binning = replace(binning_of(histograms), title=runs[0].header.process)
     exact = reading._replace(histograms=tuple(map(str, histograms)), pdf=runs[0].chosen_set)

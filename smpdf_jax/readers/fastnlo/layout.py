@@ -225,7 +225,7 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
     stored_lists = 2 if storage == 2 else 1
     x = [[lines.counted() for _ in scenario.binning.sizes] for _ in range(stored_lists)]
     x = (x * 2)[: len(hadrons)]
-    sizes = [math.prod(map(len, each)) for each in zip(*x, strict=True)]
+    sizes = [math.prod(map(len, nodes)) for nodes in zip(*x, strict=True)]
     sizes = [(size + math.isqrt(size)) // 2 for size in sizes] if storage == 1 else sizes
     count, dimensions = lines.wholes(2)
     if dimensions != 1 or dependence not in (0, *_TERMS):
@@ -238,7 +238,7 @@ def read_contribution(lines: Lines, scenario: Scenario) -> Contribution | str | 
         else _fixed(lines, sizes, process[0])
     )
     if dependence == 3 and power == scenario.leading:
-        terms = [each[:1] for each in terms]
+        terms = [term[:1] for term in terms]
     if scenario.version >= _WITH_NOTES and lines.peek() != int(MARK):
         for _ in range(lines.whole()):
             flag = lines.wholes(2)[0]

@@ -82,7 +82,7 @@ def _default_scale(part: Contribution) -> str:
 
 def _on_nodes(part: Contribution, bin: int, values: Floats) -> Floats:
     """From [scale, x, subprocess] for x f to [subprocess, scale, x1, x2] for f."""
-    x = [each[bin] for each in part.x]
+    x = [nodes[bin] for nodes in part.x]
     values = np.moveaxis(values, -1, 0)
     if len(x) == 1:
         return values * x[0]
@@ -108,7 +108,7 @@ def _add(builder: WeightsBuilder, scenario: Scenario, part: Contribution, mu: st
         values = np.einsum("lab,labxp->abxp", logs[: len(terms)], terms)
         weights = _on_nodes(part, bin, values.reshape(-1, *values.shape[2:]))
         scales = np.column_stack([mur2.ravel(), muf2.ravel()])
-        x = [each[bin] for each in part.x]
+        x = [nodes[bin] for nodes in part.x]
         for channel, each in zip(channels, weights, strict=True):
             builder.add(bin, part.power, channel, scales, x, each, factor)
 
@@ -118,7 +118,7 @@ def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> Gr
     scenario = read_scenario(lines)
     found = [read_contribution(lines, scenario) for _ in range(scenario.contributions)]
     lines.mark()
-    parts = [each for each in found if isinstance(each, Contribution)]
+    parts = [block for block in found if isinstance(block, Contribution)]
     orders = [part.power - scenario.leading for part in parts]
     beams = {p.hadrons for p in parts}
     if len(beams) != 1 or len(set(orders)) < len(orders) or not set(orders) <= set(range(4)):
@@ -136,7 +136,7 @@ def _read(path: Path, loops: int | None, antiproton: bool, mu: str | None) -> Gr
         if loops is None or order <= loops:
             _add(builder, scenario, part, mu)
     doubts = [_default_scale(parts[0])] if flexible and not mu else []
-    corrections = [each for each in found if isinstance(each, str)]
+    corrections = [block for block in found if isinstance(block, str)]
     if corrections:
         doubts.append(f"as in fastNLO, its corrections are not applied: {'; '.join(corrections)}.")
     if scenario.denominator:
