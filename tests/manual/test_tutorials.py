@@ -94,4 +94,6 @@ def test_the_figure_and_the_readme_show_todays_result(data):
         np.testing.assert_allclose(json.loads(image.text["values"]), errors, atol=0.003)
     readme = (ROOT / "README.md").read_text()
     assert f"100 versions by {result.pdf.n_members - 1}." in readme
-    assert f"{errors.max():.0%} off at worst" in readme and round(4 * np.mean(errors < 0.05)) == 3
+    worst = float(re.search(r"([\d.]+)% off at worst", readme)[1])
+    assert 100 * errors.max() == pytest.approx(worst, abs=0.1)
+    assert round(4 * np.mean(errors < 0.05)) == 3

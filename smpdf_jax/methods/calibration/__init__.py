@@ -11,8 +11,8 @@ That cannot finish at the cap, or if combinations of bins are kept. Then `search
 all of M, first with the linear model and then with the quadratic terms. Before it uses those, `attempts`
 spreads P within its span, which lessens them. P then also turns freely, so that they cancel.
 
-A run that ends near its goal is repeated with the vectors for tighter goals. Any members that meet the
-tolerance itself are taken.
+A run that ends near its goal is repeated with the more numerous vectors of tighter goals. Any members
+that meet the tolerance itself are taken.
 
 The members and their `_lincomb.csv` are made from M. `combine` uses P. `join` spans the sets' P, with
 the nearest members that theirs can make.
