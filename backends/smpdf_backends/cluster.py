@@ -114,4 +114,4 @@ def gather(own: Any) -> list[Any]:
     text = json.dumps(own).encode()
     longest = _from_all(np.array([len(text)], np.int32)).max()
     texts = _from_all(np.frombuffer(text.ljust(longest), np.uint8))
-    return [json.loads(text.tobytes()) for text in texts]
+    return [json.loads(of_rank.tobytes()) for of_rank in texts]

@@ -46,7 +46,7 @@ class Actions:
     def __init__(self, group: ActionGroup, context: Context, products: Products) -> None:
         self._group, self._context = group, context
         self._products, self._options = products, group.options
-        made = {made["name"]: made["path"] for made in products.sets}
+        made = {facts["name"]: facts["path"] for facts in products.sets}
         self._sets = {
             name: load_pdf(made[name], cache=False)
             if name in made

@@ -98,7 +98,7 @@ class _Checker:
                 )
             order = given.get("order")
             if order:
-                numbered = {str(i): order for i, order in enumerate(ORDERS)}
+                numbered = {str(i): label for i, label in enumerate(ORDERS)}
                 options["order"] = numbered.get(order.text()) or order.choice(ORDERS)
             bins = given.get("bins")
             if bins:
@@ -109,7 +109,7 @@ class _Checker:
             files = _files(name)
             alias = given.get("as")
             if alias:
-                if len(files) > 1 or alias.text() in (path.name for path in found):
+                if len(files) > 1 or alias.text() in (earlier.name for earlier in found):
                     raise alias.error(
                         "a name must stand for one file. List them one by one, each with its own."
                     )
@@ -157,11 +157,9 @@ class _Checker:
             meant = {"all": list(NEEDS), "savedata": ["exportcsv", "exporthtml"]}.get(
                 action, [action]
             )
-            lacking = {
-                action: [key for key in NEEDS[action] if key not in keys] for action in meant
-            }
-            chosen |= {action for action in meant if not lacking[action]}
-            missing = ", ".join(dict.fromkeys(key for action in meant for key in lacking[action]))
+            lacking = {step: [key for key in NEEDS[step] if key not in keys] for step in meant}
+            chosen |= {step for step in meant if not lacking[step]}
+            missing = ", ".join(dict.fromkeys(key for step in meant for key in lacking[step]))
             if missing:
                 if action != "all":
                     raise item.error(

@@ -30,4 +30,4 @@ def aim_finer(problem: Problem, goal: Goal) -> Trial:
     if trial.passed:
         return trial
     # An aim that is out of reach can draw some bins beyond their tolerance.
-    return for_bins(problem, goal, aim, solution)
+    return for_bins(problem, replace(first, goal=goal), aim)

@@ -62,7 +62,7 @@ def _answer(recheck: Recheck, calls: list[_Call]) -> None:
         by_observable = zip(*(call.wanted or () for call in calls), strict=True)
         wanted = [np.logical_or.reduce(marks) for marks in by_observable]
     values = recheck.of_trial(replace(calls[0].mixture, factors=np.hstack(factors)), wanted)
-    for call, own in zip(calls, in_a_row([own.shape[1] for own in factors]), strict=True):
+    for call, own in zip(calls, in_a_row([matrix.shape[1] for matrix in factors]), strict=True):
         call.answer.set_result([of_observable[:, own] for of_observable in values])
 
 

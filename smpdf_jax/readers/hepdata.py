@@ -166,7 +166,7 @@ def errors_from_yaml(path: Path) -> Floats:
         sizes = []
         for entry in table["dependent_variables"][0]["values"]:
             errors = entry.get("errors", [])
-            error = errors[_total([error.get("label", "") for error in errors], path)]
+            error = errors[_total([part.get("label", "") for part in errors], path)]
             sides = [error["symerror"]] if "symerror" in error else error["asymerror"].values()
             sizes.append(np.mean([_size(side, entry["value"]) for side in sides]))
     except InputError:

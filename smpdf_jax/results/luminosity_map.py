@@ -28,7 +28,7 @@ MAPPED_CHANNELS = {
     "udbar": "as for W+",
     "dubar": "as for W-",
 }
-# The number of masses in each decade.
+# The masses of the first decade in GeV. The others repeat them.
 _DECADE = 10, 12.5, 16, 20, 25, 32, 40, 50, 63, 80
 _DECADES = 6
 # The width of a cell in rapidity.

@@ -77,11 +77,11 @@ def _spread_and_calibrate(problem: Problem, goal: Goal, solution: Solution) -> T
     return calibrate(problem, trial, may_turn=True) if goal.settings.recheck else trial
 
 
-def for_bins(problem: Problem, goal: Goal, aim: Goal, first: Solution) -> Trial:
-    """Calibrate the `first` vectors, which were chosen for the `aim`. Then spread them, and more."""
-    best = check(problem, goal, first)
-    if goal.settings.recheck:
-        best = calibrate(problem, best)
+def for_bins(problem: Problem, trial: Trial, aim: Goal) -> Trial:
+    """Calibrate a trial whose vectors were chosen for the `aim`. Then spread them, and more."""
+    goal = trial.goal
+    first = trial.solution
+    best = calibrate(problem, trial) if goal.settings.recheck else trial
     if not best.failed:
         return best
     for solution in itertools.chain([first], _larger_sets(problem, aim, first)):
@@ -112,4 +112,4 @@ def solve_and_calibrate(problem: Problem, goal: Goal) -> Trial:
         return _at_its_size(problem, goal, first)
     if goal.combined:
         return _for_combinations(problem, goal, first)
-    return for_bins(problem, goal, goal, first)
+    return for_bins(problem, check(problem, goal, first), goal)

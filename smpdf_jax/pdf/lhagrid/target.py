@@ -118,7 +118,7 @@ def _moves_into_place(new: Path, target: Path, made: list[str]) -> list[tuple[Pa
         return [*moves, (new, target)]
     aside = output / f"{name}.replaced-{hidden.name.rpartition('-')[2]}"
     moves += [(target, aside), (new, target)]
-    moves += [(aside / name, target / name) for name in _users_files(target, new)]
+    moves += [(aside / file, target / file) for file in _users_files(target, new)]
     return [*moves, (aside, hidden / ".old")]
 
 

@@ -80,7 +80,8 @@ def _first_known(*choices: Floats | float | None) -> Floats:
     return known
 
 
-@np.errstate(all="ignore")  # Impossible values are refused later, by their event.
+# Impossible values are refused later, by their event.
+@np.errstate(invalid="ignore", divide="ignore")
 def _chunk(texts: list[bytes], header: Header, reading: Reading, path: Path, first: int) -> Chunk:
     block = parse(texts, path, first)
     # POWHEG's line has the partons before the hardest emission, on which the weight depends.
