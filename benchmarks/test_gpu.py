@@ -28,7 +28,7 @@ def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio):
     prior, grids = loaded[0], [sm.load_observable(path).weights for path in job.jets]
 
     def convolver(backend, copies=1):
-        return Convolver(grids * copies, backend, prior.n_members)
+        return Convolver(grids * copies, backend)
 
     as_on_a_gpu = GpuShaped(CARD)
     # It makes one call at a time, so XLA may split that among the cores.

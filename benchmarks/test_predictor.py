@@ -44,7 +44,7 @@ def test_predictor(job, loaded, float64, tmp_path, timed, clock, ratio):
     with_gradient = jax.jit(jax.value_and_grad(lambda theta, own: (own(theta) ** 2).sum()))
     mapped = jax.jit(lambda own, points: jax.vmap(own)(points))
     replicas = sm.hessian2mc(result.pdf, replicas=POINTS - 1, seed=1)
-    engine = Convolver([grid.weights for grid in grids], sm.get_backend(), POINTS)
+    engine = Convolver([grid.weights for grid in grids], sm.get_backend())
     jobs = (
         lambda: predict(theta),
         lambda: with_gradient(theta, predict),

@@ -1,58 +1,89 @@
-"""What each of the engine's shortcuts gains on the headline's inputs, with an empty cache."""
+"""What each of the engine's shortcuts gains in a whole run with an empty cache. One must gain 5% to stay.
+
+No shortcut acts before the prior is parsed. That part of a run is noisy, so both sides get its median.
+"""
 
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import time
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 _RUN = """
-import sys
+import sys, time
 from smpdf_cli import process
 process.tune()
 from importlib import import_module
+from smpdf_jax.base import cache, in_threads
+from smpdf_jax.convolution import plan
+from smpdf_jax.pdf.lhagrid import read
+scan = import_module("smpdf_jax.api.reducing.scan")
+
+def parse_and_tell(*arguments, parse=read._parse_members, **options):
+    parsed = parse(*arguments, **options)
+    print(time.time(), flush=True)
+    return parsed
+
+def each_alone(problem, solve, points):
+    return in_threads(None, lambda point: solve(problem, point), points)
+
+def replace(module, name, plain):
+    assert hasattr(module, name), name
+    setattr(module, name, plain)
+
+read._parse_members = parse_and_tell
 {change}
 from smpdf_cli.main import cli
 cli(sys.argv[1:], standalone_mode=False)
 process.leave(0)
 """
+_REDUCE = "reduce", "--force"
+_SCAN = "scan", "-t", "0.05,0.07,0.1,0.2", "--threshold", "0.5,0.7,0.8,0.9,0.95"
+
+
+class Shortcut(NamedTuple):
+    removal: str
+    command: tuple[str, ...]
+    rounds: int
+    is_global: bool = False
+
+
 SHORTCUTS = {
-    "compiling the paper's loop ahead": (
-        "import_module('smpdf_jax.api.reducing.steps').compile_ahead = lambda sampler: None",
-        ["reduce", "--force"],
+    "writing the cache meanwhile": Shortcut(
+        "replace(cache, 'store_meanwhile', cache.store)", _REDUCE, rounds=15
     ),
-    "writing the cache meanwhile": (
-        "module = import_module('smpdf_jax.base.cache'); module.store_meanwhile = module.store",
-        ["reduce", "--force"],
+    "folding DIS tiles": Shortcut(
+        "replace(plan, 'foldable', lambda grid, *_: grid.tiles.bin < 0)", _REDUCE, 3, is_global=True
     ),
-    "a scan's shared convolutions": (
-        "module = import_module('smpdf_jax.api.reducing.scan'); from smpdf_jax.base import in_threads\n"
-        "module.together = lambda own, solve, points: in_threads(None, lambda p: solve(own, p), points)",
-        ["scan", "-t", "0.05,0.07,0.1,0.2", "--threshold", "0.5,0.7,0.8,0.9,0.95"],
+    "a scan's shared convolutions": Shortcut(
+        "replace(scan, 'together', each_alone)", _SCAN, rounds=9
     ),
 }
 
 
 @pytest.mark.parametrize("name", SHORTCUTS)
 def test_without_it(job, device, tmp_path, request, benchmark, ratio, name):
-    change, command = SHORTCUTS[name]
-    arguments = [*command, job.prior, *job.grids, "--device", device, "-q"]
+    removal, command, rounds, is_global = SHORTCUTS[name]
+    grids = [*job.many, "--q-min", "2"] if is_global else job.grids
+    arguments = [*command, job.prior, *grids, "--device", device, "-q"]
 
     def seconds(change):
+        """The time until the prior is parsed, and the time after that."""
         shutil.rmtree(tmp_path / "cache", ignore_errors=True)
         environment = os.environ | {"SMPDF_CACHE_DIR": str(tmp_path / "cache")}
-        start = time.perf_counter()
-        script = _RUN.format(change=change)
-        subprocess.run(
-            [sys.executable, "-c", script, *arguments], cwd=tmp_path, env=environment, check=True
-        )
-        return time.perf_counter() - start
+        script = [sys.executable, "-c", _RUN.format(change=change)]
+        start = time.time()
+        output = subprocess.check_output([*script, *arguments], cwd=tmp_path, env=environment)
+        parsed = float(output.split()[0])
+        return parsed - start, time.time() - parsed
 
     turns = []
-    rounds = 9 if request.config.option.size == "full" else 1
-    benchmark.pedantic(lambda: turns.append((seconds(change), seconds(""))), rounds=rounds)
-    times = map(statistics.median, zip(*turns, strict=True))
-    ratio(f"headline: without / with {name}", *times)
+    rounds = rounds if request.config.option.size == "full" else 1
+    benchmark.pedantic(lambda: turns.append((seconds(removal), seconds(""))), rounds=rounds)
+    before, after = np.moveaxis(turns, -1, 0)
+    without, with_it = (np.median(before) + np.median(after, axis=0)).tolist()
+    ratio(f"without / with {name}", without, with_it, least=1.05)

@@ -50,7 +50,7 @@ def test_reading_once(job, benchmark, ratio):
 def test_convolution(loaded, device, timed, clock, ratio):
     prior, weights = loaded[0], [grid.weights for grid in loaded[1]]
     backends = sm.get_backend(device=device), sm.get_backend("numpy")
-    ours, numpy = (Convolver(weights, backend, prior.n_members) for backend in backends)
+    ours, numpy = (Convolver(weights, backend) for backend in backends)
     compiled = timed(lambda: ours(prior), 3, warmup_rounds=1)
     ratio(
         "convolution, compiled: numpy / jax backend",

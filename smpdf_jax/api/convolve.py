@@ -63,4 +63,4 @@ def convolve(
             f"{pdf.why_no_uncertainty} There is only a prediction for each, which --members shows."
         )
     listed = usable_bins(listed, pdf, q_min)
-    return Calculator(listed, get_backend(backend), pdf.n_members).predict(pdf, cache)
+    return Calculator(listed, get_backend(backend)).predict(pdf, cache)

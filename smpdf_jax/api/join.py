@@ -73,7 +73,7 @@ def _rechecked(
     with gathered():
         found = {old: revived(old.prior, cache) for old in distinct.values()}
     grids = {old: source for old, source in found.items() if source.exact}
-    convolved = Calculator(list(grids.values()), backend, pdf.n_members).predict(pdf, cache=False)
+    convolved = Calculator(list(grids.values()), backend).predict(pdf, cache=False)
     exact = {old: prediction.members for old, prediction in zip(grids, convolved, strict=True)}
 
     def compared(old: Comparison, named: Observable) -> Comparison:

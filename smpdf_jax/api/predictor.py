@@ -114,10 +114,10 @@ def predictor(
     listed = usable_bins(listed, pdf, q_min)
     backend = get_backend("jax")
     # This warns as `convolve` does, and refuses poles.
-    Calculator(listed, backend, pdf.n_members).predict(pdf, cache)
-    calculator = Calculator(listed, backend, pdf.n_members)
+    Calculator(listed, backend).predict(pdf, cache)
+    calculator = Calculator(listed, backend)
 
-    grids = list(calculator.weights.values())
+    grids = calculator.weights
     group = Mixer(pdf).common
     core = slice(pdf.errors.core.stop)
     coupling = shared_coupling(grids, pdf.couplings[core])

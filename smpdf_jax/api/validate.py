@@ -63,14 +63,14 @@ def _compare(
     cache: bool,
 ) -> Validation:
     """`measured_as` has the measurement's precision and its covariance."""
-    calculator = Calculator(observables, backend, prior.n_members)
+    calculator = Calculator(observables, backend)
     given = calculator.given(prior)
     before = calculator.predict(prior, cache, given)
     if before:
         Rows.of(before, prior)  # This names the bins that have no uncertainty.
     measurement = measure(before, [False] * len(before), *measured_as)
     linear = _estimates(given, prior, reduced)
-    after = calculator.predict(reduced, cache, calculator.given(reduced, linear))
+    after = calculator.predict(reduced, cache, linear)
     kind = judged_kind(reduced, prior)
     comparisons = []
     for old, new, tolerance in zip(before, after, tolerances, strict=True):

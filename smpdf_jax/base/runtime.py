@@ -136,15 +136,6 @@ def track(stage: str | None, items: Iterable[T], total: int) -> Iterator[T]:
         listener(stage, done, total)
 
 
-@contextmanager
-def meanwhile(job: Callable[[], object]) -> Iterator[None]:
-    """Do `job` in another thread while the block runs. Its failure is raised at the end."""
-    with ThreadPoolExecutor(1) as pool:
-        done = pool.submit(copy_context().run, job)
-        yield
-        done.result()
-
-
 @cache
 def _keep_scratch_memory() -> None:
     """Have temporary arrays reuse their pages, instead of faulting in new ones each time.

@@ -1,8 +1,6 @@
 """Convolve sets with fixed grids: find the plan that suits each, and have it run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from threading import Lock
 
 import numpy as np
 
@@ -17,9 +15,6 @@ from ..pdf.table import KnotTable
 from .driver import Driver
 from .plan import make_plan
 
-_FEW_BLOCKS = 4  # A set that fills no more takes half the width, which makes a recheck cheaper.
-_RECHECKED = 128  # members that a prior's rechecks add, at least
-
 
 def shared_coupling(grids: Sequence[GridWeights], couplings: Sequence[Coupling]) -> Coupling | None:
     """One alpha_s that serves all members in these grids, if there is one."""
@@ -28,48 +23,35 @@ def shared_coupling(grids: Sequence[GridWeights], couplings: Sequence[Coupling])
 
 
 class Convolver:
-    """Its kernels have shapes that suit a set of `members` members. The `prior` is kept on the device."""
+    """The `prior` is the set that new members are mixed from. It is kept on the device."""
 
     def __init__(
-        self,
-        grids: Sequence[GridWeights],
-        backend: Backend,
-        members: int,
-        prior: KnotTable | None = None,
+        self, grids: Sequence[GridWeights], backend: Backend, prior: KnotTable | None = None
     ) -> None:
         self._grids = grids
         self._backend = backend
         self._prior = prior
-        self._n_bins = sum(grid.n_bins for grid in grids)
-        self._members = members + (_RECHECKED if prior else 0)
-        self._limits = backend.limits
-        width = backend.limits.members
-        if members <= _FEW_BLOCKS * width and width % 64 == 0:
-            self._limits = replace(backend.limits, members=width // 2)
         self._last: dict[object, Driver] = {}
-        self._planning = Lock()
+        self.n_bins = sum(grid.n_bins for grid in grids)
 
     def _driver(self, group: MemberGroup, couplings: Sequence[Coupling], name: str) -> Driver:
         """The driver for members on these knots. Only the last is kept, since each copies the weights."""
         coupling = shared_coupling(self._grids, couplings)
         key = group.layout, coupling if any(g.tiles.power.any() for g in self._grids) else None
-        with self._planning:
-            if key not in self._last:
-                self._last.clear()
-                plan = make_plan(self._grids, group, coupling, name, self._limits, self._members)
-                self._last[key] = Driver(plan, self._backend, self._limits.members, self._prior)
-            return self._last[key]
+        if key not in self._last:
+            self._last.clear()
+            members = len(group.members)
+            plan = make_plan(self._grids, group, coupling, name, self._backend.limits, members)
+            self._last[key] = Driver(plan, self._backend, self._prior)
+        return self._last[key]
 
     def __call__(self, pdf: PDFSet, stage: str | None = None) -> Floats:
         """Predictions [bins of all grids, members]. Progress is reported as that `stage`."""
-        values = np.zeros((self._n_bins, pdf.n_members))
+        values = np.zeros((self.n_bins, pdf.n_members))
         for group in pdf.groups:
             couplings = [pdf.couplings[member] for member in group.members]
             driver = self._driver(group, couplings, pdf.name)
-            table = KnotTable(group, self._backend, resident=False)
-            if self._prior and group.xf is self._prior.group.xf and group.interpolated_here:
-                table = self._prior
-            values[:, group.members] = driver.predict(table, driver.plan.alphas(couplings), stage)
+            values[:, group.members] = driver.predict(group, driver.plan.alphas(couplings), stage)
         return values
 
     def mixtures(

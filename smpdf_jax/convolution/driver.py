@@ -1,8 +1,9 @@
 """Run a plan's kernels: on a device that may not hold it all, in blocks of members, and in threads."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from smpdf_backends import Backend
 
 from ..base import Bools, Floats, Ints, in_threads
 from ..base.arrays import bytes_of, divided_up, padded_columns, round_up
+from ..pdf.group import MemberGroup
 from ..pdf.table import Block, KnotRows, KnotTable
 from .kernel import Batch, Part, kernel_for
 from .plan import Plan
@@ -23,7 +25,6 @@ class _Task(NamedTuple):
     """What one thread does at a time: some batches of a part, for one block of members."""
 
     first_member: int
-    lane: int
     part: Part
     batches: Ints
     block: Block
@@ -33,8 +34,6 @@ class _Task(NamedTuple):
 class Driver:
     plan: Plan
     backend: Backend
-    most_members: int
-    """The most members in one call."""
     prior: KnotTable | None
     """The members that new ones are mixed from."""
 
@@ -43,7 +42,7 @@ class Driver:
         """The members in one call. They are fewer if their knots would crowd out the temporary arrays."""
         limits = self.backend.limits
         n_rows = max((len(part.rows) for part in self.plan.parts), default=0)
-        width = self.most_members
+        width = limits.members
         for _ in range(_MOST_HALVINGS):
             if 8 * n_rows * width > limits.share // (2 * limits.threads) and width % 2 == 0:
                 width //= 2
@@ -85,15 +84,16 @@ class Driver:
     ) -> Floats:
         """What these parts add [bins, members], each for its own blocks of members."""
         threads = self.backend.limits.threads
-        tasks = []
-        for part, own in blocks.items():
-            batches = part.batches_for(wanted)
-            # If there are few blocks, the threads share the batches of each.
-            lanes = min(len(batches), divided_up(threads, len(own)))
-            for i, lane in np.ndindex(len(own), lanes):
-                tasks.append(_Task(i * self._width, lane, part, batches[lane::lanes], own[i]))
-        # Consecutive tasks are then of different parts, whose kernels compile side by side.
-        tasks.sort(key=lambda task: (task.first_member, task.lane))
+        starts = range(0, alphas.shape[1], self._width)
+        # If there are few blocks, the threads share the batches of each.
+        lanes = divided_up(threads, len(starts))
+        batches = {part: part.batches_for(wanted) for part in blocks}
+        # Consecutive tasks are of different parts, whose kernels then compile side by side.
+        tasks = [
+            _Task(start, part, batches[part][lane::lanes], blocks[part][i])
+            for (i, start), lane, part in product(enumerate(starts), range(lanes), blocks)
+            if lane < len(batches[part])
+        ]
         do = partial(self._do, alphas ** self.plan.power[:, None])
         values = np.zeros((self.plan.n_bins, alphas.shape[1]))
         for task, sums in zip(tasks, in_threads(stage, do, tasks, threads), strict=True):
@@ -111,15 +111,13 @@ class Driver:
         no_alphas = np.ones((1, len(self.prior.flat)))
         return self._run(self._blocks(self.prior, self.plan.folded), no_alphas)
 
-    def predict(self, table: KnotTable, alphas: Floats, stage: str | None) -> Floats:
-        """Predictions [bins, members] for a table, whose `alphas` are as the plan gives them."""
-        if table is not self.prior:
+    def predict(self, group: MemberGroup, alphas: Floats, stage: str | None) -> Floats:
+        """Predictions [bins, members] for a group, whose `alphas` are as the plan gives them."""
+        if not (self.prior and group.xf is self.prior.group.xf and group.interpolated_here):
+            table = KnotTable(group, self.backend, resident=False)
             return self._run(self._blocks(table, self.plan.parts), alphas, stage=stage)
-        shares: list[Callable[[], Floats]] = [
-            lambda: self._run(self._blocks(table, self.plan.tiled), alphas, stage=stage),
-            lambda: self._folded_share_of_prior,
-        ]
-        return np.add(*in_threads(None, lambda share: share(), shares, self.backend.limits.threads))
+        tiled = self._run(self._blocks(self.prior, self.plan.tiled), alphas, stage=stage)
+        return tiled + self._folded_share_of_prior
 
     @cached_property
     def _prior_rows(self) -> tuple[KnotRows, list[KnotRows]]:

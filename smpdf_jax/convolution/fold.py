@@ -4,14 +4,14 @@ With one hadron, and where nothing is extrapolated or clipped, a prediction is a
 knot values. It takes a few planes of them, each all flavours and a run of x at one Q knot.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from smpdf_backends import Limits
 
 from ..base import Bools, Floats, Ints, aligned_zeros, in_threads, pad
-from ..base.arrays import divided_up, round_up, sum_rows
+from ..base.arrays import divided_up, rank_among_equals, round_up, sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.interpolation import Scheme
 from ..pdf.knots import Knots, as_matrix, spline_weights
@@ -75,12 +75,6 @@ def _fold(grid: GridWeights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, 
     )
 
 
-def _chunks(plane: Ints) -> Iterator[Ints]:
-    for knot in np.unique(plane):
-        terms = np.flatnonzero(plane == knot)
-        yield from np.split(terms, range(_TERMS, len(terms), _TERMS))
-
-
 def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Limits) -> Part:
     """The batches for grids that have only foldable tiles, and no alpha_s.
 
@@ -92,29 +86,23 @@ def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Lim
     parts = in_threads(None, lambda i: _fold(grids[i], knots, scheme), filled)
     bins = np.concatenate([part[0] + starts[i] for i, part in zip(filled, parts, strict=True)])
     used, plane = np.unique(np.concatenate([part[1] for part in parts]), return_inverse=True)
-    weights = np.concatenate([part[2] for part in parts])
-    del parts
-
-    q_knot, run = np.divmod(used[:, None, None], round_up(nx, _RUN) // _RUN)
+    q_knot, run = np.divmod(used[:, None, None], divided_up(nx, _RUN))
     x_knot = np.minimum(run * _RUN + np.arange(_RUN), nx - 1)  # the padding has no weight
     rows = (x_knot * nq + q_knot) * nf + np.arange(nf)[:, None]
-    chunks = list(_chunks(plane))
+
+    # The terms of each plane fill some chunks, and the chunks fill equal batches.
+    order = np.argsort(plane, kind="stable")
+    place = rank_among_equals(plane[order]) % _TERMS
+    chunk = np.cumsum(place == 0) - 1
     width = nf * _RUN
-    # Its matrix, its plane of knots, and its terms before and while they are added up.
+    # A chunk needs its matrix, its plane of knots, and its terms before and while they are added up.
     chunk_bytes = 8 * (_TERMS * width + (width + 2 * _TERMS) * limits.members)
-    count = divided_up(len(chunks) * chunk_bytes, limits.batch_bytes)
-    size = divided_up(len(chunks), count)
-    matrices = []
-    bins_of_terms = []
-    for start in range(0, len(chunks), size):
-        values = aligned_zeros(size, _TERMS, width)
-        first = np.zeros((size, 1), np.int32)
-        bin = np.full((size, _TERMS), -1)
-        for i, chunk in enumerate(chunks[start : start + size]):
-            values[i, : len(chunk)], bin[i, : len(chunk)] = weights[chunk], bins[chunk]
-            first[i] = width * plane[chunk[0]]
-        matrices.append((values, first + np.arange(width, dtype=np.int32)))
-        bins_of_terms.append(bin.ravel())
-    all_bins, sums = sums_of(bins_of_terms)
-    batches = [PlaneBatch(*matrix, own) for matrix, own in zip(matrices, sums, strict=True)]
-    return Part(rows.ravel(), batches, all_bins)
+    size = divided_up(chunk[-1] + 1, divided_up((chunk[-1] + 1) * chunk_bytes, limits.batch_bytes))
+    term = np.full((chunk[-1] // size + 1, size, _TERMS), -1)
+    term[chunk // size, chunk % size, place] = order
+
+    values = aligned_zeros(*term.shape, width)
+    values[term >= 0] = np.concatenate([part[2] for part in parts])[order]
+    read = (width * plane[term[:, :, :1]] + np.arange(width)).astype(np.int32)
+    all_bins, sums = sums_of(np.where(term >= 0, bins[term], -1).reshape(len(term), -1))
+    return Part(rows.ravel(), list(map(PlaneBatch, values, read, sums)), all_bins)

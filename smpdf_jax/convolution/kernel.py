@@ -17,28 +17,18 @@ from ..base import Bools, Ints
 from ..base.arrays import rank_among_equals
 from ..pdf.interpolation import Stencil, interpolate
 
-NODE_STEP = 4
-"""The size of a tile is a multiple of this."""
 # Bins have very different numbers of terms, so short runs of them are added first.
 _RUN_LENGTH = 16
 
 
-class FlavourSums(NamedTuple):
-    """Vectors as sums over flavours of x·f."""
-
-    point: Annotated[Array, "_vectors _flavours nodes"]
-    """Rows of what the stencil gives."""
-    factor: Annotated[Array, "_vectors _flavours"]
-
-
 class BinSums(NamedTuple):
-    """The way from a batch's terms to bins. Row 0 of each list is empty, and serves as padding."""
+    """The way from a batch's terms to bins, by three sums. Each array is padded with -1."""
 
-    runs: Annotated[Array, "runs run_length"]
-    """The terms of each run, padded with -1."""
+    runs: Annotated[Array, "runs _terms"]
+    """The terms of each run."""
     own_bins: Annotated[Array, "own_bins _runs"]
     """The runs of each bin that the batch adds to."""
-    all_bins: Annotated[Array, "bins"]
+    all_bins: Annotated[Array, "bins 1"]
     """Which of those each bin of the part is."""
 
 
@@ -46,20 +36,17 @@ class TileBatch(NamedTuple):
     """Tiles of one size, and how to make the vectors that they act on."""
 
     stencil: Stencil
-    first_flavour: FlavourSums
-    """The first flavour of every vector. Most have no other."""
-    mixed: Annotated[Array, "mixed"]
-    """The vectors that have several flavours."""
-    all_flavours: FlavourSums
-    """All flavours of those."""
+    point: Annotated[Array, "vectors flavours nodes"]
+    """Each vector is a sum over flavours of these rows of what the stencil gives, times a `factor`."""
+    factor: Annotated[Array, "vectors flavours"]
     values: Annotated[Array, "tiles #nodes nodes"]
     """W. With one hadron each tile is a single row."""
+    sums: BinSums
     left: Annotated[Array, "tiles"]
     """The vector on each side of a tile."""
     right: Annotated[Array, "tiles"]
     coupling: Annotated[Array, "tiles"]
     """Each tile's row in the table of alpha_s powers."""
-    sums: BinSums
 
 
 class PlaneBatch(NamedTuple):
@@ -71,50 +58,34 @@ class PlaneBatch(NamedTuple):
     sums: BinSums
 
 
-def _lists(rows: Ints, items: Ints, height: int, width: int, padding: int) -> Ints:
-    """[1 + height, width]: an empty row, and then the `items` of each row. `rows` is sorted."""
-    lists = np.full((1 + height, width), padding, np.int32 if padding else np.uint32)
-    lists[1 + rows, rank_among_equals(rows)] = items
+def _lists(batch: Ints, row: Ints, items: Ints) -> Ints:
+    """[batches, rows, items]: each of the `items`, which are sorted by both, in its batch and row."""
+    place = rank_among_equals(batch * (row.max() + 1) + row)
+    lists = np.full((batch.max() + 1, row.max() + 1, place.max() + 1), -1, np.int32)
+    lists[batch, row, place] = items
     return lists
 
 
-def sums_of(bins_by_batch: list[Ints]) -> tuple[Ints, list[BinSums]]:
-    """The bins that any term adds to, and each batch's sums in one shape. Terms of bin -1 are left out."""
-    all_bins = np.setdiff1d(np.concatenate(bins_by_batch), -1)
-    found = []
-    for bins in bins_by_batch:
-        terms = np.argsort(bins, kind="stable")[np.count_nonzero(bins < 0) :]
-        starts_run = rank_among_equals(bins[terms]) % _RUN_LENGTH == 0
-        own, bin_of_run = np.unique(bins[terms][starts_run], return_inverse=True)
-        place = np.zeros(len(all_bins), np.uint32)
-        place[all_bins.searchsorted(own)] = 1 + np.arange(len(own))
-        found.append((terms, starts_run.cumsum() - 1, bin_of_run, place))
-    runs_by_bin = [np.bincount(bin_of_run) for _, _, bin_of_run, _ in found]
-    n_runs = max(map(sum, runs_by_bin))
-    shape = max(map(len, runs_by_bin)), max(map(max, runs_by_bin))
-    return all_bins, [
-        BinSums(
-            _lists(run, terms, n_runs, _RUN_LENGTH, padding=-1),
-            _lists(bin_of_run, 1 + np.arange(len(bin_of_run)), *shape, padding=0),
-            place,
-        )
-        for terms, run, bin_of_run, place in found
-    ]
+def sums_of(bins: Ints) -> tuple[Ints, list[BinSums]]:
+    """The bins that any term adds to, and each batch's sums, from each term's bin [batches, terms] or -1."""
+    batch, term = np.nonzero(bins >= 0)
+    item: Ints = term[np.lexsort((bins[batch, term], batch))]
+    all_bins, bin = np.unique(bins[batch, item], return_inverse=True)
+    levels = []
+    for length in (_RUN_LENGTH, bins.shape[1]):
+        # Up to so many items of one bin are added up, and their sum is an item of the next level.
+        is_first = rank_among_equals(batch * len(all_bins) + bin) % length == 0
+        row = rank_among_equals(batch[is_first])
+        levels.append(_lists(batch, row[is_first.cumsum() - 1], item))
+        batch, bin, item = batch[is_first], bin[is_first], row
+    return all_bins, list(map(BinSums, *levels, _lists(batch, bin, item)))
 
 
-def _add_up(backend: Backend, terms: Annotated[Array, "terms members"], sums: BinSums) -> Array:
+def _add_up(backend: Backend, items: Annotated[Array, "terms members"], sums: BinSums) -> Array:
     """Only gather and add. To scatter would add in no fixed order on a GPU."""
-    runs = backend.xp.where(sums.runs[:, :, None] >= 0, terms[sums.runs], 0.0).sum(axis=1)
-    return runs[sums.own_bins].sum(axis=1)[sums.all_bins]
-
-
-def _add_up_flavours(
-    xf: Annotated[Array, "points members"], sums: FlavourSums
-) -> Annotated[Array, "vectors nodes members"]:
-    total = sums.factor[:, 0, None, None] * xf[sums.point[:, 0]]
-    for k in range(1, sums.factor.shape[1]):
-        total += sums.factor[:, k, None, None] * xf[sums.point[:, k]]
-    return total
+    for lists in sums:
+        items = backend.xp.where(lists[:, :, None] >= 0, items[lists], 0.0).sum(axis=1)
+    return items
 
 
 def convolve_batch(
@@ -126,20 +97,14 @@ def convolve_batch(
 ) -> Annotated[Array, "bins members"]:
     """Kernel: add alpha_s^p Σ G_left ⊙ (W G_right) of each tile W to its bin in `total`."""
     xf = interpolate(backend, table, batch.stencil)
-    g = _add_up_flavours(xf, batch.first_flavour)
-    if len(batch.mixed):
-        g = backend.set_rows(g, batch.mixed, _add_up_flavours(xf, batch.all_flavours))
+    flavours = range(batch.factor.shape[1])
+    g: Array = sum(batch.factor[:, k, None, None] * xf[batch.point[:, k]] for k in flavours)
 
     def contract(values: Array, left: Array, right: Array) -> Array:
         product = values @ g[right]
         if values.shape[-2] == 1:
             return product[..., 0, :]
-        # Adding the quarters first is vectorised, and shortens the slower sum over rows.
-        shape = *product.shape[:-2], NODE_STEP, -1, product.shape[-1]
-        first = g[left].reshape(shape)
-        second = product.reshape(shape)
-        parts = [first[..., k, :, :] * second[..., k, :, :] for k in range(NODE_STEP)]
-        return sum(parts[1:], parts[0]).sum(axis=-2)
+        return (g[left] * product).sum(axis=-2)
 
     terms = backend.map_rows(contract, batch.values, batch.left, batch.right)
     return total + _add_up(backend, terms * couplings[batch.coupling], batch.sums)
@@ -178,4 +143,5 @@ class Part:
         """The numbers of the batches that add to a `wanted` bin, or of all."""
         if wanted is None:
             return np.arange(len(self.batches))
-        return np.flatnonzero([own.sums.all_bins[wanted[self.bins]].any() for own in self.batches])
+        places = [batch.sums.all_bins[wanted[self.bins]] for batch in self.batches]
+        return np.flatnonzero([(own >= 0).any() for own in places])

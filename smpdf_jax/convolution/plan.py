@@ -1,8 +1,7 @@
 """A plan: all that a convolution needs besides the values of the PDFs. It never changes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +49,10 @@ def _with_flavours(grid: GridWeights, pids: Sequence[int]) -> GridWeights:
     return grid.keeping(filled[grid.tiles.left] & filled[grid.tiles.right])
 
 
-def _with_coupling(grid: GridWeights, coupling: Coupling) -> GridWeights:
+def _with_coupling(grid: GridWeights, coupling: Coupling | None) -> GridWeights:
     """The grid with alpha_s in its weights. A bin's orders that act on the same vectors become one tile."""
     tiles = grid.tiles
-    if not tiles.power.any():
+    if coupling is None or not tiles.power.any():
         return grid
     factors = np.ones(len(tiles.bin))
     powered = tiles.power > 0
@@ -81,29 +80,20 @@ def make_plan(
 
     `coupling` is their alpha_s, if all have the same.
     """
-
-    def simplified(grid: GridWeights) -> GridWeights:
-        grid = _with_flavours(grid, group.knots.pids)
-        return _with_coupling(grid, coupling) if coupling else grid
-
-    grids = in_threads(None, simplified, grids)
-    makers: list[Callable[[], Part]] = []
+    pids = group.knots.pids
+    grids = in_threads(None, lambda own: _with_coupling(_with_flavours(own, pids), coupling), grids)
+    folded = []
     if coupling and group.interpolated_here:
         linear = [foldable(grid, group.knots, group.scheme) for grid in grids]
         if any(own.any() for own in linear):
-            folded = [grid.keeping(own) for grid, own in zip(grids, linear, strict=True)]
+            shares = [grid.keeping(own) for grid, own in zip(grids, linear, strict=True)]
+            folded = [fold(shares, group.knots, group.scheme, limits)]
             grids = [grid.keeping(~own) for grid, own in zip(grids, linear, strict=True)]
-            makers.append(partial(fold, folded, group.knots, group.scheme, limits))
-    n_folded = len(makers)
 
     # Each tile's μ_R² and power are one complex number, since those sort far faster than rows do.
     keys = [np.where(g.tiles.power > 0, g.tiles.mur2 + 1j * g.tiles.power, 0) for g in grids]
     distinct = np.unique(np.concatenate([[0j], *keys]))
-    if any(map(len, keys)):
-        for tile_set in tile_sets(grids, list(map(distinct.searchsorted, keys)), members):
-            makers.append(partial(plan_tiles, tile_set, group, name, limits))
-    parts = in_threads(None, lambda make: make(), makers)
+    by_shape = tile_sets(grids, list(map(distinct.searchsorted, keys)), members) if grids else []
+    tiled = in_threads(None, lambda tiles: plan_tiles(tiles, group, name, limits), by_shape)
     n_bins = sum(grid.n_bins for grid in grids)
-    return Plan(
-        n_bins, parts[:n_folded], parts[n_folded:], distinct.real, distinct.imag.astype(int)
-    )
+    return Plan(n_bins, folded, tiled, distinct.real, distinct.imag.astype(int))

@@ -75,37 +75,28 @@ def _warn_of_extrapolation(surveys: Mapping[Observable, Survey], pdf: PDFSet) ->
     )
 
 
-def _warn_of_flavours(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
-    affected = {grid: found.lacking > NOTABLE_SHARE for grid, found in surveys.items()}
-    needed: list[int] = []
-    for grid, bins in affected.items():
-        if grid.weights and bins.any():
-            needed += grid.weights.vectors.pids.tolist()
-    warn_of(
-        "{bins}: some channels need a PDF for {partons}, missing from {sets}. The prediction and its "
-        "uncertainty leave those channels out.",
-        bins=list_marked(affected.items()),
-        partons=_in_words(np.setdiff1d(needed, pdf.groups[0].knots.pids).tolist()),
-        sets=[pdf.name],
-    )
-
-
-def _warn_of_high_x(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
+def warn_of_reach(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
+    """Warn of the bins that need the set beyond its range, and of those that need flavours it lacks."""
+    _warn_of_extrapolation(surveys, pdf)
+    knots = pdf.groups[0].knots
     warn_of(
         "{bins}: part of the prediction comes from x above {last}, the last knot of {sets}. The PDFs "
         "are taken as zero there, which may change the prediction by more than {share}.",
         bins=list_marked((grid, found.cut_off > NOTABLE_SHARE) for grid, found in surveys.items()),
-        last=[f"{pdf.groups[0].knots.x[-1]:.4g}"],
+        last=[f"{knots.x[-1]:.4g}"],
         sets=[pdf.name],
         share=[f"{NOTABLE_SHARE:.0%}"],
     )
-
-
-def warn_of_reach(surveys: Mapping[Observable, Survey], pdf: PDFSet) -> None:
-    """Warn of the bins that need the set beyond its range, and of those that need flavours it lacks."""
-    _warn_of_extrapolation(surveys, pdf)
-    _warn_of_high_x(surveys, pdf)
-    _warn_of_flavours(surveys, pdf)
+    affected = {grid: found.lacking > NOTABLE_SHARE for grid, found in surveys.items()}
+    weights = [grid.weights for grid, bins in affected.items() if grid.weights and bins.any()]
+    needed = {pid for own in weights for pid in own.vectors.pids.tolist()}
+    warn_of(
+        "{bins}: some channels need a PDF for {partons}, missing from {sets}. The prediction and its "
+        "uncertainty leave those channels out.",
+        bins=list_marked(affected.items()),
+        partons=_in_words(sorted(needed - set(knots.pids))),
+        sets=[pdf.name],
+    )
 
 
 def _misplaced(central: Floats, reference: Floats, widths: Floats) -> float:
@@ -123,14 +114,14 @@ def _misplaced(central: Floats, reference: Floats, widths: Floats) -> float:
     return float(np.abs(shares - ours / ours.sum()).sum(axis=1).min() / 2)
 
 
-def warn_of_reference(centrals: Mapping[Observable, Floats]) -> None:
+def warn_of_reference(predictions: Mapping[Observable, Floats]) -> None:
     """Warn of grids whose prediction has another shape than their generator's own."""
     far = {}
-    for grid, central in centrals.items():
+    for grid, members in predictions.items():
         reference = grid.binning.reference
         widths = grid.binning.sizes
         if reference is not None and widths is not None:
-            misplaced = _misplaced(central, reference, widths)
+            misplaced = _misplaced(members[:, 0], reference, widths)
             if misplaced > _MISPLACED:
                 far[grid.name] = f"{misplaced:.0%}"
     warn_of(

@@ -62,16 +62,11 @@ def _above(q_min: float, observables: Sequence[Observable], pdf: PDFSet) -> list
             f"every bin lies below Q = {q_min:g} GeV, or needs one that does. Lower --q-min."
         )
     gone = [observable for observable, rest in zip(observables, rests, strict=True) if not rest]
-    warn_of(
-        "{gone}: every bin lies below Q = {q} GeV, so left out.",
-        gone=[observable.name for observable in gone if observable.content],
-        q=[f"{q_min:g}"],
-    )
-    warn_of(
-        "{gone}: every bin needs one below Q = {q} GeV, so left out.",
-        gone=[observable.name for observable in gone if not observable.content],
-        q=[f"{q_min:g}"],
-    )
+    low = [observable.name for observable in gone if observable.content]
+    derived = [observable.name for observable in gone if not observable.content]
+    q = [f"{q_min:g}"]
+    warn_of("{gone}: every bin lies below Q = {q} GeV, so left out.", gone=low, q=q)
+    warn_of("{gone}: every bin needs one below Q = {q} GeV, so left out.", gone=derived, q=q)
     return [rest for rest in rests if rest]
 
 
@@ -82,10 +77,6 @@ class Unusable(NamedTuple):
     """These lie beyond the set's range."""
     negative: Bools
     vanishing: Bools
-
-    @property
-    def cells(self) -> Bools:
-        return self.beyond | self.negative | self.vanishing
 
 
 def unusable_cells(observable: Observable, pdf: PDFSet) -> Unusable:
@@ -106,7 +97,8 @@ def _cells_to_leave_out(leaf: Observable, pdf: PDFSet) -> Bools:
     if not (leaf.luminosity and leaf.weights):
         return np.zeros(leaf.n_bins, bool)
     unusable = unusable_cells(leaf, pdf)
-    if unusable.cells.all():
+    left_out = np.any(unusable, axis=0)
+    if left_out.all():
         raise InputError(
             f"{leaf.argument}: in every cell the luminosity vanishes, is negative, or lies beyond the "
             f"range of {pdf.name} ({range_in_words(pdf)}). Choose other masses, or another set."
@@ -120,10 +112,16 @@ def _cells_to_leave_out(leaf: Observable, pdf: PDFSet) -> Bools:
         if cells.any():
             share = f"{cells.sum()} of {len(cells)} in {leaf.name}"
             warn_of(cause, cells=[share], sets=[pdf.name], reach=[range_in_words(pdf)])
-    return unusable.cells
+    return left_out
 
 
-def _usable_cells(observables: Sequence[Observable], pdf: PDFSet) -> list[Observable]:
+@gathered()
+def usable_bins(
+    observables: Sequence[Observable], pdf: PDFSet, q_min: float | None
+) -> list[Observable]:
+    """The observables with only the bins that a run on this set uses."""
+    if q_min is not None:
+        observables = _above(q_min, observables, pdf)
     marks_of = cache(lambda leaf: _cells_to_leave_out(leaf, pdf))
     rests = []
     for observable in observables:
@@ -140,13 +138,3 @@ def _usable_cells(observables: Sequence[Observable], pdf: PDFSet) -> list[Observ
             )
         rests.append(rest)
     return rests
-
-
-@gathered()
-def usable_bins(
-    observables: Sequence[Observable], pdf: PDFSet, q_min: float | None
-) -> list[Observable]:
-    """The observables with only the bins that a run on this set uses."""
-    if q_min is not None:
-        observables = _above(q_min, observables, pdf)
-    return _usable_cells(observables, pdf)

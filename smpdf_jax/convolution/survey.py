@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base import Floats
+from ..base import Floats, pad
+from ..base.arrays import sum_rows
 from ..observables.weights import GridWeights
 from ..pdf.interpolation import above_last_knot, outside
 from ..pdf.model import PDFSet
@@ -46,8 +47,8 @@ class Survey(NamedTuple):
 def _vectors(weights: GridWeights, pdf: PDFSet, lenient: bool) -> Floats:
     """The central member's G [vector, node, variant].
 
-    The variants are: as it is, only within the knots, and with all flavours. If some x lies above the
-    last knot, a fourth has x·f fall in a straight line from that knot to zero at x = 1.
+    The variants are: as it is, only within the knots, with all flavours, and with x·f falling in a
+    straight line from the last knot to zero at x = 1.
     """
     group = pdf.groups[0]
     knots = group.knots
@@ -65,16 +66,11 @@ def _vectors(weights: GridWeights, pdf: PDFSet, lenient: bool) -> Floats:
 
     stand_in = np.where(np.abs(terms.pid) == 6, _TOP_STAND_IN, _STAND_IN)
     stand_in[terms.pid == _GLUON] = 1.0
-    factors = [present, present & inside, np.where(present, 1, stand_in)]
-    factors = [factor * ~too_high for factor in factors]
-    if too_high.any():
-        factors.append(present * np.where(too_high, (1 - terms.x) / (1 - knots.x[-1]), 1))
-    variants = xf * np.stack(factors, axis=1)
-
-    g = np.zeros((len(vectors.nodes), vectors.x.shape[1], len(factors)))
-    filled, starts = np.unique(terms.vector, return_index=True)
-    g[filled] = np.add.reduceat(terms.factor[:, None, None] * variants[terms.point], starts)
-    return g
+    factors = np.stack([present, present & inside, np.where(present, 1, stand_in), present], axis=1)
+    factors[too_high, :3] = 0
+    factors[too_high, 3] *= (1 - terms.x[too_high]) / (1 - knots.x[-1])
+    g = sum_rows(terms.vector, (xf * factors)[terms.point], terms.factor)
+    return pad(g, len(vectors.nodes))
 
 
 def _ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
@@ -91,8 +87,7 @@ def survey(weights: GridWeights, pdf: PDFSet, lenient: bool = False) -> Survey:
     of_tiles = (left * (tiles.values @ g[tiles.right])).sum(axis=1)
     of_tiles *= (pdf.couplings[0](tiles.mur2) ** tiles.power)[:, None]
     sums = [np.bincount(tiles.bin, variant, n_bins) for variant in of_tiles.T]
-    full, in_range, completed = sums[:3]
-    continued = sums[3] if len(sums) > 3 else full
+    full, in_range, completed, continued = sums
 
     q = np.sqrt(weights.vectors.q2[tiles.right])
     mean_q = _ratio(np.bincount(tiles.bin, of_tiles[:, 0] * q, n_bins), full)

@@ -1,5 +1,6 @@
 """Cut the tiles of many grids into batches of very few shapes, since each costs a compilation."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,48 +13,42 @@ from ..base.arrays import rank_among_equals, round_up
 from ..observables.weights import FlavourTerms, GridWeights, Tiles, Vectors, join_vectors
 from ..pdf.group import MemberGroup
 from ..pdf.interpolation import Points
-from .kernel import NODE_STEP, FlavourSums, Part, TileBatch, sums_of
+from .kernel import Part, TileBatch, sums_of
 
+_NODE_STEP = 4  # the size of a tile is a multiple of this, which suits vector instructions
 _WORTH_COMPILING = 3e9  # weights times members: a CPU takes as long for these as for a compilation
 _WEIGHTS_PER_NODE = 48  # making a tile's vectors costs as much as so many weights for each node
 _PIECES = 5  # of a batch: larger pieces share more interpolation, smaller ones fill batches evenly
+_MOST_FILL = 1.4  # a batch's memory is an aim, and the limits leave room for twice as much
 _ARRAYS_PER_POINT = 6  # up to four rows at its x knots, then x·f before and after extrapolation
 
 
 class TileSet(NamedTuple):
     """The tiles of all grids that have as many hadrons, and are padded to one size."""
 
-    grids: Sequence[GridWeights]
     hadrons: int
     size: int
     tiles: Tiles
-    """The tiles without their weights. Their bins and vectors are numbered through all grids."""
+    """Their bins and vectors count through all grids. Each value is a view of a grid's weights."""
     vectors: Vectors
-    grid: Ints
-    """The grid that each tile is from."""
-    position: Ints
-    """Each tile's place in its grid."""
     coupling: Ints
     """Each tile's row in the table of alpha_s powers."""
 
 
 def _padded_sizes(sizes: Ints, hadrons: int, members: int) -> Ints:
     """What each tile is padded to: the largest size, or a smaller one that is worth compiling."""
-    steps = (sizes + NODE_STEP - 1) // NODE_STEP
-    count = np.bincount(steps)
-    own = NODE_STEP * np.arange(len(count))
+    sizes = _NODE_STEP * np.ceil(sizes / _NODE_STEP)
 
-    def cost(padded: Ints) -> Floats:
-        return (padded**hadrons + _WEIGHTS_PER_NODE * padded) @ count * float(members)
+    def cost(padded: Floats) -> float:
+        return members * (padded**hadrons + _WEIGHTS_PER_NODE * padded).sum()
 
-    padded = np.full(len(own), own[-1])
+    padded = np.full(len(sizes), sizes.max())
     while True:
-        # Row i: the padded sizes if size i were added.
-        options = np.where(own <= own[:, None], np.minimum(padded, own[:, None]), padded)
-        saved = cost(padded) - cost(options)
-        if saved.max() <= _WORTH_COMPILING:
-            return padded[steps]
-        padded = options[saved.argmax()]
+        options = (np.where(sizes <= new, padded.clip(max=new), padded) for new in np.unique(sizes))
+        best = min(options, key=cost)
+        if cost(padded) - cost(best) <= _WORTH_COMPILING:
+            return padded.astype(int)
+        padded = best
 
 
 def tile_sets(
@@ -63,15 +58,13 @@ def tile_sets(
 
     `couplings` has, for each grid, each tile's row in the table of alpha_s powers.
     """
-    width = round_up(max(grid.vectors.x.shape[1] for grid in grids), NODE_STEP)
+    width = round_up(max(grid.vectors.x.shape[1] for grid in grids), _NODE_STEP)
     vectors = join_vectors([grid.vectors for grid in grids], width)
     source = np.repeat(np.arange(len(grids)), [len(grid.tiles.bin) for grid in grids])
-    position = rank_among_equals(source)
     first_vector = np.cumsum([0, *(len(grid.vectors.nodes) for grid in grids)])[source]
     first_bin = np.cumsum([0, *(grid.n_bins for grid in grids)])[source]
-    # The weights are copied only once, into the batches.
-    hollow = [grid.tiles._replace(values=np.empty(len(grid.tiles.bin))) for grid in grids]
-    tiles = Tiles._make(map(np.concatenate, zip(*hollow, strict=True)))
+    views = [grid.tiles._replace(values=np.fromiter(grid.tiles.values, object)) for grid in grids]
+    tiles = Tiles._make(map(np.concatenate, zip(*views, strict=True)))
     tiles = tiles._replace(
         left=tiles.left + first_vector, right=tiles.right + first_vector, bin=tiles.bin + first_bin
     )
@@ -84,92 +77,64 @@ def tile_sets(
         for size in np.unique(sizes).tolist():
             own = alike[sizes == size]
             cropped = vectors._replace(x=vectors.x[:, :size])
-            origin = source[own], position[own], coupling[own]
-            found.append(TileSet(grids, hadrons, size, tiles.take(own), cropped, *origin))
+            found.append(TileSet(hadrons, size, tiles.take(own), cropped, coupling[own]))
     return found
 
 
-def _bytes_by_group(tile_set: TileSet, group: Ints, limits: Limits) -> Floats:
-    """[groups, kinds of array]: what the kernel holds for each group of tiles, were it alone."""
+def _fill(tile_set: TileSet, own: Ints, limits: Limits) -> float:
+    """What the kernel holds for these tiles, over the memory that is meant for a batch."""
     tiles = tile_set.tiles
-    vectors = tile_set.vectors
-    count = group.max() + 1
-    block = 8 * tile_set.size * limits.members  # one vector, for a block of members
-    tile = 8 * (tile_set.size**tile_set.hadrons + 3 * limits.members)
+    vectors = tile_set.vectors.take(np.union1d(tiles.left[own], tiles.right[own]))
+    vector, flavour = np.nonzero(vectors.flavours)
+    # x·f is interpolated once for each list of nodes, flavour and scale.
+    lines = np.unique(vectors.nodes[vector] * len(vectors.pids) + flavour + 1j * vectors.q2[vector])
+    blocks = _ARRAYS_PER_POINT * len(lines) + 2 * len(vectors.nodes)
     if limits.rows_at_once:
-        tile += 3 * block  # both its vectors, and its product with one
-    uses = np.unique(group * len(vectors.nodes) + [tiles.left, tiles.right])
-    user, used = np.divmod(uses, len(vectors.nodes))
-    mixed = np.count_nonzero(vectors.flavours[used], axis=1) > 1
-
-    # x·f is interpolated once for each list of nodes, scale and flavour.
-    scale = np.unique(vectors.q2[used], return_inverse=True)[1]
-    vector, flavour = np.nonzero(vectors.flavours[used])
-    shape = count, len(vectors.x), scale.max() + 1, len(vectors.pids)
-    index = user[vector], vectors.nodes[used][vector], scale[vector], flavour
-    lines = np.unravel_index(np.unique(np.ravel_multi_index(index, shape)), shape)[0]
-    return np.column_stack(
-        [
-            tile * np.bincount(group),
-            _ARRAYS_PER_POINT * block * np.bincount(lines),
-            block * np.bincount(user),
-            2 * block * np.bincount(user, mixed),
-        ]
-    )
-
-
-def _pieces(tile_set: TileSet, limits: Limits) -> Ints:
-    """Group tiles that have like nodes and scales. Returns each tile's group."""
-    tiles, vectors = tile_set.tiles, tile_set.vectors
-    lists = vectors.nodes[tiles.left] * len(vectors.x) + vectors.nodes[tiles.right]
-    same_lists = np.unique(lists, return_inverse=True)[1]
-    costs = _bytes_by_group(tile_set, same_lists, limits)
-    # How much of a batch each tile fills, in the kind of array that it needs most.
-    fills = (costs / costs.sum(axis=0).clip(min=1))[:, :2].max(axis=1) / np.bincount(same_lists)
-    fills *= max(1, costs.sum() / limits.batch_bytes)
-    order = np.lexsort((tiles.bin, vectors.q2[tiles.right], same_lists))
-    group = same_lists[order]
-    tiles_before = rank_among_equals(group)
-    cut = np.floor(tiles_before * fills[group] * _PIECES)
-    piece = np.empty(len(order), int)
-    piece[order] = np.cumsum(np.append(0, (np.diff(group) != 0) | (np.diff(cut) != 0)))
-    return piece
+        blocks += 3 * len(own)  # both vectors of each tile, and its product with one
+    of_tiles = len(own) * (tile_set.size**tile_set.hadrons + 3 * limits.members)
+    return 8 * (of_tiles + blocks * tile_set.size * limits.members) / limits.batch_bytes
 
 
 def _deal(tile_set: TileSet, limits: Limits) -> list[Ints]:
-    """Share the tiles among batches that need about equally much memory. Returns each batch's tiles."""
-    piece = _pieces(tile_set, limits)
-    costs = _bytes_by_group(tile_set, piece, limits)
-    count = min(len(costs), int(costs.sum() // limits.batch_bytes) + 1)
-    shares = costs / costs.sum(axis=0).clip(min=1)
-    loads = np.zeros((count, costs.shape[1]))
-    batch_of_piece = np.empty(len(costs), int)
-    for i in np.argsort(-shares.max(axis=1), kind="stable"):
-        batch_of_piece[i] = (loads @ shares[i]).argmin()
-        loads[batch_of_piece[i]] += shares[i]
+    """Share the tiles among equal batches that fit in the memory. Returns each batch's tiles."""
+    tiles = tile_set.tiles
+    nodes = tile_set.vectors.nodes
+    # Neighbours in this order have the same nodes and scale, so they share their interpolation.
+    order = np.lexsort((tile_set.vectors.q2[tiles.right], nodes[tiles.right], nodes[tiles.left]))
+    # A tile weighs more if few others use its vector. Every piece of the order gets an equal weight.
+    n_users = np.bincount(tiles.right)[tiles.right[order]]
+    weight = np.cumsum(1 + (1 / n_users) / np.mean(1 / n_users))
+    batches = [order]
+    count = 1
+    while count < len(order):
+        fill = max(_fill(tile_set, own, limits) for own in batches)
+        if fill <= _MOST_FILL:
+            break
+        count = math.ceil(count * fill)
+        piece = (weight * _PIECES * count / weight[-1]).astype(int)
+        # Each batch gets short and long pieces, as in dealing from a sorted pack of cards.
+        pieces = sorted(np.split(order, 1 + np.flatnonzero(np.diff(piece))), key=len)
+        batches = [np.concatenate(pieces[i::count]) for i in range(min(count, len(pieces)))]
     # In this order, consecutive tiles find their vector in the cache.
-    order = np.lexsort((tile_set.tiles.left, tile_set.tiles.right, batch_of_piece[piece]))
-    return np.split(order, 1 + np.flatnonzero(np.diff(batch_of_piece[piece][order])))
+    return [own[np.lexsort((tiles.left[own], tiles.right[own]))] for own in batches]
 
 
 def _weights(tile_set: TileSet, own: Ints, height: int) -> Floats:
     size = tile_set.size
     values = aligned_zeros(height, size ** (tile_set.hadrons - 1), size)
-    for number in np.unique(tile_set.grid[own]):
-        rows = np.flatnonzero(tile_set.grid[own] == number)
-        part = tile_set.grids[number].tiles.values[tile_set.position[own[rows]], :size, :size]
-        values[rows, : part.shape[1], : part.shape[2]] = part
+    for padded, weights in zip(values, tile_set.tiles.values[own], strict=False):
+        padded[: weights.shape[0], : weights.shape[1]] = weights[:size, :size]
     return values
 
 
-def _flavour_sums(terms: FlavourTerms, chosen: Ints, flavours: int, height: int) -> FlavourSums:
-    """The `chosen` vectors. A padding term repeats its vector's first, with a factor of 0."""
-    first = terms.vector.searchsorted(chosen)[:, None]
-    real = first + np.arange(flavours) < terms.vector.searchsorted(chosen, side="right")[:, None]
-    term = np.where(real, first + np.arange(flavours), first)
-    point = terms.point[term].astype(np.uint32)
-    factor = np.where(real, terms.factor[term], 0.0)
-    return FlavourSums(pad(point, height), pad(factor, height))
+def _flavours(terms: FlavourTerms, n_vectors: int, n_flavours: int) -> tuple[Ints, Floats]:
+    """The `point` and `factor` of a batch. A padding term repeats its vector's first, times 0."""
+    rank = rank_among_equals(terms.vector)
+    point = terms.point[rank == 0, None].astype(np.uint32).repeat(n_flavours, axis=1)
+    point[terms.vector, rank] = terms.point
+    factor = np.zeros((n_vectors, n_flavours))
+    factor[terms.vector, rank] = terms.factor
+    return pad(point, n_vectors), factor
 
 
 def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits) -> Part:
@@ -180,29 +145,17 @@ def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits)
     terms = [tile_set.vectors.take(vectors).terms() for vectors in used]
     points = [Points(term.x, term.q2, group.knots.columns(term.pid)) for term in terms]
     rows, stencils = group.stencils(points, name)
-    bins, sums = sums_of([tiles.bin[own] for own in dealt])
 
     # Every array is padded to its height in the batch where it is highest.
-    flavours = [np.bincount(term.vector) for term in terms]
-    most_flavours = max(count.max() for count in flavours)
-    n_mixed = max(int((count > 1).sum()) for count in flavours)
-    spare = max(map(len, used))
-    height = max(map(len, dealt))
-
-    def batch(i: int) -> TileBatch:
-        own = dealt[i]
-        mixed = np.flatnonzero(flavours[i] > 1)
-        left, right = used[i].searchsorted([tiles.left[own], tiles.right[own]]).astype(np.int32)
-        return TileBatch(
-            stencils[i],
-            first_flavour=_flavour_sums(terms[i], np.arange(len(used[i])), 1, spare + 1),
-            mixed=pad(mixed.astype(np.int32), n_mixed, spare),
-            all_flavours=_flavour_sums(terms[i], mixed, most_flavours, n_mixed),
-            values=_weights(tile_set, own, height),
-            left=pad(left, height),
-            right=pad(right, height),
-            coupling=pad(tile_set.coupling[own].astype(np.int32), height),
-            sums=sums[i],
-        )
-
-    return Part(rows, [batch(i) for i in range(len(dealt))], bins)
+    n_flavours = max(np.bincount(term.vector).max() for term in terms)
+    n_vectors = max(map(len, used))
+    n_tiles = max(map(len, dealt))
+    bins, sums = sums_of(np.stack([pad(tiles.bin[own], n_tiles, -1) for own in dealt]))
+    batches = []
+    for i, own in enumerate(dealt):
+        left, right = used[i].searchsorted([tiles.left[own], tiles.right[own]])
+        by_tile = (pad(a.astype(np.int32), n_tiles) for a in (left, right, tile_set.coupling[own]))
+        point, factor = _flavours(terms[i], n_vectors, n_flavours)
+        values = _weights(tile_set, own, n_tiles)
+        batches.append(TileBatch(stencils[i], point, factor, values, sums[i], *by_tile))
+    return Part(rows, batches, bins)

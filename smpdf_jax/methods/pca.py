@@ -8,7 +8,7 @@ from smpdf_backends import Array, Backend
 
 from ..base import Floats
 from ..pdf.making.mixing import Mixer
-from ..problem.sampling import PDFSampler, SampledPDFs, Sampling
+from ..problem.sampling import SampledPDFs, Sampling, sample_pdfs
 
 
 def principal_vectors(
@@ -32,6 +32,6 @@ def leading_components(mixer: Mixer, sampling: Sampling, n_eig: int) -> Floats:
     mean = np.zeros(errors.n_directions)
     if errors.kind == "replicas":
         mean[:] = 1 / errors.n_directions**0.5
-    backend, samples = PDFSampler(mixer, sampling, np.array([sampling.q])).at()
+    backend, samples = sample_pdfs(mixer, sampling, np.array([sampling.q]))
     vectors = backend.jit(principal_vectors)(samples, backend.put(mean))
     return np.array(backend.get(vectors)[:, :n_eig])

@@ -21,6 +21,7 @@ from ..pdf.making.mixture import Mixture
 from ..problem.goal import Settings
 from ..problem.problem import Problem
 from ..problem.recheck import Recheck
+from .registry import method_of
 
 T = TypeVar("T")
 _MOST_AT_ONCE = 32
@@ -77,6 +78,8 @@ def _some_points(
     threads = Semaphore(recheck.mixer.backend.limits.threads)
     waiting = _Waiting(recheck.mixer, recheck.calculator, recheck.given, threads)
     shared = replace(problem, recheck=waiting)
+    if method_of(points[0]).samples_pdfs:
+        _ = shared.samples  # Otherwise several threads would each make them.
 
     def run(settings: Settings) -> T:
         try:

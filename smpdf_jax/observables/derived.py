@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import Floats, InputError, digest, warn_of
+from ..base import InputError, digest, warn_of
 from .expression import Evaluation, Operand, names_in, subscripts_in
 from .model import Formula, Observable
 
@@ -108,13 +108,3 @@ def evaluate(observable: Observable, of_leaf: Callable[[Observable], Operand]) -
         key: as_asked(part, evaluate(part, of_leaf)) for key, part in observable.inputs.items()
     }
     return Evaluation(observable.expression, inputs).result().take(np.array(observable.bins))
-
-
-def scales_of(observable: Observable, of_grid: Callable[[Observable], Floats]) -> Floats:
-    """Each bin's scale, given those of the grids among its `leaves`."""
-
-    def of_leaf(leaf: Observable) -> Operand:
-        scales = leaf.given.scales if leaf.given else of_grid(leaf)
-        return Operand(np.ones((leaf.n_bins, 1)), notes=scales)
-
-    return np.asarray(evaluate(observable, of_leaf).notes)

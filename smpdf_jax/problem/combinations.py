@@ -5,7 +5,6 @@ deviations: no matrix of all bins against all is made.
 """
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +16,6 @@ from .spectrum import spectrum
 _NEGLIGIBLE = 1e-7
 # Beyond this variance, rounding in the spectrum would show in the ratios.
 _MOST_VARIANCE = 1e12
-
-
-class _Mismatch(NamedTuple):
-    """C′ − C in units of C + V, on the prior's axes and then on what the set has beyond them."""
-
-    matrix: Floats  # [dimensions, dimensions]
-    deviations: Floats  # the set's, in those dimensions: [dimensions, k]
-    beyond: Floats  # [bins, k]: their part outside the prior's axes
 
 
 def _ratios(eigenvalues: Floats) -> Floats:
@@ -62,7 +53,11 @@ class Combinations:
         fewer._left = self._left[:, :rank].copy()
         return fewer
 
-    def _mismatch(self, deviations: Floats) -> _Mismatch:
+    def _mismatch(self, deviations: Floats) -> tuple[Floats, Floats, Floats]:
+        """C′ − C in units of C + V, on the prior's axes and then on what the set has beyond them.
+
+        The set's deviations in those dimensions follow, and then their part outside the prior's axes.
+        """
         whitened = self._measurement.whiten(deviations)
         along = self._left.T @ whitened
         # Faint axes are not quite orthogonal.
@@ -72,13 +67,13 @@ class Combinations:
         inside = along / np.sqrt(1 + self.variances)[:, None]
         reduced = np.vstack([inside, (turn * np.sqrt(squares.clip(min=0))).T])
         prior = np.diag(np.pad(self.shares, (0, len(squares))))
-        return _Mismatch(reduced @ reduced.T - prior, reduced, beyond)
+        return reduced @ reduced.T - prior, reduced, beyond
 
     def error(self, deviations: Floats) -> float:
         """The largest |1 − ratio| of any combination, for a set with `deviations` [bins, k]."""
         if not np.isfinite(deviations).all():
             return np.inf
-        eigenvalues = np.asarray(np.linalg.eigvalsh(self._mismatch(deviations).matrix), float)
+        eigenvalues = np.asarray(np.linalg.eigvalsh(self._mismatch(deviations)[0]), float)
         return float(np.abs(1 - _ratios(eigenvalues)).max(initial=0))
 
     def extremes(self, deviations: Floats, least: float) -> tuple[Floats, Floats]:

@@ -1,7 +1,6 @@
 """The part of a problem that needs no PDFs, and is all that the linear methods look at."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,10 +17,7 @@ class Linear(Protocol):
     def combinations(self) -> Combinations: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Deviations:
-    """A linear problem, given as arrays."""
-
+class Deviations(NamedTuple):
     unit: Floats
     combinations: Combinations
 

@@ -33,13 +33,6 @@ class Measurement:
     """The relative error of every bin, if V was made from that."""
 
     @classmethod
-    def of(cls, predictions: Sequence[Prediction], precision: float) -> "Measurement":
-        """Uncorrelated errors of that fraction of the prior's member 0."""
-        central = np.concatenate([np.zeros(0), *(prediction.central for prediction in predictions)])
-        sigma = np.concatenate([np.zeros(0), *(prediction.sigma for prediction in predictions)])
-        return cls.uncorrelated(precision * np.abs(central), sigma, precision)
-
-    @classmethod
     def uncorrelated(cls, errors: Floats, sigma: Floats, precision: float | None) -> "Measurement":
         """A measurement of bins with these errors. `sigma` is their PDF uncertainty."""
         variance = np.maximum(errors, _FINEST * sigma) ** 2
@@ -118,7 +111,9 @@ def measure(
     measured, since it covers their inputs.
     """
     counts = [len(prediction.members) for prediction in predictions]
-    plain = Measurement.of(predictions, precision)
+    central = np.concatenate([np.zeros(0), *(prediction.central for prediction in predictions)])
+    sigma = np.concatenate([np.zeros(0), *(prediction.sigma for prediction in predictions)])
+    plain = Measurement.uncorrelated(precision * np.abs(central), sigma, precision)
     measured = ~np.repeat(np.array(protected, bool), np.array(counts, int))
     if given is None and (earlier is None or earlier.precision):
         return plain.only(measured)

@@ -17,7 +17,7 @@ from .goal import Demand, Goal, Settings
 from .measurement import Measurement
 from .recheck import Recheck
 from .rows import Rows
-from .sampling import PDFSampler, SampledPDFs
+from .sampling import SampledPDFs, Sampling, sample_pdfs
 
 # In sigmas. The mean of a hundred replicas is seldom so far off by chance.
 OFF_CENTRE = 0.25
@@ -66,7 +66,7 @@ class Problem:
 
     rows: Rows
     recheck: Recheck
-    sampler: PDFSampler
+    sampling: Sampling
     central: str
     """What the new central member is: `member0` or `mean`."""
     earlier: Earlier
@@ -107,7 +107,7 @@ class Problem:
     @cached_property
     def samples(self) -> tuple[Backend, SampledPDFs]:
         """X at each row's scale, and the backend that holds it."""
-        return self.sampler.at(self.rows.counted)
+        return sample_pdfs(self.recheck.mixer, self.sampling, self.rows.scales)
 
     @cached_property
     def combinations(self) -> Combinations:
@@ -155,8 +155,6 @@ class Problem:
 
     def responses(self, coefficients: Floats) -> Floats:
         """The exact shift [rows, k] that each new member causes, in units of the prior's sigma."""
-        if not coefficients.size:
-            return self.unit @ coefficients
         return self.shifts_in(self.recheck.of_trial(self.mixture(coefficients)))
 
     def slopes(self, axes: Floats, rows: Bools) -> Floats:

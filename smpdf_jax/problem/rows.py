@@ -12,7 +12,6 @@ from ..base import Bools, Floats, InputError, Ints, warn_of
 from ..observables.model import Observable, list_marked
 from ..observables.prediction import Prediction
 from ..pdf.model import PDFSet
-from ..pdf.uncertainty import ErrorModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +37,6 @@ class Rows:
         warn_of("{bins}: no PDF uncertainty, so left out.", bins=list_marked(left_out))
         return cls(predictions, counted)
 
-    @property
-    def errors(self) -> ErrorModel:
-        return self.predictions[0].errors
-
     @cached_property
     def _bin_counts(self) -> list[int]:
         return [len(prediction.members) for prediction in self.predictions]
@@ -66,7 +61,7 @@ class Rows:
     @cached_property
     def unit(self) -> Floats:
         """d / ‖d‖ [rows, directions], for d of eq. (8)."""
-        return self.errors.deviations(self.members) / self.sigma[:, None]
+        return self.predictions[0].errors.deviations(self.members) / self.sigma[:, None]
 
     @cached_property
     def scales(self) -> Floats:

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from smpdf_backends import Array, Backend
 
-from ..base import Bools, Floats, InputError, Ints, aligned_zeros, get_backend, pad
+from ..base import Floats, InputError, Ints, aligned_zeros, get_backend, pad
 from ..base.arrays import bucket
-from ..pdf.knots import spline_weights
+from ..pdf.knots import as_matrix, spline_weights
 from ..pdf.making.mixing import Mixer
 
 LIGHT_FLAVOURS = (-3, -2, -1, 21, 1, 2, 3)
@@ -97,63 +96,39 @@ class SampledPDFs(NamedTuple):
         return sum(weight[k] * self.planes[index[k]] for k in range(4))
 
 
-@dataclass(frozen=True, eq=False)
-class PDFSampler:
-    """Makes X, on the mixer's device if it fits there.
+def _planes(mixer: Mixer, sampling: Sampling, q_knots: Ints) -> Floats:
+    """Eq. (1) at each Q knot. A flavour that the set lacks has no deviations."""
+    knots = mixer.common.knots
+    errors = mixer.prior.errors
+    sampling.check_flavours(mixer.prior.name, knots.pids)
+    columns = knots.columns(np.array(sampling.flavours, int))
+    x = sampling.x.clip(knots.x[0], knots.x[-1])
+    splines = as_matrix(spline_weights(np.array(knots.x), x), len(knots.x))
+    planes = aligned_zeros(len(q_knots), len(columns), len(x), errors.n_directions)
+    nx, nq, nf = knots.shape
+    for plane, q_knot in zip(planes, q_knots, strict=True):
+        rows = (np.arange(nx) * nq + q_knot) * nf + columns[:, None].clip(min=0)
+        deviations = errors.deviations(mixer.common.table(rows.ravel(), slice(None)))
+        np.matmul(splines, deviations.reshape(len(columns), nx, -1), out=plane)
+    planes[:, columns < 0] = 0
+    return planes.reshape(len(q_knots), -1, errors.n_directions)
+
+
+def sample_pdfs(mixer: Mixer, sampling: Sampling, scales: Floats) -> tuple[Backend, SampledPDFs]:
+    """X for bins with these `scales` in GeV, and the backend that holds it: the mixer's, if it fits.
 
     The eigenvectors are combinations of knot values, so X is one too: it is not clipped by
     ForcePositive, and a point beyond the knots is sampled at their edge.
     """
-
-    mixer: Mixer
-    sampling: Sampling
-    scales: Floats
-    """Each bin's scale in GeV."""
-
-    def _columns(self) -> Ints:
-        knots = self.mixer.common.knots
-        self.sampling.check_flavours(self.mixer.prior.name, knots.pids)
-        return knots.columns(np.array(self.sampling.flavours, int))
-
-    def _planes(self, q_knots: Ints) -> Floats:
-        """Eq. (1) at each Q knot. A flavour that the set lacks has no deviations."""
-        common = self.mixer.common
-        columns = self._columns()
-        errors = self.mixer.prior.errors
-        nx, nq, nf = common.knots.shape
-        x_knots = np.array(common.knots.x)
-        x_index, x_weight, _ = spline_weights(
-            x_knots, self.sampling.x.clip(x_knots[0], x_knots[-1])
-        )
-        planes = aligned_zeros(len(q_knots), len(columns), len(x_index), errors.n_directions)
-        for plane, q_knot in zip(planes, q_knots, strict=True):
-            rows = (np.arange(nx) * nq + q_knot) * nf + columns[:, None].clip(min=0)
-            deviations = errors.deviations(common.table(rows.ravel(), slice(None)))
-            deviations = np.ascontiguousarray(deviations).reshape(len(columns), nx, -1)
-            # A matrix product would wait for BLAS's threads, while the convolution has the cores.
-            for flavour, at_knots in zip(plane, deviations, strict=True):
-                np.einsum("xk,xkd->xd", x_weight, at_knots[x_index], out=flavour)
-        planes[:, columns < 0] = 0
-        return planes.reshape(len(q_knots), -1, errors.n_directions)
-
-    @cached_property
-    def _all_bins(self) -> tuple[Backend, SampledPDFs]:
-        """X, of which only the planes are on the backend's device."""
-        q2 = self.mixer.common.knots.q2
-        scales = np.full(len(self.scales), self.sampling.q) if self.sampling.q else self.scales
-        q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
-        used, index = np.unique(q_index, return_inverse=True)
-        planes = self._planes(used)
-        backend = self.mixer.backend
-        bins_bytes = planes[0, 0].nbytes * bucket(len(scales))
-        if _COPIES * (planes.nbytes + bins_bytes) > backend.limits.share:
-            backend = get_backend("numpy")
-        return backend, SampledPDFs(backend.put(planes), index, q_weight, scales)
-
-    def at(self, chosen: Bools | slice = slice(None)) -> tuple[Backend, SampledPDFs]:
-        """X for the `chosen` bins, and the backend that holds it."""
-        backend, (planes, *by_bin) = self._all_bins
-        rows = bucket(len(self.scales[chosen]))  # as the loop pads them
-        return backend, SampledPDFs(
-            planes, *backend.put(tuple(pad(a[chosen], rows) for a in by_bin))
-        )
+    if sampling.q:
+        scales = np.full(len(scales), sampling.q)
+    q2 = mixer.common.knots.q2
+    q_index, q_weight, _ = spline_weights(q2, (scales**2).clip(q2[0], q2[-1]))
+    used, index = np.unique(q_index, return_inverse=True)
+    planes = _planes(mixer, sampling, used)
+    backend = mixer.backend
+    rows = bucket(len(scales))
+    if _COPIES * (planes.nbytes + rows * planes[0, 0].nbytes) > backend.limits.share:
+        backend = get_backend("numpy")
+    by_bin = (pad(array, rows) for array in (index, q_weight, scales))
+    return backend, backend.put(SampledPDFs(planes, *by_bin))

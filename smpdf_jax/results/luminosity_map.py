@@ -182,9 +182,8 @@ def _usable_cells(prior: PDFSet, pdf: PDFSet, energy: float, antiproton: bool) -
     channels = tuple(MAPPED_CHANNELS)
     definition = Luminosity(channels, tuple(masses), limits, _Y_WIDTH, energy, 1.0, "the map")
     whole = observable_of(definition, "luminosities", antiproton)
-    usable = np.flatnonzero(
-        ~unusable_cells(whole, prior).cells & ~unusable_cells(whole, pdf).beyond
-    )
+    left_out = np.any(unusable_cells(whole, prior), axis=0) | unusable_cells(whole, pdf).beyond
+    usable = np.flatnonzero(~left_out)
     if not len(usable):
         raise _nothing_to_map(prior, pdf, energy)
     return whole.select(usable)
@@ -194,7 +193,7 @@ def _compared(
     observable: Observable, prior: PDFSet, pdf: PDFSet, tolerance: float, backend: Backend
 ) -> Comparison:
     assert observable.weights
-    convolver = Convolver([observable.weights], backend, prior.n_members)
+    convolver = Convolver([observable.weights], backend)
     masses = np.array([cell.mass for cell in observable.cells])
     before, after = (
         Prediction(observable, own.errors, convolver(own), masses, np.zeros(len(masses)))

@@ -10,7 +10,7 @@ from ..methods.paper.compiled_loop import correlations
 from ..observables.prediction import Prediction
 from ..pdf.making.mixing import Mixer
 from ..pdf.model import PDFSet
-from ..problem.sampling import PDFSampler, Sampling
+from ..problem.sampling import Sampling, sample_pdfs
 from .reduced import ReducedSet
 
 
@@ -36,7 +36,7 @@ def _regions(
     if not steps:
         return
     scales = np.array([prediction.scale[i] for prediction, i, _ in steps])
-    _, samples = PDFSampler(Mixer(pdf), sampling, scales).at()
+    _, samples = sample_pdfs(Mixer(pdf), sampling, scales)
     for step, (prediction, position, vectors) in enumerate(steps):
         x = samples.at(step)
         d = pdf.errors.deviations(prediction.members[position])

@@ -229,7 +229,7 @@ print(sorted(shares), jax.numpy.ones(1).dtype)
         text=True,
     )
     kernels = "convolve_batch", "convolve_planes", "mix_members"
-    expected = [(name, 128, 128, 128) for name in kernels]
+    expected = [(name, 256, 256, 256) for name in kernels]
     assert run.stdout == f"{expected} float32\n", run.stderr
 
 

@@ -20,7 +20,7 @@ def own_and_mixed(prior, grids, chosen):
     """Predictions [bin, chosen members]: from the uploaded knots, and for members mixed there."""
     backend = GpuShaped()
     table = Mixer(prior, backend).table
-    convolver = Convolver([each.weights for each in grids], backend, prior.n_members, table)
+    convolver = Convolver([each.weights for each in grids], backend, table)
     couplings = [prior.couplings[member] for member in chosen]
     mixed = convolver.mixtures(np.eye(prior.n_members)[:, chosen], couplings, prior.name)
     own = convolver(prior)[:, chosen]
@@ -66,7 +66,7 @@ def test_an_infinite_bin_leaves_the_others_alone(tmp_path, toy_set, hadrons):
     values = np.where(grid.tiles.bin[:, None, None] == 2, np.inf, grid.tiles.values)
     damaged = replace(grid, tiles=grid.tiles._replace(values=values))
     with np.errstate(invalid="ignore"):
-        found = Convolver([damaged], GpuShaped(), prior.n_members)(prior)
+        found = Convolver([damaged], GpuShaped())(prior)
     assert not np.isfinite(found[2]).any()
     expected = np.delete(lhapdf_predictions(toy_set, path), 2, axis=0)
     np.testing.assert_allclose(np.delete(found, 2, axis=0), expected, rtol=1e-10)

@@ -33,6 +33,17 @@ def test_a_warm_run_parses_and_convolves_nothing(toy_set, toy_grid, monkeypatch)
     assert (predict(toy_set, toy_grid) == cold).all()
 
 
+def test_each_grid_is_cached_whatever_was_convolved_with_it(
+    toy_set, toy_grid, other_grid, monkeypatch
+):
+    first = predict(toy_set, toy_grid)
+    both = sm.convolve(toy_set, [other_grid, toy_grid], backend="numpy")
+    np.testing.assert_allclose(both[1].members, first, rtol=1e-12)
+    monkeypatch.setattr("smpdf_jax.convolution.convolver.make_plan", None)
+    for grid, together in zip((other_grid, toy_grid), both, strict=True):
+        assert (predict(toy_set, grid) == together.members).all()
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [

@@ -9,7 +9,7 @@ import pytest
 import smpdf_jax as sm
 import toys
 from oracles import errors_of, lhapdf_predictions
-from smpdf_jax.convolution import tiles
+from smpdf_jax.convolution import kernel, tiles
 
 EVOLUTION = ([([100, 21], 1.0)], [([203, 108], 0.3), ([200, 115], 0.2)], [([124, 208], 0.1)])
 QUARKS = [q for flavour in range(1, 7) for q in (flavour, -flavour)]
@@ -58,6 +58,22 @@ def test_grids_together_equal_grids_alone(tmp_path, toy_set, backend):
         np.testing.assert_allclose(found.members, alone.members, rtol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_terms_are_added_to_their_bins_and_to_no_others(seed):
+    random = np.random.default_rng(seed)
+    bins = random.geometric(0.3, (4, 150)) * 3 + np.arange(4)[:, None] % 2
+    bins[random.random(bins.shape) < 0.2] = -1
+    terms = random.normal(size=(*bins.shape, 2))
+    terms[bins < 0] = np.nan
+    terms[bins == 6] = np.inf
+    all_bins, sums = kernel.sums_of(bins)
+    for own_bins, own_terms, own_sums in zip(bins, terms, sums, strict=True):
+        expected = [own_terms[own_bins == bin].sum(axis=0) for bin in all_bins]
+        found = kernel._add_up(sm.get_backend("numpy"), own_terms, own_sums)
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+    assert set(all_bins) == set(bins.flat) - {-1}
+
+
 @pytest.mark.parametrize("family", [0, np.inf])
 def test_grids_of_many_sizes_in_many_batches(tmp_path, toy_set, backend, family, monkeypatch):
     monkeypatch.setattr(tiles, "_WORTH_COMPILING", family)
@@ -72,11 +88,7 @@ def test_grids_of_many_sizes_in_many_batches(tmp_path, toy_set, backend, family,
 
     def measured(tile_set, limits):
         batches = deal(tile_set, limits)
-        batch_of_tile = np.empty(len(tile_set.tiles.bin), int)
-        for number, batch in enumerate(batches):
-            batch_of_tile[batch] = number
-        costs = tiles._bytes_by_group(tile_set, batch_of_tile, limits)
-        sizes.extend(costs.sum(axis=1) / limits.batch_bytes)
+        sizes.extend(tiles._fill(tile_set, batch, limits) for batch in batches)
         return batches
 
     monkeypatch.setattr(tiles, "_deal", measured)

@@ -45,7 +45,7 @@ def test_a_kernels_temporaries_stay_within_its_batch(data, name):
     """They grow several times where XLA takes the interpolation apart, and so does the time."""
     backend, prior = GpuShaped(), data.pdf(name)
     backend.device, backend.limits = "cpu", Limits.for_cpu(None)
-    Convolver([each.weights for each in data.grids("jets")], backend, 1000)(prior)
+    Convolver([each.weights for each in data.grids("jets")], backend)(prior)
     (call,) = backend.calls
     temporaries = backend.compiled(call).memory_analysis().temp_size_in_bytes
     assert temporaries < 0.7 * backend.limits.batch_bytes

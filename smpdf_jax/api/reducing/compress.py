@@ -243,7 +243,7 @@ def compress(
     if listed:
         listed = usable_bins(listed, prior, q_min)
         with_twins = with_distinct_names([*listed, *with_alphas(listed, prior)])
-        calculator = Calculator(with_twins, backend, prior.n_members)
+        calculator = Calculator(with_twins, backend)
         recheck = Recheck(Mixer(prior), calculator, calculator.given(prior))
         predictions = calculator.predict(prior, cache, recheck.given)
         bins = standardised(Rows.of(predictions, prior).members[:, prior.errors.core])

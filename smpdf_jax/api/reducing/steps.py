@@ -1,7 +1,5 @@
 """The steps that `reduce`, `extend` and `scan` are made of."""
 
-from contextlib import nullcontext
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +7,10 @@ import numpy as np
 from smpdf_backends import Backend
 
 from ...base import InputError, PathLike, gathered, get_backend, warn, warn_about, warn_of
-from ...base.runtime import meanwhile
 from ...convolution.calculator import Calculator
 from ...convolution.selection import usable_bins
 from ...methods.calibration.trial import Trial
 from ...methods.failure.diagnosis import diagnose
-from ...methods.paper.compiled_loop import compile_ahead
 from ...methods.registry import method_of
 from ...methods.solve import best_trial
 from ...observables.given import GivenArray
@@ -28,7 +24,7 @@ from ...problem.measurement import measure
 from ...problem.problem import OFF_CENTRE, Earlier, Problem, check_prior
 from ...problem.recheck import Recheck
 from ...problem.rows import Rows
-from ...problem.sampling import PDFSampler, Sampling
+from ...problem.sampling import Sampling
 from ...readers.covariance import Covariance
 from ...readers.load import Observables, as_observables, with_distinct_names
 from ...readers.luminosity import with_alphas
@@ -146,20 +142,15 @@ def build_problem(
     prior = inputs.prior
     asymmetric = asymmetric and _has_pairs(prior)
     mixer = Mixer(prior, get_backend(backend))
-    calculator = Calculator(inputs.observables, mixer.backend, prior.n_members, mixer.table)
+    calculator = Calculator(inputs.observables, mixer.backend, mixer.table)
     given = calculator.given(prior)
-    surveyed = calculator.survey(prior, cache)
-    sampler = PDFSampler(mixer, settings.sampling, calculator.scales(surveyed))
-    # Compiling the paper's loop takes one core for as long as compiling the convolution takes another.
-    can_overlap = surveyed.needs_convolving and method_of(settings).samples_pdfs
-    with meanwhile(partial(compile_ahead, sampler)) if can_overlap else nullcontext():
-        predictions = calculator.predictions(surveyed, given)
+    predictions = calculator.predict(prior, cache, given)
     protected = [demand.protected for demand in inputs.demands]
     known = inputs.earlier.measurement if inputs.earlier else None
     problem = Problem(
         Rows.of(predictions, prior),
         Recheck(mixer, calculator, given),
-        sampler,
+        settings.sampling,
         prior.centre(settings.central),
         _earlier(inputs),
         inputs.demands,

@@ -17,7 +17,7 @@ from ...base.arrays import divided_up
 from ...base.runtime import brief
 from ...problem.goal import Goal
 from ...problem.problem import Problem
-from ...problem.sampling import PDFSampler, SampledPDFs
+from ...problem.sampling import SampledPDFs
 from ...problem.spectrum import orthonormal
 from ..solution import Solution
 
@@ -204,13 +204,6 @@ def _grow(
     arguments = backend.put((earlier, pad(tolerance, rows, 1), np.float64(threshold)))
     kernel = grow_basis if padded_bins.size > _WORTH_OPTIMISING else brief(grow_basis)
     return backend.get(backend.jit(kernel)(samples, *arguments))
-
-
-def compile_ahead(sampler: PDFSampler) -> None:
-    """Make X and compile the loop, by giving it nothing to do."""
-    backend, samples = sampler.at()
-    nothing = np.zeros((0, samples.planes.shape[2]))
-    _grow(backend, samples, nothing, nothing, np.zeros(0), 1.0)
 
 
 def solve(problem: Problem, goal: Goal, fixed: Floats) -> Solution:
