@@ -24,10 +24,8 @@ def aim_finer(problem: Problem, goal: Goal) -> Trial:
     if problem.asymmetric:
         return replace(fit_pairs(problem, aim, solution), goal=goal)
     first = check(problem, aim, solution)
-    if not goal.settings.recheck:
-        return replace(first, goal=goal)
     trial = replace(calibrate(problem, first), goal=goal)
-    if trial.passed:
+    if not trial.failed:
         return trial
     # An aim that is out of reach can draw some bins beyond their tolerance.
     return for_bins(problem, replace(first, goal=goal), aim)

@@ -12,8 +12,9 @@ import smpdf_jax as sm
 import toys
 from oracles import check_reduction, errors_of, lhapdf_predictions, spread
 from smpdf_jax.methods.calibration.aim import Aim
+from smpdf_jax.methods.calibration.anchor import Anchor
 from smpdf_jax.methods.calibration.response import Response
-from smpdf_jax.methods.calibration.step import Step
+from smpdf_jax.methods.calibration.step import propose
 from smpdf_jax.methods.calibration.trial import Trial
 from smpdf_jax.problem.goal import Goal, Settings
 
@@ -176,16 +177,13 @@ def test_a_global_fit_above_2_gev(data):
 
 
 def test_a_step_takes_care_of_a_row_that_it_would_push_out():
-    """Only the first row is watched at first. Stretching the member for it alone fails the second."""
+    """Only the first row fails at first. Stretching the member for it alone fails the second."""
     unit = np.array([[1.0, 0.0], [0.8, 0.6]])
-    aim = SimpleNamespace(
-        problem=SimpleNamespace(combination_error=lambda *_: 0.0, unit=unit),
-        watched=lambda shifts: np.flatnonzero(np.abs(1 - np.abs(shifts[:, 0])) > 0.04),
-    )
+    problem = SimpleNamespace(combination_error=lambda *_: 0.0, unit=unit)
     goal = Goal(Settings(), np.full(2, 0.05), np.ones(2, bool), None)
     members = np.eye(2, 1)
-    aim.excess = Aim(aim.problem, goal, members).excess
-    response = Response.linear(np.array([[0.8, 0.0], [1.0, 0.5]]))
+    response = Response(np.array([[0.8, 0.0], [1.0, 0.5]]), np.zeros(0, int), np.zeros((0, 2, 2)))
     now = Trial(None, goal, members, response.at(members)[0], 0.0)
-    proposal = Step(aim, response, now, members, radius=2.0, turning=False).propose(0)
-    assert np.abs(1 - response.at(proposal.anchor.members)[0]).max() < 0.05
+    aim = Aim(problem, goal, members)
+    proposal = propose(aim, response, now, Anchor(members, False), radius=2.0, first_stage=0)
+    assert np.abs(1 - response.at(proposal.anchor.within_cap())[0]).max() < 0.05

@@ -46,10 +46,9 @@ def test_the_quadratic_model_is_exact_where_nothing_is_extrapolated(problem, see
     np.testing.assert_allclose(shifts, problem.responses(axes @ members), atol=1e-8)
     assert response.curved.tolist() == [*range(6), *range(12, 18)]  # DIS is linear
 
-    weights, rows = random.normal(size=shifts.shape), np.array([1, 7, 13])
+    weights = random.normal(size=shifts.shape)
     gradient = response.gradient(q_times_m, weights)
     assert_gradient(lambda m: np.vdot(weights, response.at(m)[0]), members, gradient, random)
-    np.testing.assert_allclose(response.of_rows(rows).at(members)[0], shifts[rows])
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -136,11 +135,21 @@ def test_the_points_of_a_scan_each_get_the_rows_that_they_ask_for(tmp_path, toy_
     inputs = steps.load(toy_set, grids, None, 0.2, None, settings, False)
     problem = steps.build_problem(inputs, settings, "numpy", False)
 
-    def slope(problem, row):
-        return problem.slopes(np.eye(40, 3), np.arange(12) == row)
+    rows = {Settings(0.05): 1, Settings(0.1): 7}
 
-    alone = [slope(problem, row) for row in (1, 7)]
-    np.testing.assert_allclose(together(problem, slope, [1, 7]), alone, rtol=1e-8)
+    def slope(problem, point):
+        return problem.slopes(np.eye(40, 3), np.arange(12) == rows[point])
+
+    alone = [slope(problem, point) for point in rows]
+    np.testing.assert_allclose(together(problem, slope, list(rows)), alone, rtol=1e-8)
+
+
+def test_a_scan_samples_the_pdfs_before_its_threads_start(problem):
+    def has_samples(problem, point):
+        return "samples" in vars(problem)
+
+    assert together(problem, has_samples, [Settings(0.05), Settings(0.1)]) == [True, True]
+    assert together(problem, has_samples, [Settings(method="minimal")]) == [False]
 
 
 def test_calibrated_members_are_convolved_once_and_need_no_search(tmp_path, toy_grid, monkeypatch):
@@ -162,4 +171,23 @@ def test_a_least_move_beyond_the_cap_is_not_even_tried(problem, monkeypatch):
     monkeypatch.setattr(calibrate, "least_move", lambda *given: too_far)
     monkeypatch.setattr(calibrate, "check", None)
     slope = Slope(problem, np.eye(40))
-    assert calibrate._mend_failing_rows(problem, first, np.eye(40), slope) is first
+    aim = Aim(problem, goal, first.solution.vectors)
+    assert calibrate._mend_failing_rows(aim, first, np.eye(40), slope) is first
+
+
+def test_two_steps_cannot_undo_each_other_for_ever(problem, monkeypatch):
+    """The first steps replace the move so far. Later ones keep it, and add to it."""
+    goal = problem.goal(Settings(tolerance=0.001), False)
+    first = check(problem, goal, Solution(np.eye(40)[:, :2], np.full(2, -1)))
+    step = 0.01 * np.eye(40)[:, 2:4]
+    tried = []
+
+    def recording(problem, goal, solution, members, is_last):
+        tried.append(members[2, 0])
+        return first
+
+    monkeypatch.setattr(calibrate, "least_move", lambda *given: step)
+    monkeypatch.setattr(calibrate, "check", recording)
+    aim = Aim(problem, goal, first.solution.vectors)
+    calibrate._mend_failing_rows(aim, first, np.eye(40), Slope(problem, np.eye(40)))
+    np.testing.assert_allclose(tried, [0.01, 0.01, 0.02, 0.03, 0.04])

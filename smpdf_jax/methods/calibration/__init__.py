@@ -10,9 +10,7 @@ uncertainty comes from finite differences. No choice of P closes that gap, so th
 That cannot finish at the cap, or if combinations of bins are kept. Then `search` minimises a penalty over
 all of M, first with the linear model and then with the quadratic terms. Before it uses those, `attempts`
 spreads P within its span, which lessens them. P then also turns freely, so that they cancel.
-
-A run that ends near its goal is repeated with the more numerous vectors of tighter goals. Any members
-that meet the tolerance itself are taken.
+If it still ends near its goal, `attempts` tries the more numerous vectors of tighter goals.
 
 The members and their `_lincomb.csv` are made from M. `combine` uses P. `join` spans the sets' P, with
 the nearest members that theirs can make.

@@ -5,19 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base import Floats, Ints
+from ...base import Floats
 from ...problem.combinations import Combinations
 from ...problem.goal import Goal
 from ...problem.linear import shortfall
 from ...problem.problem import Problem
+from ..penalty import STAGES
+from .trial import Trial
 
 # Even a bin that P itself leaves near its edge is aimed a little inside the tolerance.
 _NEAR_EDGE = 0.98
 # An axis of the prior with less variance, in tolerances, cannot make a combination fail.
 _FAINT = 0.02
-# A large problem saves time by watching only the rows that are near their tolerance.
-_SMALL = 20_000
-_WATCHED = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +35,6 @@ class Aim:
     def _combinations(self) -> Combinations:
         return self.problem.combinations.above(_FAINT * self.goal.settings.tolerance)
 
-    def watched(self, shifts: Floats) -> Ints:
-        """The rows that a step from these `shifts` [rows, k] must take care of."""
-        if self.goal.combined or shifts.size <= _SMALL:
-            return np.arange(len(shifts))
-        return np.flatnonzero(np.abs(shortfall(shifts)) > _WATCHED * self.goal.tolerance)
-
     def limits(self, share: float) -> tuple[Floats, Floats]:
         """The range of each row's uncertainty, over the prior's, that a `share` of the tolerance allows."""
         tolerance = self.goal.tolerance
@@ -49,17 +42,18 @@ class Aim:
         below = self._linear_errors.clip(share * tolerance, _NEAR_EDGE * tolerance)
         return 1 - below, 1 + share * tolerance
 
-    def excess(
-        self, shifts: Floats, share: float, rows: Ints | slice = slice(None)
-    ) -> tuple[float, Floats]:
+    def miss(self, trial: Trial) -> float:
+        """The trial's excess beyond the first stage's aim. A step that lessens it has helped."""
+        return self.excess(trial.shifts, STAGES[0].share)[0] if trial.worst < np.inf else np.inf
+
+    def excess(self, shifts: Floats, share: float) -> tuple[float, Floats]:
         """Half the summed squares of the errors beyond a `share` of the tolerance, and its gradient.
 
-        The errors are in units of the tolerance, and are those of the `shifts` of these `rows`.
+        The errors are in units of the tolerance.
         """
-        tolerance = self.goal.tolerance[rows]
+        tolerance = self.goal.tolerance
         ratio = np.sqrt((shifts**2).sum(axis=1) + 1e-30)
-        lowest, highest = self.limits(share)
-        beyond = (ratio - ratio.clip(lowest[rows], highest[rows])) / tolerance
+        beyond = (ratio - ratio.clip(*self.limits(share))) / tolerance
         value = float(beyond @ beyond / 2)
         gradient = (beyond / (tolerance * ratio))[:, None] * shifts
         if self.goal.combined:

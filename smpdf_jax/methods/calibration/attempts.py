@@ -24,7 +24,7 @@ _REACH = 2.5
 _COMBINED_REACH = 1.2
 
 
-def _spread(problem: Problem, goal: Goal, solution: Solution) -> Trial:
+def _spread_and_calibrate(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     """Turn the vectors within their span by a cosine transform, so that all members share each direction.
 
     A member's quadratic term grows with the square of its share, so their squares add up to less.
@@ -39,7 +39,7 @@ def _spread(problem: Problem, goal: Goal, solution: Solution) -> Trial:
     for sign in (1, -1):
         turned = replace(solution, vectors=np.hstack([fixed, sign * new @ turn]), origin=origin)
         trials.append(check(problem, goal, turned))
-    return better(*trials)
+    return calibrate(problem, better(*trials), may_turn=True)
 
 
 def goal_at_size(problem: Problem, goal: Goal, solution: Solution) -> Goal:
@@ -53,14 +53,6 @@ def goal_reached(goal: Goal, errors: Floats) -> Goal:
     return goal.with_tolerance(tolerance_for(np.abs(errors[goal.free]).max()))
 
 
-def _at_its_size(problem: Problem, goal: Goal, solution: Solution) -> Trial:
-    """Calibrate as far as P allows, and take what is reached as the tolerance."""
-    trial = check(problem, goal_at_size(problem, goal, solution), solution)
-    if goal.settings.recheck:
-        trial = calibrate(problem, trial)
-    return replace(trial, goal=goal_reached(goal, trial.errors))
-
-
 def _larger_sets(problem: Problem, aim: Goal, first: Solution) -> Iterator[Solution]:
     """Solutions for ever tighter aims, each with more vectors. They keep the bound of the `first`."""
     size = first.vectors.shape[1]
@@ -72,20 +64,13 @@ def _larger_sets(problem: Problem, aim: Goal, first: Solution) -> Iterator[Solut
             yield replace(first, vectors=vectors)
 
 
-def _spread_and_calibrate(problem: Problem, goal: Goal, solution: Solution) -> Trial:
-    trial = _spread(problem, goal, solution)
-    return calibrate(problem, trial, may_turn=True) if goal.settings.recheck else trial
-
-
 def for_bins(problem: Problem, trial: Trial, aim: Goal) -> Trial:
     """Calibrate a trial whose vectors were chosen for the `aim`. Then spread them, and more."""
-    goal = trial.goal
-    first = trial.solution
-    best = calibrate(problem, trial) if goal.settings.recheck else trial
+    best = calibrate(problem, trial)
     if not best.failed:
         return best
-    for solution in itertools.chain([first], _larger_sets(problem, aim, first)):
-        best = better(best, _spread_and_calibrate(problem, goal, solution))
+    for solution in itertools.chain([trial.solution], _larger_sets(problem, aim, trial.solution)):
+        best = better(best, _spread_and_calibrate(problem, trial.goal, solution))
         if best.passed or best.worst > _REACH:
             break
     return best
@@ -109,7 +94,9 @@ def solve_and_calibrate(problem: Problem, goal: Goal) -> Trial:
     """Choose the vectors, and calibrate their members. Returns the smallest set that passes, or the best."""
     first = method_of(goal.settings).solve(problem, goal, problem.earlier.vectors)
     if goal.settings.n_eig is not None:
-        return _at_its_size(problem, goal, first)
+        # Calibrate as far as P allows, and take what is reached as the tolerance.
+        trial = calibrate(problem, check(problem, goal_at_size(problem, goal, first), first))
+        return replace(trial, goal=goal_reached(goal, trial.errors))
     if goal.combined:
         return _for_combinations(problem, goal, first)
     return for_bins(problem, check(problem, goal, first), goal)

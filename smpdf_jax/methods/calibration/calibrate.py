@@ -18,9 +18,9 @@ _MOST_STEPS = 5
 _REVISABLE_STEPS = 2
 
 
-def _mend_failing_rows(problem: Problem, first: Trial, axes: Floats, slope: Slope) -> Trial:
+def _mend_failing_rows(aim: Aim, first: Trial, axes: Floats, slope: Slope) -> Trial:
     """Take the least move for the failing rows, convolve, and repeat. A step may overshoot."""
-    aim = Aim(problem, first.goal, first.solution.vectors)
+    problem = aim.problem
     start = np.eye(axes.shape[1], first.shifts.shape[1] - problem.n_fixed)
     move = kept = np.zeros_like(start)
     best = now = first
@@ -39,18 +39,19 @@ def _mend_failing_rows(problem: Problem, first: Trial, axes: Floats, slope: Slop
 
 
 def calibrate(problem: Problem, first: Trial, may_turn: bool = False) -> Trial:
-    """The first trial that passes, or else the best one within the cap.
+    """The first trial that passes, or else the best one within the cap. Without the recheck, the first.
 
     If P `may_turn` within its span, a model with the quadratic terms is the last resort.
     """
-    if first.passed or first.shifts.shape[1] == problem.n_fixed or not np.isfinite(first.worst):
+    if not first.failed or first.shifts.shape[1] == problem.n_fixed or first.worst == np.inf:
         return first
+    aim = Aim(problem, first.goal, first.solution.vectors)
     axes = axes_for(problem, first)
     slope = Slope(problem, axes)
     best = first
     if not first.goal.combined:
-        best = _mend_failing_rows(problem, first, axes, slope)
+        best = _mend_failing_rows(aim, first, axes, slope)
     if best.passed:
         return best
     every_row = np.ones(len(first.shifts), bool)
-    return better(best, search_widely(problem, first, axes, slope.exact_for(every_row), may_turn))
+    return better(best, search_widely(aim, first, axes, slope.exact_for(every_row), may_turn))

@@ -29,7 +29,7 @@ def _pushes(gram: Floats, needs: Floats, pushes: Floats) -> Floats:
     """
     for _ in range(_MOST_EXCHANGES):
         is_active = (pushes > 0) | (gram @ pushes < needs)
-        while True:
+        for _ in range(1 + len(needs)):  # Every turn but the last releases a row.
             aimed = np.zeros(len(needs))
             aimed[is_active] = np.linalg.solve(gram[np.ix_(is_active, is_active)], needs[is_active])
             negative = np.flatnonzero(aimed < 0)

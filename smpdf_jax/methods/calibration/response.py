@@ -32,16 +32,6 @@ class Response(NamedTuple):
     curvature: Floats
     """The quadratic terms Q [curved rows, axes, axes]."""
 
-    @classmethod
-    def linear(cls, slope: Floats) -> "Response":
-        return cls(slope, np.zeros(0, int), np.zeros((0, slope.shape[1], slope.shape[1])))
-
-    def of_rows(self, rows: Ints) -> "Response":
-        """The response of just these rows, which must be sorted."""
-        kept = np.isin(self.curved, rows)
-        curved = rows.searchsorted(self.curved[kept])
-        return Response(self.slope[rows], curved, self.curvature[kept])
-
     def at(self, members: Floats) -> tuple[Floats, Floats]:
         """The shifts [rows, k] of `members` [axes, k], and Q m [curved rows, axes, k] for `gradient`."""
         q_times_m = (self.curvature.reshape(-1, len(members)) @ members).reshape(-1, *members.shape)
@@ -51,9 +41,8 @@ class Response(NamedTuple):
 
     def gradient(self, q_times_m: Floats, in_shifts: Floats) -> Floats:
         """From a function's gradient in the shifts to its gradient in the members."""
-        return self.slope.T @ in_shifts + 2 * np.einsum(
-            "iak,ik->ak", q_times_m, in_shifts[self.curved]
-        )
+        of_curvature = 2 * np.einsum("iak,ik->ak", q_times_m, in_shifts[self.curved])
+        return self.slope.T @ in_shifts + of_curvature
 
 
 def axes_for(problem: Problem, trial: Trial) -> Floats:

@@ -6,11 +6,10 @@ import numpy as np
 
 from ...base import Floats
 from ...problem.problem import Problem
-from ..penalty import STAGES
 from .aim import Aim
 from .anchor import Anchor
 from .response import Response, measure_curvature
-from .step import Step
+from .step import propose
 from .trial import Trial, better, check
 
 _MOST_STEPS = 8  # for each model
@@ -30,53 +29,41 @@ _REACH_IF_LARGE = 3.0
 _LARGE = 2e6
 
 
-class _Search:
-    """The members so far, as coordinates on a few axes, and the best trial that was met."""
+def _follow(
+    aim: Aim, axes: Floats, response: Response, now: Trial, turning: bool
+) -> tuple[Trial, Trial]:
+    """Step where the model proposes, convolve, and keep the step if it helped; and repeat.
 
-    def __init__(self, problem: Problem, first: Trial, axes: Floats) -> None:
-        self._problem = problem
-        self._aim = Aim(problem, first.goal, first.solution.vectors)
-        self._axes = axes
-        self._members = np.eye(axes.shape[1], first.shifts.shape[1] - problem.n_fixed)
-        self._now = self.best = first
-
-    def _check(self, anchor: Anchor) -> Trial:
-        vectors = np.hstack([self._problem.earlier.vectors, self._axes @ anchor.vectors])
-        solution = replace(self._now.solution, vectors=vectors)
-        return check(self._problem, self._now.goal, solution, self._axes @ anchor.within_cap())
-
-    def _excess(self, trial: Trial) -> float:
-        if not np.isfinite(trial.worst):
-            return np.inf
-        return self._aim.excess(trial.shifts, STAGES[0].share)[0]
-
-    def follow(self, response: Response, turning: bool) -> None:
-        """Step where the model proposes, convolve, and keep the step if it helped; and repeat."""
-        if not (np.isfinite(response.slope).all() and np.isfinite(response.curvature).all()):
-            return
-        radius = _CURVED_RADIUS if turning else _LINEAR_RADIUS
-        stage = idle = 0
-        for _ in range(_MOST_STEPS):
-            step = Step(self._aim, response, self._now, self._members, radius, turning)
-            anchor, expected, stage, length = step.propose(first_stage=max(0, stage - 1))
-            trial = self._check(anchor)
-            self.best = better(self.best, trial)
-            if self.best.passed:
-                return
-            before = self._excess(self._now)
-            after = self._excess(trial)
-            if after < before:
-                self._now = trial
-                self._members = anchor.within_cap()
-            if after < _PROGRESS * before:
-                idle = 0
-            elif length < radius and expected > _OUT_OF_REACH:
-                return
-            else:
-                idle += 1
-                radius = min(radius, length) / 2
-            if idle == _MOST_IDLE or not radius:
-                return
+    Returns the trial that was kept last, and the best one that was met.
+    """
+    best = now
+    if not (np.isfinite(response.slope).all() and np.isfinite(response.curvature).all()):
+        return now, best
+    problem = aim.problem
+    radius = _CURVED_RADIUS if turning else _LINEAR_RADIUS
+    stage = idle = 0
+    for _ in range(_MOST_STEPS):
+        start = Anchor(axes.T @ now.coefficients[:, problem.n_fixed :], turning)
+        anchor, expected, stage, length = propose(
+            aim, response, now, start, radius, max(0, stage - 1)
+        )
+        vectors = np.hstack([problem.earlier.vectors, axes @ anchor.vectors])
+        solution = replace(now.solution, vectors=vectors)
+        trial = check(problem, aim.goal, solution, axes @ anchor.within_cap())
+        best = better(best, trial)
+        before, after = aim.miss(now), aim.miss(trial)
+        if after < before:
+            now = trial
+        if after < _PROGRESS * before:
+            idle = 0
+        elif length < radius and expected > _OUT_OF_REACH:
+            break
+        else:
+            idle += 1
+            radius = min(radius, length) / 2
+        if best.passed or idle == _MOST_IDLE or not radius:
+            break
+    return now, best
 
 
 def _curvature_may_pay(problem: Problem, best: Trial, n_axes: int) -> bool:
@@ -89,12 +76,12 @@ def _curvature_may_pay(problem: Problem, best: Trial, n_axes: int) -> bool:
     return best.worst < _REACH
 
 
-def search_widely(
-    problem: Problem, first: Trial, axes: Floats, slope: Floats, may_turn: bool
-) -> Trial:
+def search_widely(aim: Aim, first: Trial, axes: Floats, slope: Floats, may_turn: bool) -> Trial:
     """Follow the linear model, and then the quadratic one if P `may_turn`, which is where that gains."""
-    search = _Search(problem, first, axes)
-    search.follow(Response.linear(slope), turning=False)
-    if may_turn and _curvature_may_pay(problem, search.best, axes.shape[1]):
-        search.follow(measure_curvature(problem, axes), turning=True)
-    return search.best
+    n_axes = axes.shape[1]
+    linear = Response(slope, curved=np.zeros(0, int), curvature=np.zeros((0, n_axes, n_axes)))
+    now, best = _follow(aim, axes, linear, first, turning=False)
+    if not (may_turn and _curvature_may_pay(aim.problem, best, n_axes)):
+        return best
+    _, curved = _follow(aim, axes, measure_curvature(aim.problem, axes), now, turning=True)
+    return better(best, curved)

@@ -1,6 +1,6 @@
 """Candidate members, and how they fare in an exact convolution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -29,11 +29,6 @@ class Trial:
     side_errors: Floats | None = None
     """For pairs, how far the up and the down error [2, rows] fall short, relative to the prior's."""
     written: Written | None = None
-
-    def with_shifts(self, problem: Problem, shifts: Floats) -> "Trial":
-        """The trial as it would be if its members caused these shifts."""
-        error = problem.combination_error(shifts, self.goal)
-        return replace(self, shifts=shifts, combination_error=error)
 
     @property
     def errors(self) -> Floats:
