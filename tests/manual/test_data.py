@@ -9,7 +9,6 @@ import signal
 import subprocess
 import sys
 import threading
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -96,8 +95,11 @@ def run_data(clone, *arguments):
     """With -S, Python sees no installed package, as on a fresh machine."""
     command = [sys.executable, "-S", clone / "run.py", "data", *arguments]
     # A job that a shell started in the background would pass on that Ctrl-C is ignored.
-    heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    return subprocess.run(command, capture_output=True, text=True, preexec_fn=heed_interrupts)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.run(command, capture_output=True, text=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def files_in(clone):
