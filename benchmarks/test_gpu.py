@@ -17,6 +17,7 @@ from gpu import GpuShaped
 from oracles import cuda_compiler, shared
 from smpdf_backends.numpy_backend import NumpyBackend
 from smpdf_jax.convolution.convolver import Convolver
+from smpdf_jax.convolution.kernel import TileBatch
 
 CARD = int(80e9 * 0.75) // 2  # the default budget on a card of 80 GB
 _LAUNCH = re.compile(
@@ -24,16 +25,25 @@ _LAUNCH = re.compile(
 )
 
 
-def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio):
+def gpu_on_the_cpu():
+    """It makes one call at a time, so XLA may split that among the cores."""
+    backend = GpuShaped(CARD)
+    backend._options = backend._options | {"xla_disable_hlo_passes": ""}
+    return backend
+
+
+def all_mixed(*fields):
+    batch = TileBatch(*fields)
+    return batch._replace(mixed=np.arange(len(batch.factor)))
+
+
+def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio, monkeypatch):
     prior, grids = loaded[0], [sm.load_observable(path).weights for path in job.jets]
 
     def convolver(backend, copies=1):
         return Convolver(grids * copies, backend)
 
-    as_on_a_gpu = GpuShaped(CARD)
-    # It makes one call at a time, so XLA may split that among the cores.
-    as_on_a_gpu._options = as_on_a_gpu._options | {"xla_disable_hlo_passes": ""}
-    gpu, cpu = convolver(as_on_a_gpu), convolver(sm.get_backend(device="cpu"))
+    gpu, cpu = convolver(gpu_on_the_cpu()), convolver(sm.get_backend(device="cpu"))
     np.testing.assert_allclose(gpu(prior), cpu(prior), rtol=1e-10)
     seconds = timed(lambda: gpu(prior), 3)
     ratio("jets: the GPU's / the CPU's branches", seconds, clock(lambda: cpu(prior), 3), most=4)
@@ -46,6 +56,14 @@ def test_gpu_branches_on_the_cpu(job, loaded, timed, clock, ratio):
     ratio(
         "GPU's operations: 5 times the jets / once", operations(5), operations(1), "GFLOP", most=6
     )
+
+    # Without the shortcut, every vector is a sum over all flavours, and none is made twice.
+    monkeypatch.setattr("smpdf_jax.convolution.tiles.TileBatch", all_mixed)
+    monkeypatch.setattr(GpuShaped, "set_rows", lambda _, array, index, rows: rows)
+    plain = convolver(gpu_on_the_cpu())
+    np.testing.assert_allclose(plain(prior), cpu(prior), rtol=1e-10)
+    without = clock(lambda: plain(prior), 3)
+    ratio("GPU's branches: without / with single flavours", without, seconds, least=1.05)
 
 
 class Tested(NumpyBackend):

@@ -127,10 +127,7 @@ class Driver:
         return self.prior.rows(np.unique(np.concatenate([own.rows for own in of_parts]))), of_parts
 
     def predict_mixed(self, factors: Floats, alphas: Floats, wanted: Bools | None) -> Floats:
-        """Predictions [bins, new] for the members Σ factors[k, new] · f_k of the prior.
-
-        Only the `wanted` bins are complete. On a GPU, only the factors are uploaded.
-        """
+        """The work of `Convolver.mixtures`. On a GPU, only the factors are uploaded."""
         values = np.zeros((self.plan.n_bins, factors.shape[1]))
         if self.plan.folded:
             values += self._folded_share_of_prior @ factors

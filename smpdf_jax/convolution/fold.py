@@ -76,10 +76,7 @@ def _fold(grid: GridWeights, knots: Knots, scheme: Scheme) -> tuple[Ints, Ints, 
 
 
 def fold(grids: Sequence[GridWeights], knots: Knots, scheme: Scheme, limits: Limits) -> Part:
-    """The batches for grids that have only foldable tiles, and no alpha_s.
-
-    Bins count through all `grids`.
-    """
+    """The batches for grids that have only foldable tiles, and no alpha_s."""
     nx, nq, nf = knots.shape
     starts = np.cumsum([0, *(grid.n_bins for grid in grids)])
     filled = [i for i, grid in enumerate(grids) if len(grid.tiles.bin)]

@@ -39,6 +39,8 @@ class TileBatch(NamedTuple):
     point: Annotated[Array, "vectors flavours nodes"]
     """Each vector is a sum over flavours of these rows of what the stencil gives, times a `factor`."""
     factor: Annotated[Array, "vectors flavours"]
+    mixed: Annotated[Array, "mixed"]
+    """The few vectors that have several flavours. It is padded with vector 0, which is harmless."""
     values: Annotated[Array, "tiles #nodes nodes"]
     """W. With one hadron each tile is a single row."""
     sums: BinSums
@@ -97,8 +99,11 @@ def convolve_batch(
 ) -> Annotated[Array, "bins members"]:
     """Kernel: add alpha_s^p Σ G_left ⊙ (W G_right) of each tile W to its bin in `total`."""
     xf = interpolate(backend, table, batch.stencil)
-    flavours = range(batch.factor.shape[1])
-    g: Array = sum(batch.factor[:, k, None, None] * xf[batch.point[:, k]] for k in flavours)
+    g = batch.factor[:, 0, None, None] * xf[batch.point[:, 0]]
+    if len(batch.mixed):
+        factor, point = batch.factor[batch.mixed], batch.point[batch.mixed]
+        flavours = (factor[:, k, None, None] * xf[point[:, k]] for k in range(factor.shape[1]))
+        g = backend.set_rows(g, batch.mixed, sum(flavours))
 
     def contract(values: Array, left: Array, right: Array) -> Array:
         product = values @ g[right]

@@ -148,6 +148,8 @@ def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits)
 
     # Every array is padded to its height in the batch where it is highest.
     n_flavours = max(np.bincount(term.vector).max() for term in terms)
+    mixed = [np.flatnonzero(np.bincount(term.vector) > 1).astype(np.int32) for term in terms]
+    n_mixed = max(map(len, mixed))
     n_vectors = max(map(len, used))
     n_tiles = max(map(len, dealt))
     bins, sums = sums_of(np.stack([pad(tiles.bin[own], n_tiles, -1) for own in dealt]))
@@ -155,7 +157,7 @@ def plan_tiles(tile_set: TileSet, group: MemberGroup, name: str, limits: Limits)
     for i, own in enumerate(dealt):
         left, right = used[i].searchsorted([tiles.left[own], tiles.right[own]])
         by_tile = (pad(a.astype(np.int32), n_tiles) for a in (left, right, tile_set.coupling[own]))
-        point, factor = _flavours(terms[i], n_vectors, n_flavours)
+        vectors = *_flavours(terms[i], n_vectors, n_flavours), pad(mixed[i], n_mixed)
         values = _weights(tile_set, own, n_tiles)
-        batches.append(TileBatch(stencils[i], point, factor, values, sums[i], *by_tile))
+        batches.append(TileBatch(stencils[i], *vectors, values, sums[i], *by_tile))
     return Part(rows, batches, bins)
