@@ -15,7 +15,6 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -68,19 +67,22 @@ def cache_dir() -> Path:
     return platformdirs.user_cache_path("smpdf-jax")
 
 
-@cache
 def _program_digest() -> str:
     """A hash of this package, of the backends, and of the versions of the libraries that read grids."""
     folders = Path(__file__).parents[1], Path(smpdf_backends.__file__).parent
-    sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
+    paths = [path for folder in folders for path in sorted(folder.rglob("[!.]*.py"))]
     libraries = [
         package.version for name in ("pineappl", "uproot") for package in distributions(name=name)
     ]
-    return digest(*sources, libraries)
+    return digest(*map(Path.read_bytes, paths), libraries)
+
+
+# It is taken at once, because an upgrade may replace the files while this process lives.
+_PROGRAM = _program_digest()
 
 
 def _path(kind: str, key: str) -> Path:
-    return cache_dir() / kind / f"{digest(_program_digest(), key)}.entry"
+    return cache_dir() / kind / f"{digest(_PROGRAM, key)}.entry"
 
 
 def _content(path: Path) -> memoryview:

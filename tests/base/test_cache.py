@@ -2,7 +2,11 @@
 
 import json
 import os
+import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,6 +35,20 @@ def test_a_warm_run_parses_and_convolves_nothing(toy_set, toy_grid, monkeypatch)
     ):
         monkeypatch.setattr(f"smpdf_jax.{name}", None)
     assert (predict(toy_set, toy_grid) == cold).all()
+
+
+def test_an_upgrade_does_not_get_the_entries_of_a_process_that_outlives_it(tmp_path):
+    shutil.copytree(Path(sm.__file__).parent, tmp_path / "smpdf_jax")
+
+    def run(code):
+        command = [sys.executable, "-c", f"from smpdf_jax.base import cache; {code}"]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
+
+    upgrade = "open('smpdf_jax/new.py', 'w').write('pass')"
+    store = "cache.store('sets', 'key', ('stored', {}))"
+    fetch = "print(cache.fetch('sets', 'key'))"
+    assert run(f"{upgrade}; {store}; {fetch}") == "('stored', {})"
+    assert run(fetch) == "None"
 
 
 def test_each_grid_is_cached_whatever_was_convolved_with_it(
