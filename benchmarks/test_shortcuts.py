@@ -19,7 +19,7 @@ from smpdf_cli import process
 process.tune()
 from importlib import import_module
 from smpdf_jax.base import cache, in_threads
-from smpdf_jax.convolution import plan
+from smpdf_jax.convolution import convolver, driver, plan
 from smpdf_jax.pdf.lhagrid import read
 scan = import_module("smpdf_jax.api.reducing.scan")
 
@@ -50,6 +50,7 @@ class Shortcut(NamedTuple):
     command: tuple[str, ...]
     rounds: int
     is_global: bool = False
+    prior: str = "prior"
 
 
 SHORTCUTS = {
@@ -59,6 +60,13 @@ SHORTCUTS = {
     "folding DIS tiles": Shortcut(
         "replace(plan, 'foldable', lambda grid, *_: grid.tiles.bin < 0)", _REDUCE, 3, is_global=True
     ),
+    "shapes for a small prior's rechecks": Shortcut(
+        "replace(convolver, '_RECHECKED', 0); replace(driver, '_SMALL_PRIOR', 0)",
+        _REDUCE,
+        rounds=9,
+        is_global=True,
+        prior="other_prior",
+    ),
     "a scan's shared convolutions": Shortcut(
         "replace(scan, 'together', each_alone)", _SCAN, rounds=9
     ),
@@ -67,9 +75,9 @@ SHORTCUTS = {
 
 @pytest.mark.parametrize("name", SHORTCUTS)
 def test_without_it(job, device, tmp_path, request, benchmark, ratio, name):
-    removal, command, rounds, is_global = SHORTCUTS[name]
+    removal, command, rounds, is_global, prior = SHORTCUTS[name]
     grids = [*job.many, "--q-min", "2"] if is_global else job.grids
-    arguments = [*command, job.prior, *grids, "--device", device, "-q"]
+    arguments = [*command, getattr(job, prior), *grids, "--device", device, "-q"]
 
     def seconds(change):
         """The time until the prior is parsed, and the time after that."""

@@ -15,6 +15,8 @@ from ..pdf.table import KnotTable
 from .driver import Driver
 from .plan import make_plan
 
+_RECHECKED = 128  # members that the rechecks of a prior add to the work, at least
+
 
 def shared_coupling(grids: Sequence[GridWeights], couplings: Sequence[Coupling]) -> Coupling | None:
     """One alpha_s that serves all members in these grids, if there is one."""
@@ -40,7 +42,7 @@ class Convolver:
         key = group.layout, coupling if any(g.tiles.power.any() for g in self._grids) else None
         if key not in self._last:
             self._last.clear()
-            members = len(group.members)
+            members = len(group.members) + (_RECHECKED if self._prior else 0)
             plan = make_plan(self._grids, group, coupling, name, self._backend.limits, members)
             self._last[key] = Driver(plan, self._backend, self._prior)
         return self._last[key]

@@ -17,6 +17,7 @@ from ..pdf.table import Block, KnotRows, KnotTable
 from .kernel import Batch, Part, kernel_for
 from .plan import Plan
 
+_SMALL_PRIOR = 256  # members: its rechecks would leave much of a whole block empty
 _MOST_HALVINGS = 4  # of the width: each of several devices must still get as many members
 _MIXED_AT_ONCE = 256  # new members, rounded up to whole blocks: the host holds their knots
 
@@ -43,6 +44,8 @@ class Driver:
         limits = self.backend.limits
         n_rows = max((len(part.rows) for part in self.plan.parts), default=0)
         width = limits.members
+        if self.prior and len(self.prior.flat) <= _SMALL_PRIOR and width % 64 == 0:
+            width //= 2
         for _ in range(_MOST_HALVINGS):
             if 8 * n_rows * width > limits.share // (2 * limits.threads) and width % 2 == 0:
                 width //= 2

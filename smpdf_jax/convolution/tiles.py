@@ -1,6 +1,5 @@
 """Cut the tiles of many grids into batches of very few shapes, since each costs a compilation."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -110,7 +109,7 @@ def _deal(tile_set: TileSet, limits: Limits) -> list[Ints]:
         fill = max(_fill(tile_set, own, limits) for own in batches)
         if fill <= _MOST_FILL:
             break
-        count = math.ceil(count * fill)
+        count = int(np.ceil(count * fill))
         piece = (weight * _PIECES * count / weight[-1]).astype(int)
         # Each batch gets short and long pieces, as in dealing from a sorted pack of cards.
         pieces = sorted(np.split(order, 1 + np.flatnonzero(np.diff(piece))), key=len)

@@ -72,14 +72,10 @@ class Rows:
         """The position of each row's observable."""
         return np.repeat(np.arange(len(self.predictions)), self._bin_counts)[self.counted]
 
-    @cached_property
-    def position(self) -> Ints:
-        """The position of each row's bin in its observable."""
-        return np.concatenate([np.arange(count) for count in self._bin_counts])[self.counted]
-
     def place(self, row: int) -> tuple[Prediction, int]:
         """A row's prediction, and the position of its bin there."""
-        return self.predictions[self.observable[row]], int(self.position[row])
+        positions = np.concatenate([np.arange(count) for count in self._bin_counts])
+        return self.predictions[self.observable[row]], int(positions[self.counted][row])
 
     def name(self, row: int) -> str:
         prediction, position = self.place(row)

@@ -55,7 +55,7 @@ def _reduction(problem: Problem, trial: Trial, written: Written) -> Reduction:
     last_row = np.cumsum(rows.counted) - 1
     sizes = rows.split(np.searchsorted(np.sort(solution.origin), last_row, side="right"))
     origins = [
-        (int(rows.observable[row]), int(rows.position[row])) if row >= 0 else None
+        (int(rows.observable[row]), rows.place(row)[1]) if row >= 0 else None
         for row in solution.origin
     ]
     return Reduction(
