@@ -127,13 +127,13 @@ class KnotRows:
 
         The parts overlap, so the host mixes these rows once for all of them.
         """
-        mixed = None if self.table.on_device else self._on_host.T @ factors
+        mixed = None if self.table.on_device else factors.T @ self._on_host
 
         def block(part: KnotRows, start: int) -> Array:
             if mixed is None:
                 return part._mix(factors, start, width)
             own = self.rows.searchsorted(part.rows)
-            return self._upload(mixed[own, start : start + width], 0, width)
+            return self._upload(mixed[start : start + width].take(own, axis=1).T, 0, width)
 
         starts = range(0, factors.shape[1], width)
         return [[partial(block, part, start) for start in starts] for part in parts]
