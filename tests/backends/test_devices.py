@@ -229,7 +229,8 @@ print(sorted(shares), jax.numpy.ones(1).dtype)
         text=True,
     )
     kernels = "convolve_batch", "convolve_planes", "mix_members"
-    expected = [(name, 256, 256, 256) for name in kernels]
+    # The toy prior is small, so each device gets half of a block of 256 members.
+    expected = [(name, 128, 128, 128) for name in kernels]
     assert run.stdout == f"{expected} float32\n", run.stderr
 
 
